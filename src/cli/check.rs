@@ -1,0 +1,245 @@
+//! `reachd check`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::Outcome;
+use super::listing::{Listing, Row, exit_for};
+use super::output::{self, Out};
+use crate::monitor::{Counts, Demands, Finding, Survey, in_scope};
+use crate::policy::print::name;
+use crate::policy::{Classification, Invariant};
+use crate::reach::{Flaw, Method};
+use crate::state::{UserId, Verdict, World};
+use crate::text::{Encoding, cite, count, nfc, suggestion};
+use crate::{clock, limits, parallel};
+
+/// Findings are held for this many users of one invariant at a time, so memory does not grow with the output.
+const USERS_AT_ONCE: usize = 50_000;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Exit status: 0 all safe, 1 something is reachable or violated, 2 bad input, 3 something is unknown."
+)]
+pub struct Check {
+    /// Policy files, which are read as one
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Only this user; may repeat
+    #[arg(long)]
+    user: Vec<String>,
+    /// Only this invariant; may repeat
+    #[arg(long)]
+    invariant: Vec<String>,
+    #[command(flatten)]
+    effort: Effort,
+    /// Give plans of the least length
+    #[arg(long)]
+    shortest: bool,
+    /// Have each `safe` verified by the separate checker
+    #[arg(long)]
+    certify: bool,
+    /// Tell the policy's scheme and restrictions, and what settled each question; with --json, each `safe`'s proof
+    #[arg(long)]
+    explain: bool,
+    /// The code page of files that are neither UTF-8 nor UTF-16, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
+    /// One JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args, Clone, Copy)]
+pub struct Effort {
+    /// The time for each question
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = clock::seconds)]
+    timeout: Duration,
+    /// The memory for each question
+    #[arg(long, value_name = "MIB", default_value_t = limits::SOLVER_MEMORY_MIB)]
+    memory_mib: usize,
+}
+
+impl Effort {
+    pub fn budget(self) -> crate::reach::Budget {
+        clock::budget(self.timeout, self.memory_mib)
+    }
+}
+
+#[derive(Serialize)]
+struct Explanation<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    method: Option<Method>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    certified: bool,
+    #[serde(flatten)]
+    class: Option<&'a serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proof: Option<serde_json::Value>,
+}
+
+#[derive(Default)]
+struct Tally {
+    listing: Listing,
+    counts: Counts,
+    methods: BTreeMap<Method, u64>,
+}
+
+/// Some of one invariant's users, with their findings.
+type Piece<'a> = (&'a Arc<Invariant>, Survey<'a>, Vec<(UserId, Finding)>);
+
+impl Check {
+    pub fn run(self, out: &mut Out) -> Outcome {
+        let world = World::of(crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?)?;
+        let (invariants, users) = (self.invariants(&world)?, self.users(&world)?);
+        let class = (self.explain || !self.json).then(|| Classification::of(&world.policy));
+        let class_json =
+            class.as_ref().map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
+        let total = invariants.iter().map(|invariant| in_scope(&world, invariant, &users).len() as u64).sum();
+        if total == 0 && self.user.is_empty() {
+            return Err(
+                "there is nothing to check: the policy needs an `invariant` statement and a `user` statement".into()
+            );
+        } else if total == 0 {
+            return Err("there is nothing to check: no invariant is about the users given".into());
+        }
+
+        let bar = output::progress(Some(total), "{wide_bar} {human_pos} of {human_len} questions");
+        let (budgets, mut tally) = (|| self.effort.budget(), Tally::default());
+        let demands = Demands { shortest: self.shortest, certify: self.certify, proofs: self.explain };
+        // With one invariant, the cores share its users instead.
+        let share = users.len().div_ceil(if invariants.len() == 1 && users.len() > 64 { parallel::cores() } else { 1 });
+        let work: Vec<_> = invariants
+            .iter()
+            .flat_map(|x| users.chunks(share.min(USERS_AT_ONCE)).map(move |users| (*x, users)))
+            .collect();
+        for batch in work.chunks(4 * parallel::cores()) {
+            let pieces = parallel::map(batch.to_vec(), |(invariant, users)| {
+                let mut survey = Survey::new(&world, invariant.clone(), demands, &budgets);
+                let users = in_scope(&world, invariant, users).into_iter().zip(1..);
+                let examine = |(user, done): (UserId, u64)| {
+                    let finding = survey.examine(user);
+                    (done < 64 || done % 64 == 0).then(|| bar.inc(if done <= 64 { 1 } else { 64 }));
+                    (user, finding)
+                };
+                let findings = users.map(examine).collect();
+                (invariant, survey, findings)
+            });
+            let report = |piece| self.report(&world, piece, class_json.as_ref(), &mut tally, out);
+            bar.suspend(|| pieces.into_iter().try_for_each(report))?;
+        }
+        bar.finish_and_clear();
+        if let Some(class) = class.filter(|_| !self.json) {
+            tally.listing.print(out)?;
+            self.footer(&class, tally.counts, &tally.methods, out)?;
+        }
+        // Freeing a large policy piece by piece would take a good part of the run.
+        std::mem::forget(world.policy.clone());
+        Ok(exit_for(tally.counts))
+    }
+
+    fn invariants<'w>(&self, world: &'w World) -> Result<Vec<&'w Arc<Invariant>>, String> {
+        let names = || world.invariants().map(|invariant| &*invariant.name);
+        let wanted: Vec<_> = self.invariant.iter().map(|name| nfc(name)).collect();
+        match wanted.iter().find(|name| !names().any(|known| known == **name)) {
+            Some(unknown) => Err(format!("there is no invariant {}{}", cite(unknown), suggestion(unknown, names()))),
+            None => Ok(world
+                .invariants()
+                .filter(|x| wanted.is_empty() || wanted.iter().any(|name| x.name == *name))
+                .collect()),
+        }
+    }
+
+    fn users(&self, world: &World) -> Result<Vec<UserId>, String> {
+        let find = |name: &String| {
+            let hint = || suggestion(name, world.users.keys().map(|known| &**known));
+            world.find_user(&nfc(name)).ok_or_else(|| format!("there is no user {}{}", cite(name), hint()))
+        };
+        let wanted = self.user.iter().map(find).collect::<Result<Vec<_>, _>>()?;
+        Ok(world.users_by_name().into_iter().filter(|user| wanted.is_empty() || wanted.contains(user)).collect())
+    }
+
+    fn report(
+        &self,
+        world: &World,
+        (invariant, survey, findings): Piece<'_>,
+        class: Option<&serde_json::Value>,
+        tally: &mut Tally,
+        out: &mut Out,
+    ) -> std::io::Result<()> {
+        tally.listing.open(&invariant.name, world.policy.invariant_body(invariant));
+        let mut row = Row { invariant: invariant.name.clone(), ..Row::default() };
+        for (user, finding) in findings {
+            let plan = survey.steps(user, &finding);
+            let is_unplayable = finding.verdict == Verdict::Reachable && plan.is_none();
+            row.verdict = if is_unplayable { Verdict::Unknown } else { finding.verdict };
+            row.shortest = (self.shortest && plan.is_some()).then_some(finding.shortest);
+            row.plan = plan.unwrap_or_default();
+            world.user_name(user).clone_into(&mut row.user);
+            tally.counts.add(row.verdict, 1);
+            finding.method.into_iter().for_each(|method| *tally.methods.entry(method).or_default() += 1);
+            if let Some(flaw) = finding.flaw {
+                output::warn(&format!(
+                    "{} for {} is not certified: {}",
+                    name(&row.invariant),
+                    name(&row.user),
+                    describe(flaw, world)
+                ));
+            }
+            if self.json {
+                let proof = finding
+                    .proof
+                    .as_ref()
+                    .filter(|_| self.explain)
+                    .map(|proof| crate::wire::json::proof(proof, &world.vocabulary));
+                let certified = self.certify && row.verdict == Verdict::Safe;
+                row.write_json(out, Explanation { method: finding.method, certified, class, proof })?;
+            } else {
+                let next = Row { invariant: invariant.name.clone(), ..Row::default() };
+                tally.listing.add(std::mem::replace(&mut row, next));
+            }
+        }
+        Ok(())
+    }
+
+    fn footer(
+        &self,
+        class: &Classification,
+        counts: Counts,
+        methods: &BTreeMap<Method, u64>,
+        out: &mut Out,
+    ) -> std::io::Result<()> {
+        if counts.unknown > 0 {
+            out.line("\nA longer --timeout or a larger --memory-mib may decide what is unknown.")?;
+        }
+        if self.certify {
+            out.line(format!("\nThe checker has verified the proof of {}.", count(counts.safe, "safe verdict")))?;
+        }
+        if self.explain {
+            let restrictions = Some(class.restrictions().join(", ")).filter(|listed| !listed.is_empty());
+            out.line(format!(
+                "\nScheme: {}. Restrictions: {}.",
+                class.scheme,
+                restrictions.as_deref().unwrap_or("none")
+            ))?;
+            for (method, questions) in methods {
+                out.line(format!("Settled by {method}: {}", count(*questions, "question")))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn describe(flaw: Flaw, world: &World) -> String {
+    let fault = match flaw {
+        Flaw::OutOfTime => return "the checker ran out of time; give a longer --timeout".into(),
+        Flaw::MissesTheStart => "does not hold the user's state".into(),
+        Flaw::MeetsTheGoal => "holds a forbidden state".into(),
+        Flaw::LeftBy(rule) => format!("is not closed under the rule {}", world.policy.rule_label(rule)),
+    };
+    format!("its proof {fault}. This is a fault in reachd; please report it with the policy")
+}

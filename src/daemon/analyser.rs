@@ -1,0 +1,121 @@
+//! The thread that runs the monitor over the log, and stores its alerts together with its place.
+
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use super::{Shared, short_budgets};
+use crate::monitor::{Alert, Counts, Monitor, Work};
+use crate::policy::{Invariant, Policy};
+use crate::state::{Body, Entry};
+use crate::store::{Past, Snapshot, StoreError};
+
+/// How long alerts may wait for others to share their sync.
+const BATCH_TIME: Duration = Duration::from_millis(8);
+/// A snapshot costs time by the user, so the entries between two grow with the users too.
+const SNAPSHOT_ENTRIES: u64 = 20_000;
+const SNAPSHOT_ENTRIES_PER_USER: u64 = 3;
+
+/// How far analysis has come. All that it reflects is stored.
+#[derive(Clone, Default)]
+pub struct Progress {
+    /// False until the verdicts of the last run have been taken up.
+    pub is_ready: bool,
+    pub seq: u64,
+    pub alert_id: u64,
+    pub policy: Arc<Policy>,
+    pub invariants: Arc<[(Arc<Invariant>, Counts)]>,
+    pub work: Work,
+    pub failure: Option<String>,
+}
+
+struct Analyser<'a> {
+    shared: &'a Arc<Shared>,
+    policy_seq: u64,
+    snapshot_seq: u64,
+    saving: Option<JoinHandle<()>>,
+}
+
+pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger }: Past) -> Result<(), StoreError> {
+    let store = &shared.store;
+    let (monitor, corrections) =
+        Monitor::resume(world, &ledger, store.entry(seq)?.as_ref(), alert_id, short_budgets(&shared.config));
+    drop(ledger);
+    *shared.monitor.write() = monitor;
+    let mut analyser = Analyser { shared, policy_seq, snapshot_seq: 0, saving: None };
+    let mut seq = analyser.publish(corrections)?;
+    loop {
+        let is_last_pass = shared.writer.is_closed();
+        let mut entries = store.entries(seq).peekable();
+        while entries.peek().is_some() {
+            let alerts = analyser.analyse(&mut entries)?;
+            seq = analyser.publish(alerts)?;
+            analyser.snapshot(false);
+        }
+        if is_last_pass {
+            analyser.snapshot(true);
+            return Ok(());
+        }
+        if store.log.head().seq == seq {
+            std::thread::park();
+        }
+    }
+}
+
+impl Analyser<'_> {
+    fn analyse(
+        &mut self,
+        entries: &mut impl Iterator<Item = Result<Entry, StoreError>>,
+    ) -> Result<Vec<Alert>, StoreError> {
+        let (mut monitor, mut alerts, began) = (self.shared.monitor.write(), Vec::new(), Instant::now());
+        for entry in entries {
+            let entry = entry?;
+            monitor.analyse(&entry, &mut alerts).map_err(|error| self.shared.store.refused(entry.seq, &error))?;
+            if matches!(entry.body, Body::Policy(_)) {
+                self.policy_seq = entry.seq;
+            }
+            if began.elapsed() >= BATCH_TIME {
+                break;
+            }
+        }
+        Ok(alerts)
+    }
+
+    /// Stores the alerts, and only then lets anyone know of them.
+    fn publish(&self, alerts: Vec<Alert>) -> Result<u64, StoreError> {
+        let monitor = self.shared.monitor.read();
+        self.shared.store.record(alerts, monitor.seq)?;
+        let invariants = monitor.watches().iter().map(|watch| (watch.invariant().clone(), watch.counts())).collect();
+        self.shared.progress.send_modify(|progress| {
+            let Monitor { seq, alert_id, work, .. } = *monitor;
+            let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
+            *progress = Progress { is_ready: true, seq, alert_id, policy, invariants, work, failure };
+        });
+        Ok(monitor.seq)
+    }
+
+    /// Takes a snapshot if one is due, or if this is the end. A failure costs only time at the next start.
+    fn snapshot(&mut self, at_the_end: bool) {
+        let monitor = self.shared.monitor.read();
+        let interval = SNAPSHOT_ENTRIES.max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.users.len() as u64);
+        let is_busy = self.saving.as_ref().is_some_and(|saving| !saving.is_finished());
+        if !at_the_end && (is_busy || monitor.seq < self.snapshot_seq + interval) {
+            return;
+        }
+        let finish = |saving: Option<JoinHandle<()>>| drop(saving.map(JoinHandle::join));
+        finish(self.saving.take());
+        self.snapshot_seq = monitor.seq;
+        let snapshot = Snapshot::of(&monitor, self.policy_seq);
+        let save = |shared: &Arc<Shared>| {
+            shared
+                .store
+                .save_snapshot(snapshot)
+                .err()
+                .into_iter()
+                .for_each(|error| tracing::warn!("no snapshot: {error}"));
+            Ok(())
+        };
+        self.saving = self.shared.spawn("snapshot", save).ok();
+        finish(self.saving.take_if(|_| at_the_end));
+    }
+}

@@ -1,0 +1,181 @@
+//! The daemon's wiring: one writer, one analyser, and the calls and files that feed them.
+//!
+//! ```text
+//! client ─▶ writer: judge, append, sync, acknowledge ─▶ log ─▶ analyser ─▶ alerts ─▶ watchers
+//! ```
+
+mod access;
+mod analyser;
+mod errors;
+mod reload;
+mod retry;
+mod server;
+mod service;
+pub mod tokens;
+mod writer;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Mutex, RwLock};
+use tokio::sync::watch;
+
+pub use access::Permission;
+
+use crate::config::Config;
+use crate::monitor::{Budgets, Ledger, Monitor};
+use crate::state::World;
+use crate::store::{Seen, Store, StoreError};
+use analyser::Progress;
+use errors::Error;
+use reload::Reloader;
+use writer::Writer;
+
+/// The caller of entries that the daemon makes by itself.
+const ITSELF: &str = "reachd";
+/// How long open calls, and then the analyser, get to finish when the daemon stops.
+const GRACE: Duration = Duration::from_secs(2);
+
+pub type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// What all parts of the daemon share.
+pub struct Shared {
+    config: Config,
+    store: Store,
+    writer: writer::Handle,
+    reloader: Reloader,
+    /// The analyser holds the lock for a few milliseconds at a time.
+    monitor: RwLock<Monitor>,
+    progress: watch::Sender<Progress>,
+    stopping: watch::Sender<bool>,
+    /// Woken when the log grows.
+    analyser: Mutex<Option<std::thread::Thread>>,
+}
+
+impl Shared {
+    /// From now on nothing is acknowledged, and the daemon reports that it is not serving.
+    fn fail(&self, cause: &dyn std::fmt::Display) {
+        let cause = cause.to_string();
+        if self.progress.send_if_modified(|progress| {
+            progress.failure.is_none() && progress.failure.replace(cause.clone()).is_none()
+        }) {
+            tracing::error!("no longer serving: {}", crate::text::printable(&cause));
+        }
+    }
+
+    fn is_stopping(&self) -> bool {
+        *self.stopping.borrow()
+    }
+
+    async fn stopped(&self) {
+        let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
+    }
+
+    fn wake_analyser(&self) {
+        self.analyser.lock().iter().for_each(std::thread::Thread::unpark);
+    }
+
+    /// Waits until all that has been acknowledged is analysed.
+    async fn caught_up(&self) -> Result<Progress, Error> {
+        let head = self.store.log.head().seq;
+        let mut updates = self.progress.subscribe();
+        let reached = |progress: &Progress| progress.is_ready && progress.seq >= head;
+        tokio::select! {
+            biased;
+            progress = updates.wait_for(|progress| reached(progress) || progress.failure.is_some()) => {
+                let progress = progress.map_err(|_| Error::Stopping)?.clone();
+                if reached(&progress) { Ok(progress) } else { Err(Error::Failed(progress.failure.unwrap_or_default())) }
+            }
+            () = self.stopped() => Err(Error::Stopping),
+        }
+    }
+
+    fn spawn(
+        self: &Arc<Self>,
+        name: &'static str,
+        work: impl FnOnce(&Arc<Self>) -> Result<(), StoreError> + Send + 'static,
+    ) -> std::io::Result<std::thread::JoinHandle<()>> {
+        let shared = self.clone();
+        std::thread::Builder::new().name(name.into()).spawn(move || {
+            match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&shared))) {
+                Ok(Ok(())) => {}
+                Ok(Err(error)) => shared.fail(&error),
+                Err(_) => shared.fail(&format_args!("the {name} stopped on an internal fault; start reachd again")),
+            }
+        })
+    }
+}
+
+fn short_budgets(config: &Config) -> Budgets {
+    let solver = config.solver;
+    Arc::new(move |halvings| {
+        crate::clock::budget(Duration::from_millis(solver.budget_ms.into()) / (1 << halvings), solver.memory_mib)
+    })
+}
+
+pub struct Daemon {
+    pub address: SocketAddr,
+    shared: Arc<Shared>,
+    server: tokio::task::JoinHandle<()>,
+    analyser: std::thread::JoinHandle<()>,
+}
+
+impl Daemon {
+    /// Returns once calls are accepted. The first analysis goes on behind them.
+    pub async fn start(config: Config) -> Result<Self, Failure> {
+        config.validate()?;
+        let server = server::Server::prepare(&config)?;
+        let (reloader, sources) = Reloader::new(&config.policy)?;
+        let listener = server.bind().await?;
+        let address = listener.local_addr()?;
+
+        let store = Store::open(&config.data)?;
+        let past = store.recover(store.analysed()?)?;
+        let mut world = past.world.clone();
+        let policy_seq = store.replay(&mut world, past.seq, store.log.head().seq)?.unwrap_or(past.policy_seq);
+        let (mut writer, handle) = Writer::new(&store, world, policy_seq, Seen::load(&store)?)?;
+        writer.adopt_at_start(&store, sources)?;
+
+        let idle = Monitor::resume(World::default(), &Ledger::default(), None, 0, short_budgets(&config)).0;
+        let shared = Arc::new(Shared {
+            config,
+            store,
+            writer: handle,
+            reloader,
+            monitor: RwLock::new(idle),
+            progress: watch::Sender::default(),
+            stopping: watch::Sender::new(false),
+            analyser: Mutex::default(),
+        });
+        let analyser = shared.spawn("analyser", |shared| analyser::run(shared, past))?;
+        *shared.analyser.lock() = Some(analyser.thread().clone());
+        shared.spawn("writer", |shared| writer.run(shared))?;
+        shared.spawn("retrier", retry::run)?;
+        tokio::spawn(reload::watch(shared.clone()));
+        let server = server.serve(listener, shared.clone())?;
+        tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
+        Ok(Self { address, shared, server, analyser })
+    }
+
+    /// What SIGHUP does.
+    pub fn reload(&self) {
+        let shared = self.shared.clone();
+        tokio::spawn(async move { drop(shared.reloader.reload(&shared, ITSELF.into()).await) });
+    }
+
+    /// Finishes what was accepted. Analysis that is left over is taken up at the next start.
+    pub async fn stop(self) -> Result<(), Failure> {
+        tracing::info!("stopping");
+        self.shared.stopping.send_replace(true);
+        let _ = tokio::time::timeout(GRACE, self.server).await;
+        self.shared.writer.close().await;
+        self.shared.wake_analyser();
+        let began = std::time::Instant::now();
+        while !self.analyser.is_finished() && began.elapsed() < GRACE {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+        let failure = self.shared.progress.borrow().failure.clone();
+        failure.map_or(Ok(()), |cause| Err(cause.into()))
+    }
+}

@@ -1,0 +1,3 @@
+//! Other systems' formats, as policies and events.
+
+pub mod arbac;

@@ -1,0 +1,27 @@
+//! reachd tells who could get forbidden access through steps that the rules all allow.
+//!
+//! The product is the `reachd` command and its gRPC API. This library exports only the command's entry point;
+//! `docs/architecture.md` maps the modules behind it.
+
+mod cli;
+mod clock;
+mod config;
+mod daemon;
+mod files;
+mod ids;
+mod import;
+mod limits;
+mod monitor;
+mod parallel;
+mod policy;
+mod prose;
+mod reach;
+mod state;
+mod store;
+#[cfg(test)]
+mod testing;
+mod text;
+mod wire;
+mod words;
+
+pub use cli::run;

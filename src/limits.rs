@@ -1,0 +1,22 @@
+//! Every bound on input. `docs/limits.md` states them for users.
+//!
+//! Policies in old logs are parsed again on replay, so a limit may rise in a later release but never fall.
+
+pub const POLICY_BYTES: usize = 256 << 20;
+pub const POLICY_LINE_BYTES: usize = 32 << 20;
+pub const NAME_BYTES: usize = 4096;
+pub const CONDITION_DEPTH: usize = 200;
+pub const HIERARCHY_DEPTH: usize = 2000;
+/// Pairs of a group and one that it inherits, directly or not; likewise for roles.
+pub const HIERARCHY_PAIRS: usize = 20_000_000;
+pub const ERRORS_SHOWN: usize = 50;
+
+pub const EVENT_LINE_BYTES: usize = 4 << 20;
+pub const REQUEST_BYTES: usize = 16 << 20;
+pub const STREAMS: usize = 256;
+pub const QUERIES: usize = 16;
+pub const QUERY_SECONDS: f64 = 3600.0;
+pub const PAGE_ROWS: usize = 10_000;
+
+/// What one question may allocate, unless the user says otherwise.
+pub const SOLVER_MEMORY_MIB: usize = 1024;

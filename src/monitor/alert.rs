@@ -1,0 +1,92 @@
+//! What the monitor reports. An alert never changes once it is raised.
+
+use jiff::Timestamp;
+
+use crate::policy::Severity;
+use crate::state::{Event, Step, Verdict};
+
+/// How many users an alert names to its readers.
+pub const USERS_SHOWN: usize = 20;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alert {
+    /// From 1, without gaps.
+    pub id: u64,
+    /// The entry that caused it, with its time, its caller and, if it is one, the event.
+    pub seq: u64,
+    pub time: Timestamp,
+    pub caller: String,
+    pub event: Option<Event>,
+    pub severity: Severity,
+    pub detail: Detail,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Detail {
+    Verdict(Transition),
+    Unauthorized,
+    Denied,
+    /// `group`, or `attribute`, or `attribute` and `value`.
+    Unmodelled {
+        group: String,
+        attribute: String,
+        value: String,
+    },
+    /// An invariant's text before and after an edit; `after` is empty if it was removed.
+    Invariant {
+        name: String,
+        before: String,
+        after: String,
+    },
+}
+
+/// The users who went from one verdict to another in one entry.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Transition {
+    pub invariant: String,
+    /// "never ...".
+    pub statement: String,
+    pub from: Verdict,
+    pub to: Verdict,
+    pub user_count: u64,
+    /// By name. The store keeps all of them, and readers get the first few.
+    pub users: Vec<String>,
+    /// For the first user, if `to` is `reachable`.
+    pub plan: Vec<Step>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Verdict,
+    Unauthorized,
+    Denied,
+    Unmodelled,
+    Invariant,
+}
+
+crate::words::spelled!(Kind {
+    Verdict = "verdict",
+    Unauthorized = "unauthorized",
+    Denied = "denied",
+    Unmodelled = "unmodelled",
+    Invariant = "invariant",
+});
+
+impl Alert {
+    pub fn kind(&self) -> Kind {
+        match self.detail {
+            Detail::Verdict(_) => Kind::Verdict,
+            Detail::Unauthorized => Kind::Unauthorized,
+            Detail::Denied => Kind::Denied,
+            Detail::Unmodelled { .. } => Kind::Unmodelled,
+            Detail::Invariant { .. } => Kind::Invariant,
+        }
+    }
+
+    pub fn transition(&self) -> Option<&Transition> {
+        match &self.detail {
+            Detail::Verdict(transition) => Some(transition),
+            _ => None,
+        }
+    }
+}

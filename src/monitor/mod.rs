@@ -1,0 +1,301 @@
+//! Log entries in, verdict changes out.
+//!
+//! Each invariant keeps regions: sets of states that one proof or one plan covers. Each user is in one of them. An
+//! entry looks only at the users whose region mentions what changed, and calls the solver only for a state that no
+//! region has. No user's verdict depends on another user.
+
+mod alert;
+mod atlas;
+mod ledger;
+mod raise;
+mod region;
+mod retry;
+mod revise;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod trigger;
+mod watch;
+
+use std::sync::Arc;
+
+pub use alert::{Alert, Detail, Transition, USERS_SHOWN};
+pub use ledger::Ledger;
+pub use retry::{Inquiry, Round};
+pub use survey::{Demands, Finding, Survey, in_scope};
+pub use watch::Watch;
+
+use crate::ids::slot;
+use crate::parallel;
+use crate::policy::Policy;
+use crate::reach::Budget;
+use crate::state::{Body, Effect, Entry, Refusal, UserId, Verdict, World};
+use raise::Raiser;
+use revise::Edit;
+use watch::Moment;
+
+/// Ground tasks are only a cache; past this size they are made anew when needed.
+const MOST_GROUND_BYTES: usize = 256 << 20;
+/// From this many users on, the invariants are worked on side by side.
+const MANY_USERS: usize = 256;
+
+/// Gives a question the short budget, halved this many times.
+pub type Budgets = Arc<dyn Fn(u32) -> Budget + Send + Sync>;
+
+/// Users by verdict.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub safe: u64,
+    pub reachable: u64,
+    pub violated: u64,
+    pub unknown: u64,
+}
+
+impl Counts {
+    pub fn of(&self, verdict: Verdict) -> u64 {
+        match verdict {
+            Verdict::Safe => self.safe,
+            Verdict::Reachable => self.reachable,
+            Verdict::Violated => self.violated,
+            Verdict::Unknown => self.unknown,
+            Verdict::Withdrawn => 0,
+        }
+    }
+
+    pub fn worst(&self) -> Verdict {
+        Verdict::ALL.iter().copied().filter(|verdict| self.of(*verdict) > 0).max().unwrap_or_default()
+    }
+
+    pub fn add(&mut self, verdict: Verdict, users: u64) {
+        match verdict {
+            Verdict::Safe => self.safe += users,
+            Verdict::Reachable => self.reachable += users,
+            Verdict::Violated => self.violated += users,
+            Verdict::Unknown => self.unknown += users,
+            Verdict::Withdrawn => {}
+        }
+    }
+}
+
+/// Totals since the monitor was made.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Work {
+    pub events: u64,
+    pub events_solved: u64,
+    pub solver_calls: u64,
+}
+
+pub struct Monitor {
+    pub world: World,
+    /// The last entry that has been analysed, and the last alert.
+    pub seq: u64,
+    pub alert_id: u64,
+    pub work: Work,
+    /// In the order of the world's invariants.
+    watches: Vec<Watch>,
+    /// For each trigger, the watches that have a region which it fires.
+    index: Vec<Vec<u32>>,
+    groups_version: u64,
+    budgets: Budgets,
+    effects: Vec<Effect>,
+    /// Pairs of a watch and a user to look at again.
+    suspects: Vec<(u32, UserId)>,
+}
+
+impl Monitor {
+    /// Takes up work after `last`, with the verdicts of the ledger. It raises alerts only for a recorded verdict that
+    /// it proves wrong.
+    pub fn resume(
+        world: World,
+        ledger: &Ledger,
+        last: Option<&Entry>,
+        alert_id: u64,
+        budgets: Budgets,
+    ) -> (Self, Vec<Alert>) {
+        let now = Moment { world: &world, groups_version: 0, budgets: &budgets };
+        let watches = parallel::map(world.invariants().cloned().collect(), |invariant| {
+            let recorded = ledger.of(&invariant.name);
+            let mut watch = Watch::new(&world, invariant.clone());
+            world.live_users().for_each(|user| watch.resume(now, user, recorded(user)));
+            watch
+        });
+        let (seq, work, index, effects, suspects) =
+            (last.map_or(0, |entry| entry.seq), Work::default(), vec![], vec![], vec![]);
+        let mut monitor =
+            Self { world, seq, alert_id, work, watches, index, groups_version: 0, budgets, effects, suspects };
+        let mut alerts = Vec::new();
+        if let Some(last) = last {
+            monitor.collect(last, 0..monitor.watches.len(), &mut alerts);
+        }
+        (monitor, alerts)
+    }
+
+    pub fn watches(&self) -> &[Watch] {
+        &self.watches
+    }
+
+    pub fn watch(&self, invariant: &str) -> Option<&Watch> {
+        self.watches.iter().find(|watch| watch.invariant().name == invariant)
+    }
+
+    pub fn ledger(&self) -> Ledger {
+        let users = || (0..self.world.users.len()).map(UserId::new);
+        let verdicts = |watch: &Watch| users().map(|user| watch.verdict(user).unwrap_or_default()).collect();
+        Ledger(self.watches.iter().map(|watch| (watch.invariant().name.clone(), verdicts(watch))).collect())
+    }
+
+    /// Applies the next entry, and adds the alerts that it raises.
+    pub fn analyse(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) -> Result<(), Refusal> {
+        let earlier_policy = entry.event().is_none().then(|| self.world.policy.clone());
+        self.effects.clear();
+        self.world.apply(&entry.body, &mut self.effects)?;
+        self.seq = entry.seq;
+        Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts }.about_the_entry(&self.effects);
+
+        let calls_before = self.work.solver_calls;
+        let everywhere = self.find_suspects();
+        if let Some(earlier) = earlier_policy.filter(|_| self.effects.contains(&Effect::Redefined)) {
+            self.redefine(entry, &earlier, &everywhere, alerts);
+        } else if let Body::Settlement { invariant, .. } = &entry.body {
+            let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
+            let settled = self.watches.iter().position(|watch| watch.invariant().name == *invariant);
+            settled.into_iter().for_each(|watch| self.watches[watch].settle_unknown(now));
+            self.collect(entry, settled.into_iter(), alerts);
+        } else if everywhere.is_empty() {
+            self.refresh_suspects(entry, alerts);
+        } else {
+            self.refresh_all(entry, &everywhere, alerts);
+        }
+        let solved = self.work.solver_calls > calls_before;
+        if solved {
+            self.bound_grounds();
+        }
+        if entry.event().is_some() {
+            self.work.events += 1;
+            self.work.events_solved += u64::from(solved);
+        }
+        Ok(())
+    }
+
+    /// Fills `suspects`, sorted, and gives the users that every watch must look at.
+    fn find_suspects(&mut self) -> Vec<UserId> {
+        let Self { world, watches, index, effects, suspects, .. } = self;
+        let groups_changed = effects.iter().any(|effect| matches!(effect, Effect::Flipped(None, _)));
+        self.groups_version += u64::from(groups_changed);
+        let watching = |trigger: trigger::Trigger| index.get(trigger.index()).into_iter().flatten().copied();
+        let mut everywhere = Vec::new();
+        suspects.clear();
+        for effect in effects.iter() {
+            match *effect {
+                Effect::Created(user) | Effect::Dropped(user) => everywhere.push(user),
+                // What a membership hands down is read from the groups, so it cannot be told while both change.
+                Effect::Flipped(Some(user), _) if groups_changed => everywhere.push(user),
+                Effect::Flipped(Some(user), flip) => trigger::fired_by(world, flip, |trigger| {
+                    let hit = watching(trigger).filter(|watch| watches[*watch as usize].is_triggered(user, trigger));
+                    suspects.extend(hit.map(|watch| (watch, user)));
+                }),
+                Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
+                    for watch in watching(trigger) {
+                        let reached = watches[watch as usize].users_reached_by(world, flip);
+                        suspects.extend(reached.into_iter().map(|user| (watch, user)));
+                    }
+                }),
+                Effect::Met(_) | Effect::Redefined => {}
+            }
+        }
+        suspects.sort_unstable();
+        suspects.dedup();
+        everywhere.sort_unstable();
+        everywhere.dedup();
+        everywhere
+    }
+
+    /// Matches the watches to the world's invariants, and looks again at the users whom that may move.
+    fn redefine(&mut self, entry: &Entry, earlier: &Policy, everywhere: &[UserId], alerts: &mut Vec<Alert>) {
+        let world = &self.world;
+        let mut old: crate::ids::IndexMap<String, (Watch, Vec<UserId>)> =
+            self.watches.drain(..).map(|watch| (watch.invariant().name.clone(), (watch, Vec::new()))).collect();
+        self.suspects.drain(..).for_each(|(watch, user)| old[watch as usize].1.push(user));
+        let matched: Vec<_> = world.invariants().map(|new| (new.clone(), old.shift_remove(&new.name))).collect();
+
+        let mut raiser = Raiser { entry, world, last_id: &mut self.alert_id, alerts };
+        for (new, (watch, _)) in matched.iter().filter_map(|(new, old)| Some((new, old.as_ref()?))) {
+            raiser.about_an_edit(earlier, watch.invariant(), Some(new));
+        }
+        for (mut watch, _) in old.into_values() {
+            raiser.about_an_edit(earlier, watch.invariant(), None);
+            watch.withdraw(world);
+            raiser.about_moves(&mut watch, earlier, &self.budgets);
+        }
+
+        let edit = Edit::new(earlier, &world.policy);
+        let now = Moment { world, groups_version: self.groups_version, budgets: &self.budgets };
+        let revised = parallel::map(matched, |(invariant, old)| {
+            let (mut watch, mut users) = match old {
+                None => (Watch::new(world, invariant), world.live_users().collect()),
+                Some((watch, users)) if Arc::ptr_eq(watch.invariant(), &invariant) => {
+                    (watch, [&users, everywhere].concat())
+                }
+                Some((mut watch, users)) => {
+                    let touched = watch.revise(now, &edit, invariant);
+                    (watch, [&users, &touched, everywhere].concat())
+                }
+            };
+            users.sort_unstable();
+            users.dedup();
+            users.into_iter().for_each(|user| watch.refresh(now, user));
+            watch.indexed = 0;
+            watch
+        });
+        self.watches = revised;
+        self.index.clear();
+        self.collect(entry, 0..self.watches.len(), alerts);
+    }
+
+    fn refresh_suspects(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
+        let suspects = std::mem::take(&mut self.suspects);
+        let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
+        suspects.iter().for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
+        self.collect(entry, suspects.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0 as usize), alerts);
+        self.suspects = suspects;
+    }
+
+    fn refresh_all(&mut self, entry: &Entry, everywhere: &[UserId], alerts: &mut Vec<Alert>) {
+        let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
+        let others = self.suspects.drain(..).filter(|(_, user)| everywhere.binary_search(user).is_err());
+        others.for_each(|(watch, user)| self.watches[watch as usize].refresh(now, user));
+        let refresh = |watch: &mut Watch| everywhere.iter().for_each(|user| watch.refresh(now, *user));
+        if everywhere.len() < MANY_USERS {
+            self.watches.iter_mut().for_each(refresh);
+        } else {
+            parallel::map(self.watches.iter_mut().collect(), refresh);
+        }
+        self.collect(entry, 0..self.watches.len(), alerts);
+    }
+
+    /// Turns what these watches did during the entry into alerts and index entries.
+    fn collect(&mut self, entry: &Entry, watches: impl Iterator<Item = usize>, alerts: &mut Vec<Alert>) {
+        let mut raiser = Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts };
+        for number in watches {
+            let watch = &mut self.watches[number];
+            raiser.about_moves(watch, &self.world.policy, &self.budgets);
+            for trigger in &watch.atlas.triggers[watch.indexed..] {
+                slot(&mut self.index, trigger.index()).push(number as u32);
+            }
+            watch.indexed = watch.atlas.triggers.len();
+            watch.failures = 0;
+            self.work.solver_calls += std::mem::take(&mut watch.solver_calls);
+        }
+    }
+
+    fn bound_grounds(&mut self) {
+        let mut total = 0;
+        for watch in &mut self.watches {
+            total += watch.atlas.ground_bytes();
+            if total > MOST_GROUND_BYTES {
+                total -= watch.atlas.ground_bytes();
+                watch.atlas.forget_ground();
+            }
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! One invariant for many users of a state that stands still: the path of `check` and of one-off queries.
+
+use std::sync::Arc;
+
+use fixedbitset::FixedBitSet;
+
+use super::atlas::Atlas;
+use super::region::Evidence;
+use crate::ids::HashMap;
+use crate::policy::Invariant;
+use crate::reach::{self, Budget, Flaw, Method, Proof, Tactics};
+use crate::state::{Flip, Step, UserId, Verdict, View, World};
+
+#[derive(Clone, Copy, Default)]
+pub struct Demands {
+    pub shortest: bool,
+    pub certify: bool,
+    pub proofs: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Finding {
+    pub verdict: Verdict,
+    pub method: Option<Method>,
+    pub plan: Vec<Flip>,
+    /// Whether the plan is proven to be of the least length.
+    pub shortest: bool,
+    pub proof: Option<Arc<Proof>>,
+    /// Why the checker did not accept the proof. The verdict is then `unknown`.
+    pub flaw: Option<Flaw>,
+}
+
+pub struct Survey<'a> {
+    world: &'a World,
+    atlas: Atlas,
+    demands: Demands,
+    /// Gives each question its own budget.
+    budgets: &'a (dyn Fn() -> Budget + Sync),
+    least_plans: HashMap<FixedBitSet, Option<Vec<Flip>>>,
+    checked: Vec<(Arc<Proof>, Option<Flaw>)>,
+}
+
+/// The users that an invariant is about, out of `users`.
+pub fn in_scope(world: &World, invariant: &Invariant, users: &[UserId]) -> Vec<UserId> {
+    let named: crate::ids::HashSet<_> = invariant.users.iter().filter_map(|name| world.find_user(name)).collect();
+    users.iter().copied().filter(|user| invariant.users.is_empty() || named.contains(user)).collect()
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(
+        world: &'a World,
+        invariant: Arc<Invariant>,
+        demands: Demands,
+        budgets: &'a (dyn Fn() -> Budget + Sync),
+    ) -> Self {
+        let atlas = Atlas::new(&world.policy, invariant);
+        Self { world, atlas, demands, budgets, least_plans: HashMap::default(), checked: Vec::new() }
+    }
+
+    pub fn examine(&mut self, user: UserId) -> Finding {
+        let view = self.world.view(user);
+        self.atlas.surplus().into_iter().for_each(|id| self.atlas.remove(id));
+        let found = self.atlas.locate(&view, None, 0, || Some((self.budgets)()));
+        let Some(region) = self.atlas.region(found.region) else {
+            return Finding { verdict: Verdict::Unknown, ..Finding::default() };
+        };
+        let mut finding = Finding { verdict: region.verdict(), method: region.method, ..Finding::default() };
+        match &region.evidence {
+            Evidence::Plan(plan) if found.solved => finding.plan = plan.to_vec(),
+            Evidence::Plan(plan) => finding.plan = reach::fit_plan(&view, self.atlas.question(), plan),
+            Evidence::Proof(proof) if self.demands.certify || self.demands.proofs => {
+                finding.proof = Some(proof.clone())
+            }
+            _ => {}
+        }
+        if let Some(least) =
+            (self.demands.shortest && !finding.plan.is_empty()).then(|| self.least_plan(&view)).flatten()
+        {
+            (finding.plan, finding.shortest) = (least, true);
+        }
+        if let Some(flaw) =
+            finding.proof.as_ref().filter(|_| self.demands.certify).and_then(|proof| self.flaw(&view, proof))
+        {
+            return Finding { verdict: Verdict::Unknown, flaw: Some(flaw), ..Finding::default() };
+        }
+        finding
+    }
+
+    /// The finding's plan as requests, replayed by the transition function.
+    pub fn steps(&self, user: UserId, finding: &Finding) -> Option<Vec<Step>> {
+        let question = self.atlas.question();
+        let name = self.world.user_name(user);
+        (finding.verdict == Verdict::Reachable)
+            .then(|| self.world.view(user).replay(name, &finding.plan, question.authority, question.goal))?
+    }
+
+    fn least_plan(&mut self, view: &View<'_>) -> Option<Vec<Flip>> {
+        let budget = (self.budgets)();
+        let ground = self.atlas.ground(view, &budget)?;
+        let search = || reach::shortest_plan(&ground, view, Tactics::default(), &budget);
+        self.least_plans.entry(ground.start(view)).or_insert_with(search).clone()
+    }
+
+    /// A proof's closure is checked once, and that it has the state, for each user.
+    fn flaw(&mut self, view: &View<'_>, proof: &Arc<Proof>) -> Option<Flaw> {
+        let known = self.checked.iter().find(|(other, _)| Arc::ptr_eq(other, proof)).map(|(_, flaw)| *flaw);
+        let flaw = known.unwrap_or_else(|| {
+            let flaw = reach::certify(view.policy, &self.atlas.invariant, None, proof, &(self.budgets)()).err();
+            self.checked.push((proof.clone(), flaw));
+            flaw
+        });
+        flaw.or((!reach::contains(proof, view)).then_some(Flaw::MissesTheStart))
+    }
+}

@@ -1,0 +1,224 @@
+//! One invariant over all users: which region each of them is in.
+
+use std::sync::Arc;
+
+use super::atlas::{Atlas, RegionId};
+use super::region::{Evidence, Reach};
+use super::trigger::Trigger;
+use super::{Budgets, Counts};
+use crate::ids::HashSet;
+use crate::policy::Invariant;
+use crate::reach;
+use crate::state::{Flip, Step, UserId, Verdict, World};
+
+/// The place of a user whom the invariant is not about.
+const OUTSIDE: RegionId = RegionId::MAX;
+/// Each question that runs out of budget halves the next one's, this many times at most.
+const MOST_STRAIN: u32 = 6;
+/// After this many failures in one entry, the remaining users go straight to the background.
+const MOST_FAILURES: usize = 16;
+
+/// A user's change of verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Move {
+    pub from: Verdict,
+    pub to: Verdict,
+    pub user: UserId,
+}
+
+/// What a watch needs to know while it handles one entry.
+#[derive(Clone, Copy)]
+pub struct Moment<'a> {
+    pub world: &'a World,
+    pub groups_version: u64,
+    pub budgets: &'a Budgets,
+}
+
+pub struct Watch {
+    pub atlas: Atlas,
+    /// `None` for all users.
+    scope: Option<HashSet<UserId>>,
+    places: Vec<RegionId>,
+    pub strain: u32,
+    /// How many of the atlas's triggers the monitor has indexed.
+    pub indexed: usize,
+    /// Since they were last taken.
+    pub moves: Vec<Move>,
+    pub solver_calls: u64,
+    pub failures: usize,
+}
+
+impl Watch {
+    pub fn new(world: &World, invariant: Arc<Invariant>) -> Self {
+        let atlas = Atlas::new(&world.policy, invariant);
+        let (places, moves) = Default::default();
+        let mut watch = Self { atlas, scope: None, places, strain: 0, indexed: 0, moves, solver_calls: 0, failures: 0 };
+        watch.read_scope(world);
+        watch
+    }
+
+    pub fn invariant(&self) -> &Arc<Invariant> {
+        &self.atlas.invariant
+    }
+
+    /// Tells whether the scope is now another.
+    pub fn read_scope(&mut self, world: &World) -> bool {
+        let named = &self.invariant().users;
+        let scope = (!named.is_empty()).then(|| named.iter().filter_map(|name| world.seen_user(name)).collect());
+        std::mem::replace(&mut self.scope, scope) != self.scope
+    }
+
+    fn place(&self, user: UserId) -> Option<RegionId> {
+        self.places.get(user.index()).copied().filter(|place| *place != OUTSIDE)
+    }
+
+    /// `None` if the invariant is not about the user.
+    pub fn verdict(&self, user: UserId) -> Option<Verdict> {
+        Some(self.atlas.region(self.place(user)?)?.verdict())
+    }
+
+    pub fn counts(&self) -> Counts {
+        let mut counts = Counts::default();
+        self.atlas.regions().for_each(|(_, region)| counts.add(region.verdict(), region.users as u64));
+        counts
+    }
+
+    pub fn is_triggered(&self, user: UserId, trigger: Trigger) -> bool {
+        self.place(user)
+            .and_then(|place| self.atlas.region(place))
+            .is_some_and(|region| region.is_triggered_by(trigger))
+    }
+
+    /// The users of the regions that `pick` chooses.
+    pub fn users_in(&self, pick: impl Fn(RegionId) -> bool) -> Vec<UserId> {
+        let mut picked = Vec::new();
+        for (id, _) in self.atlas.regions().filter(|(id, region)| region.users > 0 && pick(*id)) {
+            *crate::ids::slot(&mut picked, usize::from(id)) = true;
+        }
+        if picked.is_empty() {
+            return Vec::new();
+        }
+        let is_picked = |(_, place): &(usize, &RegionId)| picked.get(usize::from(**place)) == Some(&true);
+        self.places.iter().enumerate().filter(is_picked).map(|(user, _)| UserId::new(user)).collect()
+    }
+
+    pub fn users_with(&self, verdict: Verdict) -> Vec<UserId> {
+        self.users_in(|id| self.atlas.region(id).is_some_and(|region| region.verdict() == verdict))
+    }
+
+    /// The users whom a change to a group's value may have taken out of their region.
+    pub fn users_reached_by(&self, world: &World, flip: Flip) -> Vec<UserId> {
+        let Some(group) = flip.subject() else { return Vec::new() };
+        let (view, mut reach) = (world.view_of_groups(), Vec::new());
+        for (id, region) in self.atlas.regions().filter(|(_, region)| region.users > 0) {
+            if region.is_triggered_by(Trigger::of(flip)) || region.is_triggered_by(Trigger::ANY) {
+                *crate::ids::slot(&mut reach, usize::from(id)) = Some(region.reach_of(&view, group, flip));
+            }
+        }
+        let reach = |id: RegionId| reach.get(usize::from(id)).copied().flatten().unwrap_or(Reach::Nobody);
+        let mut users = self.users_in(|id| reach(id) != Reach::Nobody);
+        users.retain(|user| reach(self.places[user.index()]) == Reach::Everyone || world.view(*user).is_in(group));
+        users
+    }
+
+    /// Brings the user's verdict up to date.
+    pub fn refresh(&mut self, now: Moment<'_>, user: UserId) {
+        let place = self.is_about(now.world, user).then(|| self.locate(now, user));
+        self.settle(now.world, user, place);
+    }
+
+    /// Takes up a verdict that an earlier run recorded. It stands unless the solver now proves another.
+    pub fn resume(&mut self, now: Moment<'_>, user: UserId, recorded: Verdict) {
+        if !self.is_about(now.world, user) {
+            return;
+        }
+        let view = now.world.view(user);
+        if recorded == Verdict::Unknown && self.atlas.fitting_ground(&view).is_none() && self.failures < MOST_FAILURES {
+            self.failures += usize::from(self.atlas.ground(&view, &(now.budgets)(0)).is_none());
+        }
+        let found = (recorded != Verdict::Unknown).then(|| self.locate(now, user));
+        let is_decided = |id: &RegionId| self.atlas.region(*id).is_some_and(|x| x.verdict() != Verdict::Unknown);
+        let place = found.filter(is_decided).unwrap_or_else(|| self.atlas.holding(&view, recorded));
+        self.move_to(user, Some(place));
+        let to = self.verdict(user).unwrap_or(recorded);
+        self.moves.extend((to != recorded).then_some(Move { from: recorded, to, user }));
+        self.shed(now.world);
+    }
+
+    /// Moves users who are `unknown` into regions that are known by now.
+    pub fn settle_unknown(&mut self, now: Moment<'_>) {
+        for user in self.users_with(Verdict::Unknown) {
+            if let Some(place) = self.atlas.find(&now.world.view(user), None, now.groups_version) {
+                self.settle(now.world, user, Some(place));
+            }
+        }
+    }
+
+    /// Every verdict other than `safe` ends.
+    pub fn withdraw(&mut self, world: &World) {
+        self.users_in(|_| true).into_iter().for_each(|user| self.settle(world, user, None));
+    }
+
+    fn is_about(&self, world: &World, user: UserId) -> bool {
+        world.is_live(user) && self.scope.as_ref().is_none_or(|scope| scope.contains(&user))
+    }
+
+    fn locate(&mut self, now: Moment<'_>, user: UserId) -> RegionId {
+        let (strain, may_try) = (self.strain, self.failures < MOST_FAILURES);
+        let budget = || may_try.then(|| (now.budgets)(strain));
+        let found = self.atlas.locate(&now.world.view(user), self.place(user), now.groups_version, budget);
+        if found.solved {
+            self.solver_calls += 1;
+            if self.atlas.region(found.region).is_some_and(|region| region.verdict() == Verdict::Unknown) {
+                self.failures += 1;
+                self.strain = MOST_STRAIN.min(strain + 1);
+            }
+        }
+        found.region
+    }
+
+    fn settle(&mut self, world: &World, user: UserId, place: Option<RegionId>) {
+        if self.place(user) == place {
+            return;
+        }
+        let from = self.verdict(user).unwrap_or(Verdict::Safe);
+        self.move_to(user, place);
+        let to = self.verdict(user).unwrap_or(if from == Verdict::Safe { from } else { Verdict::Withdrawn });
+        self.moves.extend((to != from).then_some(Move { from, to, user }));
+        self.shed(world);
+    }
+
+    fn move_to(&mut self, user: UserId, place: Option<RegionId>) {
+        if let Some(left) = self.place(user).and_then(|old| self.atlas.region_mut(old)) {
+            left.users -= 1;
+        }
+        if let Some(entered) = place.and_then(|new| self.atlas.region_mut(new)) {
+            entered.users += 1;
+        }
+        if self.places.len() <= user.index() {
+            self.places.resize(user.index() + 1, OUTSIDE);
+        }
+        self.places[user.index()] = place.unwrap_or(OUTSIDE);
+    }
+
+    /// Bounds what is kept. The users of a region that is given up keep their verdict, and lose only the evidence.
+    fn shed(&mut self, world: &World) {
+        let surplus = self.atlas.surplus();
+        if surplus.is_empty() {
+            return;
+        }
+        for user in self.users_in(|id| surplus.contains(&id)) {
+            let place = self.verdict(user).map(|verdict| self.atlas.holding(&world.view(user), verdict));
+            self.move_to(user, place);
+        }
+        surplus.into_iter().for_each(|id| self.atlas.remove(id));
+    }
+
+    /// The replayed plan of a user who is `reachable`, unless their region was given up.
+    pub fn plan(&self, world: &World, user: UserId) -> Option<Vec<Step>> {
+        let Evidence::Plan(plan) = &self.atlas.region(self.place(user)?)?.evidence else { return None };
+        let (view, question) = (world.view(user), self.atlas.question());
+        let flips = reach::fit_plan(&view, question, plan);
+        view.replay(world.user_name(user), &flips, question.authority, question.goal)
+    }
+}

@@ -1,0 +1,95 @@
+//! Names of attributes, values and groups. Ids are never reused, so state and proofs outlive a reload.
+
+use indexmap::Equivalent;
+
+use crate::ids::{IndexSet, index_type};
+
+index_type!(
+    /// An attribute, declared or not.
+    AttributeId
+);
+index_type!(
+    /// One value of one attribute, declared or not.
+    ValueId
+);
+index_type!(
+    /// A group, declared or not.
+    GroupId
+);
+
+#[derive(Clone, Debug, Default)]
+pub struct Vocabulary {
+    attributes: IndexSet<Box<str>>,
+    values: IndexSet<(AttributeId, Box<str>)>,
+    groups: IndexSet<Box<str>>,
+}
+
+/// Hashes like the tuple that it looks up.
+#[derive(Hash)]
+struct ValueKey<'a>(AttributeId, &'a str);
+
+impl Equivalent<(AttributeId, Box<str>)> for ValueKey<'_> {
+    fn equivalent(&self, key: &(AttributeId, Box<str>)) -> bool {
+        self.0 == key.0 && *self.1 == *key.1
+    }
+}
+
+impl Vocabulary {
+    pub fn find_attribute(&self, name: &str) -> Option<AttributeId> {
+        self.attributes.get_index_of(name).map(AttributeId::new)
+    }
+
+    pub fn find_value(&self, attribute: AttributeId, name: &str) -> Option<ValueId> {
+        self.values.get_index_of(&ValueKey(attribute, name)).map(ValueId::new)
+    }
+
+    pub fn find_group(&self, name: &str) -> Option<GroupId> {
+        self.groups.get_index_of(name).map(GroupId::new)
+    }
+
+    pub fn intern_attribute(&mut self, name: &str) -> AttributeId {
+        self.find_attribute(name).unwrap_or_else(|| AttributeId::new(self.attributes.insert_full(name.into()).0))
+    }
+
+    pub fn intern_value(&mut self, attribute: AttributeId, name: &str) -> ValueId {
+        self.find_value(attribute, name)
+            .unwrap_or_else(|| ValueId::new(self.values.insert_full((attribute, name.into())).0))
+    }
+
+    pub fn intern_group(&mut self, name: &str) -> GroupId {
+        self.find_group(name).unwrap_or_else(|| GroupId::new(self.groups.insert_full(name.into()).0))
+    }
+
+    pub fn attribute_name(&self, attribute: AttributeId) -> &str {
+        &self.attributes[attribute.index()]
+    }
+
+    pub fn attribute_of(&self, value: ValueId) -> AttributeId {
+        self.values[value.index()].0
+    }
+
+    pub fn value_name(&self, value: ValueId) -> &str {
+        &self.values[value.index()].1
+    }
+
+    /// The names of the value's attribute and of the value.
+    pub fn pair(&self, value: ValueId) -> (&str, &str) {
+        (self.attribute_name(self.attribute_of(value)), self.value_name(value))
+    }
+
+    pub fn group_name(&self, group: GroupId) -> &str {
+        &self.groups[group.index()]
+    }
+
+    pub fn attributes(&self) -> impl ExactSizeIterator<Item = AttributeId> + use<> {
+        (0..self.attributes.len()).map(AttributeId::new)
+    }
+
+    pub fn values(&self) -> impl ExactSizeIterator<Item = ValueId> + use<> {
+        (0..self.values.len()).map(ValueId::new)
+    }
+
+    pub fn groups(&self) -> impl ExactSizeIterator<Item = GroupId> + use<> {
+        (0..self.groups.len()).map(GroupId::new)
+    }
+}

@@ -1,0 +1,120 @@
+//! Events, plans and alerts as sentences. Names are spelled as in a policy, so none can pass for our own words.
+
+use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
+use crate::policy::print::{self, name};
+use crate::state::{Change, Event, Op, Step, Verdict};
+use crate::text::{count, number, printable};
+
+/// "adds roomAcc 1.02 to alice". `user` stands for the change's user.
+fn action(change: &Change, user: &str) -> String {
+    let group = name(&change.group);
+    let value = format!("{} {}", name(&change.attribute), name(&change.value));
+    let subject = if change.user.is_empty() { format!("group {group}") } else { user.into() };
+    match change.op {
+        Op::Add => format!("adds {value} to {subject}"),
+        Op::Delete => format!("deletes {value} from {subject}"),
+        Op::Assign => format!("assigns {user} to group {group}"),
+        Op::Remove => format!("removes {user} from group {group}"),
+        Op::Create => format!("creates the user {user}"),
+        Op::Drop => format!("drops the user {user}"),
+    }
+}
+
+/// Who does what to `user`, by which rule, and what the user then holds.
+pub fn step(step: &Step, user: &str) -> String {
+    let values: Vec<_> =
+        step.effective.iter().map(|(attribute, value)| format!("{} {}", name(attribute), name(value))).collect();
+    let result = match (values.is_empty(), matches!(step.change.op, Op::Add | Op::Assign)) {
+        (true, _) => String::new(),
+        (false, true) => format!("; {user} then holds {}", values.join(", ")),
+        (false, false) => format!("; {user} then no longer holds {}", values.join(", ")),
+    };
+    format!("{} {} (rule {}){result}.", name(&step.role), action(&step.change, user), printable(&step.rule))
+}
+
+/// Numbered sentences. Of a plan longer than `most`, the start and the end, and a line that says so.
+pub fn plan(steps: &[Step], user: &str, most: usize) -> Vec<String> {
+    let width = steps.len().to_string().len();
+    let line = |(index, one): (usize, &Step)| format!("{:>width$}. {}", index + 1, step(one, user));
+    let numbered = || steps.iter().enumerate();
+    if steps.len() <= most {
+        return numbered().map(line).collect();
+    }
+    let (head, tail) = (most - most / 4, most / 4);
+    let gap = format!("… {} left out …", count(steps.len() - most, "step"));
+    numbered().take(head).map(line).chain([gap]).chain(numbered().skip(steps.len() - tail).map(line)).collect()
+}
+
+/// "bob, as RoomAdmin, adds roomAcc 1.02 to alice".
+pub fn event(event: &Event) -> String {
+    let who = match (&*event.actor, &*event.role) {
+        ("", "") => "someone".into(),
+        (one, "") | ("", one) => name(one).into_owned(),
+        (actor, role) => format!("{}, as {},", name(actor), name(role)),
+    };
+    let mut actions: Vec<_> = event.changes.iter().take(3).map(|change| action(change, &name(&change.user))).collect();
+    if event.changes.len() > actions.len() {
+        actions.push("makes more changes".into());
+    }
+    format!("{who} {}", actions.join(", and "))
+}
+
+/// "alice, bob and 40 more".
+pub fn users(shown: &[String], total: u64) -> String {
+    let shown = &shown[..shown.len().min(USERS_SHOWN)];
+    match total.saturating_sub(shown.len() as u64) {
+        0 => print::names(shown),
+        more => format!("{} and {} more", print::names(shown), number(more)),
+    }
+}
+
+fn transition(Transition { invariant, from, to, user_count, users, .. }: &Transition) -> String {
+    let who = match &users[..] {
+        [only] if *user_count == 1 => name(only).into_owned(),
+        _ => count(*user_count, "user"),
+    };
+    let verb = if *to == Verdict::Withdrawn { "is" } else { "is now" };
+    format!("{} {verb} {to} for {who} (was {from})", name(invariant))
+}
+
+/// One line that says what happened.
+pub fn headline(alert: &Alert) -> String {
+    let cause = || alert.event.as_ref().map(event).unwrap_or_default();
+    match &alert.detail {
+        Detail::Verdict(moved) => transition(moved),
+        Detail::Unauthorized => format!("no rule allows this change: {}", cause()),
+        Detail::Denied => format!("this request was denied: {}", cause()),
+        Detail::Unmodelled { group, .. } if !group.is_empty() => format!("the policy lacks the group {}", name(group)),
+        Detail::Unmodelled { attribute, value, .. } if value.is_empty() => {
+            format!("the policy lacks the attribute {}", name(attribute))
+        }
+        Detail::Unmodelled { attribute, value, .. } => {
+            format!("the policy lacks the value {} of {}", name(value), name(attribute))
+        }
+        Detail::Invariant { name: invariant, after, .. } => {
+            let verb = if after.is_empty() { "removed" } else { "edited" };
+            format!("the invariant {} was {verb} by {}", name(invariant), printable(&alert.caller))
+        }
+    }
+}
+
+/// The lines that follow the headline, with at most `most_steps` of a plan.
+pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
+    let cause = alert.event.as_ref().map(|cause| format!("Cause: {}.", event(cause)));
+    let mut lines = Vec::new();
+    match &alert.detail {
+        Detail::Verdict(moved) => {
+            lines.push(format!("Invariant: {}", printable(&moved.statement)));
+            lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
+            lines.extend(cause);
+            lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
+        }
+        Detail::Unmodelled { .. } => lines.extend(cause),
+        Detail::Invariant { before, after, .. } => {
+            lines.push(format!("Before: {}", printable(before)));
+            lines.extend((!after.is_empty()).then(|| format!("After: {}", printable(after))));
+        }
+        Detail::Unauthorized | Detail::Denied => {}
+    }
+    lines
+}

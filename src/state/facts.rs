@@ -1,0 +1,109 @@
+//! The paper's direct state: a user's values and groups, and every group's values.
+
+use smallvec::SmallVec;
+
+use crate::ids::slot;
+use crate::policy::{GroupId, Head, Target, ValueId};
+
+/// One direct fact, as one user sees the world.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Fact {
+    Value(ValueId),
+    Member(GroupId),
+    GroupValue(GroupId, ValueId),
+}
+
+/// A fact with a truth value: what a request brings about, or what a state is tested for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Flip {
+    pub fact: Fact,
+    pub to: bool,
+}
+
+impl Flip {
+    pub fn head(self) -> Head {
+        let target = match self.fact {
+            Fact::Value(value) => Target::UserValue(value),
+            Fact::Member(group) => Target::Membership(group),
+            Fact::GroupValue(_, value) => Target::GroupValue(value),
+        };
+        Head { target, grants: self.to }
+    }
+
+    /// The group that the rule's condition is about, if it is not about the user.
+    pub fn subject(self) -> Option<GroupId> {
+        match self.fact {
+            Fact::GroupValue(group, _) => Some(group),
+            Fact::Value(_) | Fact::Member(_) => None,
+        }
+    }
+
+    pub fn opposite(self) -> Self {
+        Self { to: !self.to, ..self }
+    }
+}
+
+/// Puts an item in a sorted list or takes it out, and tells whether that changed the list.
+fn put<A: smallvec::Array<Item: Ord>>(sorted: &mut SmallVec<A>, item: A::Item, present: bool) -> bool {
+    match (sorted.binary_search(&item), present) {
+        (Err(at), true) => sorted.insert(at, item),
+        (Ok(at), false) => drop(sorted.remove(at)),
+        _ => return false,
+    }
+    true
+}
+
+/// One user's direct facts, sorted. Most fit inline, so that an event costs one trip to memory.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Holdings {
+    pub values: SmallVec<[ValueId; 16]>,
+    pub groups: SmallVec<[GroupId; 8]>,
+}
+
+impl Clone for Holdings {
+    fn clone(&self) -> Self {
+        Self { values: SmallVec::from_slice(&self.values), groups: SmallVec::from_slice(&self.groups) }
+    }
+}
+
+impl Holdings {
+    pub fn facts(&self) -> impl Iterator<Item = Fact> {
+        self.groups.iter().map(|group| Fact::Member(*group)).chain(self.values.iter().map(|value| Fact::Value(*value)))
+    }
+
+    pub fn set_value(&mut self, value: ValueId, present: bool) -> bool {
+        put(&mut self.values, value, present)
+    }
+
+    pub fn set_member(&mut self, group: GroupId, present: bool) -> bool {
+        put(&mut self.groups, group, present)
+    }
+}
+
+pub type Holders = SmallVec<[GroupId; 4]>;
+
+/// Every group's direct values, by value and by group.
+#[derive(Clone, Debug, Default)]
+pub struct GroupValues {
+    by_value: Vec<Holders>,
+    by_group: Vec<SmallVec<[ValueId; 4]>>,
+}
+
+impl GroupValues {
+    pub fn holders(&self, value: ValueId) -> &[GroupId] {
+        self.by_value.get(value.index()).map_or(&[], |groups| groups)
+    }
+
+    pub fn of(&self, group: GroupId) -> &[ValueId] {
+        self.by_group.get(group.index()).map_or(&[], |values| values)
+    }
+
+    pub fn set(&mut self, group: GroupId, value: ValueId, present: bool) -> bool {
+        put(slot(&mut self.by_value, value.index()), group, present);
+        put(slot(&mut self.by_group, group.index()), value, present)
+    }
+}
+
+pub fn set_holder(holders: &mut Holders, group: GroupId, present: bool) {
+    put(holders, group, present);
+}

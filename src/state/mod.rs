@@ -1,0 +1,41 @@
+//! HGABAC state, effective values, and the GURA_G transition function.
+
+mod adopt;
+mod entry;
+mod event;
+mod facts;
+mod judge;
+mod print;
+mod replay;
+#[cfg(test)]
+mod tests;
+mod view;
+mod world;
+
+pub use adopt::{Refusal, SeedEdits};
+pub use entry::{Body, Entry};
+pub use event::{Change, Event, Op, Outcome};
+pub use facts::{Fact, Flip, GroupValues, Holdings};
+pub use replay::{Authority, Step};
+pub use view::View;
+pub use world::{Effect, Standing, Undeclared, User, UserId, World};
+
+/// The answer for one invariant and one user.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Verdict {
+    #[default]
+    Safe,
+    Unknown,
+    Reachable,
+    Violated,
+    /// Only in alerts: the user or the invariant is gone.
+    Withdrawn,
+}
+
+crate::words::spelled!(Verdict {
+    Safe = "safe",
+    Unknown = "unknown",
+    Reachable = "reachable",
+    Violated = "violated",
+    Withdrawn = "withdrawn",
+});

@@ -1,0 +1,121 @@
+//! Whose requests count, and the replay that every plan passes before anyone sees it.
+
+use super::{Change, Fact, Flip, Op, View};
+use crate::policy::{Condition, Policy, RoleId, RuleId};
+
+/// The roles that one invariant counts on in every state.
+#[derive(Clone, Debug)]
+pub struct Authority {
+    /// For each role, a counted role that may use its rules.
+    user_of: Vec<Option<RoleId>>,
+}
+
+impl Authority {
+    /// `by` is the paper's SUBAR; empty stands for every role that is not trusted.
+    pub fn new(policy: &Policy, by: &[RoleId]) -> Self {
+        let untrusted = (0..policy.roles.len()).map(RoleId::new).filter(|role| !policy.role(*role).trusted);
+        let counted: Vec<RoleId> = if by.is_empty() { untrusted.collect() } else { by.to_vec() };
+        let mut user_of = vec![None; policy.roles.len()];
+        for role in &counted {
+            user_of[role.index()] = Some(*role);
+        }
+        for senior in counted {
+            for junior in policy.role_order.below(senior) {
+                user_of[junior.index()].get_or_insert(senior);
+            }
+        }
+        Self { user_of }
+    }
+
+    /// A role that counts in every state and may use the rules of `role`.
+    pub fn counted(&self, role: RoleId) -> Option<RoleId> {
+        self.user_of[role.index()]
+    }
+
+    /// The roles that may use the rules of `role` and that a user can hold, with the condition for holding each.
+    pub fn held(policy: &Policy, role: RoleId) -> impl Iterator<Item = (RoleId, &Condition)> {
+        policy.role_order.above(role).iter().filter_map(|senior| Some((*senior, policy.role(*senior).held.as_ref()?)))
+    }
+}
+
+/// One request of a plan, in names.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Step {
+    pub change: Change,
+    pub role: String,
+    pub rule: String,
+    /// The first few attributes and values that the user gains in effect or, for `delete` and `remove`, loses.
+    pub effective: Vec<(String, String)>,
+}
+
+const EFFECTIVE_SHOWN: usize = 12;
+
+impl View<'_> {
+    /// The rules that allow the flip in this state, whoever asks.
+    pub fn allowing(&self, flip: Flip) -> impl Iterator<Item = RuleId> {
+        self.policy.rules_for(flip.head()).iter().copied().filter(move |id| {
+            let rule = self.policy.rule(*id);
+            flip.subject().is_none_or(|group| rule.covers(group) && self.policy.declares_group(group))
+                && self.satisfies(flip.subject(), &rule.when)
+        })
+    }
+
+    /// A rule that allows the flip in this state, and a role that counts and may use it.
+    pub fn permit(&self, flip: Flip, authority: &Authority) -> Option<(RuleId, RoleId)> {
+        self.allowing(flip).find_map(|id| {
+            let owner = self.policy.rule(id).role;
+            let held = || Authority::held(self.policy, owner).find(|(_, when)| self.meets(when)).map(|(role, _)| role);
+            Some((id, authority.counted(owner).or_else(held)?))
+        })
+    }
+
+    /// Whether the flips lead to the goal, when those that change nothing are passed over.
+    pub fn follows(mut self, flips: &[Flip], authority: &Authority, goal: &Condition) -> bool {
+        for &flip in flips {
+            if !self.agrees(flip) {
+                if self.permit(flip, authority).is_none() {
+                    return false;
+                }
+                self.apply(flip);
+            }
+        }
+        self.meets(goal)
+    }
+
+    /// The flips as requests, if each is authorized, counts and changes the state, and the last meets the goal.
+    pub fn replay(mut self, user: &str, flips: &[Flip], authority: &Authority, goal: &Condition) -> Option<Vec<Step>> {
+        let mut steps = Vec::with_capacity(flips.len());
+        for &flip in flips {
+            let (rule, role) = self.permit(flip, authority).filter(|_| !self.agrees(flip))?;
+            let (role, rule) = (self.policy.role_name(role).into(), self.policy.rule_label(rule));
+            let mut moved = self.values_at_stake(flip.fact);
+            moved.retain(|value| self.policy.declares_value(*value) && self.has(None, *value, false) != flip.to);
+            self.apply(flip);
+            let words = &self.policy.vocabulary;
+            let moved =
+                moved.into_iter().filter(|value| self.has(None, *value, false) == flip.to).take(EFFECTIVE_SHOWN);
+            let effective = moved.map(|value| words.pair(value)).map(|(a, v)| (a.into(), v.into())).collect();
+            steps.push(Step { change: Change::of(words, user, flip), role, rule, effective });
+        }
+        self.meets(goal).then_some(steps)
+    }
+}
+
+impl Change {
+    pub fn of(words: &crate::policy::Vocabulary, user: &str, flip: Flip) -> Self {
+        let (user, group, value) = match flip.fact {
+            Fact::Value(value) => (user, None, Some(value)),
+            Fact::Member(group) => (user, Some(group), None),
+            Fact::GroupValue(group, value) => ("", Some(group), Some(value)),
+        };
+        let op = match (value.is_some(), flip.to) {
+            (true, true) => Op::Add,
+            (true, false) => Op::Delete,
+            (false, true) => Op::Assign,
+            (false, false) => Op::Remove,
+        };
+        let (attribute, value) = value.map(|value| words.pair(value)).unwrap_or_default();
+        let group = group.map(|group| words.group_name(group)).unwrap_or_default();
+        Self { attribute: attribute.into(), value: value.into(), group: group.into(), ..Self::on_user(op, user) }
+    }
+}

@@ -1,0 +1,267 @@
+//! All that the log owns: every user, every group's values, the policy in force and the registered invariants.
+
+use std::sync::Arc;
+
+use super::{Body, Change, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View};
+use crate::ids::{IndexMap, IndexSet, index_type};
+use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
+
+index_type!(
+    /// A user that the log has seen, now or earlier.
+    UserId
+);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// Began as a `user` statement.
+    Seeded,
+    /// Began with an event.
+    Reported,
+    /// Remembered so that a `user` statement does not bring them back.
+    Dropped,
+}
+
+#[derive(Clone, Debug)]
+pub struct User {
+    pub holdings: Holdings,
+    pub standing: Standing,
+}
+
+/// A name that events use and the policy lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Undeclared {
+    Attribute(AttributeId),
+    Value(ValueId),
+    Group(GroupId),
+}
+
+/// What an entry did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effect {
+    Created(UserId),
+    Dropped(UserId),
+    /// The user is absent for a group's value.
+    Flipped(Option<UserId>, Flip),
+    /// The first time that an event used this name.
+    Met(Undeclared),
+    /// The policy or the registered invariants changed.
+    Redefined,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct World {
+    pub policy: Arc<Policy>,
+    /// The policy's vocabulary, and the undeclared names that events have used since.
+    pub vocabulary: Vocabulary,
+    pub users: IndexMap<Box<str>, User>,
+    /// Other names that events have given to users.
+    pub aliases: IndexMap<Box<str>, UserId>,
+    pub groups: GroupValues,
+    pub seeded_groups: IndexSet<GroupId>,
+    pub undeclared: IndexSet<Undeclared>,
+    /// Each with the statement that it was read from.
+    pub registered: IndexMap<String, (String, Arc<Invariant>)>,
+}
+
+static NOBODY: Holdings = Holdings { values: smallvec::SmallVec::new_const(), groups: smallvec::SmallVec::new_const() };
+
+impl World {
+    pub fn user(&self, id: UserId) -> &User {
+        &self.users[id.index()]
+    }
+
+    pub fn user_name(&self, id: UserId) -> &str {
+        self.users.get_index(id.index()).map_or("", |(name, _)| name)
+    }
+
+    /// The user's first name, then the others.
+    pub fn names_of(&self, id: UserId) -> Vec<String> {
+        let first = self.user_name(id);
+        let declared = self.policy.users.get(first).into_iter().flat_map(|seed| &seed.aka);
+        let learned = self.aliases.iter().filter(|(_, user)| **user == id).map(|(alias, _)| alias);
+        [first].into_iter().chain(declared.chain(learned).map(|alias| &**alias)).map(String::from).collect()
+    }
+
+    pub fn is_live(&self, id: UserId) -> bool {
+        self.user(id).standing != Standing::Dropped
+    }
+
+    pub fn live_users(&self) -> impl Iterator<Item = UserId> {
+        (0..self.users.len()).map(UserId::new).filter(|id| self.is_live(*id))
+    }
+
+    pub fn users_by_name(&self) -> Vec<UserId> {
+        let mut users: Vec<(&str, UserId)> = self.live_users().map(|id| (self.user_name(id), id)).collect();
+        users.sort_unstable();
+        users.into_iter().map(|(_, id)| id).collect()
+    }
+
+    /// The user of this name or alias, even a dropped one.
+    pub fn seen_user(&self, name: &str) -> Option<UserId> {
+        let by_name = |name: &str| self.users.get_index_of(name).map(UserId::new);
+        let named = by_name(name);
+        named
+            .filter(|id| self.is_live(*id))
+            .or_else(|| self.policy.user_by_alias(name).and_then(by_name))
+            .or_else(|| self.aliases.get(name).copied())
+            .or(named)
+    }
+
+    pub fn find_user(&self, name: &str) -> Option<UserId> {
+        self.seen_user(name).filter(|id| self.is_live(*id))
+    }
+
+    pub fn find_group(&self, name: &str) -> Option<GroupId> {
+        self.policy.group_by_alias(name).or_else(|| self.vocabulary.find_group(name))
+    }
+
+    pub fn view(&self, user: UserId) -> View<'_> {
+        View::new(&self.policy, &self.user(user).holdings, &self.groups)
+    }
+
+    /// The view of a user who holds nothing.
+    pub fn view_of_groups(&self) -> View<'_> {
+        View::new(&self.policy, &NOBODY, &self.groups)
+    }
+
+    /// A copy with only these users, in this order.
+    pub fn excerpt(&self, users: &[UserId]) -> Self {
+        Self {
+            policy: self.policy.clone(),
+            vocabulary: self.vocabulary.clone(),
+            users: users.iter().map(|user| (self.user_name(*user).into(), self.user(*user).clone())).collect(),
+            aliases: IndexMap::default(),
+            groups: self.groups.clone(),
+            seeded_groups: self.seeded_groups.clone(),
+            undeclared: self.undeclared.clone(),
+            registered: self.registered.clone(),
+        }
+    }
+
+    /// Those of the files, then the registered ones.
+    pub fn invariants(&self) -> impl Iterator<Item = &Arc<Invariant>> {
+        self.policy.invariants.iter().chain(self.registered.values().map(|(_, invariant)| invariant))
+    }
+
+    /// Replays an entry. It is refused only if this release reads a policy otherwise than the one that logged it.
+    pub fn apply(&mut self, body: &Body, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
+        match body {
+            Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
+            Body::Policy(sources) => drop(self.adopt(sources.clone(), effects)?),
+            Body::Register { statement, .. } => {
+                let invariant = self.read_invariant(statement)?;
+                self.register(statement.clone(), invariant, effects);
+            }
+            Body::Unregister { name } => self.unregister(name, effects)?,
+            Body::Settlement { .. } => {}
+        }
+        Ok(())
+    }
+
+    fn apply_event(&mut self, event: &Event, outcome: Outcome, effects: &mut Vec<Effect>) {
+        for change in &event.changes {
+            self.apply_change(change, outcome != Outcome::Denied, effects);
+        }
+    }
+
+    /// Even a change that is not `carried_out` creates the user that it names.
+    pub(super) fn apply_change(&mut self, change: &Change, carried_out: bool, effects: &mut Vec<Effect>) {
+        if change.op == Op::Drop {
+            if let Some(user) = self.find_user(&change.user) {
+                self.drop_user(user, effects);
+            }
+            return;
+        }
+        let user = (!change.user.is_empty()).then(|| self.ensure_user(&change.user, Standing::Reported, effects));
+        for alias in &change.aka {
+            if let (Some(user), None) = (user, self.find_user(alias)) {
+                self.aliases.insert(alias.as_str().into(), user);
+            }
+        }
+        let fact = match change.op {
+            Op::Add | Op::Assign if carried_out => Some(self.intern_fact(change)),
+            Op::Delete | Op::Remove if carried_out => self.find_fact(change),
+            _ => None,
+        };
+        if let Some(fact) = fact
+            && self.flip(user, Flip { fact, to: matches!(change.op, Op::Add | Op::Assign) }, effects)
+        {
+            for name in self.undeclared_in(fact).into_iter().flatten() {
+                effects.extend(self.undeclared.insert(name).then_some(Effect::Met(name)));
+            }
+        }
+    }
+
+    pub(super) fn ensure_user(&mut self, name: &str, standing: Standing, effects: &mut Vec<Effect>) -> UserId {
+        let seen = self.seen_user(name);
+        if let Some(id) = seen.filter(|id| self.is_live(*id)) {
+            return id;
+        }
+        let name = seen.map_or(name, |id| self.user_name(id)).into();
+        let id = UserId::new(self.users.insert_full(name, User { holdings: Holdings::default(), standing }).0);
+        effects.push(Effect::Created(id));
+        id
+    }
+
+    pub(super) fn drop_user(&mut self, id: UserId, effects: &mut Vec<Effect>) {
+        self.users[id.index()] = User { holdings: Holdings::default(), standing: Standing::Dropped };
+        effects.push(Effect::Dropped(id));
+    }
+
+    pub(super) fn flip(&mut self, user: Option<UserId>, flip: Flip, effects: &mut Vec<Effect>) -> bool {
+        let changed = match (flip.fact, user) {
+            (Fact::GroupValue(group, value), _) => self.groups.set(group, value, flip.to),
+            (Fact::Value(value), Some(user)) => self.users[user.index()].holdings.set_value(value, flip.to),
+            (Fact::Member(group), Some(user)) => self.users[user.index()].holdings.set_member(group, flip.to),
+            (_, None) => false,
+        };
+        effects.extend(changed.then_some(Effect::Flipped(user, flip)));
+        changed
+    }
+
+    /// The fact that a change is about, unless it uses a name that was never seen.
+    pub fn find_fact(&self, change: &Change) -> Option<Fact> {
+        if change.attribute.is_empty() {
+            return self.find_group(&change.group).map(Fact::Member);
+        }
+        let value = self.vocabulary.find_value(self.vocabulary.find_attribute(&change.attribute)?, &change.value)?;
+        match change.group.as_str() {
+            "" => Some(Fact::Value(value)),
+            group => Some(Fact::GroupValue(self.find_group(group)?, value)),
+        }
+    }
+
+    fn intern_fact(&mut self, change: &Change) -> Fact {
+        self.find_fact(change).unwrap_or_else(|| {
+            let group = |world: &mut Self| {
+                world.find_group(&change.group).unwrap_or_else(|| world.vocabulary.intern_group(&change.group))
+            };
+            if change.attribute.is_empty() {
+                return Fact::Member(group(self));
+            }
+            let attribute = self.vocabulary.intern_attribute(&change.attribute);
+            let value = self.vocabulary.intern_value(attribute, &change.value);
+            if change.group.is_empty() { Fact::Value(value) } else { Fact::GroupValue(group(self), value) }
+        })
+    }
+
+    /// The fact's group and its attribute or value, each if the policy lacks it.
+    pub(super) fn undeclared_in(&self, fact: Fact) -> [Option<Undeclared>; 2] {
+        let group = |group| (!self.policy.declares_group(group)).then_some(Undeclared::Group(group));
+        let value = |value| {
+            (!self.policy.declares_value(value)).then(|| match self.vocabulary.attribute_of(value) {
+                attribute if self.policy.scopes.contains_key(&attribute) => Undeclared::Value(value),
+                attribute => Undeclared::Attribute(attribute),
+            })
+        };
+        match fact {
+            Fact::Value(v) => [None, value(v)],
+            Fact::Member(g) => [group(g), None],
+            Fact::GroupValue(g, v) => [group(g), value(v)],
+        }
+    }
+
+    pub fn is_declared(&self, fact: Fact) -> bool {
+        self.undeclared_in(fact) == [None, None]
+    }
+}

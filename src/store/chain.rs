@@ -1,0 +1,51 @@
+//! The hash chain: each record's hash is the SHA-256 of the hash before it and the record's bytes.
+
+use std::fmt;
+use std::str::FromStr;
+
+use sha2::{Digest, Sha256};
+
+pub type Hash = [u8; 32];
+
+/// A place in a chain. An empty chain has `seq` 0 and a hash of zeros.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Head {
+    pub seq: u64,
+    pub hash: Hash,
+}
+
+impl Head {
+    pub fn after(&self, record: &[u8]) -> Self {
+        Self { seq: self.seq + 1, hash: Sha256::new().chain_update(self.hash).chain_update(record).finalize().into() }
+    }
+}
+
+impl fmt::Display for Head {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.seq, hex::encode(self.hash))
+    }
+}
+
+/// `SEQ:HASH`, or the hash alone, which gives `seq` 0.
+impl FromStr for Head {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (seq, digits) = text.split_once(':').unwrap_or(("0", text));
+        let mut hash = Hash::default();
+        match (seq.parse(), hex::decode_to_slice(digits, &mut hash)) {
+            (Ok(seq), Ok(())) => Ok(Self { seq, hash }),
+            _ => Err("a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it"),
+        }
+    }
+}
+
+/// The bytes with their SHA-256 in front, so that a cache shows when it is damaged.
+pub fn seal(bytes: &[u8]) -> Vec<u8> {
+    [&Sha256::digest(bytes)[..], bytes].concat()
+}
+
+pub fn unseal(sealed: &[u8]) -> Option<&[u8]> {
+    let (hash, bytes) = sealed.split_first_chunk::<32>()?;
+    (Sha256::digest(bytes)[..] == hash[..]).then_some(bytes)
+}

@@ -1,0 +1,72 @@
+//! Alerts.
+
+use super::v1::alert::{self, InvariantChange, Kind, Unmodelled, VerdictChange};
+use super::{Malformed, Numbered, all, each, stamp, time, v1};
+use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
+use crate::policy::Severity;
+use crate::state::Verdict;
+
+impl From<Alert> for v1::Alert {
+    fn from(Alert { id, seq, time, caller, event, severity, detail }: Alert) -> Self {
+        let kind = match detail {
+            Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, plan }) => {
+                let (before, after) = (from.number(), to.number());
+                Kind::Verdict(VerdictChange {
+                    invariant,
+                    statement,
+                    before,
+                    after,
+                    user_count,
+                    users,
+                    plan: each(plan),
+                })
+            }
+            Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
+            Detail::Denied => Kind::Denied(alert::Denied {}),
+            Detail::Unmodelled { group, attribute, value } => Kind::Unmodelled(Unmodelled { group, attribute, value }),
+            Detail::Invariant { name, before, after } => {
+                Kind::Invariant(InvariantChange { invariant: name, before, after })
+            }
+        };
+        let (time, event) = (Some(stamp(time)), event.map(Into::into));
+        Self { id, seq, time, caller, event, severity: severity.number(), kind: Some(kind) }
+    }
+}
+
+impl TryFrom<v1::Alert> for Alert {
+    type Error = Malformed;
+
+    fn try_from(alert: v1::Alert) -> Result<Self, Malformed> {
+        let detail = match alert.kind.ok_or(Malformed("kind"))? {
+            Kind::Verdict(VerdictChange { invariant, statement, before, after, user_count, users, plan }) => {
+                let (from, to) = (Verdict::from_number(before)?, Verdict::from_number(after)?);
+                Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, plan: all(plan)? })
+            }
+            Kind::Unauthorized(_) => Detail::Unauthorized,
+            Kind::Denied(_) => Detail::Denied,
+            Kind::Unmodelled(Unmodelled { group, attribute, value }) => Detail::Unmodelled { group, attribute, value },
+            Kind::Invariant(InvariantChange { invariant, before, after }) => {
+                Detail::Invariant { name: invariant, before, after }
+            }
+        };
+        Ok(Self {
+            id: alert.id,
+            seq: alert.seq,
+            time: time(alert.time)?,
+            caller: alert.caller,
+            event: alert.event.map(TryInto::try_into).transpose()?,
+            severity: Severity::from_number(alert.severity)?,
+            detail,
+        })
+    }
+}
+
+impl v1::Alert {
+    /// The alert as readers get it.
+    pub fn abridged(mut self) -> Self {
+        if let Some(Kind::Verdict(change)) = &mut self.kind {
+            change.users.truncate(USERS_SHOWN);
+        }
+        self
+    }
+}

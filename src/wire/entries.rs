@@ -1,0 +1,99 @@
+//! Events, steps and log entries.
+
+use super::v1::entry::{self, Judged, Registered, Settled};
+use super::{Malformed, Numbered, all, each, stamp, time, v1};
+use crate::policy::Source;
+use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict};
+
+impl From<Change> for v1::Change {
+    fn from(Change { op, user, group, attribute, value, aka }: Change) -> Self {
+        Self { op: op.number(), user, group, attribute, value, aka }
+    }
+}
+
+impl TryFrom<v1::Change> for Change {
+    type Error = Malformed;
+
+    fn try_from(v1::Change { op, user, group, attribute, value, aka }: v1::Change) -> Result<Self, Malformed> {
+        Ok(Self { op: Op::from_number(op)?, user, group, attribute, value, aka })
+    }
+}
+
+impl From<Event> for v1::Event {
+    fn from(Event { changes, id, source, actor, role, time, request }: Event) -> Self {
+        Self { changes: each(changes), id, source, actor, role, time, request }
+    }
+}
+
+impl TryFrom<v1::Event> for Event {
+    type Error = Malformed;
+
+    fn try_from(v1::Event { changes, id, source, actor, role, time, request }: v1::Event) -> Result<Self, Malformed> {
+        Ok(Self { changes: all(changes)?, id, source, actor, role, time, request })
+    }
+}
+
+impl From<Step> for v1::Step {
+    fn from(Step { change, role, rule, effective }: Step) -> Self {
+        let effective =
+            effective.into_iter().map(|(attribute, value)| v1::AttributeValue { attribute, value }).collect();
+        Self { change: Some(change.into()), role, rule, effective }
+    }
+}
+
+impl TryFrom<v1::Step> for Step {
+    type Error = Malformed;
+
+    fn try_from(v1::Step { change, role, rule, effective }: v1::Step) -> Result<Self, Malformed> {
+        let effective = effective.into_iter().map(|held| (held.attribute, held.value)).collect();
+        Ok(Self { change: change.ok_or(Malformed("change"))?.try_into()?, role, rule, effective })
+    }
+}
+
+impl From<&[Source]> for v1::Policy {
+    fn from(sources: &[Source]) -> Self {
+        Self { files: sources.iter().cloned().map(|Source { name, text }| v1::PolicyFile { name, text }).collect() }
+    }
+}
+
+impl From<v1::Policy> for std::sync::Arc<[Source]> {
+    fn from(policy: v1::Policy) -> Self {
+        policy.files.into_iter().map(|file| Source::new(file.name, file.text)).collect()
+    }
+}
+
+impl From<Entry> for v1::Entry {
+    fn from(Entry { seq, time, caller, body }: Entry) -> Self {
+        let body = match body {
+            Body::Event(event, outcome) => {
+                entry::Body::Event(Judged { event: Some(event.into()), outcome: outcome.number() })
+            }
+            Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
+            Body::Register { name, statement } => entry::Body::Registered(Registered { name, statement }),
+            Body::Unregister { name } => entry::Body::Removed(name),
+            Body::Settlement { invariant, user, verdict } => {
+                entry::Body::Settled(Settled { invariant, user, verdict: verdict.number() })
+            }
+        };
+        Self { seq, time: Some(stamp(time)), caller, body: Some(body) }
+    }
+}
+
+impl TryFrom<v1::Entry> for Entry {
+    type Error = Malformed;
+
+    fn try_from(entry: v1::Entry) -> Result<Self, Malformed> {
+        let body = match entry.body.ok_or(Malformed("body"))? {
+            entry::Body::Event(Judged { event, outcome }) => {
+                Body::Event(event.ok_or(Malformed("event"))?.try_into()?, Outcome::from_number(outcome)?)
+            }
+            entry::Body::Policy(policy) => Body::Policy(policy.into()),
+            entry::Body::Registered(Registered { name, statement }) => Body::Register { name, statement },
+            entry::Body::Removed(name) => Body::Unregister { name },
+            entry::Body::Settled(Settled { invariant, user, verdict }) => {
+                Body::Settlement { invariant, user, verdict: Verdict::from_number(verdict)? }
+            }
+        };
+        Ok(Self { seq: entry.seq, time: time(entry.time)?, caller: entry.caller, body })
+    }
+}

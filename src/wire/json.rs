@@ -1,0 +1,286 @@
+//! The JSON forms of events, steps, entries and alerts.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use serde::ser::{SerializeMap, Serializer};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_json::value::RawValue;
+
+use crate::monitor::{Alert, Detail, USERS_SHOWN};
+use crate::policy::Vocabulary;
+use crate::policy::print::name;
+use crate::reach::Proof;
+use crate::state::{Body, Change, Entry, Event, Fact, Flip, Step, Verdict};
+use crate::text::printable;
+
+/// A core type in its JSON form. The core types themselves stay free to change.
+pub struct Json<'a, T: ?Sized>(pub &'a T);
+
+/// Writes one line of JSON that is safe on a terminal.
+pub fn write_line(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
+    value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Printable))?;
+    out.write_all(b"\n")
+}
+
+/// JSON itself asks only for the escape of controls below U+0020.
+struct Printable;
+
+impl serde_json::ser::Formatter for Printable {
+    fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, fragment: &str) -> io::Result<()> {
+        out.write_all(printable(fragment).as_bytes())
+    }
+}
+
+fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &String)]) -> Result<(), M::Error> {
+    fields.iter().filter(|(_, text)| !text.is_empty()).try_for_each(|(key, text)| map.serialize_entry(key, text))
+}
+
+fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Error> {
+    let Change { op, user, group, attribute, value, aka } = change;
+    map.serialize_entry("op", op)?;
+    put_texts(map, &[("user", user), ("group", group), ("attribute", attribute), ("value", value)])?;
+    if aka.is_empty() { Ok(()) } else { map.serialize_entry("aka", aka) }
+}
+
+impl<T> Serialize for Json<'_, [T]>
+where
+    for<'a> Json<'a, T>: Serialize,
+{
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(Json))
+    }
+}
+
+impl Serialize for Json<'_, Change> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        put_change(&mut map, self.0)?;
+        map.end()
+    }
+}
+
+impl Serialize for Json<'_, Step> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        put_change(&mut map, &self.0.change)?;
+        put_texts(&mut map, &[("role", &self.0.role), ("rule", &self.0.rule)])?;
+        map.end()
+    }
+}
+
+impl Serialize for Json<'_, Event> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Event { changes, id, source, actor, role, time, request } = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        match &changes[..] {
+            [only] => put_change(&mut map, only)?,
+            several => map.serialize_entry("changes", &Json(several))?,
+        }
+        put_texts(&mut map, &[("role", role), ("source", source), ("id", id), ("actor", actor), ("time", time)])?;
+        if *request {
+            map.serialize_entry("request", request)?;
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Json<'_, Entry> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Entry { seq, time, caller, body } = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("seq", seq)?;
+        map.serialize_entry("time", &format_args!("{time}"))?;
+        map.serialize_entry("caller", caller)?;
+        match body {
+            Body::Event(event, outcome) => {
+                map.serialize_entry("kind", "event")?;
+                map.serialize_entry("outcome", outcome)?;
+                map.serialize_entry("event", &Json(event))?;
+            }
+            Body::Policy(sources) => {
+                map.serialize_entry("kind", "policy")?;
+                map.serialize_entry("files", &sources.iter().map(|source| &source.name).collect::<Vec<_>>())?;
+            }
+            Body::Register { name, statement } => {
+                map.serialize_entry("kind", "registered")?;
+                put_texts(&mut map, &[("invariant", name), ("statement", statement)])?;
+            }
+            Body::Unregister { name } => {
+                map.serialize_entry("kind", "removed")?;
+                map.serialize_entry("invariant", name)?;
+            }
+            Body::Settlement { invariant, user, verdict } => {
+                map.serialize_entry("kind", "settled")?;
+                put_texts(&mut map, &[("invariant", invariant), ("user", user)])?;
+                map.serialize_entry("verdict", verdict)?;
+            }
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Json<'_, Alert> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Alert { id, seq, time, caller, event, severity, detail } = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("id", id)?;
+        map.serialize_entry("kind", &self.0.kind())?;
+        map.serialize_entry("severity", severity)?;
+        map.serialize_entry("time", &format_args!("{time}"))?;
+        map.serialize_entry("seq", seq)?;
+        map.serialize_entry("caller", caller)?;
+        if let Some(event) = event {
+            put_texts(&mut map, &[("event_id", &event.id)])?;
+            map.serialize_entry("event", &Json(event))?;
+        }
+        match detail {
+            Detail::Verdict(moved) => {
+                put_texts(&mut map, &[("invariant", &moved.invariant), ("statement", &moved.statement)])?;
+                map.serialize_entry("from", &moved.from)?;
+                map.serialize_entry("to", &moved.to)?;
+                map.serialize_entry("user_count", &moved.user_count)?;
+                map.serialize_entry("users", &moved.users[..moved.users.len().min(USERS_SHOWN)])?;
+                if moved.to == Verdict::Reachable {
+                    map.serialize_entry("plan", &Json(&moved.plan[..]))?;
+                }
+            }
+            Detail::Unauthorized | Detail::Denied => {}
+            Detail::Unmodelled { group, attribute, value } => {
+                put_texts(&mut map, &[("group", group), ("attribute", attribute), ("value", value)])?;
+            }
+            Detail::Invariant { name, before, after } => {
+                put_texts(&mut map, &[("invariant", name), ("before", before), ("after", after)])?;
+            }
+        }
+        map.end()
+    }
+}
+
+/// A proof as the clauses that every reachable state satisfies. Each test is in the policy language.
+pub fn proof(proof: &Proof, words: &Vocabulary) -> serde_json::Value {
+    let value_test = |value| {
+        let (attribute, value) = words.pair(value);
+        format!("{} directly has {}", name(attribute), name(value))
+    };
+    let test = |flip: &Flip| {
+        let not = if flip.to { "" } else { "not " };
+        match flip.fact {
+            Fact::Value(value) => format!("{not}{}", value_test(value)),
+            Fact::Member(group) => format!("{not}directly in {}", name(words.group_name(group))),
+            Fact::GroupValue(group, value) => {
+                format!("group {}: {not}{}", name(words.group_name(group)), value_test(value))
+            }
+        }
+    };
+    let tests = |flips: &[Flip]| flips.iter().map(test).collect::<Vec<_>>();
+    let never = proof.never.chunks(1).chain(proof.nogoods.iter().map(Vec::as_slice)).map(tests);
+    let holders = proof.frames.iter().map(|frame| {
+        let (attribute, value) = words.pair(frame.value);
+        let groups: Vec<_> = frame.groups.iter().map(|group| words.group_name(*group)).collect();
+        json!({"attribute": attribute, "value": value, "groups": groups})
+    });
+    let within = proof.envelopes.iter().map(|envelope| {
+        let cases: Vec<Vec<usize>> = envelope.cases.iter().map(|case| case.ones().collect()).collect();
+        json!({"tests": tests(&envelope.flips), "cases": cases})
+    });
+    json!({"never_all": never.collect::<Vec<_>>(), "only_groups": holders.collect::<Vec<_>>(), "within": within.collect::<Vec<_>>()})
+}
+
+/// Values stay raw until they are read, so that a number keeps its spelling and an error can name its field.
+#[derive(Deserialize)]
+#[serde(expecting = "an event, as a JSON object")]
+struct Fields<'a> {
+    #[serde(borrow)]
+    op: Option<&'a RawValue>,
+    user: Option<&'a RawValue>,
+    group: Option<&'a RawValue>,
+    attribute: Option<&'a RawValue>,
+    value: Option<&'a RawValue>,
+    aka: Option<Vec<&'a RawValue>>,
+    changes: Option<Vec<Fields<'a>>>,
+    id: Option<&'a RawValue>,
+    source: Option<&'a RawValue>,
+    actor: Option<&'a RawValue>,
+    role: Option<&'a RawValue>,
+    time: Option<&'a RawValue>,
+    request: Option<bool>,
+}
+
+fn text<'a>(field: &str, raw: Option<&'a RawValue>) -> Result<Cow<'a, str>, String> {
+    let raw = raw.map_or("\"\"", RawValue::get);
+    match raw.as_bytes() {
+        [b'"', inner @ .., b'"'] if !inner.contains(&b'\\') => Ok(raw[1..raw.len() - 1].into()),
+        [b'"', ..] => {
+            serde_json::from_str::<String>(raw).map(Cow::from).map_err(|_| format!("`{field}` has a bad escape"))
+        }
+        [b'-' | b'0'..=b'9', ..] => Ok(raw.into()),
+        _ => Err(format!("`{field}` must be a string or a number")),
+    }
+}
+
+impl Fields<'_> {
+    fn change(&self) -> Result<Change, String> {
+        let aka = self.aka.iter().flatten().map(|name| text("aka", Some(name)).map(String::from));
+        Ok(Change {
+            op: match &*text("op", self.op)? {
+                "" => return Err("`op` is missing".into()),
+                op => op.parse().map_err(|error| format!("`op`: {error}"))?,
+            },
+            user: text("user", self.user)?.into(),
+            group: text("group", self.group)?.into(),
+            attribute: text("attribute", self.attribute)?.into(),
+            value: text("value", self.value)?.into(),
+            aka: aka.collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn event(&self) -> Result<Event, String> {
+        let changes = match (&self.changes, self.op) {
+            (Some(changes), None) => changes.iter().map(Fields::change).collect::<Result<_, _>>()?,
+            _ => [self.change()?].into(),
+        };
+        Ok(Event {
+            changes,
+            id: text("id", self.id)?.into(),
+            source: text("source", self.source)?.into(),
+            actor: text("actor", self.actor)?.into(),
+            role: text("role", self.role)?.into(),
+            time: text("time", self.time)?.into(),
+            request: self.request.unwrap_or_default(),
+        })
+    }
+}
+
+/// Text that is no event: why, and its `id` if that much could be read.
+#[derive(Debug, PartialEq)]
+pub struct Unreadable {
+    pub id: String,
+    pub reason: String,
+}
+
+impl From<String> for Unreadable {
+    fn from(reason: String) -> Self {
+        Self { id: String::new(), reason }
+    }
+}
+
+/// Reads one event, with its names in their normal form.
+pub fn read_event(json: &str) -> Result<Event, Unreadable> {
+    if !json.trim_start().starts_with('{') {
+        return Err(String::from("an event is a JSON object, which starts with `{`").into());
+    }
+    let fields: Fields<'_> = serde_json::from_str(json).map_err(|error| describe(&error))?;
+    fields.event().and_then(|mut event| event.prepare().map(|()| event)).map_err(|reason| {
+        let id = text("id", fields.id).unwrap_or_default();
+        Unreadable { id: crate::text::shorten(&id, crate::limits::NAME_BYTES).into(), reason }
+    })
+}
+
+/// Without serde's line, which counts from the start of the record and not of the file.
+pub fn describe(error: &serde_json::Error) -> String {
+    let message = error.to_string();
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    format!("bad JSON at column {}: {}", error.column(), printable(&crate::text::shorten(cause, 200)))
+}
