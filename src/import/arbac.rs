@@ -92,6 +92,9 @@ fn one<'a>(
 impl<'a> Problem<'a> {
     fn read(sources: &'a [Source]) -> Result<Self, String> {
         let all: Vec<Vec<Word<'_>>> = sources.iter().map(|source| words(source).collect()).collect();
+        if let Some(long) = all.iter().flatten().find(|word| word.text.len() > crate::limits::NAME_BYTES) {
+            return long.fault(format!("this name is longer than the limit of {} bytes", crate::limits::NAME_BYTES));
+        }
         let mut sections = Vec::new();
         for (title, body) in
             all.iter().flat_map(|words| words.split(|word| word.text == ";")).filter_map(<[_]>::split_first)
@@ -253,7 +256,10 @@ impl<'a> Problem<'a> {
 
 /// The policy, and a summary for people.
 pub fn import(sources: &[Source], budgets: &(dyn Fn() -> Budget + Sync)) -> Result<(String, String), String> {
-    let problem = Problem::read(sources)?;
+    // Names are compared as a policy compares them.
+    let sources: Vec<_> =
+        sources.iter().map(|source| Source::new(&source.name, crate::text::nfc(&source.text))).collect();
+    let problem = Problem::read(&sources)?;
     let acting = problem.acting(budgets)?;
     let summary = format!(
         "Read {}, {} and {}. Administrative roles that can act: {} of {}.\n{CAVEAT}",

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::region::{Evidence, Region};
-use super::trigger::Trigger;
-use crate::ids::{HashSet, IndexSet};
+use crate::ids::HashSet;
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
 use crate::state::{Authority, Verdict, View};
@@ -37,8 +36,8 @@ pub struct Atlas {
     holding: Vec<RegionId>,
     /// Starts of `ground` on which the solver has run out of budget.
     stuck: HashSet<FixedBitSet>,
-    /// Every trigger of every region, those that have gone included.
-    pub triggers: IndexSet<Trigger>,
+    /// The regions whose triggers are not in the monitor's index yet.
+    pub unindexed: Vec<RegionId>,
     bytes: usize,
 }
 
@@ -54,7 +53,7 @@ impl Atlas {
             by_use: Vec::new(),
             holding: Vec::new(),
             stuck: HashSet::default(),
-            triggers: IndexSet::default(),
+            unindexed: Vec::new(),
             bytes: 0,
         };
         atlas.insert(Region::new(Evidence::Goal, policy, atlas.question(), None));
@@ -188,7 +187,9 @@ impl Atlas {
             (region.users, region.method) = (old.users, old.method);
             self.bytes -= old.bytes();
         }
-        self.triggers.extend(region.triggers.iter().copied());
+        if !self.unindexed.contains(&id) {
+            self.unindexed.push(id);
+        }
         self.bytes += region.bytes();
         self.regions[usize::from(id)] = Some(region);
     }

@@ -6,6 +6,7 @@
 
 mod alert;
 mod atlas;
+mod index;
 mod ledger;
 mod raise;
 mod region;
@@ -25,11 +26,11 @@ pub use retry::{Inquiry, Round};
 pub use survey::{Demands, Finding, Survey, in_scope};
 pub use watch::Watch;
 
-use crate::ids::slot;
 use crate::parallel;
 use crate::policy::Policy;
 use crate::reach::Budget;
 use crate::state::{Body, Effect, Entry, Refusal, UserId, Verdict, World};
+use index::Index;
 use raise::Raiser;
 use revise::Edit;
 use watch::Moment;
@@ -93,8 +94,7 @@ pub struct Monitor {
     pub work: Work,
     /// In the order of the world's invariants.
     watches: Vec<Watch>,
-    /// For each trigger, the watches that have a region which it fires.
-    index: Vec<Vec<u32>>,
+    index: Index,
     groups_version: u64,
     budgets: Budgets,
     effects: Vec<Effect>,
@@ -120,7 +120,7 @@ impl Monitor {
             watch
         });
         let (seq, work, index, effects, suspects) =
-            (last.map_or(0, |entry| entry.seq), Work::default(), vec![], vec![], vec![]);
+            (last.map_or(0, |entry| entry.seq), Work::default(), Index::default(), vec![], vec![]);
         let mut monitor =
             Self { world, seq, alert_id, work, watches, index, groups_version: 0, budgets, effects, suspects };
         let mut alerts = Vec::new();
@@ -182,8 +182,8 @@ impl Monitor {
         let Self { world, watches, index, effects, suspects, .. } = self;
         let groups_changed = effects.iter().any(|effect| matches!(effect, Effect::Flipped(None, _)));
         self.groups_version += u64::from(groups_changed);
-        let watching = |trigger: trigger::Trigger| index.get(trigger.index()).into_iter().flatten().copied();
-        let mut everywhere = Vec::new();
+
+        let (mut everywhere, mut distinct) = (Vec::new(), 0);
         suspects.clear();
         for effect in effects.iter() {
             match *effect {
@@ -191,13 +191,22 @@ impl Monitor {
                 // What a membership hands down is read from the groups, so it cannot be told while both change.
                 Effect::Flipped(Some(user), _) if groups_changed => everywhere.push(user),
                 Effect::Flipped(Some(user), flip) => trigger::fired_by(world, flip, |trigger| {
-                    let hit = watching(trigger).filter(|watch| watches[*watch as usize].is_triggered(user, trigger));
-                    suspects.extend(hit.map(|watch| (watch, user)));
+                    for &(watch, regions) in index.watching(trigger) {
+                        if watches[watch as usize].is_triggered(user, trigger, regions) {
+                            suspects.push((watch, user));
+                        }
+                    }
                 }),
                 Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
-                    for watch in watching(trigger) {
+                    for &(watch, _) in index.watching(trigger) {
                         let reached = watches[watch as usize].users_reached_by(world, flip);
                         suspects.extend(reached.into_iter().map(|user| (watch, user)));
+                        // Many changes in one entry can name the same users again and again.
+                        if suspects.len() > 2 * distinct.max(world.users.len()) {
+                            suspects.sort_unstable();
+                            suspects.dedup();
+                            distinct = suspects.len();
+                        }
                     }
                 }),
                 Effect::Met(_) | Effect::Redefined => {}
@@ -225,7 +234,7 @@ impl Monitor {
         for (mut watch, _) in old.into_values() {
             raiser.about_an_edit(earlier, watch.invariant(), None);
             watch.withdraw(world);
-            raiser.about_moves(&mut watch, earlier, &self.budgets);
+            raiser.about_moves(&mut watch, earlier);
         }
 
         let edit = Edit::new(earlier, &world.policy);
@@ -244,11 +253,11 @@ impl Monitor {
             users.sort_unstable();
             users.dedup();
             users.into_iter().for_each(|user| watch.refresh(now, user));
-            watch.indexed = 0;
+            watch.atlas.unindexed = watch.atlas.regions().map(|(id, _)| id).collect();
             watch
         });
         self.watches = revised;
-        self.index.clear();
+        self.index = Index::default();
         self.collect(entry, 0..self.watches.len(), alerts);
     }
 
@@ -278,11 +287,8 @@ impl Monitor {
         let mut raiser = Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts };
         for number in watches {
             let watch = &mut self.watches[number];
-            raiser.about_moves(watch, &self.world.policy, &self.budgets);
-            for trigger in &watch.atlas.triggers[watch.indexed..] {
-                slot(&mut self.index, trigger.index()).push(number as u32);
-            }
-            watch.indexed = watch.atlas.triggers.len();
+            raiser.about_moves(watch, &self.world.policy);
+            self.index.update(number as u32, &mut watch.atlas);
             watch.failures = 0;
             self.work.solver_calls += std::mem::take(&mut watch.solver_calls);
         }

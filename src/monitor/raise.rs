@@ -1,8 +1,8 @@
 //! Makes the alerts of one entry.
 
-use super::{Alert, Budgets, Detail, Transition, Watch};
+use super::{Alert, Detail, Transition, Watch};
 use crate::policy::{Invariant, Policy, Severity};
-use crate::state::{Body, Effect, Entry, Event, Outcome, Undeclared, Verdict, World};
+use crate::state::{Body, Effect, Entry, Event, Outcome, Undeclared, World};
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
 const CHANGES_QUOTED: usize = 20;
@@ -68,16 +68,14 @@ impl Raiser<'_> {
     }
 
     /// One alert for each `from` and `to`. `policy` is the one that the watch's invariant belongs to.
-    pub fn about_moves(&mut self, watch: &mut Watch, policy: &Policy, budgets: &Budgets) {
+    pub fn about_moves(&mut self, watch: &mut Watch, policy: &Policy) {
         if watch.moves.is_empty() {
             return;
         }
         let (world, mut moves) = (self.world, std::mem::take(&mut watch.moves));
         moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
-            let (first, invariant) = (same[0], watch.invariant());
-            let plan = (first.to == Verdict::Reachable)
-                .then(|| watch.plan(world, first.user).or_else(|| watch.inquiry(world, first.user).plan(&budgets(0))));
+            let (first, invariant) = (&same[0], watch.invariant());
             let transition = Transition {
                 invariant: invariant.name.clone(),
                 statement: policy.invariant_body(invariant),
@@ -85,7 +83,7 @@ impl Raiser<'_> {
                 to: first.to,
                 user_count: same.len() as u64,
                 users: same.iter().map(|moved| world.user_name(moved.user).into()).collect(),
-                plan: plan.flatten().unwrap_or_default(),
+                plan: watch.plan_after(world, first).unwrap_or_default(),
             };
             self.raise(invariant.severity, Detail::Verdict(transition));
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::atlas::{Atlas, RegionId};
+use super::index::Sieve;
 use super::region::{Evidence, Reach};
 use super::trigger::Trigger;
 use super::{Budgets, Counts};
@@ -19,11 +20,12 @@ const MOST_STRAIN: u32 = 6;
 const MOST_FAILURES: usize = 16;
 
 /// A user's change of verdict.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Move {
     pub from: Verdict,
     pub to: Verdict,
     pub user: UserId,
+    /// Kept here because the region may be given up before the alert is made.
+    plan: Option<Arc<[Flip]>>,
 }
 
 /// What a watch needs to know while it handles one entry.
@@ -40,8 +42,7 @@ pub struct Watch {
     scope: Option<HashSet<UserId>>,
     places: Vec<RegionId>,
     pub strain: u32,
-    /// How many of the atlas's triggers the monitor has indexed.
-    pub indexed: usize,
+
     /// Since they were last taken.
     pub moves: Vec<Move>,
     pub solver_calls: u64,
@@ -52,7 +53,7 @@ impl Watch {
     pub fn new(world: &World, invariant: Arc<Invariant>) -> Self {
         let atlas = Atlas::new(&world.policy, invariant);
         let (places, moves) = Default::default();
-        let mut watch = Self { atlas, scope: None, places, strain: 0, indexed: 0, moves, solver_calls: 0, failures: 0 };
+        let mut watch = Self { atlas, scope: None, places, strain: 0, moves, solver_calls: 0, failures: 0 };
         watch.read_scope(world);
         watch
     }
@@ -83,8 +84,10 @@ impl Watch {
         counts
     }
 
-    pub fn is_triggered(&self, user: UserId, trigger: Trigger) -> bool {
+    #[inline]
+    pub fn is_triggered(&self, user: UserId, trigger: Trigger, among: Sieve) -> bool {
         self.place(user)
+            .filter(|place| among.may_have(*place))
             .and_then(|place| self.atlas.region(place))
             .is_some_and(|region| region.is_triggered_by(trigger))
     }
@@ -141,7 +144,7 @@ impl Watch {
         let place = found.filter(is_decided).unwrap_or_else(|| self.atlas.holding(&view, recorded));
         self.move_to(user, Some(place));
         let to = self.verdict(user).unwrap_or(recorded);
-        self.moves.extend((to != recorded).then_some(Move { from: recorded, to, user }));
+        self.note_move(user, recorded, to);
         self.shed(now.world);
     }
 
@@ -184,8 +187,14 @@ impl Watch {
         let from = self.verdict(user).unwrap_or(Verdict::Safe);
         self.move_to(user, place);
         let to = self.verdict(user).unwrap_or(if from == Verdict::Safe { from } else { Verdict::Withdrawn });
-        self.moves.extend((to != from).then_some(Move { from, to, user }));
+        self.note_move(user, from, to);
         self.shed(world);
+    }
+
+    fn note_move(&mut self, user: UserId, from: Verdict, to: Verdict) {
+        if from != to {
+            self.moves.push(Move { from, to, user, plan: self.shared_plan(user).cloned() });
+        }
     }
 
     fn move_to(&mut self, user: UserId, place: Option<RegionId>) {
@@ -214,11 +223,25 @@ impl Watch {
         surplus.into_iter().for_each(|id| self.atlas.remove(id));
     }
 
+    fn shared_plan(&self, user: UserId) -> Option<&Arc<[Flip]>> {
+        match &self.atlas.region(self.place(user)?)?.evidence {
+            Evidence::Plan(plan) => Some(plan),
+            _ => None,
+        }
+    }
+
     /// The replayed plan of a user who is `reachable`, unless their region was given up.
     pub fn plan(&self, world: &World, user: UserId) -> Option<Vec<Step>> {
-        let Evidence::Plan(plan) = &self.atlas.region(self.place(user)?)?.evidence else { return None };
+        self.replay(world, user, self.shared_plan(user)?)
+    }
+
+    pub fn plan_after(&self, world: &World, moved: &Move) -> Option<Vec<Step>> {
+        self.replay(world, moved.user, moved.plan.as_ref()?)
+    }
+
+    fn replay(&self, world: &World, user: UserId, shared: &[Flip]) -> Option<Vec<Step>> {
         let (view, question) = (world.view(user), self.atlas.question());
-        let flips = reach::fit_plan(&view, question, plan);
+        let flips = reach::fit_plan(&view, question, shared);
         view.replay(world.user_name(user), &flips, question.authority, question.goal)
     }
 }

@@ -7,16 +7,18 @@ mod facts;
 mod judge;
 mod print;
 mod replay;
+mod seed;
 #[cfg(test)]
 mod tests;
 mod view;
 mod world;
 
-pub use adopt::{Refusal, SeedEdits};
+pub use adopt::Refusal;
 pub use entry::{Body, Entry};
 pub use event::{Change, Event, Op, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use replay::{Authority, Step};
+pub use seed::SeedEdits;
 pub use view::View;
 pub use world::{Effect, Standing, Undeclared, User, UserId, World};
 

@@ -54,7 +54,7 @@ pub struct World {
     /// The policy's vocabulary, and the undeclared names that events have used since.
     pub vocabulary: Vocabulary,
     pub users: IndexMap<Box<str>, User>,
-    /// Other names that events have given to users.
+    /// Other names that events have given to users, and the names that users had before a rename.
     pub aliases: IndexMap<Box<str>, UserId>,
     pub groups: GroupValues,
     pub seeded_groups: IndexSet<GroupId>,
@@ -172,9 +172,9 @@ impl World {
             }
             return;
         }
-        let user = (!change.user.is_empty()).then(|| self.ensure_user(&change.user, Standing::Reported, effects));
-        for alias in &change.aka {
-            if let (Some(user), None) = (user, self.find_user(alias)) {
+        let user = (!change.user.is_empty()).then(|| self.ensure_user(&change.user, effects));
+        for alias in change.aka.iter().filter(|_| carried_out) {
+            if let (Some(user), None) = (user, self.seen_user(alias)) {
                 self.aliases.insert(alias.as_str().into(), user);
             }
         }
@@ -192,13 +192,15 @@ impl World {
         }
     }
 
-    pub(super) fn ensure_user(&mut self, name: &str, standing: Standing, effects: &mut Vec<Effect>) -> UserId {
+    fn ensure_user(&mut self, name: &str, effects: &mut Vec<Effect>) -> UserId {
         let seen = self.seen_user(name);
         if let Some(id) = seen.filter(|id| self.is_live(*id)) {
             return id;
         }
         let name = seen.map_or(name, |id| self.user_name(id)).into();
-        let id = UserId::new(self.users.insert_full(name, User { holdings: Holdings::default(), standing }).0);
+        let id = UserId::new(
+            self.users.insert_full(name, User { holdings: Holdings::default(), standing: Standing::Reported }).0,
+        );
         effects.push(Effect::Created(id));
         id
     }

@@ -10,7 +10,7 @@ use crate::monitor::Counts;
 use crate::policy::Severity;
 use crate::state::{Op, Outcome, Verdict};
 
-#[allow(clippy::large_enum_variant, reason = "generated code")]
+#[allow(clippy::large_enum_variant, clippy::allow_attributes_without_reason, reason = "generated code")]
 pub mod v1 {
     tonic::include_proto!("reachd.v1");
 }

@@ -30,7 +30,7 @@ impl Ground {
         let mut grounder = Grounder {
             policy: view.policy,
             authority: question.authority,
-            holders: Holders::new(view, question.authority),
+            holders: Holders::new(view, question.authority, budget),
             builder: Builder::new(),
             atoms: IndexSet::default(),
             shared: HashMap::default(),
@@ -39,7 +39,7 @@ impl Ground {
         let goal = grounder.condition(question.goal, None, true);
         let mut guards = Vec::new();
         while let Some(&atom) = grounder.atoms.get_index(guards.len()) {
-            if guards.len() % 4096 == 4095 && budget.is_spent() {
+            if guards.len() % 512 == 511 && budget.is_spent() {
                 return None;
             }
             guards.push(match atom {
@@ -47,7 +47,7 @@ impl Ground {
                 Atom::Stray(_) => Wire::FALSE,
             });
         }
-        if grounder.is_too_large() {
+        if grounder.is_too_large() || !grounder.holders.is_complete {
             return None;
         }
         let Grounder { builder, atoms, holders, .. } = grounder;

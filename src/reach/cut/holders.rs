@@ -3,11 +3,13 @@
 //! A negated test counts as true, so the sets are upper bounds, closed under every rule that can count. A group rule
 //! is grounded only inside them.
 
+use std::collections::VecDeque;
+
 use fixedbitset::FixedBitSet;
 
-use crate::ids::HashMap;
+use crate::ids::{HashMap, HashSet};
 use crate::policy::{Condition, GroupId, Head, Rule, Target, ValueId};
-use crate::reach::Frame;
+use crate::reach::{Budget, Frame};
 use crate::state::{Authority, View};
 
 pub struct Bound {
@@ -19,12 +21,15 @@ pub struct Bound {
 pub struct Holders<'a> {
     view: &'a View<'a>,
     authority: &'a Authority,
+    budget: &'a Budget,
+    /// False once the budget has cut a fixpoint short. The bounds are then of no use.
+    pub is_complete: bool,
     pub bounds: HashMap<ValueId, Bound>,
 }
 
 impl<'a> Holders<'a> {
-    pub fn new(view: &'a View<'a>, authority: &'a Authority) -> Self {
-        Self { view, authority, bounds: HashMap::default() }
+    pub fn new(view: &'a View<'a>, authority: &'a Authority, budget: &'a Budget) -> Self {
+        Self { view, authority, budget, is_complete: true, bounds: HashMap::default() }
     }
 
     /// Sorted. Undeclared groups that have the value are among them.
@@ -67,9 +72,14 @@ impl<'a> Holders<'a> {
             let frame = Frame { value, groups: self.view.holders(value).to_vec() };
             self.bounds.insert(value, Bound { frame, rests_on });
         }
-        while let Some(value) = stale.pop() {
+        // Those found last come first, since the others rest on them.
+        let mut is_queued: HashSet<ValueId> = stale.iter().copied().collect();
+        let mut queue: VecDeque<ValueId> = stale.into_iter().rev().collect();
+        while let Some(value) = queue.pop_front().filter(|_| self.is_complete) {
+            is_queued.remove(&value);
             if self.widen(value) {
-                stale.extend(dependents.get(&value).into_iter().flatten());
+                queue.extend(dependents.get(&value).into_iter().flatten().filter(|other| is_queued.insert(**other)));
+                self.is_complete = !self.budget.is_spent();
             }
         }
     }
@@ -112,8 +122,9 @@ impl<'a> Holders<'a> {
             Condition::Values { values, direct, .. } if sign => values.iter().fold(all(), |so_far, value| {
                 let mut having = none();
                 for holder in self.bounds.get(value).into_iter().flat_map(|bound| &bound.frame.groups) {
-                    let seniors = policy.group_order.above(*holder).iter();
-                    having.extend(seniors.filter(|senior| !direct || *senior == holder).map(|senior| senior.index()));
+                    if policy.declares_group(*holder) && !having.put(holder.index()) && !direct {
+                        having.extend(policy.group_order.above(*holder).iter().map(|senior| senior.index()));
+                    }
                 }
                 &so_far & &having
             }),

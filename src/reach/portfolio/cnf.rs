@@ -19,7 +19,7 @@ struct Stopper {
 impl Callbacks for Stopper {
     fn stop(&self) -> bool {
         // Zero is kept once the budget is spent, since the solver asks again before it gives up.
-        let stop = self.decisions.get() % 64 == 0 && self.budget.is_spent();
+        let stop = self.decisions.get().is_multiple_of(64) && self.budget.is_spent();
         self.decisions.set(self.decisions.get().wrapping_add(u32::from(!stop)));
         stop
     }

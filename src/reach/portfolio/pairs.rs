@@ -9,6 +9,9 @@ use fixedbitset::FixedBitSet;
 use crate::reach::Budget;
 use crate::reach::task::{Finding, Node, Problem, State, Task};
 
+/// What one pair costs as a clause, in a closure and then in a proof.
+const BYTES_PER_NOGOOD: usize = 200;
+
 pub struct Pairs {
     /// A literal is in its own row if it can be true at all.
     rows: Vec<State>,
@@ -53,7 +56,10 @@ impl Pairs {
             table.end_round();
         }
         table.rows.truncate(task.literals());
-        Some(Self { rows: table.rows })
+        let possible = || table.rows.iter().filter(|row| !row.is_clear());
+        let count = possible().count();
+        let excluded: usize = possible().map(|row| count.saturating_sub(row.count_ones(..))).sum();
+        (excluded / 2 * BYTES_PER_NOGOOD <= budget.memory_bytes).then_some(Self { rows: table.rows })
     }
 
     pub fn nogoods(&self, task: &Task) -> Vec<Vec<Node>> {

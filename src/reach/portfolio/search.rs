@@ -15,6 +15,7 @@ use crate::reach::task::{Closure, Finding, Node, Problem, State, Task};
 const BOOST: i32 = 200;
 /// One in this many ordinary turns takes a random state, which leads out of the heuristic's blind alleys.
 const EXPLORE_ONE_IN: u32 = 2;
+const LOOKAHEAD_PASSES: usize = 4;
 
 /// How a state was first reached: from which state, by which range of `Search::steps`.
 struct Arrival {
@@ -114,20 +115,19 @@ pub fn search(Problem { task, start }: &Problem, budget: &Budget) -> Option<Find
     None
 }
 
-/// Follows a relaxed plan as far as the real guards allow, without undoing what its later steps need.
+/// Follows a relaxed plan as far as the real guards allow, in a few passes.
 fn look_ahead(task: &Task, state: &mut State, plan: &mut Vec<Node>, taken: &mut Vec<Node>) {
     taken.clear();
-    loop {
+    for _ in 0..LOOKAHEAD_PASSES {
         let before = taken.len();
-        let mut next = 0;
-        while let Some(&literal) = plan.get(next) {
-            if !state.contains(literal) && task.holds(task.guard(literal), state) {
-                task.apply(literal, state);
-                taken.push(literal);
+        plan.retain(|literal| {
+            let can_be_taken = !state.contains(*literal) && task.holds(task.guard(*literal), state);
+            if can_be_taken {
+                task.apply(*literal, state);
+                taken.push(*literal);
             }
-            next += 1;
-        }
-        plan.retain(|literal| !taken[before..].contains(literal));
+            !can_be_taken
+        });
         if taken.len() == before {
             return;
         }
