@@ -8,6 +8,8 @@ mod clock;
 mod config;
 mod daemon;
 mod files;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod ids;
 mod import;
 mod limits;
