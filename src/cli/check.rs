@@ -111,12 +111,8 @@ impl Check {
         let bar = output::progress(Some(total), "{wide_bar} {human_pos} of {human_len} questions");
         let (budgets, mut tally) = (|| self.effort.budget(), Tally::default());
         let demands = Demands { shortest: self.shortest, certify: self.certify, proofs: self.explain };
-        // With one invariant, the cores share its users instead.
-        let share = users.len().div_ceil(if invariants.len() == 1 && users.len() > 64 { parallel::cores() } else { 1 });
-        let work: Vec<_> = invariants
-            .iter()
-            .flat_map(|x| users.chunks(share.min(USERS_AT_ONCE)).map(move |users| (*x, users)))
-            .collect();
+        let work: Vec<_> =
+            invariants.iter().flat_map(|x| users.chunks(USERS_AT_ONCE).map(move |users| (*x, users))).collect();
         for batch in work.chunks(4 * parallel::cores()) {
             let pieces = parallel::map(batch.to_vec(), |(invariant, users)| {
                 let mut survey = Survey::new(&world, invariant.clone(), demands, &budgets);

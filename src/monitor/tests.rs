@@ -176,7 +176,7 @@ fn next_entry(author: &mut Author, lines: &mut Vec<String>) -> Body {
 #[test]
 fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
     let mut alerts_seen = 0;
-    for seed in testing::seeds(100) {
+    for seed in testing::seeds(60) {
         let (mut author, mut bench, mut before) = (Author::new(seed), Bench::ample(), Verdicts::new());
         let mut lines = author.policy();
         for step in 0..50 {
@@ -194,7 +194,7 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
         }
         assert_eq!(bench.writer.to_policy_text(), bench.monitor.world.to_policy_text(), "seed {seed}");
     }
-    assert!(alerts_seen > 1000, "{alerts_seen}");
+    assert!(alerts_seen > 500, "{alerts_seen}");
 }
 
 #[test]

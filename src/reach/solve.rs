@@ -1,11 +1,14 @@
 //! The route of one question: cut, split, the paper's algorithms, the portfolio, and evidence.
 
-use super::cut::{Cut, Ground, Lift, Split, cut, split};
+use super::cut::{Cut, Ground, Lift, Split, before_last_step, cut, split};
 use super::paper::{self, Facts};
 use super::task::{Closure, Finding, Node, Problem, Task};
 use super::{Answer, Budget, Method, Question, portfolio, shortest, trim};
 use crate::policy::Policy;
 use crate::state::{Fact, Flip, View};
+
+/// Each costs a pass over the task.
+const MOST_UNFOLDED: usize = 3;
 
 /// Which reductions and methods take part. Each gives the right answer or none, so tests try them one by one.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +29,7 @@ impl Default for Tactics {
 pub fn solve(ground: &Ground, view: &View<'_>, question: Question<'_>, tactics: Tactics, budget: &Budget) -> Answer {
     let start = ground.start(view);
     let Cut { problem, mut eager_steps, possible } = cut(ground, &start, tactics.fold, tactics.eager, budget);
-    let mut run = Run { ground, policy: view.policy, tactics, budget, method: Method::Cut };
+    let mut run = Run { ground, policy: view.policy, tactics, budget, method: Method::Cut, unfolded: 0 };
     match run.decide(problem, Effort::Full) {
         Decision::Open => Answer::Unknown,
         Decision::Closed(parts) => {
@@ -67,6 +70,8 @@ struct Run<'a> {
     tactics: Tactics,
     budget: &'a Budget,
     method: Method,
+    /// How many last steps have been taken off the goal.
+    unfolded: usize,
 }
 
 impl Run<'_> {
@@ -81,11 +86,35 @@ impl Run<'_> {
         if let Some(parts) = self.tactics.split.then(|| split(&problem)).flatten() {
             return self.decide_parts(parts, effort);
         }
-        let Some((finding, method)) = self.attempt(&problem, effort) else { return Decision::Open };
+        let mut found = self.attempt(&problem);
+        if found.is_none() && self.tactics.split && self.unfolded < MOST_UNFOLDED && task.is_literal(task.goal) {
+            return self.decide_last_step(problem, effort);
+        }
+        if found.is_none() && effort == Effort::Full && self.tactics.only.is_none() {
+            found = portfolio::race(&problem, self.budget);
+        }
+        let Some((finding, method)) = found else { return Decision::Open };
         self.method = self.method.max(method);
         match finding {
             Finding::Plan(steps) => Decision::Plan(steps.into_iter().map(|literal| task.origin(literal)).collect()),
             Finding::Closed(closure) => Decision::Closed(vec![(problem.task, closure)]),
+        }
+    }
+
+    /// A goal of one literal is reached exactly if its guard is, while it is still false. The guard often splits.
+    fn decide_last_step(&mut self, problem: Problem, effort: Effort) -> Decision {
+        self.unfolded += 1;
+        let decision = self.decide(before_last_step(&problem), effort);
+        self.unfolded -= 1;
+        let task = problem.task;
+        match decision {
+            Decision::Plan(steps) => Decision::Plan([steps, vec![task.origin(task.goal)]].concat()),
+            Decision::Closed(mut closures) => {
+                let never = Closure { nogoods: vec![vec![task.goal]], ..Closure::default() };
+                closures.push((task, never));
+                Decision::Closed(closures)
+            }
+            Decision::Open => Decision::Open,
         }
     }
 
@@ -109,7 +138,8 @@ impl Run<'_> {
         }
     }
 
-    fn attempt(&self, problem: &Problem, effort: Effort) -> Option<(Finding, Method)> {
+    /// The methods that end quickly.
+    fn attempt(&self, problem: &Problem) -> Option<(Finding, Method)> {
         let facts = Origins { run: self, task: &problem.task };
         let run = |method| {
             let finding = match method {
@@ -127,7 +157,6 @@ impl Run<'_> {
             .into_iter()
             .find_map(run)
             .or_else(|| portfolio::quick(problem, self.budget))
-            .or_else(|| (effort == Effort::Full).then(|| portfolio::race(problem, self.budget)).flatten())
     }
 }
 

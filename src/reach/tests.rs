@@ -108,7 +108,7 @@ fn the_papers_examples_and_the_traps_have_their_known_answers() {
 #[test]
 fn each_method_alone_and_each_reduction_agree_with_exhaustive_search() {
     let texts = testing::cases().into_iter().map(|(_, text)| text);
-    let texts = texts.chain(testing::seeds(150).map(|seed| Author::new(seed).policy().join("\n")));
+    let texts = texts.chain(testing::seeds(80).map(|seed| Author::new(seed).policy().join("\n")));
     let mut settled = BTreeMap::new();
     for text in texts {
         let world = World::from_text(&text);

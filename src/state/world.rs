@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use compact_str::CompactString;
+
 use super::{Body, Change, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
@@ -53,7 +55,8 @@ pub struct World {
     pub policy: Arc<Policy>,
     /// The policy's vocabulary, and the undeclared names that events have used since.
     pub vocabulary: Vocabulary,
-    pub users: IndexMap<Box<str>, User>,
+    /// Short names lie inline, which spares each event a trip to memory.
+    pub users: IndexMap<CompactString, User>,
     /// Other names that events have given to users, and the names that users had before a rename.
     pub aliases: IndexMap<Box<str>, UserId>,
     pub groups: GroupValues,

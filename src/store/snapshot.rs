@@ -83,7 +83,7 @@ impl Snapshot {
         let (world, words) = (&monitor.world, &monitor.world.vocabulary);
         let group =
             |id| named(words.group_name(id), usize::from(world.seeded_groups.contains(&id)), world.groups.of(id), &[]);
-        let user = |(name, user): (&Box<str>, &User)| {
+        let user = |(name, user): (&compact_str::CompactString, &User)| {
             named(name, user.standing as usize, &user.holdings.values, &user.holdings.groups)
         };
         let undeclared = |name: &Undeclared| match name {

@@ -13,7 +13,7 @@ use fixedbitset::FixedBitSet;
 
 pub use ground::Ground;
 pub use lift::Lift;
-pub use split::{Split, split};
+pub use split::{Split, before_last_step, split};
 
 use super::Budget;
 use super::task::{Node, Problem, State};

@@ -45,6 +45,11 @@ pub fn split(Problem { task, start }: &Problem) -> Option<Split> {
     })
 }
 
+/// The problem of meeting the guard of a goal that is one literal, before that literal is set.
+pub fn before_last_step(Problem { task, start }: &Problem) -> Problem {
+    project(task, start, &[task.guard(task.goal)], true, |node| (node == task.goal).then_some(false))
+}
+
 fn flatten(task: &Task, node: Node, and: bool, operands: &mut Vec<Node>) {
     if task.is_literal(node) || task.is_and(node) != and {
         operands.push(node);

@@ -16,6 +16,7 @@ use pairs::Pairs;
 
 /// About a tenth of a millisecond, in nodes and inputs visited.
 const QUICK_SEARCH_WORK: usize = 30_000;
+const GIVE_WAY: std::time::Duration = std::time::Duration::from_millis(50);
 const QUICK_PDR_SIZE: usize = 600;
 const QUICK_PDR_POLLS: usize = 1_000;
 
@@ -23,7 +24,7 @@ pub fn alone(method: Method, problem: &Problem, budget: &Budget) -> Option<Findi
     match method {
         Method::Search => search::search(problem, budget),
         Method::Pairs => Pairs::of(problem, budget)?.refutation(&problem.task),
-        Method::Sat => steps::plan_in_steps(problem, budget),
+        Method::Sat => steps::plan_in_steps(problem, budget, |_| {}),
         Method::Pdr => pdr::pdr(problem, Vec::new(), budget),
         _ => None,
     }
@@ -47,21 +48,26 @@ pub fn race(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
     let watched = over.clone();
     let budget = &budget.until(move || watched.load(Ordering::Relaxed)).shared_by(3);
     let finish = |result: Option<(Finding, Method)>| result.inspect(|_| over.store(true, Ordering::Relaxed));
-    let by = |method| finish(alone(method, problem, budget).map(|finding| (finding, method)));
+    // SAT wins at once or rarely. Without a core of its own, it lets the others go ahead between depths.
+    let give_way = |steps: usize| {
+        if crate::parallel::cores() < 3 {
+            std::thread::park_timeout(GIVE_WAY * steps as u32);
+        }
+    };
+    let in_steps = || finish(steps::plan_in_steps(problem, budget, give_way).map(|finding| (finding, Method::Sat)));
     std::thread::scope(|scope| {
         let spawn = || std::thread::Builder::new().name("solver".into());
-        let rivals = [
-            spawn().spawn_scoped(scope, || finish(prove(problem, budget))),
-            spawn().spawn_scoped(scope, || by(Method::Sat)),
-        ];
-        let searched = by(Method::Search);
+        let rivals =
+            [spawn().spawn_scoped(scope, || finish(prove(problem, budget))), spawn().spawn_scoped(scope, in_steps)];
+        let searched = finish(search::search(problem, budget).map(|finding| (finding, Method::Search)));
+        rivals.iter().flatten().for_each(|rival| rival.thread().unpark());
         let others: Vec<_> = rivals.into_iter().filter_map(|rival| rival.ok()?.join().ok()?).collect();
         others.into_iter().next().or(searched)
     })
 }
 
 /// PDR, strengthened by the pairs of literals that exclude each other.
-pub(super) fn prove(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
+fn prove(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
     let pairs = Pairs::of(problem, budget);
     if let Some(finding) = pairs.as_ref().and_then(|pairs| pairs.refutation(&problem.task)) {
         return Some((finding, Method::Pairs));

@@ -13,7 +13,12 @@ use crate::reach::task::{Finding, Node, Problem, Task};
 const MOST_STEPS: usize = 64;
 const MOST_ENCODED: usize = 400_000;
 
-pub fn plan_in_steps(Problem { task, start }: &Problem, budget: &Budget) -> Option<Finding> {
+/// `before_deeper` is called with the number of steps that has been ruled out.
+pub fn plan_in_steps(
+    Problem { task, start }: &Problem,
+    budget: &Budget,
+    before_deeper: impl Fn(usize),
+) -> Option<Finding> {
     let mut sat = Sat::new(budget);
     let truth = sat.fresh();
     sat.add([truth]);
@@ -36,6 +41,7 @@ pub fn plan_in_steps(Problem { task, start }: &Problem, budget: &Budget) -> Opti
             };
             return Some(Finding::Plan(states.windows(2).flat_map(set_in).collect()));
         }
+        before_deeper(steps);
     }
     None
 }
