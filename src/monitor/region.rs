@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::trigger::{Topic, Trigger, against};
+use crate::ids::HashSet;
 use crate::policy::{GroupId, Head, Policy, Target};
 use crate::reach::{Ground, Method, Proof, Question};
 use crate::state::{Authority, Fact, Flip, Verdict, View};
@@ -37,18 +38,20 @@ impl Region {
         match (&evidence, ground) {
             (Evidence::Goal, _) => against(policy, question.goal, true, true, &mut triggers),
             (Evidence::Plan(plan), _) => {
-                let mut steps = plan.to_vec();
-                steps.sort_unstable();
-                steps.dedup();
+                let mut steps = HashSet::default();
+                plan.iter().for_each(|step| _ = steps.insert(*step));
                 heads.extend(steps.iter().map(|step| step.head()));
                 steps.into_iter().for_each(|step| against_step(policy, question.authority, step, &mut triggers));
                 // Meeting the goal takes a user out as well: that is `violated`.
                 [true, false].into_iter().for_each(|sign| against(policy, question.goal, sign, true, &mut triggers));
             }
             (Evidence::Proof(proof), _) => {
-                triggers.extend(proof.exits().map(Trigger::of));
+                let mut exits = HashSet::default();
+                proof.exits().for_each(|exit| _ = exits.insert(exit));
+                triggers.extend(exits.iter().copied().map(Trigger::of));
                 triggers.extend(proof.frames.iter().map(|frame| Trigger::new(Topic::GroupValue(frame.value), true)));
-                heads.extend(proof.exits().map(Flip::head).chain(proof.frames.iter().map(|x| group_gains(x.value))));
+                heads
+                    .extend(exits.into_iter().map(Flip::head).chain(proof.frames.iter().map(|x| group_gains(x.value))));
             }
             (Evidence::None(_), Some(ground)) => {
                 triggers.extend(ground.flips().flat_map(|flip| [Trigger::of(flip), Trigger::of(flip.opposite())]));

@@ -150,7 +150,8 @@ impl<'a> Checker<'a> {
             present ^ !flip.to
         };
         let mut ways = Vec::new();
-        for nogood in proof.never.chunks(1).chain(proof.nogoods.iter().map(Vec::as_slice)).filter(|x| touched(x)) {
+        for nogood in proof.never.chunks(1).chain(proof.nogoods.iter().map(|nogood| &nogood[..])).filter(|x| touched(x))
+        {
             let parts = nogood.iter().map(|flip| is_so(self, flip)).collect();
             ways.push(self.all(parts));
         }

@@ -1,6 +1,7 @@
 //! An inductive invariant: a set of states that no counted request leaves, and in which the goal is never met.
 
 use fixedbitset::FixedBitSet;
+use smallvec::SmallVec;
 
 use crate::policy::{GroupId, ValueId};
 use crate::state::{Flip, View};
@@ -12,7 +13,7 @@ pub struct Proof {
     pub never: Vec<Flip>,
     pub frames: Vec<Frame>,
     /// Of each of these sets, not all are so.
-    pub nogoods: Vec<Vec<Flip>>,
+    pub nogoods: Vec<SmallVec<[Flip; 2]>>,
     pub envelopes: Vec<Envelope>,
 }
 

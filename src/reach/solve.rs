@@ -110,7 +110,7 @@ impl Run<'_> {
         match decision {
             Decision::Plan(steps) => Decision::Plan([steps, vec![task.origin(task.goal)]].concat()),
             Decision::Closed(mut closures) => {
-                let never = Closure { nogoods: vec![vec![task.goal]], ..Closure::default() };
+                let never = Closure { nogoods: vec![smallvec::smallvec![task.goal]], ..Closure::default() };
                 closures.push((task, never));
                 Decision::Closed(closures)
             }

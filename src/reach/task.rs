@@ -12,6 +12,9 @@ pub type Node = usize;
 /// The literals that are true.
 pub type State = FixedBitSet;
 
+/// A set of literals. Most are pairs.
+pub type Cube = SmallVec<[Node; 2]>;
+
 /// A list of nodes for each node, in one allocation.
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Lists {
@@ -261,7 +264,7 @@ pub struct Problem {
 #[derive(Debug, Default)]
 pub struct Closure {
     /// Sets of literals that are never true together.
-    pub nogoods: Vec<Vec<Node>>,
+    pub nogoods: Vec<Cube>,
     /// Where the first literal is true, so is the second.
     pub implications: Vec<(Node, Node)>,
     /// If there are any, the true literals of each state lie within one of these.
@@ -274,7 +277,7 @@ pub enum Finding {
 }
 
 impl Finding {
-    pub fn nogoods(nogoods: Vec<Vec<Node>>) -> Self {
+    pub fn nogoods(nogoods: Vec<Cube>) -> Self {
         Self::Closed(Closure { nogoods, ..Closure::default() })
     }
 }

@@ -175,7 +175,7 @@ pub fn proof(proof: &Proof, words: &Vocabulary) -> serde_json::Value {
         }
     };
     let tests = |flips: &[Flip]| flips.iter().map(test).collect::<Vec<_>>();
-    let never = proof.never.chunks(1).chain(proof.nogoods.iter().map(Vec::as_slice)).map(tests);
+    let never = proof.never.chunks(1).chain(proof.nogoods.iter().map(|nogood| &nogood[..])).map(tests);
     let holders = proof.frames.iter().map(|frame| {
         let (attribute, value) = words.pair(frame.value);
         let groups: Vec<_> = frame.groups.iter().map(|group| words.group_name(*group)).collect();

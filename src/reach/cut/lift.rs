@@ -38,7 +38,7 @@ impl<'a> Lift<'a> {
         let mut mentioned = State::with_capacity(task.literals());
         for nogood in nogoods {
             mentioned.extend(nogood.iter().copied());
-            let flips: Vec<_> = nogood.into_iter().filter_map(flip).collect();
+            let flips: smallvec::SmallVec<_> = nogood.into_iter().filter_map(flip).collect();
             match flips[..] {
                 [only] => self.proof.never.push(only),
                 _ => self.proof.nogoods.push(flips),

@@ -123,7 +123,7 @@ impl<'a> Rules<'a> {
     fn refute(&self, Deadlock { needed, knot }: Deadlock, facts: &impl Facts) -> Option<Finding> {
         let implications: Vec<_> =
             self.with_conjuncts(&needed).filter(|(_, first)| !self.start.contains(*first)).collect();
-        let nogoods = if knot.is_empty() { Vec::new() } else { vec![knot] };
+        let nogoods = if knot.is_empty() { Vec::new() } else { vec![knot.into()] };
         let lasting = implications.iter().all(|(_, first)| facts.is_permanent(*first));
         lasting.then(|| Finding::Closed(Closure { nogoods, implications, cases: Vec::new() }))
     }

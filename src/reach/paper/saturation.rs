@@ -27,7 +27,8 @@ pub fn algorithm_1(Problem { task, start }: &Problem, facts: &impl Facts) -> Opt
     let reached = task.spread(start, permitted).0;
     if !reached.contains(task.goal) {
         let beyond = (0..task.literals()).filter(|literal| !reached.contains(*literal));
-        let nogood = |literal| if permitted(literal) { Some([&irreplaceable[..], &[literal]].concat()) } else { None };
+        let nogood =
+            |literal| if permitted(literal) { Some([&irreplaceable[..], &[literal]].concat().into()) } else { None };
         return Some(Finding::nogoods(beyond.filter_map(nogood).collect()));
     }
 

@@ -6,6 +6,7 @@ mod pdr;
 mod relaxed;
 mod search;
 mod steps;
+mod witness;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -5,12 +5,13 @@
 //! beside all of its guard's row but its own opposite. The least such table is closed under every step.
 
 use fixedbitset::FixedBitSet;
+use smallvec::smallvec;
 
 use crate::reach::Budget;
-use crate::reach::task::{Finding, Node, Problem, State, Task};
+use crate::reach::task::{Cube, Finding, Node, Problem, State, Task};
 
 /// What one pair costs as a clause, in a closure and then in a proof.
-const BYTES_PER_NOGOOD: usize = 200;
+const BYTES_PER_NOGOOD: usize = 250;
 
 pub struct Pairs {
     /// A literal is in its own row if it can be true at all.
@@ -62,17 +63,17 @@ impl Pairs {
         (excluded / 2 * BYTES_PER_NOGOOD <= budget.memory_bytes).then_some(Self { rows: table.rows })
     }
 
-    pub fn nogoods(&self, task: &Task) -> Vec<Vec<Node>> {
+    pub fn nogoods(&self, task: &Task) -> Vec<Cube> {
         let possible = |literal: Node| self.rows[literal].contains(literal);
         let mut nogoods = Vec::new();
         for (literal, row) in self.rows.iter().enumerate() {
             if !possible(literal) {
-                nogoods.push(vec![literal]);
+                nogoods.push(smallvec![literal]);
                 continue;
             }
             let excluded = row.zeroes().take_while(|other| *other < literal);
             let news = excluded.filter(|other| possible(*other) && task.opposite(literal) != Some(*other));
-            nogoods.extend(news.map(|other| vec![other, literal]));
+            nogoods.extend(news.map(|other| smallvec![other, literal]));
         }
         nogoods
     }

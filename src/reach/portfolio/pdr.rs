@@ -1,6 +1,6 @@
 //! Property-directed reachability (Bradley's IC3, as arranged by Eén, Mishchenko and Brayton).
 //!
-//! A cube is a set of literals. Frame `k` is the states that hold no cube of level `k` or above, and has every state
+//! A cube is a sorted set of literals. Frame `k` is the states that hold no cube of level `k` or above, and has every state
 //! that is `k` steps or fewer from the start. When a level has no cube left, the cubes above it are closed.
 //!
 //! Each step sets one literal, so a state enters a cube only by lacking exactly one of its literals and meeting that
@@ -12,11 +12,9 @@ use std::collections::BinaryHeap;
 use batsat::Lit;
 
 use super::cnf::{Copy, Sat};
+use super::witness::Witness;
 use crate::reach::Budget;
-use crate::reach::task::{Finding, Node, Problem, State, Task};
-
-/// Sorted.
-type Cube = Vec<Node>;
+use crate::reach::task::{Cube, Finding, Node, Problem, State, Task};
 
 /// A cube from which the goal can be reached: by setting `step`, into the cube of `successor`.
 struct Obligation {
@@ -25,8 +23,8 @@ struct Obligation {
 }
 
 enum Entry {
-    /// A state of the frame enters the cube by setting this literal.
-    By(Node),
+    /// The cube is entered by setting this literal, from that one.
+    By(Node, Cube),
     /// None does, nor enters this part of the cube.
     Blocked(Cube),
 }
@@ -37,6 +35,7 @@ struct Pdr<'a> {
     budget: &'a Budget,
     sat: Sat,
     now: Copy<'a>,
+    witness: Witness<'a>,
     /// Each level's switch turns on its cubes and those above.
     switches: Vec<Lit>,
     levels: Vec<Vec<Cube>>,
@@ -53,6 +52,7 @@ pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Bud
         budget,
         sat: Sat::new(budget),
         now: Copy::new(task),
+        witness: Witness::new(task, start),
         switches: Vec::new(),
         levels: Vec::new(),
         activity: vec![0; task.literals()],
@@ -63,6 +63,7 @@ pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Bud
     if !pdr.sat.solve(&[goal])? {
         return Some(Finding::nogoods(known));
     }
+    known.iter().for_each(|cube| pdr.witness.forbid(cube, usize::MAX));
     pdr.add_level();
     (0..task.literals())
         .filter(|literal| !start.contains(*literal))
@@ -74,7 +75,7 @@ pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Bud
             return Some(Finding::nogoods(known));
         }
         while pdr.sat.solve(&[pdr.switches[top], goal])? {
-            let cube = pdr.support(task.goal, Vec::new());
+            let cube = pdr.support(task.goal, Cube::new());
             if let Some(plan) = pdr.block(cube, top)? {
                 return Some(Finding::Plan(plan));
             }
@@ -141,13 +142,17 @@ impl Pdr<'_> {
             if self.task.is_unobtainable(cube[at]) {
                 continue;
             }
+            if let Some(predecessor) = self.witness.predecessor(cube, cube[at], level - 1) {
+                return Some(Entry::By(cube[at], predecessor));
+            }
             let guard = self.now.node(&mut self.sat, self.task.guard(cube[at]));
             assumptions.clear();
             assumptions.extend([self.switches[level - 1], !variables[at], guard]);
             assumptions.extend(kept.iter().filter(|other| **other != at).map(|other| variables[*other]));
             assumptions.extend((0..cube.len()).filter(|other| !kept.contains(other)).map(|other| variables[other]));
             if self.sat.solve(&assumptions)? {
-                return Some(Entry::By(cube[at]));
+                let rest = cube.iter().copied().filter(|literal| *literal != cube[at]).collect();
+                return Some(Entry::By(cube[at], self.support(self.task.guard(cube[at]), rest)));
             }
             let blamed: Vec<_> =
                 (0..cube.len()).filter(|x| !kept.contains(x) && self.sat.blames(variables[*x])).collect();
@@ -176,9 +181,7 @@ impl Pdr<'_> {
             let blocked_up_to = match covered.map_or_else(|| self.entry(&cube, level).map(Err), |k| Some(Ok(k)))? {
                 Ok(level) => level,
                 Err(Entry::Blocked(core)) => self.learn(core, level, top)?,
-                Err(Entry::By(step)) => {
-                    let rest = cube.into_iter().filter(|literal| *literal != step).collect();
-                    let cube = self.support(self.task.guard(step), rest);
+                Err(Entry::By(step, cube)) => {
                     self.bytes += 96 + 8 * cube.len();
                     queue.extend([(Reverse(level), index), (Reverse(level - 1), obligations.len())]);
                     obligations.push(Obligation { cube, successor: Some((step, index)) });
@@ -216,6 +219,7 @@ impl Pdr<'_> {
     fn record(&mut self, cube: Cube, level: usize) {
         self.levels[..=level].iter_mut().for_each(|cubes| cubes.retain(|old| !is_subset(&cube, old)));
         self.forbid(&cube, Some(level));
+        self.witness.forbid(&cube, level);
         self.levels[level].push(cube);
     }
 

@@ -13,12 +13,21 @@ pub struct Relaxed<'a> {
     progress: Vec<(u32, u32)>,
     buckets: Vec<Vec<u32>>,
     marked: State,
+    /// Nodes of a relaxed plan still to visit, and whether their inputs have been.
+    stack: Vec<(Node, bool)>,
 }
 
 impl<'a> Relaxed<'a> {
     pub fn new(task: &'a Task) -> Self {
         let buckets = vec![Vec::new(); 2];
-        Self { task, costs: Vec::new(), progress: Vec::new(), buckets, marked: State::with_capacity(task.nodes()) }
+        Self {
+            task,
+            costs: Vec::new(),
+            progress: Vec::new(),
+            buckets,
+            marked: State::with_capacity(task.nodes()),
+            stack: Vec::new(),
+        }
     }
 
     /// Works out each node's additive cost from the state, and tells whether the goal has one.
@@ -74,14 +83,19 @@ impl<'a> Relaxed<'a> {
         let task = self.task;
         plan.clear();
         self.marked.clear();
-        let mut stack = vec![(task.goal, false)];
+        let stack = &mut self.stack;
+        stack.push((task.goal, false));
         while let Some((node, expanded)) = stack.pop() {
             if expanded {
                 plan.push(node);
             } else if self.costs[node] > 0 && !self.marked.put(node) {
                 stack.extend(task.is_literal(node).then_some((node, true)));
                 if task.is_and(node) {
-                    stack.extend(task.inputs(node).filter(|input| self.costs[*input] > 0).map(|input| (input, false)));
+                    stack.extend(
+                        task.inputs(node)
+                            .filter(|input| self.costs[*input] > 0 && !self.marked.contains(*input))
+                            .map(|input| (input, false)),
+                    );
                 } else {
                     stack.push((self.progress[node].1 as usize, false));
                 }
