@@ -14,7 +14,7 @@ use super::{Exit, Outcome};
 use crate::daemon::Failure;
 use crate::policy::print::name;
 use crate::state::{self, Body, Entry};
-use crate::store::{self, Head, Store, StoreError, backup};
+use crate::store::{self, Head, backup};
 use crate::text::{count, printable};
 use crate::wire::json::Json;
 use crate::wire::{self, Numbered, v1};
@@ -108,12 +108,7 @@ pub struct Verify {
 impl Verify {
     pub async fn run(self, out: &mut Out) -> Outcome {
         let found: v1::VerifyResponse = match (&self.data, &self.export) {
-            (Some(folder), _) => match Store::open_existing(folder) {
-                Err(damage @ StoreError::Damaged { .. }) => {
-                    v1::VerifyResponse { fault: damage.to_string(), ..Default::default() }
-                }
-                store => store::verify(&store?, self.head)?.into(),
-            },
+            (Some(folder), _) => store::verify_folder(folder, self.head)?.into(),
             (_, Some(file)) => backup::verify(open(file)?.0, self.head)?.into(),
             _ => self
                 .remote

@@ -24,7 +24,7 @@ pub use journal::{Journal, Records};
 pub use recover::Past;
 pub use seen::Seen;
 pub use snapshot::Snapshot;
-pub use verify::{Verification, verify};
+pub use verify::{Verification, verify, verify_folder};
 
 use crate::monitor::Alert;
 use crate::state::Entry;
@@ -65,21 +65,16 @@ pub struct Store {
 impl Store {
     /// Opens the folder, and makes it if it is new.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
-        Self::open_in(Folder::open(path)?)
+        let store = Self::open_unchecked(Folder::open(path)?)?;
+        store.check_nothing_is_lost()?;
+        Ok(store)
     }
 
-    /// Opens a folder that holds a log already.
-    pub fn open_existing(path: &Path) -> Result<Self, StoreError> {
-        Self::open_in(Folder::open_existing(path)?)
-    }
-
-    fn open_in(folder: Folder) -> Result<Self, StoreError> {
+    fn open_unchecked(folder: Folder) -> Result<Self, StoreError> {
         let disk = Arc::new(Disk::open(&folder)?);
         folder.finish_creation()?;
         let (log, alerts) = (Journal::open(disk.clone(), b'e')?, Journal::open(disk.clone(), b'a')?);
-        let store = Self { log, alerts, disk, folder };
-        store.check_nothing_is_lost()?;
-        Ok(store)
+        Ok(Self { log, alerts, disk, folder })
     }
 
     /// sled drops a tail that it cannot read without a word, so what was acknowledged is noted outside it.

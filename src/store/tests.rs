@@ -1,1 +1,84 @@
+//! What only someone with sled in hand can do to a data folder.
 
+use super::*;
+
+const RECORDS: [&str; 6] = ["one", "two", "three", "four", "five", "six"];
+
+/// Both journals have two frames of three records each.
+fn filled() -> (tempfile::TempDir, Store) {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    for frame in RECORDS.chunks(3) {
+        let (mut entries, mut alerts) = (store.log.records(), store.alerts.records());
+        for record in frame {
+            entries.push(record.as_bytes());
+            alerts.push(record.as_bytes());
+        }
+        store.append(entries).unwrap();
+        store.record_encoded(alerts, 0).unwrap();
+    }
+    (folder, store)
+}
+
+fn key(letter: u8, first: u64) -> Vec<u8> {
+    [&[letter][..], &first.to_be_bytes(), &[0; 4]].concat()
+}
+
+fn alter(store: &Store, letter: u8, index: usize) {
+    let key = key(letter, 1 + index as u64 / 3 * 3);
+    let mut frame = lz4_flex::decompress_size_prepended(&store.disk.get(&key).unwrap().unwrap()).unwrap();
+    let at = memchr::memmem::find(&frame, RECORDS[index].as_bytes()).unwrap();
+    frame[at] = b'X';
+    let mut batch = sled::Batch::default();
+    batch.insert(key, lz4_flex::compress_prepend_size(&frame));
+    store.disk.commit(batch, true).unwrap();
+}
+
+#[test]
+fn verify_names_the_first_altered_entry_and_export_refuses() {
+    for index in 0..RECORDS.len() {
+        let (_folder, store) = filled();
+        assert_eq!(verify(&store, None).unwrap().fault, None);
+        alter(&store, b'e', index);
+        let found = verify(&store, None).unwrap();
+        assert_eq!((found.first_bad_seq, found.log.seq), (Some(index as u64 + 1), index as u64));
+        assert!(backup::export(&store, 0, 6, |_| true).is_err(), "entry {}", index + 1);
+    }
+}
+
+#[test]
+fn verify_names_an_altered_alert() {
+    let (_folder, store) = filled();
+    alter(&store, b'a', 1);
+    let found = verify(&store, None).unwrap();
+    assert_eq!((found.fault.as_deref(), found.first_bad_seq), (Some("alert 2 was altered or is missing"), None));
+}
+
+#[test]
+fn verify_names_a_missing_frame() {
+    let (_folder, store) = filled();
+    let mut batch = sled::Batch::default();
+    batch.remove(key(b'e', 1));
+    store.disk.commit(batch, true).unwrap();
+    assert_eq!(verify(&store, None).unwrap().first_bad_seq, Some(1));
+}
+
+#[test]
+fn a_folder_whose_last_frame_was_altered_is_refused_and_verify_still_names_the_entry() {
+    let (folder, store) = filled();
+    alter(&store, b'e', 4);
+    drop(store);
+    assert_eq!(verify_folder(folder.path(), None).unwrap().first_bad_seq, Some(5));
+    assert!(matches!(Store::open(folder.path()), Err(StoreError::Damaged { .. })));
+}
+
+#[test]
+fn a_record_larger_than_a_frame_makes_no_file_that_sled_leaves_unsynced() {
+    let (folder, store) = filled();
+    let (mut random, mut records) = (fastrand::Rng::with_seed(1), store.log.records());
+    let record: Vec<_> = (0..3 << 20).map(|_| random.u8(..)).collect();
+    records.push(&record);
+    store.append(records).unwrap();
+    assert!(store.log.read(6, |found| Some(found == record)).next().unwrap().unwrap());
+    assert_eq!(std::fs::read_dir(folder.path().join("log/blobs")).unwrap().count(), 0);
+}

@@ -1,5 +1,8 @@
 //! Recomputes the hash chains.
 
+use std::path::Path;
+
+use super::folder::Folder;
 use super::journal::{Journal, TAG_BYTES};
 use super::{Head, Store, StoreError};
 use crate::wire::v1;
@@ -42,6 +45,20 @@ pub fn verify(store: &Store, earlier: Option<Head>) -> Result<Verification, Stor
         (!log_is_whole).then(|| altered("entry", log)).or((!alerts_are_whole).then(|| altered("alert", alerts)));
     let first_bad_seq = (!log_is_whole).then_some(log.seq + 1);
     Ok(Verification { log, alerts, fault: fault.or(lookout.fault()), first_bad_seq })
+}
+
+/// For a folder whose daemon is stopped. Damage that keeps a daemon from starting is a finding here.
+pub fn verify_folder(path: &Path, earlier: Option<Head>) -> Result<Verification, StoreError> {
+    let mut found = Verification::default();
+    let checked = Folder::open_existing(path).and_then(Store::open_unchecked).and_then(|store| {
+        found = verify(&store, earlier)?;
+        store.check_nothing_is_lost()
+    });
+    match checked {
+        Err(damage @ StoreError::Damaged { .. }) => found.fault = found.fault.or(Some(damage.to_string())),
+        other => other?,
+    }
+    Ok(found)
 }
 
 /// The last good record, and whether that is the journal's head.

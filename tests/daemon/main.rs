@@ -1,0 +1,18 @@
+//! Drives the real binary through its commands and over gRPC. One crate, since each would be linked by itself.
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a helper fails its test by panicking")]
+
+mod access;
+mod audit;
+mod bad_input;
+mod calls;
+mod commands;
+mod crashes;
+mod damage;
+mod grpc;
+mod hard_questions;
+mod harness;
+mod limits;
+mod offline;
+mod reload;
+mod samples;
+mod settings;
