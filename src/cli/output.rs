@@ -81,7 +81,7 @@ impl Write for Out {
 /// Writes to standard error. A line that starts with `error:` or `warning:` is coloured.
 pub fn note(message: &str) {
     let mut stderr = anstream::stderr().lock();
-    for line in message.split('\n').map(printable) {
+    for line in crate::daemon::tokens::without_secrets(message).split('\n').map(printable) {
         let levels = [("error:", AnsiColor::Red), ("warning:", AnsiColor::Yellow)];
         let _ = match levels.into_iter().find(|(level, _)| line.starts_with(level)) {
             Some((level, colour)) => {

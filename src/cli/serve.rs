@@ -114,14 +114,23 @@ pub fn with_runtime(command: impl Future<Output = Outcome>) -> Outcome {
 pub fn run(settings: Settings, out: &mut Out) -> Outcome {
     let config = settings.resolve()?;
     start_logging(&config.log);
-    with_runtime(async {
+    let is_json = matches!(config.log.format, LogFormat::Json);
+    let outcome = with_runtime(async {
         let mut signals = Signals::new()?;
         let daemon = Daemon::start(config).await?;
         out.line(format!("listening on {}", daemon.address))?;
         out.flush()?;
         signals.serve(&daemon).await;
         daemon.stop().await.map(|()| Exit::Fine)
-    })
+    });
+    match outcome {
+        // A collector of JSON lines would drop a last line of plain text, which is the one that matters.
+        Err(error) if is_json => {
+            tracing::error!("{}", crate::daemon::tokens::without_secrets(&error.to_string()));
+            Ok(Exit::Failed)
+        }
+        other => other,
+    }
 }
 
 pub struct Signals([tokio::signal::unix::Signal; 3]);

@@ -14,6 +14,10 @@ use super::Permission;
 use crate::config::read_toml;
 use crate::files::Fingerprint;
 
+const PREFIX: &str = "reachd_";
+/// 256 bits in base64.
+const SECRET_DIGITS: usize = 43;
+
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Tokens {
@@ -32,9 +36,21 @@ pub fn hash(secret: &[u8]) -> String {
     hex::encode(Sha256::digest(secret))
 }
 
+/// An error may quote a token that was put where a path or a key belongs.
+pub fn without_secrets(message: &str) -> String {
+    let is_digit = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_".contains(byte);
+    let (mut clean, mut rest) = (String::new(), message);
+    while let Some((before, after)) = rest.split_once(PREFIX) {
+        let is_secret = after.bytes().take_while(is_digit).count() >= SECRET_DIGITS;
+        clean.extend([before, PREFIX, if is_secret { "…" } else { "" }]);
+        rest = if is_secret { &after[SECRET_DIGITS..] } else { after };
+    }
+    clean + rest
+}
+
 impl Tokens {
     pub fn read(path: &Path) -> Result<Self, String> {
-        read_toml(path)
+        read_toml(path).map_err(|error| without_secrets(&error))
     }
 
     pub fn write(&self, path: &Path) -> Result<(), String> {
@@ -47,7 +63,7 @@ impl Tokens {
     pub fn create(&mut self, name: String, permissions: Vec<Permission>) -> Result<String, String> {
         let mut random = [0; 32];
         getrandom::fill(&mut random).map_err(|error| format!("the system gives no random bytes: {error}"))?;
-        let secret = format!("reachd_{}", base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(random));
+        let secret = format!("{PREFIX}{}", base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(random));
         self.tokens.insert(name, Token { sha256: hash(secret.as_bytes()), permissions });
         Ok(secret)
     }

@@ -138,7 +138,8 @@ impl Writer {
     }
 
     pub fn ingest(&mut self, caller: &str, event: v1::Event) -> v1::Receipt {
-        let id = event.id.clone();
+        // An id past the limit would make a receipt too large for the client to take.
+        let id = crate::text::shorten(&event.id, crate::limits::NAME_BYTES).into();
         let read = Event::try_from(event).map_err(|error| error.to_string());
         let (seq, outcome, error) = match read.and_then(|mut event| event.prepare().map(|()| event)) {
             Ok(event) => {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::{RESTORING, sync_parent};
 use super::verify::Lookout;
-use super::{Head, Store, StoreError, Verification, write_private};
+use super::{Head, Store, StoreError, Verification, shown, write_private};
 use crate::monitor::Alert;
 use crate::state::Entry;
 use crate::text::{Decoded, Encoding, Lines};
@@ -99,7 +99,7 @@ pub enum BackupError {
     Newer(u64),
     #[error("{0}; nothing was restored: use another export")]
     Refused(String),
-    #[error("{} is not empty; restore into a new or empty folder", .0.display())]
+    #[error("{} is not empty; restore into a new or empty folder", shown(.0))]
     NotEmpty(std::path::PathBuf),
     #[error(transparent)]
     Store(#[from] StoreError),

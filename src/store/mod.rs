@@ -34,22 +34,26 @@ use folder::Folder;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("the data folder {} is in use by another reachd; stop that one, or choose another folder", .0.display())]
+    #[error("the data folder {} is in use by another reachd; stop that one, or choose another folder", shown(.0))]
     InUse(PathBuf),
     #[error(
         "the data folder {} has format {found}, and this release reads format {}; it was left as it is: use a newer \
-         reachd", .folder.display(), folder::FORMAT
+         reachd", shown(.folder), folder::FORMAT
     )]
     Newer { folder: PathBuf, found: u64 },
-    #[error("{} holds other files and is no data folder of reachd; choose a new or empty folder", .0.display())]
+    #[error("{} holds other files and is no data folder of reachd; choose a new or empty folder", shown(.0))]
     Foreign(PathBuf),
     #[error(
         "the data folder {} is damaged: {cause}. Keep it as evidence, and restore an export into a new folder with \
-         `reachd restore`", .folder.display()
+         `reachd restore`", shown(.folder)
     )]
     Damaged { folder: PathBuf, cause: String },
-    #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", .folder.display())]
+    #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", shown(.folder))]
     Io { folder: PathBuf, cause: String },
+}
+
+fn shown(path: &Path) -> String {
+    crate::text::printable(&path.to_string_lossy()).into()
 }
 
 const ANALYSED: &[u8] = b"m:analysed";
