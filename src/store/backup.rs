@@ -80,7 +80,7 @@ pub fn export(
             }
         }
         // An export of an altered log would otherwise have a flawless chain of its own.
-        if journal.head_at(last)? != Some(*head) {
+        if !journal.was_written_with(*head)? {
             return Err(store.damaged("its hash chain is broken; `reachd verify` names the place"));
         }
     }

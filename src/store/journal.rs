@@ -179,6 +179,16 @@ impl Journal {
         }
     }
 
+    /// Whether the tag stored with that record is this head's. `head_at` would hash an altered frame as it now is.
+    pub(super) fn was_written_with(&self, head: Head) -> Result<bool, StoreError> {
+        if head.seq == 0 {
+            return Ok(true);
+        }
+        let frame = self.frame(head.seq)?;
+        let stored = frame.records().nth((head.seq - frame.before.seq - 1) as usize);
+        Ok(stored.is_some_and(|(_, tag)| *tag == head.hash[..TAG_BYTES]))
+    }
+
     /// The records after this one, up to the head as it is now. It ends after an error.
     pub fn read<T>(
         &self,

@@ -83,9 +83,8 @@ impl Snapshot {
         let (world, words) = (&monitor.world, &monitor.world.vocabulary);
         let group =
             |id| named(words.group_name(id), usize::from(world.seeded_groups.contains(&id)), world.groups.of(id), &[]);
-        let user = |(name, user): (&Box<str>, &User)| {
-            named(name, user.standing as usize, &user.holdings.values, &user.holdings.groups)
-        };
+        let user =
+            |name: &str, user: &User| named(name, user.standing as usize, &user.holdings.values, &user.holdings.groups);
         let undeclared = |name: &Undeclared| match name {
             Undeclared::Attribute(id) => 3 * id.index() as u64,
             Undeclared::Value(id) => 3 * id.index() as u64 + 1,
@@ -108,7 +107,7 @@ impl Snapshot {
                 .map(|id| named(words.value_name(id), words.attribute_of(id).index(), &[], &[]))
                 .collect(),
             groups: words.groups().map(group).collect(),
-            users: world.users.iter().map(user).collect(),
+            users: world.users.iter().map(|(name, x)| user(name, x)).collect(),
             aliases: world.aliases.iter().map(|(alias, user)| named(alias, user.index(), &[], &[])).collect(),
             undeclared: world.undeclared.iter().map(undeclared).collect(),
             verdicts: monitor.ledger().0.into_iter().map(verdicts).collect(),

@@ -10,7 +10,7 @@ use tonic_types::StatusExt;
 
 use crate::harness::{Daemon, PATIENCE};
 
-#[allow(clippy::all, reason = "generated")]
+#[allow(clippy::all, clippy::allow_attributes_without_reason, reason = "generated")]
 pub mod v1 {
     tonic::include_proto!("reachd.v1");
 }

@@ -67,9 +67,11 @@ impl Book for Present<'_> {
 /// The verdicts are the recorded ones; only plans are solved for.
 struct Earlier<'a> {
     past: &'a Past,
-    /// Each with the users that it is limited to, if it is.
-    invariants: Vec<(&'a Arc<Invariant>, Option<HashSet<UserId>>, Survey<'a>)>,
+    invariants: Vec<(&'a Arc<Invariant>, Scope, Survey<'a>)>,
 }
+
+/// The users that an invariant is limited to, if it is.
+type Scope = Option<HashSet<UserId>>;
 
 impl Book for Earlier<'_> {
     fn counts(&self, invariant: usize) -> Counts {
