@@ -1,16 +1,18 @@
 """What is committed, and what is packaged, is enough to build a reachd that runs away from the checkout."""
 
-import os
 import shutil
 
 from conftest import ROOT, run
 
-# The dependencies that the other tests have built are used again.
-SHARED_TARGET = {"CARGO_TARGET_DIR": str(ROOT / "target"), **os.environ}
+# Both tests share the built dependencies.
+TARGET = ROOT / "target/install"
 
 
 def install_and_run_demo(folder, *source):
-    run("cargo", "install", "--debug", "--locked", "--root", folder, *source, cwd=folder, env=SHARED_TARGET)
+    # Cargo takes an earlier build of the same package for fresh, even one from other sources.
+    for fingerprint in TARGET.glob("debug/.fingerprint/reachd-*"):
+        shutil.rmtree(fingerprint)
+    run("cargo", "install", "--debug", "--locked", "--root", folder, "--target-dir", TARGET, *source, cwd=folder)
     shutil.rmtree(folder / "source")
     return run(folder / "bin/reachd", "demo", cwd=folder)
 
