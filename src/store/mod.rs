@@ -24,7 +24,7 @@ pub use journal::{Journal, Records};
 pub use recover::Past;
 pub use seen::Seen;
 pub use snapshot::Snapshot;
-pub use verify::{Verification, verify};
+pub use verify::{Verification, verify, verify_folder};
 
 use crate::monitor::Alert;
 use crate::state::Entry;
@@ -34,22 +34,26 @@ use folder::Folder;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("the data folder {} is in use by another reachd; stop that one, or choose another folder", .0.display())]
+    #[error("the data folder {} is in use by another reachd; stop that one, or choose another folder", shown(.0))]
     InUse(PathBuf),
     #[error(
         "the data folder {} has format {found}, and this release reads format {}; it was left as it is: use a newer \
-         reachd", .folder.display(), folder::FORMAT
+         reachd", shown(.folder), folder::FORMAT
     )]
     Newer { folder: PathBuf, found: u64 },
-    #[error("{} holds other files and is no data folder of reachd; choose a new or empty folder", .0.display())]
+    #[error("{} holds other files and is no data folder of reachd; choose a new or empty folder", shown(.0))]
     Foreign(PathBuf),
     #[error(
         "the data folder {} is damaged: {cause}. Keep it as evidence, and restore an export into a new folder with \
-         `reachd restore`", .folder.display()
+         `reachd restore`", shown(.folder)
     )]
     Damaged { folder: PathBuf, cause: String },
-    #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", .folder.display())]
+    #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", shown(.folder))]
     Io { folder: PathBuf, cause: String },
+}
+
+fn shown(path: &Path) -> String {
+    crate::text::printable(&path.to_string_lossy()).into()
 }
 
 const ANALYSED: &[u8] = b"m:analysed";
@@ -65,21 +69,16 @@ pub struct Store {
 impl Store {
     /// Opens the folder, and makes it if it is new.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
-        Self::open_in(Folder::open(path)?)
+        let store = Self::open_unchecked(Folder::open(path)?)?;
+        store.check_nothing_is_lost()?;
+        Ok(store)
     }
 
-    /// Opens a folder that holds a log already.
-    pub fn open_existing(path: &Path) -> Result<Self, StoreError> {
-        Self::open_in(Folder::open_existing(path)?)
-    }
-
-    fn open_in(folder: Folder) -> Result<Self, StoreError> {
+    fn open_unchecked(folder: Folder) -> Result<Self, StoreError> {
         let disk = Arc::new(Disk::open(&folder)?);
         folder.finish_creation()?;
         let (log, alerts) = (Journal::open(disk.clone(), b'e')?, Journal::open(disk.clone(), b'a')?);
-        let store = Self { log, alerts, disk, folder };
-        store.check_nothing_is_lost()?;
-        Ok(store)
+        Ok(Self { log, alerts, disk, folder })
     }
 
     /// sled drops a tail that it cannot read without a word, so what was acknowledged is noted outside it.
