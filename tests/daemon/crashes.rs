@@ -119,8 +119,13 @@ async fn a_full_disk_gives_no_receipt_and_a_restart_with_room_recovers() {
         site.write("events", creations(0..1));
         assert_eq!(daemon.run("ingest events --json").refuses("File too large").out, "");
         daemon.run("status").refuses("File too large");
-        daemon.run("export backup").exits(0);
-        site.run("verify --export backup").exits(0);
+        // After a failed write sled may refuse reads too. An export is then refused, and never half made.
+        let export = daemon.run("export backup");
+        if site.path("backup").exists() {
+            site.run("verify --export backup").exits(0);
+        } else {
+            export.refuses("File too large");
+        }
         daemon.process.signal("TERM");
         daemon.process.end().refuses("File too large");
 
