@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::daemon::Permission;
 use crate::limits;
+use crate::sinks::SinkConfig;
 use crate::text::{Encoding, printable, read_file};
 
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:7447";
@@ -20,10 +21,20 @@ pub struct Config {
     pub policy: Vec<PathBuf>,
     pub data: PathBuf,
     pub listen: String,
+    pub probe_listen: Option<String>,
+    pub heartbeat_seconds: u32,
     pub log: Log,
     pub solver: Solver,
     pub tls: Option<Tls>,
     pub access: Access,
+    pub sources: BTreeMap<String, Source>,
+    pub sinks: BTreeMap<String, SinkConfig>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Source {
+    pub silence_seconds: std::num::NonZeroU32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -79,6 +90,10 @@ impl Default for Config {
             policy: Vec::new(),
             data: "reachd-data".into(),
             listen: DEFAULT_LISTEN.into(),
+            probe_listen: None,
+            heartbeat_seconds: 60,
+            sources: BTreeMap::new(),
+            sinks: BTreeMap::new(),
             log: Log::default(),
             solver: Solver::default(),
             tls: None,
@@ -141,7 +156,10 @@ impl Config {
             .tls
             .iter_mut()
             .flat_map(|tls| [&mut tls.certificate, &mut tls.key].into_iter().chain(&mut tls.client_ca));
-        for path in config.policy.iter_mut().chain([&mut config.data]).chain(&mut config.access.tokens).chain(tls) {
+        let sinks = config.sinks.values_mut().flat_map(SinkConfig::paths_mut);
+        for path in
+            config.policy.iter_mut().chain([&mut config.data]).chain(&mut config.access.tokens).chain(tls).chain(sinks)
+        {
             *path = folder.join(&path);
         }
         Ok(config)

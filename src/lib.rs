@@ -18,6 +18,7 @@ mod parallel;
 mod policy;
 mod prose;
 mod reach;
+mod sinks;
 mod state;
 mod store;
 #[cfg(test)]

@@ -77,12 +77,17 @@ fn transition(Transition { invariant, from, to, user_count, users, .. }: &Transi
     format!("{} {verb} {to} for {who} (was {from})", name(invariant))
 }
 
+pub fn silence(source: &str, seconds: u64) -> String {
+    format!("the source {} has sent no event for {}", name(source), count(seconds, "second"))
+}
+
 /// One line that says what happened.
 pub fn headline(alert: &Alert) -> String {
     let cause = || alert.event.as_ref().map(event).unwrap_or_default();
     match &alert.detail {
         Detail::Verdict(moved) => transition(moved),
         Detail::Unauthorized => format!("no rule allows this change: {}", cause()),
+        Detail::Silence { source, seconds } => silence(source, *seconds),
         Detail::Denied => format!("this request was denied: {}", cause()),
         Detail::Unmodelled { group, .. } if !group.is_empty() => format!("the policy lacks the group {}", name(group)),
         Detail::Unmodelled { attribute, value, .. } if value.is_empty() => {
@@ -114,7 +119,7 @@ pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
             lines.push(format!("Before: {}", printable(before)));
             lines.extend((!after.is_empty()).then(|| format!("After: {}", printable(after))));
         }
-        Detail::Unauthorized | Detail::Denied => {}
+        Detail::Unauthorized | Detail::Denied | Detail::Silence { .. } => {}
     }
     lines
 }

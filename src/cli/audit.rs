@@ -80,6 +80,7 @@ fn describe(body: &Body) -> String {
             format!("policy: {}", sources.iter().map(|source| printable(&source.name)).collect::<Vec<_>>().join(", "))
         }
         Body::Register { statement, .. } => format!("registered: {}", printable(statement)),
+        Body::Silence { source, seconds } => format!("silence: {}", crate::prose::silence(source, *seconds)),
         Body::Unregister { name: invariant } => format!("removed: invariant {}", name(invariant)),
         Body::Settlement { invariant, user, verdict } => {
             format!("settled: {} is {verdict} for {}", name(invariant), name(user))

@@ -60,11 +60,19 @@ impl Status {
         if !status.reload_error.is_empty() {
             output::warn(&format!("the policy files on disk are not in force:\n{}", status.reload_error));
         }
+        for sink in status.sinks.iter().filter(|sink| !sink.last_error.is_empty() || sink.set_aside > 0) {
+            output::warn(&format!(
+                "the sink {} is failing, or has set alerts aside; see `reachd sink list`",
+                name(&sink.name)
+            ));
+        }
         if self.remote.json {
             for invariant in &status.invariants {
                 let mut row = invariant_json(invariant);
                 if self.no_wait {
                     row["lag"] = lag.into();
+                    row["events_analysed"] = status.events_analysed.into();
+                    row["events_solved"] = status.events_solved.into();
                 }
                 out.json(&row)?;
             }

@@ -12,6 +12,7 @@ mod invariants;
 mod listing;
 mod output;
 mod serve;
+mod sink;
 mod token;
 
 use std::io::Write;
@@ -80,6 +81,12 @@ enum Command {
     Export(audit::Export),
     /// Fill a new data folder from a backup
     Restore(audit::Restore),
+    /// Test a sink, or see how delivery stands
+    #[command(subcommand)]
+    Sink(sink::Sink),
+    /// Validate a configuration without starting
+    #[command(subcommand)]
+    Config(sink::Config),
     /// Make, list and revoke bearer tokens
     #[command(subcommand)]
     Token(token::Token),
@@ -122,6 +129,8 @@ fn dispatch(command: Command, out: &mut Out) -> Outcome {
         Command::Verify(verify) => client::block_on(verify.run(out)),
         Command::Export(export) => client::block_on(export.run(out)),
         Command::Restore(restore) => restore.run(out),
+        Command::Sink(sink) => sink.run(out),
+        Command::Config(config) => config.run(out),
         Command::Token(token) => token.run(out),
         Command::Completions { shell } => {
             let mut script = Vec::new();

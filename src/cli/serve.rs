@@ -29,6 +29,9 @@ pub struct Settings {
     /// Where to take calls; port 0 picks one [default: 127.0.0.1:7447]
     #[arg(long, env = "REACHD_LISTEN", value_name = "HOST:PORT")]
     listen: Option<String>,
+    /// A second port, without TLS, that has only /livez and /readyz
+    #[arg(long, env = "REACHD_PROBE_LISTEN", value_name = "HOST:PORT")]
+    probe_listen: Option<String>,
     /// The form of log lines [default: text]
     #[arg(long, env = "REACHD_LOG_FORMAT", value_name = "FORMAT")]
     log_format: Option<LogFormat>,
@@ -70,6 +73,7 @@ impl Settings {
         set(&mut config.policy, Some(self.policy).filter(|paths| !paths.is_empty()));
         set(&mut config.data, self.data);
         set(&mut config.listen, self.listen);
+        set(&mut config.probe_listen, self.probe_listen.map(Some));
         set(&mut config.log.format, self.log_format);
         set(&mut config.log.level, self.log_level);
         set(&mut config.solver.budget_ms, self.budget_ms);
@@ -117,9 +121,9 @@ pub fn run(settings: Settings, out: &mut Out) -> Outcome {
     let is_json = matches!(config.log.format, LogFormat::Json);
     let outcome = with_runtime(async {
         let mut signals = Signals::new()?;
-        let daemon = Daemon::start(config).await?;
-        out.line(format!("listening on {}", daemon.address))?;
-        out.flush()?;
+        let mut daemon = Daemon::start(config).await?;
+        let announced = out.line(format!("listening on {}", daemon.address)).and_then(|()| out.flush());
+        announced.and_then(|()| daemon.start_sinks())?;
         signals.serve(&daemon).await;
         daemon.stop().await.map(|()| Exit::Fine)
     });

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
+use http::StatusCode;
 use tonic::Status;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
@@ -29,7 +30,15 @@ enum Need {
     Permission(Permission),
 }
 
-fn need(path: &str) -> Option<Need> {
+fn need(request: &Request) -> Option<Need> {
+    let path = request.uri().path();
+    if !is_grpc(request) {
+        return match path {
+            "/livez" | "/readyz" => Some(Need::Nothing),
+            "/metrics" => Some(Need::Permission(Permission::Read)),
+            _ => None,
+        };
+    }
     let permission = match path.strip_prefix('/')?.split_once('/')? {
         // Probes carry no credentials, and learn only whether the daemon serves.
         ("grpc.health.v1.Health", "Check" | "Watch") => return Some(Need::Nothing),
@@ -46,7 +55,32 @@ fn need(path: &str) -> Option<Need> {
     Some(Need::Permission(permission))
 }
 
+/// A web page can make a browser post to loopback, but not over HTTP/2 with this content type.
+fn is_grpc(request: &Request) -> bool {
+    let content_type = request.headers().get(http::header::CONTENT_TYPE);
+    request.version() == http::Version::HTTP_2
+        && content_type.is_some_and(|x| x.as_bytes().starts_with(b"application/grpc"))
+}
+
+/// A web page can also point a name of its own at loopback, and then read what it fetches.
+fn names_this_machine(request: &Request) -> bool {
+    let header = request.headers().get(http::header::HOST).and_then(|host| host.to_str().ok()?.parse().ok());
+    let authority: Option<http::uri::Authority> = request.uri().authority().cloned().or(header);
+    authority.is_none_or(|authority| crate::text::is_loopback_host(authority.host()))
+}
+
+fn refusal(request: &Request, error: Error) -> Response {
+    let status = match error {
+        _ if is_grpc(request) => return Status::from(error).into_http(),
+        Error::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Error::NoSuchCall => StatusCode::NOT_FOUND,
+        _ => StatusCode::FORBIDDEN,
+    };
+    (status, [(http::header::WWW_AUTHENTICATE, "Bearer")], format!("{error}\n")).into_response()
+}
+
 pub struct Gate {
+    is_on_loopback: bool,
     tokens: Option<TokenFile>,
     clients: BTreeMap<String, Vec<Permission>>,
 }
@@ -78,9 +112,9 @@ impl Caller {
 }
 
 impl Gate {
-    pub fn new(config: &Config) -> Result<Self, String> {
+    pub fn new(config: &Config, is_on_loopback: bool) -> Result<Self, String> {
         let tokens = config.access.tokens.as_deref().map(TokenFile::open).transpose()?;
-        Ok(Self { tokens, clients: config.access.clients.clone() })
+        Ok(Self { is_on_loopback, tokens, clients: config.access.clients.clone() })
     }
 
     pub fn is_open_to_all(&self) -> bool {
@@ -130,11 +164,17 @@ fn names_in(der: &[u8]) -> Option<Vec<String>> {
 }
 
 pub async fn guard(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) -> Response {
-    let needed = match need(request.uri().path()) {
+    let needed = match need(&request) {
         Some(Need::Nothing) => return next.run(request).await,
         Some(Need::Permission(needed)) => needed,
-        None => return Status::from(Error::NoSuchCall).into_http(),
+        None => return refusal(&request, Error::NoSuchCall),
     };
+    if gate.is_open_to_all() && gate.is_on_loopback && !is_grpc(&request) && !names_this_machine(&request) {
+        return refusal(
+            &request,
+            Error::BadRequest("without authentication, ask for localhost or a loopback address".into()),
+        );
+    }
     let credentials = Arc::new(Credentials::of(&request));
     match gate.admit(&credentials, needed) {
         Ok(name) => {
@@ -143,7 +183,7 @@ pub async fn guard(State(gate): State<Arc<Gate>>, mut request: Request, next: Ne
         }
         Err(error) => {
             tracing::warn!(call = ?request.uri().path(), "refused: {error}");
-            Status::from(error).into_http()
+            refusal(&request, error)
         }
     }
 }

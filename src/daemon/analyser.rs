@@ -5,9 +5,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::{Shared, short_budgets};
+use crate::ids::IndexMap;
 use crate::monitor::{Alert, Counts, Monitor, Work};
 use crate::policy::{Invariant, Policy};
-use crate::state::{Body, Entry};
+use crate::state::{Body, Entry, Heard};
 use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
@@ -26,6 +27,7 @@ pub struct Progress {
     pub policy: Arc<Policy>,
     pub invariants: Arc<[(Arc<Invariant>, Counts)]>,
     pub work: Work,
+    pub sources: Arc<IndexMap<String, Heard>>,
     pub failure: Option<String>,
 }
 
@@ -38,8 +40,13 @@ struct Analyser<'a> {
 
 pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger }: Past) -> Result<(), StoreError> {
     let store = &shared.store;
-    let (monitor, corrections) =
-        Monitor::resume(world, &ledger, store.entry(seq)?.as_ref(), alert_id, short_budgets(&shared.config));
+    let (monitor, corrections) = Monitor::resume(
+        world,
+        &ledger,
+        store.entry(seq)?.as_ref(),
+        alert_id,
+        short_budgets(&shared.config, &shared.metrics),
+    );
     drop(ledger);
     *shared.monitor.write() = monitor;
     let mut analyser = Analyser { shared, policy_seq, snapshot_seq: 0, saving: None };
@@ -84,13 +91,17 @@ impl Analyser<'_> {
     /// Stores the alerts, and only then lets anyone know of them.
     fn publish(&self, alerts: Vec<Alert>) -> Result<u64, StoreError> {
         let monitor = self.shared.monitor.read();
+        let (has_alerts, sources) = (!alerts.is_empty(), Arc::new(monitor.world.sources.clone()));
         self.shared.store.record(alerts, monitor.seq)?;
         let invariants = monitor.watches().iter().map(|watch| (watch.invariant().clone(), watch.counts())).collect();
         self.shared.progress.send_modify(|progress| {
             let Monitor { seq, alert_id, work, .. } = *monitor;
             let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
-            *progress = Progress { is_ready: true, seq, alert_id, policy, invariants, work, failure };
+            *progress = Progress { is_ready: true, seq, alert_id, policy, invariants, work, sources, failure };
         });
+        if has_alerts {
+            self.shared.wake_couriers();
+        }
         Ok(monitor.seq)
     }
 

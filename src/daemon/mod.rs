@@ -6,11 +6,15 @@
 
 mod access;
 mod analyser;
+mod delivery;
 mod errors;
+mod http;
+mod metrics;
 mod reload;
 mod retry;
 mod server;
 mod service;
+mod sources;
 pub mod tokens;
 mod writer;
 
@@ -29,12 +33,13 @@ use crate::state::World;
 use crate::store::{Seen, Store, StoreError};
 use analyser::Progress;
 use errors::Error;
+use metrics::Metrics;
 use reload::Reloader;
 use writer::Writer;
 
 /// The caller of entries that the daemon makes by itself.
 const ITSELF: &str = "reachd";
-/// How long open calls, and then the analyser, get to finish when the daemon stops.
+/// How long open calls, then the analyser, then the sinks get to finish when the daemon stops.
 const GRACE: Duration = Duration::from_secs(2);
 
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -51,6 +56,12 @@ pub struct Shared {
     stopping: watch::Sender<bool>,
     /// Woken when the log grows.
     analyser: Mutex<Option<std::thread::Thread>>,
+    analysis_ended: watch::Sender<bool>,
+    log_id: String,
+    sinks: Vec<delivery::Gauge>,
+    /// Woken when there are new alerts.
+    couriers: Mutex<Vec<std::thread::JoinHandle<()>>>,
+    metrics: Arc<Metrics>,
 }
 
 impl Shared {
@@ -74,6 +85,10 @@ impl Shared {
 
     fn wake_analyser(&self) {
         self.analyser.lock().iter().for_each(std::thread::Thread::unpark);
+    }
+
+    fn wake_couriers(&self) {
+        self.couriers.lock().iter().for_each(|courier| courier.thread().unpark());
     }
 
     /// Waits until all that has been acknowledged is analysed.
@@ -107,11 +122,32 @@ impl Shared {
     }
 }
 
-fn short_budgets(config: &Config) -> Budgets {
-    let solver = config.solver;
+fn short_budgets(config: &Config, metrics: &Arc<Metrics>) -> Budgets {
+    let (solver, metrics) = (config.solver, metrics.clone());
     Arc::new(move |halvings| {
-        crate::clock::budget(Duration::from_millis(solver.budget_ms.into()) / (1 << halvings), solver.memory_mib)
+        let timer = metrics::SolverTimer(metrics.clone(), std::time::Instant::now());
+        let time = Duration::from_millis(solver.budget_ms.into()) / (1 << halvings);
+        crate::clock::budget(time, solver.memory_mib).until(move || {
+            let _lives_as_long_as_the_budget = &timer;
+            false
+        })
     })
+}
+
+/// Checks all that a start would, short of the port and the data folder, and gives the world of the policy files.
+pub fn rehearse(config: &Config) -> Result<World, Failure> {
+    config.validate()?;
+    server::Server::prepare(config)?;
+    delivery::prepare(config)?;
+    Ok(World::of(reload::read(&config.policy)?)?)
+}
+
+/// Waits for at most the grace period.
+async fn wait_until(is_done: impl Fn() -> bool) {
+    let began = std::time::Instant::now();
+    while !is_done() && began.elapsed() < GRACE {
+        tokio::time::sleep(Duration::from_millis(2)).await;
+    }
 }
 
 pub struct Daemon {
@@ -119,6 +155,8 @@ pub struct Daemon {
     shared: Arc<Shared>,
     server: tokio::task::JoinHandle<()>,
     analyser: std::thread::JoinHandle<()>,
+    /// Until they are started.
+    sinks: Vec<crate::sinks::Sink>,
 }
 
 impl Daemon {
@@ -126,8 +164,9 @@ impl Daemon {
     pub async fn start(config: Config) -> Result<Self, Failure> {
         config.validate()?;
         let server = server::Server::prepare(&config)?;
+        let sinks = delivery::prepare(&config)?;
         let (reloader, sources) = Reloader::new(&config.policy)?;
-        let listener = server.bind().await?;
+        let (listener, probe_listener) = server.bind().await?;
         let address = listener.local_addr()?;
 
         let store = Store::open(&config.data)?;
@@ -137,8 +176,15 @@ impl Daemon {
         let (mut writer, handle) = Writer::new(&store, world, policy_seq, Seen::load(&store)?)?;
         writer.adopt_at_start(&store, sources)?;
 
-        let idle = Monitor::resume(World::default(), &Ledger::default(), None, 0, short_budgets(&config)).0;
+        let metrics = Arc::default();
+        let idle = Monitor::resume(World::default(), &Ledger::default(), None, 0, short_budgets(&config, &metrics)).0;
+        let gauges = config.sinks.iter().map(|(name, sink)| delivery::Gauge::open(&store, name, sink));
         let shared = Arc::new(Shared {
+            sinks: gauges.collect::<Result<_, _>>()?,
+            log_id: store.log_id()?,
+            couriers: Mutex::default(),
+            analysis_ended: watch::Sender::new(false),
+            metrics,
             config,
             store,
             writer: handle,
@@ -153,9 +199,19 @@ impl Daemon {
         shared.spawn("writer", |shared| writer.run(shared))?;
         shared.spawn("retrier", retry::run)?;
         tokio::spawn(reload::watch(shared.clone()));
-        let server = server.serve(listener, shared.clone())?;
+        tokio::spawn(sources::watch(shared.clone()));
+        let server = server.serve(listener, probe_listener, shared.clone())?;
         tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
-        Ok(Self { address, shared, server, analyser })
+        Ok(Self { address, shared, server, analyser, sinks })
+    }
+
+    /// Apart from `start`, so that a sink on standard output does not get ahead of the caller's own first line.
+    pub fn start_sinks(&mut self) -> std::io::Result<()> {
+        for (number, sink) in self.sinks.drain(..).enumerate() {
+            let courier = self.shared.spawn("sink", move |shared| delivery::run(shared, number, sink))?;
+            self.shared.couriers.lock().push(courier);
+        }
+        Ok(())
     }
 
     /// What SIGHUP does.
@@ -171,10 +227,10 @@ impl Daemon {
         let _ = tokio::time::timeout(GRACE, self.server).await;
         self.shared.writer.close().await;
         self.shared.wake_analyser();
-        let began = std::time::Instant::now();
-        while !self.analyser.is_finished() && began.elapsed() < GRACE {
-            tokio::time::sleep(Duration::from_millis(2)).await;
-        }
+        wait_until(|| self.analyser.is_finished()).await;
+        self.shared.analysis_ended.send_replace(true);
+        self.shared.wake_couriers();
+        wait_until(|| self.shared.couriers.lock().iter().all(std::thread::JoinHandle::is_finished)).await;
         let failure = self.shared.progress.borrow().failure.clone();
         failure.map_or(Ok(()), |cause| Err(cause.into()))
     }

@@ -27,6 +27,7 @@ const HANDSHAKE: Duration = Duration::from_secs(10);
 
 pub struct Server {
     address: SocketAddr,
+    probe_address: Option<SocketAddr>,
     transport: tonic::transport::Server,
     gate: Arc<Gate>,
 }
@@ -34,10 +35,9 @@ pub struct Server {
 impl Server {
     /// Checks all that the configuration says about the network, and opens nothing yet.
     pub fn prepare(config: &Config) -> Result<Self, Failure> {
-        let address = config.listen.to_socket_addrs().ok().and_then(|mut all| all.next()).ok_or_else(|| {
-            format!("cannot listen on {}: write the address as HOST:PORT, such as 127.0.0.1:7447", cite(&config.listen))
-        })?;
-        let gate = Arc::new(Gate::new(config)?);
+        let (address, probe_address) =
+            (resolve(&config.listen)?, config.probe_listen.as_deref().map(resolve).transpose()?);
+        let gate = Arc::new(Gate::new(config, address.ip().to_canonical().is_loopback())?);
         if !address.ip().to_canonical().is_loopback() && (config.tls.is_none() || gate.is_open_to_all()) {
             if !config.access.allow_insecure {
                 return Err(format!(
@@ -49,6 +49,7 @@ impl Server {
             tracing::warn!(%address, "listening without TLS or without authentication, as asked");
         }
         let mut transport = tonic::transport::Server::builder()
+            .accept_http1(true)
             .http2_keepalive_interval(Some(KEEPALIVE))
             .http2_keepalive_timeout(Some(KEEPALIVE))
             .max_concurrent_streams(Some(2 * limits::STREAMS as u32));
@@ -58,17 +59,36 @@ impl Server {
                 format!("cannot set up TLS with {certificate}: {cause}; the files must be PEM, and the key the certificate's")
             })?;
         }
-        Ok(Self { address, transport, gate })
+        Ok(Self { address, probe_address, transport, gate })
     }
 
-    pub async fn bind(&self) -> Result<TcpListener, String> {
-        let address = self.address;
-        TcpListener::bind(address)
-            .await
-            .map_err(|error| format!("cannot listen on {address}: {error}; choose another with --listen"))
+    /// The port for calls, and the one for probes.
+    pub async fn bind(&self) -> Result<(TcpListener, Option<TcpListener>), String> {
+        let bind = async |address: SocketAddr, flag: &str| {
+            TcpListener::bind(address)
+                .await
+                .map_err(|error| format!("cannot listen on {address}: {error}; choose another with {flag}"))
+        };
+        let for_calls = bind(self.address, "--listen").await?;
+        Ok((
+            for_calls,
+            match self.probe_address {
+                Some(address) => Some(bind(address, "--probe-listen").await?),
+                None => None,
+            },
+        ))
     }
 
-    pub fn serve(mut self, listener: TcpListener, shared: Arc<Shared>) -> Result<tokio::task::JoinHandle<()>, Failure> {
+    pub fn serve(
+        mut self,
+        listener: TcpListener,
+        probe_listener: Option<TcpListener>,
+        shared: Arc<Shared>,
+    ) -> Result<tokio::task::JoinHandle<()>, Failure> {
+        if let Some(listener) = probe_listener {
+            tracing::info!(address = %listener.local_addr()?, "answering probes");
+            tokio::spawn(axum::serve(listener, super::http::probes(shared.clone())).into_future());
+        }
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -82,6 +102,7 @@ impl Server {
             .add_service(reflection().build_v1()?)
             .add_service(reflection().build_v1alpha()?)
             .into_axum_router()
+            .merge(super::http::routes(shared.clone()))
             .layer(axum::middleware::from_fn_with_state(self.gate, guard));
         let server = self.transport.add_routes(router.into());
         Ok(tokio::spawn(async move {
@@ -113,5 +134,12 @@ fn read_tls(tls: &Tls) -> Result<ServerTlsConfig, Unreadable> {
     Ok(match &tls.client_ca {
         Some(authority) => config.client_ca_root(Certificate::from_pem(read(authority)?)),
         None => config,
+    })
+}
+
+fn resolve(address: &str) -> Result<SocketAddr, String> {
+    let first = address.to_socket_addrs().ok().and_then(|mut all| all.next());
+    first.ok_or_else(|| {
+        format!("cannot listen on {}: write the address as HOST:PORT, such as 127.0.0.1:7447", cite(address))
     })
 }

@@ -78,13 +78,24 @@ pub struct Writer {
     records: Records,
     now: Timestamp,
     effects: Vec<Effect>,
+    /// Of the batch so far.
+    outcomes: [u64; Outcome::ALL.len()],
 }
 
 impl Writer {
     pub fn new(store: &Store, world: World, policy_seq: u64, seen: Seen) -> Result<(Self, Handle), StoreError> {
         let (sender, jobs) = mpsc::channel(QUEUED_JOBS);
         let now = store.entry(store.log.head().seq)?.map_or(Timestamp::MIN, |last| last.time);
-        let writer = Self { jobs, world, policy_seq, seen, records: store.log.records(), now, effects: Vec::new() };
+        let writer = Self {
+            jobs,
+            world,
+            policy_seq,
+            seen,
+            records: store.log.records(),
+            now,
+            effects: Vec::new(),
+            outcomes: Default::default(),
+        };
         Ok((writer, Handle(sender)))
     }
 
@@ -106,8 +117,13 @@ impl Writer {
                 let has_room = self.records.bytes() < BATCH_BYTES && replies.len() < 4 * QUEUED_JOBS;
                 next = has_room.then(|| self.jobs.try_recv().ok()).flatten();
             }
-            let stored = self.commit(&shared.store);
-            stored.as_ref().err().into_iter().for_each(|error| shared.fail(error));
+            let began = (!self.records.is_empty()).then(std::time::Instant::now);
+            let (stored, outcomes) = (self.commit(&shared.store), std::mem::take(&mut self.outcomes));
+            began.into_iter().for_each(|began| shared.metrics.time_sync(began.elapsed()));
+            match &stored {
+                Ok(()) => shared.metrics.count_events(outcomes),
+                Err(error) => shared.fail(error),
+            }
             shared.wake_analyser();
             replies.drain(..).for_each(|reply| reply(stored.as_ref().map(|_| ())));
         }
@@ -132,7 +148,9 @@ impl Writer {
     /// Adds an entry that has been applied to the world.
     pub fn append(&mut self, caller: &str, body: Body) -> u64 {
         let seq = self.records.head().seq + 1;
-        self.records.push_message(&v1::Entry::from(Entry { seq, time: self.now, caller: caller.into(), body }));
+        let entry = Entry { seq, time: self.now, caller: caller.into(), body };
+        self.world.hear(&entry);
+        self.records.push_message(&v1::Entry::from(entry));
         self.effects.clear();
         seq
     }
@@ -148,20 +166,22 @@ impl Writer {
             }
             Err(error) => (0, Outcome::Invalid, error),
         };
+        self.outcomes[outcome as usize] += 1;
         v1::Receipt { id, seq, outcome: outcome.number(), error }
     }
 
     fn log_event(&mut self, caller: &str, mut event: Event) -> (u64, Outcome) {
-        // The first copy may have been logged before one of its names became an alias.
+        // A rename may have come between two copies, so an event is known both as it was sent and by first names.
         let as_sent = Seen::key(&event);
         let key = if self.world.use_first_names(&mut event) { Seen::key(&event) } else { as_sent };
         let other_key = as_sent.filter(|_| as_sent != key);
         if let Some(first) = key.iter().chain(&other_key).find_map(|key| self.seen.get(key)) {
             return (first, Outcome::Duplicate);
         }
+        event.sent_as = other_key;
         let outcome = self.world.admit(&event, &mut self.effects);
         let seq = self.append(caller, Body::Event(event, outcome));
-        key.into_iter().for_each(|key| self.seen.insert(key, seq));
+        key.into_iter().chain(other_key).for_each(|key| self.seen.insert(key, seq));
         (seq, outcome)
     }
 

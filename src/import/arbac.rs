@@ -236,7 +236,7 @@ impl<'a> Problem<'a> {
                 .map_err(|error| error.to_string())?;
             let can_be_held = |role: &&str| {
                 // What cannot be decided is taken as possible.
-                world.read_question(&format!("invariant held: never {}", self.member(role))).ok().is_none_or(
+                world.read_question(&format!("invariant obtained: never {}", self.member(role))).ok().is_none_or(
                     |question: Invariant| {
                         let mut survey = Survey::new(&world, Arc::new(question), Demands::default(), budgets);
                         world.live_users().any(|user| survey.examine(user).verdict != Verdict::Safe)

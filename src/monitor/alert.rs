@@ -38,6 +38,10 @@ pub enum Detail {
         before: String,
         after: String,
     },
+    Silence {
+        source: String,
+        seconds: u64,
+    },
 }
 
 /// The users who went from one verdict to another in one entry.
@@ -51,6 +55,8 @@ pub struct Transition {
     pub user_count: u64,
     /// By name. The store keeps all of them, and readers get the first few.
     pub users: Vec<String>,
+    /// How many of the invariant's users are not safe after this alert.
+    pub open_users: u64,
     /// For the first user, if `to` is `reachable`.
     pub plan: Vec<Step>,
 }
@@ -62,6 +68,7 @@ pub enum Kind {
     Denied,
     Unmodelled,
     Invariant,
+    Silence,
 }
 
 crate::words::spelled!(Kind {
@@ -70,6 +77,7 @@ crate::words::spelled!(Kind {
     Denied = "denied",
     Unmodelled = "unmodelled",
     Invariant = "invariant",
+    Silence = "silence",
 });
 
 impl Alert {
@@ -80,6 +88,16 @@ impl Alert {
             Detail::Denied => Kind::Denied,
             Detail::Unmodelled { .. } => Kind::Unmodelled,
             Detail::Invariant { .. } => Kind::Invariant,
+            Detail::Silence { .. } => Kind::Silence,
+        }
+    }
+
+    pub fn invariant(&self) -> Option<&str> {
+        match &self.detail {
+            Detail::Verdict(Transition { invariant, .. }) | Detail::Invariant { name: invariant, .. } => {
+                Some(invariant)
+            }
+            _ => None,
         }
     }
 

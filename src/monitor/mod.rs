@@ -20,7 +20,7 @@ mod watch;
 
 use std::sync::Arc;
 
-pub use alert::{Alert, Detail, Transition, USERS_SHOWN};
+pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
 pub use ledger::Ledger;
 pub use retry::{Inquiry, Round};
 pub use survey::{Demands, Finding, Survey, in_scope};
@@ -61,6 +61,11 @@ impl Counts {
             Verdict::Unknown => self.unknown,
             Verdict::Withdrawn => 0,
         }
+    }
+
+    /// The users who are not safe.
+    pub fn open(&self) -> u64 {
+        self.reachable + self.violated + self.unknown
     }
 
     pub fn worst(&self) -> Verdict {
@@ -149,6 +154,7 @@ impl Monitor {
         let earlier_policy = entry.event().is_none().then(|| self.world.policy.clone());
         self.effects.clear();
         self.world.apply(&entry.body, &mut self.effects)?;
+        self.world.hear(entry);
         self.seq = entry.seq;
         Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts }.about_the_entry(&self.effects);
 

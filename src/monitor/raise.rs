@@ -1,5 +1,6 @@
 //! Makes the alerts of one entry.
 
+use super::watch::Move;
 use super::{Alert, Detail, Transition, Watch};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{Body, Effect, Entry, Event, Outcome, Undeclared, World};
@@ -27,6 +28,7 @@ impl Raiser<'_> {
             role: event.role.clone(),
             time: event.time.clone(),
             request: event.request,
+            sent_as: None,
         });
         self.alerts.push(Alert {
             id: *self.last_id,
@@ -43,6 +45,9 @@ impl Raiser<'_> {
         match self.entry.body {
             Body::Event(_, Outcome::Unauthorized) => self.raise(Severity::High, Detail::Unauthorized),
             Body::Event(_, Outcome::Denied) => self.raise(Severity::Low, Detail::Denied),
+            Body::Silence { ref source, seconds } => {
+                self.raise(Severity::High, Detail::Silence { source: source.clone(), seconds })
+            }
             _ => {}
         }
         let words = &self.world.vocabulary;
@@ -74,7 +79,11 @@ impl Raiser<'_> {
         }
         let (world, mut moves) = (self.world, std::mem::take(&mut watch.moves));
         moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
+        // Those who leave `safe` come first, so a finding does not close and open again within one entry.
+        let gain = |moved: &Move| i64::from(moved.to.is_open()) - i64::from(moved.from.is_open());
+        let mut open_users = watch.counts().open().saturating_add_signed(-moves.iter().map(gain).sum::<i64>());
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
+            open_users = open_users.saturating_add_signed(same.iter().map(gain).sum());
             let (first, invariant) = (&same[0], watch.invariant());
             let transition = Transition {
                 invariant: invariant.name.clone(),
@@ -82,6 +91,7 @@ impl Raiser<'_> {
                 from: first.from,
                 to: first.to,
                 user_count: same.len() as u64,
+                open_users,
                 users: same.iter().map(|moved| world.user_name(moved.user).into()).collect(),
                 plan: watch.plan_after(world, first).unwrap_or_default(),
             };

@@ -36,6 +36,11 @@ pub enum Body {
         user: String,
         verdict: Verdict,
     },
+    /// A source has logged no event for longer than it may.
+    Silence {
+        source: String,
+        seconds: u64,
+    },
 }
 
 impl Entry {
@@ -43,6 +48,32 @@ impl Entry {
         match &self.body {
             Body::Event(event, _) => Some(event),
             _ => None,
+        }
+    }
+}
+
+/// When a source was last heard from, and whether its silence since then has been reported.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Heard {
+    pub last_event: Option<Timestamp>,
+    pub is_silent: bool,
+}
+
+/// Clients choose the names of sources, so only this many are followed unasked.
+const MOST_SOURCES: usize = 256;
+
+impl super::World {
+    /// Notes what an entry tells of its source.
+    pub fn hear(&mut self, entry: &Entry) {
+        let heard = Heard { last_event: Some(entry.time), is_silent: false };
+        let has_room = self.sources.len() < MOST_SOURCES;
+        match &entry.body {
+            Body::Event(event, _) if !event.source.is_empty() => match self.sources.get_mut(&event.source) {
+                Some(known) => *known = heard,
+                None => self.sources.extend(has_room.then(|| (event.source.clone(), heard))),
+            },
+            Body::Silence { source, .. } => self.sources.entry(source.clone()).or_default().is_silent = true,
+            _ => {}
         }
     }
 }

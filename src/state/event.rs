@@ -47,6 +47,8 @@ pub struct Event {
     /// As the source wrote it. The log orders by `seq` alone.
     pub time: String,
     pub request: bool,
+    /// In the log: its key before first names were put in place of aliases, if it has one and they were.
+    pub sent_as: Option<[u8; 12]>,
 }
 
 /// Ordered so that an event with several changes takes the greatest of their outcomes.

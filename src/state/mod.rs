@@ -14,7 +14,7 @@ mod view;
 mod world;
 
 pub use adopt::Refusal;
-pub use entry::{Body, Entry};
+pub use entry::{Body, Entry, Heard};
 pub use event::{Change, Event, Op, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use replay::{Authority, Step};
@@ -41,3 +41,10 @@ crate::words::spelled!(Verdict {
     Violated = "violated",
     Withdrawn = "withdrawn",
 });
+
+impl Verdict {
+    /// Whether it is part of a finding.
+    pub fn is_open(self) -> bool {
+        !matches!(self, Self::Safe | Self::Withdrawn)
+    }
+}

@@ -30,9 +30,8 @@ impl World {
             let user = self.seed_user(name, seed, earlier, effects);
             let now = &self.user(user).holdings;
             let is_seed = |groups: &[_], values: &[_]| *groups == *seed.groups && *values == *seed.values;
-            if !(self.is_live(user) && is_seed(&now.groups, &now.values))
-                && !earlier.users.get(name).is_some_and(|before| is_seed(&before.groups, &before.values))
-            {
+            let is_edited = earlier.users.get(name).is_none_or(|before| !is_seed(&before.groups, &before.values));
+            if is_edited && !(self.is_live(user) && is_seed(&now.groups, &now.values)) {
                 edits.users.push(name.to_string());
             }
         }

@@ -23,7 +23,10 @@ impl<'a> View<'a> {
 
     /// The groups that have the value directly, sorted.
     pub fn holders(&self, value: ValueId) -> &[GroupId] {
-        self.changed_holders.get(&value).map_or_else(|| self.groups.holders(value), |holders| holders)
+        match self.changed_holders.get(&value) {
+            Some(changed) => changed,
+            None => self.groups.holders(value),
+        }
     }
 
     pub fn is_true(&self, fact: Fact) -> bool {

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use super::{Head, StoreError};
 
 pub const FORMAT: u64 = 1;
+const LOCK_TRIES: usize = 20;
 const FORMAT_FILE: &str = "FORMAT";
 /// Is there from the start of a restore to its end.
 pub const RESTORING: &str = "RESTORING";
@@ -107,6 +108,10 @@ impl Folder {
         let io = |error| place.io(error);
         DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(io)?;
         let lock = private_file(&place.file("lock")).map_err(io)?;
+        // A daemon that was just killed holds the lock until the kernel has freed its memory.
+        for _ in (0..LOCK_TRIES).take_while(|_| matches!(lock.try_lock(), Err(TryLockError::WouldBlock))) {
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => StoreError::InUse(path.into()),
             TryLockError::Error(error) => io(error),

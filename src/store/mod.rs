@@ -58,6 +58,10 @@ fn shown(path: &Path) -> String {
 
 const ANALYSED: &[u8] = b"m:analysed";
 
+fn cursor_key(sink: &str) -> Vec<u8> {
+    [b"s:", &Head::default().after(sink.as_bytes()).hash[..]].concat()
+}
+
 pub struct Store {
     pub log: Journal,
     pub alerts: Journal,
@@ -130,6 +134,11 @@ impl Store {
         Ok(())
     }
 
+    /// The start of the first entry's hash, which tells this log from any other, and survives a restore.
+    pub fn log_id(&self) -> Result<String, StoreError> {
+        Ok(hex::encode(&self.log.head_at(1)?.unwrap_or_default().hash[..8]))
+    }
+
     /// The last entry whose alerts are stored.
     pub fn analysed(&self) -> Result<u64, StoreError> {
         let Some(bytes) = self.disk.get(ANALYSED)? else { return Ok(0) };
@@ -139,6 +148,21 @@ impl Store {
     /// Why nothing more can be stored, if that is so.
     pub fn failure(&self) -> Option<StoreError> {
         self.disk.failure()
+    }
+
+    /// What a sink has stored about its place among the alerts.
+    pub fn cursor(&self, sink: &str) -> Result<Option<Vec<u8>>, StoreError> {
+        let parts = self.disk.values(&cursor_key(sink))?;
+        Ok((!parts.is_empty()).then(|| parts.concat()))
+    }
+
+    /// It is not synced: an older cursor only makes a sink send some alerts again.
+    pub fn save_cursor(&self, sink: &str, cursor: &[u8]) -> Result<(), StoreError> {
+        let (prefix, mut batch) = (cursor_key(sink), sled::Batch::default());
+        let key = |part: usize| [&prefix[..], &(part as u32).to_be_bytes()].concat();
+        (0..self.disk.values(&prefix)?.len()).for_each(|part| batch.remove(key(part)));
+        cursor.chunks(disk::VALUE_BYTES).enumerate().for_each(|(part, bytes)| batch.insert(key(part), bytes));
+        self.disk.commit(batch, false)
     }
 
     pub fn sync(&self) -> Result<(), StoreError> {

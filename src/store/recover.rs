@@ -36,7 +36,9 @@ impl Store {
     pub fn replay(&self, world: &mut World, after: u64, through: u64) -> Result<Option<u64>, StoreError> {
         let (mut effects, mut policy_seq) = (Vec::new(), None);
         for entry in self.entries(after).take(through.saturating_sub(after) as usize) {
-            let Entry { seq, body, .. } = entry?;
+            let entry = entry?;
+            world.hear(&entry);
+            let Entry { seq, body, .. } = entry;
             effects.clear();
             world.apply(&body, &mut effects).map_err(|error| self.refused(seq, &error))?;
             policy_seq = if matches!(body, Body::Policy(_)) { Some(seq) } else { policy_seq };

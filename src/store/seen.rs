@@ -52,7 +52,8 @@ impl Seen {
         });
         for entry in store.entries(seen.saved_through) {
             let entry = entry?;
-            entry.event().and_then(Self::key).into_iter().for_each(|key| seen.insert(key, entry.seq));
+            let keys = entry.event().into_iter().flat_map(|event| [Self::key(event), event.sent_as]);
+            keys.flatten().for_each(|key| seen.insert(key, entry.seq));
         }
         seen.save(store.log.head());
         Ok(seen)

@@ -6,9 +6,10 @@ use super::chain::{seal, unseal};
 use super::{Past, Store, StoreError, write_private};
 use crate::monitor::{Ledger, Monitor};
 use crate::policy::{AttributeId, GroupId, ValueId};
-use crate::state::{Body, Holdings, Standing, Undeclared, User, UserId, Verdict, World};
+use crate::state::{Body, Heard, Holdings, Standing, Undeclared, User, UserId, Verdict, World};
+use crate::wire;
 
-/// Raise it with any change below; older snapshots are then passed over.
+/// Raise it when a field changes its meaning; older snapshots are then passed over.
 const LAYOUT: u32 = 1;
 const STANDINGS: [Standing; 3] = [Standing::Seeded, Standing::Reported, Standing::Dropped];
 
@@ -46,6 +47,18 @@ pub struct Snapshot {
     undeclared: Vec<u64>,
     #[prost(message, repeated, tag = "13")]
     verdicts: Vec<Verdicts>,
+    #[prost(message, repeated, tag = "14")]
+    sources: Vec<Source>,
+}
+
+#[derive(Message)]
+struct Source {
+    #[prost(string, tag = "1")]
+    name: String,
+    #[prost(message, optional, tag = "2")]
+    last_event: Option<prost_types::Timestamp>,
+    #[prost(bool, tag = "3")]
+    is_silent: bool,
 }
 
 #[derive(Message)]
@@ -96,6 +109,15 @@ impl Snapshot {
         };
         Self {
             layout: LAYOUT,
+            sources: world
+                .sources
+                .iter()
+                .map(|(name, x)| Source {
+                    name: name.clone(),
+                    last_event: x.last_event.map(wire::stamp),
+                    is_silent: x.is_silent,
+                })
+                .collect(),
             seq: monitor.seq,
             alert_id: monitor.alert_id,
             hashes: Vec::new(),
@@ -139,6 +161,8 @@ impl Snapshot {
             };
             world.users.insert(name.into(), User { holdings, standing: *STANDINGS.get(number as usize)? });
         }
+        let heard = |x: Source| (x.name, Heard { last_event: wire::time(x.last_event).ok(), is_silent: x.is_silent });
+        world.sources.extend(self.sources.into_iter().map(heard));
         world.aliases.extend(self.aliases.into_iter().map(|x| (x.name.into(), UserId::new(x.number as usize))));
         world.undeclared.extend(self.undeclared.iter().map(|code| match (code % 3, (code / 3) as usize) {
             (0, id) => Undeclared::Attribute(AttributeId::new(id)),

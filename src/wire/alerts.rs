@@ -9,7 +9,7 @@ use crate::state::Verdict;
 impl From<Alert> for v1::Alert {
     fn from(Alert { id, seq, time, caller, event, severity, detail }: Alert) -> Self {
         let kind = match detail {
-            Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, plan }) => {
+            Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, open_users, plan }) => {
                 let (before, after) = (from.number(), to.number());
                 Kind::Verdict(VerdictChange {
                     invariant,
@@ -18,10 +18,12 @@ impl From<Alert> for v1::Alert {
                     after,
                     user_count,
                     users,
+                    open_users,
                     plan: each(plan),
                 })
             }
             Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
+            Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silent { source, seconds }),
             Detail::Denied => Kind::Denied(alert::Denied {}),
             Detail::Unmodelled { group, attribute, value } => Kind::Unmodelled(Unmodelled { group, attribute, value }),
             Detail::Invariant { name, before, after } => {
@@ -38,11 +40,30 @@ impl TryFrom<v1::Alert> for Alert {
 
     fn try_from(alert: v1::Alert) -> Result<Self, Malformed> {
         let detail = match alert.kind.ok_or(Malformed("kind"))? {
-            Kind::Verdict(VerdictChange { invariant, statement, before, after, user_count, users, plan }) => {
+            Kind::Verdict(VerdictChange {
+                invariant,
+                statement,
+                before,
+                after,
+                user_count,
+                users,
+                open_users,
+                plan,
+            }) => {
                 let (from, to) = (Verdict::from_number(before)?, Verdict::from_number(after)?);
-                Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, plan: all(plan)? })
+                Detail::Verdict(Transition {
+                    invariant,
+                    statement,
+                    from,
+                    to,
+                    user_count,
+                    users,
+                    open_users,
+                    plan: all(plan)?,
+                })
             }
             Kind::Unauthorized(_) => Detail::Unauthorized,
+            Kind::Silence(v1::entry::Silent { source, seconds }) => Detail::Silence { source, seconds },
             Kind::Denied(_) => Detail::Denied,
             Kind::Unmodelled(Unmodelled { group, attribute, value }) => Detail::Unmodelled { group, attribute, value },
             Kind::Invariant(InvariantChange { invariant, before, after }) => {

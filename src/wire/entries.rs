@@ -1,6 +1,6 @@
 //! Events, steps and log entries.
 
-use super::v1::entry::{self, Judged, Registered, Settled};
+use super::v1::entry::{self, Judged, Registered, Settled, Silent};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
 use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict};
@@ -20,7 +20,7 @@ impl TryFrom<v1::Change> for Change {
 }
 
 impl From<Event> for v1::Event {
-    fn from(Event { changes, id, source, actor, role, time, request }: Event) -> Self {
+    fn from(Event { changes, id, source, actor, role, time, request, .. }: Event) -> Self {
         Self { changes: each(changes), id, source, actor, role, time, request }
     }
 }
@@ -29,7 +29,7 @@ impl TryFrom<v1::Event> for Event {
     type Error = Malformed;
 
     fn try_from(v1::Event { changes, id, source, actor, role, time, request }: v1::Event) -> Result<Self, Malformed> {
-        Ok(Self { changes: all(changes)?, id, source, actor, role, time, request })
+        Ok(Self { changes: all(changes)?, id, source, actor, role, time, request, sent_as: None })
     }
 }
 
@@ -66,11 +66,13 @@ impl From<Entry> for v1::Entry {
     fn from(Entry { seq, time, caller, body }: Entry) -> Self {
         let body = match body {
             Body::Event(event, outcome) => {
-                entry::Body::Event(Judged { event: Some(event.into()), outcome: outcome.number() })
+                let sent_as = event.sent_as.map(Vec::from).unwrap_or_default();
+                entry::Body::Event(Judged { event: Some(event.into()), outcome: outcome.number(), sent_as })
             }
             Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
             Body::Register { name, statement } => entry::Body::Registered(Registered { name, statement }),
             Body::Unregister { name } => entry::Body::Removed(name),
+            Body::Silence { source, seconds } => entry::Body::Silent(Silent { source, seconds }),
             Body::Settlement { invariant, user, verdict } => {
                 entry::Body::Settled(Settled { invariant, user, verdict: verdict.number() })
             }
@@ -84,12 +86,15 @@ impl TryFrom<v1::Entry> for Entry {
 
     fn try_from(entry: v1::Entry) -> Result<Self, Malformed> {
         let body = match entry.body.ok_or(Malformed("body"))? {
-            entry::Body::Event(Judged { event, outcome }) => {
-                Body::Event(event.ok_or(Malformed("event"))?.try_into()?, Outcome::from_number(outcome)?)
+            entry::Body::Event(Judged { event, outcome, sent_as }) => {
+                let event =
+                    Event { sent_as: sent_as[..].try_into().ok(), ..event.ok_or(Malformed("event"))?.try_into()? };
+                Body::Event(event, Outcome::from_number(outcome)?)
             }
             entry::Body::Policy(policy) => Body::Policy(policy.into()),
             entry::Body::Registered(Registered { name, statement }) => Body::Register { name, statement },
             entry::Body::Removed(name) => Body::Unregister { name },
+            entry::Body::Silent(Silent { source, seconds }) => Body::Silence { source, seconds },
             entry::Body::Settled(Settled { invariant, user, verdict }) => {
                 Body::Settlement { invariant, user, verdict: Verdict::from_number(verdict)? }
             }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use crate::monitor::{Alert, Detail, USERS_SHOWN};
+use crate::monitor::{Alert, Counts, Detail, USERS_SHOWN};
 use crate::policy::Vocabulary;
 use crate::policy::print::name;
 use crate::reach::Proof;
@@ -61,6 +61,13 @@ impl Serialize for Json<'_, Change> {
     }
 }
 
+impl Serialize for Json<'_, Counts> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let verdicts = [Verdict::Safe, Verdict::Reachable, Verdict::Violated, Verdict::Unknown];
+        serializer.collect_map(verdicts.map(|verdict| (verdict, self.0.of(verdict))))
+    }
+}
+
 impl Serialize for Json<'_, Step> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
@@ -72,7 +79,7 @@ impl Serialize for Json<'_, Step> {
 
 impl Serialize for Json<'_, Event> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Event { changes, id, source, actor, role, time, request } = self.0;
+        let Event { changes, id, source, actor, role, time, request, .. } = self.0;
         let mut map = serializer.serialize_map(None)?;
         match &changes[..] {
             [only] => put_change(&mut map, only)?,
@@ -106,6 +113,11 @@ impl Serialize for Json<'_, Entry> {
             Body::Register { name, statement } => {
                 map.serialize_entry("kind", "registered")?;
                 put_texts(&mut map, &[("invariant", name), ("statement", statement)])?;
+            }
+            Body::Silence { source, seconds } => {
+                map.serialize_entry("kind", "silence")?;
+                map.serialize_entry("source", source)?;
+                map.serialize_entry("seconds", seconds)?;
             }
             Body::Unregister { name } => {
                 map.serialize_entry("kind", "removed")?;
@@ -142,11 +154,16 @@ impl Serialize for Json<'_, Alert> {
                 map.serialize_entry("to", &moved.to)?;
                 map.serialize_entry("user_count", &moved.user_count)?;
                 map.serialize_entry("users", &moved.users[..moved.users.len().min(USERS_SHOWN)])?;
+                map.serialize_entry("open_users", &moved.open_users)?;
                 if moved.to == Verdict::Reachable {
                     map.serialize_entry("plan", &Json(&moved.plan[..]))?;
                 }
             }
             Detail::Unauthorized | Detail::Denied => {}
+            Detail::Silence { source, seconds } => {
+                map.serialize_entry("source", source)?;
+                map.serialize_entry("seconds", seconds)?;
+            }
             Detail::Unmodelled { group, attribute, value } => {
                 put_texts(&mut map, &[("group", group), ("attribute", attribute), ("value", value)])?;
             }
@@ -249,6 +266,7 @@ impl Fields<'_> {
             role: text("role", self.role)?.into(),
             time: text("time", self.time)?.into(),
             request: self.request.unwrap_or_default(),
+            sent_as: None,
         })
     }
 }

@@ -13,7 +13,7 @@ use crate::limits;
 use crate::monitor::{Counts, Demands, Survey, in_scope};
 use crate::policy::{Invariant, Policy, Severity, Source, print};
 use crate::state::World;
-use crate::text::nfc;
+
 use crate::wire::v1::question::Never;
 use crate::wire::{Numbered, each, v1};
 
@@ -47,9 +47,9 @@ fn statement(world: &World, name: &str, question: Option<v1::Question>, severity
         }
         _ => return Err(Error::BadRequest("the question needs a `condition`, or `values` with an attribute".into())),
     };
-    if let Some(unknown) = users.iter().find(|user| world.find_user(&nfc(user)).is_none()) {
-        return Err(Error::not_found("user", unknown, world.live_users().map(|user| world.user_name(user))));
-    }
+    // An alias may be gone after the next reload; a first name is remembered for good.
+    let first_name = |name: &String| super::subject::find_user(world, name).map(|user| world.user_name(user));
+    let users = users.iter().map(first_name).collect::<Result<Vec<_>, _>>()?;
     let policy = &world.policy;
     let condition = policy.parse_condition(Source::new("condition", condition));
     let condition = policy.condition_text(&condition.map_err(|errors| Error::BadInvariant(errors.to_string()))?);
@@ -88,6 +88,7 @@ impl Service {
             events_analysed: progress.work.events,
             events_solved: progress.work.events_solved,
             reload_error: shared.reloader.error.lock().clone(),
+            sinks: shared.sinks.iter().map(|sink| sink.read(&shared.store)).collect(),
         })
     }
 

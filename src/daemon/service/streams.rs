@@ -71,7 +71,7 @@ impl Service {
                 caller.confirm()?;
                 let alerts = self.blocking(move |service| service.alerts_between(sent, last)).await?;
                 sent += alerts.len() as u64;
-                if outlet.send(Ok(WatchAlertsResponse { alerts })).await.is_err() {
+                if outlet.send(Ok(WatchAlertsResponse { alerts, log_id: self.shared.log_id.clone() })).await.is_err() {
                     return Ok(());
                 }
             }
