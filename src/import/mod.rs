@@ -1,3 +1,4 @@
 //! Other systems' formats, as policies and events.
 
 pub mod arbac;
+pub mod ldif;
