@@ -8,38 +8,63 @@ use std::sync::mpsc;
 use serde::Serialize;
 use tokio_stream::wrappers::ReceiverStream;
 
+use super::batches::{Batches, Slot, Summary};
 use super::client::Remote;
+use super::follow::{Generation, Stop};
 use super::output::{self, Out};
 use super::{Exit, Outcome as CommandOutcome};
+use crate::daemon::Failure;
 use crate::files::Unreadable;
+use crate::import::feeds::{Direction, Feed, Format, GroupsBy, Options, Realm};
+use crate::import::ldif::is_secret;
 use crate::limits;
 use crate::state::Outcome;
-use crate::text::{Decoded, Encoding, Lines, count, number, printable};
-use crate::wire::json::read_event;
+use crate::text::{Decoded, Encoding, cite, count, number, printable};
 use crate::wire::{Numbered, v1};
 
-const BATCH_EVENTS: usize = 1024;
-const BATCH_BYTES: usize = 1 << 20;
 const BATCHES_AHEAD: usize = 4;
+/// How many steps of time show which way a file runs.
+const ORDER_SAMPLE: u64 = 200;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Order {
+    OldestFirst,
+    NewestFirst,
+}
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Exit status: 0 all went in, 2 a line is invalid or the command failed. Events with an `id` can be sent again safely."
+    after_help = "Exit status: 0 all went in, 2 a record is invalid or the command failed. Events with an `id` can be sent again safely."
 )]
 pub struct Ingest {
-    /// Events, one JSON object a line; - for standard input, which is sent as it comes
+    /// Events, one JSON object a line, or a log in another --format; - for standard input, which is sent as it comes
     file: PathBuf,
+    /// What wrote the file
+    #[arg(long, value_enum, default_value = "json", ignore_case = true)]
+    format: Format,
+    /// Keep reading as the file grows, through rotation and truncation
+    #[arg(long, conflicts_with = "order")]
+    follow: bool,
+    /// How the records are ordered [default: oldest first, unless the times in a keycloak, entra or windows file fall]
+    #[arg(long, value_enum)]
+    order: Option<Order>,
+    /// Follow this attribute in place of the usual ones, as in `import`; may repeat
+    #[arg(long = "attribute", value_name = "NAME")]
+    attributes: Vec<String>,
+    /// What the policy calls groups by [default: name for okta, otherwise id]
+    #[arg(long, value_enum, value_name = "WHAT")]
+    groups_by: Option<GroupsBy>,
+    /// A file of Keycloak's realm export, for the client names, attribute names and defaults that events lack; may repeat
+    #[arg(long, value_name = "FILE")]
+    realm: Vec<PathBuf>,
+    /// The source of events that name none [default: the format, for another system's log]
+    #[arg(long, value_name = "NAME")]
+    source: Option<String>,
     /// The code page of a file that is neither UTF-8 nor UTF-16, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
     #[command(flatten)]
     remote: Remote,
-}
-
-/// A line of the input, with its receipt if it was too broken to send.
-struct Slot {
-    line: u64,
-    refused: Option<v1::Receipt>,
 }
 
 #[derive(Serialize)]
@@ -65,24 +90,32 @@ pub fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), Unreadab
 
 impl Ingest {
     pub async fn run(self, out: &mut Out) -> CommandOutcome {
-        let (source, size) = open(&self.file)?;
+        let options = self.options()?;
+        let (source, size) = if self.follow { (None, None) } else { open(&self.file).map(|(x, size)| (Some(x), size))? };
         let mut client = self.remote.connect().await?;
+        let stop = if self.follow { Stop::on_signals()? } else { Stop::default() };
+        let reversed = self.is_newest_first(&options, size.is_some())?;
         let bar = size.map_or_else(indicatif::ProgressBar::hidden, |size| {
             output::progress(Some(size), "{wide_bar} {bytes} of {total_bytes}")
         });
-        let lines = Lines::new(
-            Decoded::new(bar.wrap_read(source), self.encoding.unwrap_or_default()),
-            limits::EVENT_LINE_BYTES,
-        );
+        let source = source.map(|source| bar.wrap_read(source));
         let (requests, to_send) = tokio::sync::mpsc::channel(BATCHES_AHEAD);
         let (slots, to_fill) = mpsc::channel();
+        let (path, encoding, timed) = (self.file.clone(), self.encoding.unwrap_or_default(), self.format != Format::Json);
         let reader = std::thread::spawn(move || {
-            let read = read_batches(lines, |events, places| {
-                slots.send(places).is_ok() && requests.blocking_send(v1::IngestRequest { events }).is_ok()
-            });
-            // Before the stream ends, so that its end can be told from a daemon that hung up.
-            drop(slots);
-            read
+            let (mut feed, mut batches) = (Feed::new(options), Batches::new(requests, slots));
+            let read = match source {
+                Some(source) if reversed => batches.send_reversed(&mut feed, source, encoding),
+                Some(source) => batches.send(&mut feed, source, encoding, timed),
+                None => loop {
+                    let read = Generation::open(&path, &stop).and_then(|log| batches.send(&mut feed, log, encoding, timed));
+                    if read.is_err() || !batches.is_open {
+                        break if stop.is_raised() { Ok(()) } else { read };
+                    }
+                },
+            };
+            let summary = batches.finish();
+            read.map(|()| (summary, feed.has_bare_records()))
         });
 
         let mut responses = client.ingest(ReceiverStream::new(to_send)).await?.into_inner();
@@ -101,7 +134,9 @@ impl Ingest {
         if !matches!(to_fill.try_recv(), Err(mpsc::TryRecvError::Disconnected)) {
             return Err("the daemon ended the stream early; send the events again".into());
         }
-        reader.join().map_err(|_| "the input could not be read")?.map_err(Unreadable::at(&self.file))?;
+        let read = reader.join().map_err(|_| "the input could not be read")?;
+        let (summary, bare) = read.map_err(Unreadable::at(&self.file))?;
+        report(&summary, bare && tally.contains_key(&Outcome::Duplicate));
         if !self.remote.json {
             let parts: Vec<_> =
                 tally.iter().map(|(outcome, events)| format!("{} {outcome}", number(*events))).collect();
@@ -109,6 +144,49 @@ impl Ingest {
             out.line(format!("{}{colon}{}", count(tally.values().sum::<u64>(), "event"), parts.join(", ")))?;
         }
         Ok(if tally.contains_key(&Outcome::Invalid) { Exit::Failed } else { Exit::Fine })
+    }
+
+    fn options(&self) -> Result<Options, Failure> {
+        let format = self.format;
+        let misplaced = [
+            (self.follow && self.file == Path::new("-"), "standard input is always sent as it comes; leave out --follow"),
+            (!self.realm.is_empty() && format != Format::Keycloak, "--realm is for --format keycloak"),
+            (!self.attributes.is_empty() && format == Format::Json, "--attribute is for another system's log; add --format"),
+            (
+                self.groups_by.is_some() && matches!(format, Format::Json | Format::Ldif),
+                "--groups-by is for --format keycloak, entra, okta or windows",
+            ),
+        ];
+        if let Some((_, why)) = misplaced.into_iter().find(|(is_so, _)| *is_so) {
+            return Err(why.into());
+        }
+        if let Some(name) = self.attributes.iter().find(|name| is_secret(name)) {
+            return Err(format!("{} may hold a secret, which is never logged; leave it out of --attribute", cite(name)).into());
+        }
+        let mut realm = None;
+        for path in &self.realm {
+            let realm = realm.get_or_insert_with(Realm::default);
+            realm.read(path, self.encoding.unwrap_or_default()).map_err(Unreadable::at(path))?;
+        }
+        Ok(Options { format, source: self.source.clone(), attributes: self.attributes.clone(), groups_by: self.groups_by, realm })
+    }
+
+    /// Only a file can be looked at before it is sent.
+    fn is_newest_first(&self, options: &Options, is_file: bool) -> Result<bool, Unreadable> {
+        if self.order.is_some() || !is_file || !matches!(self.format, Format::Keycloak | Format::Entra | Format::Windows) {
+            return Ok(self.order == Some(Order::NewestFirst));
+        }
+        let mut direction = Direction::default();
+        let source = Decoded::new(open(&self.file)?.0, self.encoding.unwrap_or_default());
+        let read = Feed::new(options.clone()).read(source, |_, reading| {
+            reading.iter().for_each(|event| direction.see(&event.time));
+            direction.steps() < ORDER_SAMPLE
+        });
+        read.map_err(Unreadable::at(&self.file))?;
+        if direction.runs_backwards() {
+            output::note("the newest record comes first, so the file is sent from its end; --order overrides this");
+        }
+        Ok(direction.runs_backwards())
     }
 
     /// `nth` counts the receipts with this outcome.
@@ -123,38 +201,27 @@ impl Ingest {
                 error: is_invalid.then(|| format!("line {line}: {}", receipt.error)),
             });
         }
-        if is_invalid && nth <= limits::ERRORS_SHOWN as u64 {
+        if is_invalid && (self.follow || nth <= limits::ERRORS_SHOWN as u64) {
             output::complain(&format!("{}, line {line}: {}", printable(&self.file.to_string_lossy()), receipt.error));
         }
         Ok(())
     }
 }
 
-/// Hands over a batch when it is full, or when more input would have to be waited for.
-fn read_batches(
-    mut lines: Lines<impl Read>,
-    mut send: impl FnMut(Vec<v1::Event>, Vec<Slot>) -> bool,
-) -> io::Result<()> {
-    let (mut events, mut slots, mut bytes) = (Vec::new(), Vec::new(), 0);
-    while let Some(line) = lines.next()? {
-        if !line.text.as_ref().is_ok_and(|text| text.trim().is_empty()) {
-            bytes += line.text.as_ref().map_or(0, |text| text.len());
-            let sent = line.text.map_err(Into::into).and_then(read_event).map(|event| events.push(event.into()));
-            let refused = sent.err().map(|bad| v1::Receipt {
-                id: bad.id,
-                seq: 0,
-                outcome: Outcome::Invalid.number(),
-                error: bad.reason,
-            });
-            slots.push(Slot { line: line.number, refused });
-        }
-        let is_due = slots.len() >= BATCH_EVENTS || bytes >= BATCH_BYTES || !lines.has_line_at_hand();
-        if is_due && !slots.is_empty() {
-            if !send(std::mem::take(&mut events), std::mem::take(&mut slots)) {
-                break;
-            }
-            bytes = 0;
-        }
+fn report(summary: &Summary, has_doubtful_duplicates: bool) {
+    for (reason, records) in &summary.skipped {
+        output::note(&format!("skipped {}: {reason}", count(*records, "record")));
     }
-    Ok(())
+    if summary.direction.is_disordered() {
+        output::warn(
+            "the records were not in order of time, so an older change may have undone a newer one; \
+             run `reachd sync` on a fresh import, and send the oldest first or give --order",
+        );
+    }
+    if has_doubtful_duplicates {
+        output::warn(
+            "plain LDIF has no ids, so records count as duplicates when a file starts like an earlier one; \
+             if these changes were made again, send them under a new --source",
+        );
+    }
 }

@@ -2,9 +2,11 @@
 
 mod alerts;
 mod audit;
+mod batches;
 mod check;
 mod client;
 mod demo;
+mod follow;
 mod import;
 mod ingest;
 mod inspect;

@@ -87,8 +87,16 @@ fn sniff(start: &[u8], assumed: Encoding) -> &'static encoding_rs::Encoding {
     match start {
         [1..=0x7f, 0, ..] => UTF_16LE,
         [0, 1..=0x7f, ..] => UTF_16BE,
-        _ => assumed.0,
+        _ => declared(start).filter(|_| assumed.0 == UTF_8).unwrap_or(assumed.0),
     }
+}
+
+/// The code page that an XML declaration names. One that can be read as ASCII is not in UTF-16, whatever it says.
+fn declared(start: &[u8]) -> Option<&'static encoding_rs::Encoding> {
+    let declaration = start.strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
+    let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
+    let label = rest.split(|byte| matches!(byte, b'"' | b'\'')).nth(1)?;
+    encoding_rs::Encoding::for_label_no_replacement(label).map(encoding_rs::Encoding::output_encoding)
 }
 
 impl<R: Read> Read for Decoded<R> {
@@ -115,7 +123,7 @@ impl<R: Read> BufRead for Decoded<R> {
     }
 }
 
-const NOT_TEXT: &str = "is not UTF-8 or UTF-16 text; save the file as UTF-8, or name its code page with --encoding";
+pub const NOT_TEXT: &str = "is not UTF-8 or UTF-16 text; save the file as UTF-8, or name its code page with --encoding";
 
 /// A whole file as text.
 pub fn read_file(path: &Path, assumed: Encoding, limit_bytes: usize) -> io::Result<String> {
@@ -153,13 +161,6 @@ pub struct Lines<R> {
 impl<R: Read> Lines<R> {
     pub fn new(source: Decoded<R>, limit_bytes: usize) -> Self {
         Self { source, limit_bytes, line: Vec::new(), number: 0, after_cr: false }
-    }
-
-    /// Whether `next` can answer without waiting for the source.
-    pub fn has_line_at_hand(&self) -> bool {
-        let buffered = self.source.buffered();
-        let fresh = buffered.strip_prefix(b"\n").filter(|_| self.after_cr).unwrap_or(buffered);
-        memchr::memchr2(b'\n', b'\r', fresh).is_some()
     }
 
     pub fn next(&mut self) -> io::Result<Option<Line<'_>>> {

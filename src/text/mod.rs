@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
-pub use decode::{Decoded, Encoding, Lines, read_file};
+pub use decode::{Decoded, Encoding, Lines, NOT_TEXT, read_file};
 
 /// The form in which names are compared.
 pub fn nfc(name: &str) -> Cow<'_, str> {

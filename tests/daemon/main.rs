@@ -8,6 +8,8 @@ mod calls;
 mod commands;
 mod crashes;
 mod damage;
+mod feeds;
+mod feeds_following;
 mod grpc;
 mod hard_questions;
 mod harness;

@@ -1,0 +1,163 @@
+//! Keycloak admin events. The path says what changed, since some versions mislabel `resourceType`.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::changes::{Subject, group_deleted, stale};
+use super::fields::{at, embedded, first, foreign, list, scalars, text, time};
+use super::{FAILED, Miss, Options, Reading, UNRELATED};
+use crate::state::{Change, Event, Op};
+
+const REALM_ROLE: &str = "realm-role";
+const CLIENT_ROLE: &str = "client-role";
+const NO_DETAILS: &str = "the event has no representation; turn on \"Include representation\" in the realm";
+
+pub fn translate(record: &Value, options: &Options) -> Reading {
+    let Some(operation) = text(record, "operationType") else {
+        let is_login = text(record, "type").is_some() && text(record, "realmId").is_some();
+        return Err(if is_login { UNRELATED } else { foreign("a Keycloak admin event", "operationType") });
+    };
+    if text(record, "error").is_some() {
+        return Err(FAILED);
+    }
+    let body = embedded(at(record, "representation"));
+    let path = text(record, "resourcePath").unwrap_or_default();
+    let changes = Call { record, body: &body, path: &path, options }.changes(&operation.to_ascii_uppercase())?;
+    let time = time(text(record, "time"));
+    // Older versions give no id. The daemon takes the changes into account too.
+    let derived = || (!time.is_empty()).then(|| format!("{time}/{path}"));
+    Ok(Event {
+        changes: changes.into(),
+        id: first(record, &["id", "uid"]).or_else(derived).unwrap_or_default(),
+        source: "keycloak".into(),
+        actor: text(record, "authDetails.userId").unwrap_or_default(),
+        time,
+        ..Event::default()
+    })
+}
+
+struct Call<'a> {
+    record: &'a Value,
+    body: &'a Value,
+    path: &'a str,
+    options: &'a Options,
+}
+
+impl Call<'_> {
+    fn changes(&self, operation: &str) -> Result<Vec<Change>, Miss> {
+        let Self { record, body, path, options } = *self;
+        let user = |id: &str, name: Option<String>| Subject::user([name, Some(id.into())]);
+        let group = |id: &str| options.group(Some(id.into()), text(body, "path"));
+        let unexpressed = |what: &str| vec![stale(format!("{what} ({operation} {path})"))];
+        let parts: Vec<_> = path.trim_matches('/').split('/').collect();
+        Ok(match (operation, &parts[..]) {
+            ("CREATE" | "DELETE", ["users", id, "groups", joined]) => {
+                vec![user(id, text(record, "details.username"))?.member(operation == "CREATE", group(joined)?)]
+            }
+            ("CREATE" | "DELETE", [kind @ ("users" | "groups"), id, "role-mappings", scope @ ..]) => {
+                let subject = if *kind == "users" { user(id, None)? } else { Subject::group((*id).into()) };
+                self.roles(&subject, operation == "CREATE", scope)
+            }
+            ("CREATE", ["users", id]) => self.new_user(&user(id, username(body))?),
+            ("UPDATE", ["users", id]) => {
+                let user = user(id, username(body))?;
+                let named = username(body).map(|_| user.itself(Op::Create));
+                let known = options.realm.as_ref().map(|realm| &realm.user_attributes);
+                named.into_iter().chain(self.updated(&user, known)).collect()
+            }
+            ("DELETE", ["users", id]) => vec![user(id, None)?.itself(Op::Drop)],
+            ("CREATE", ["groups", id]) => self.attributes(&Subject::group(group(id)?)),
+            ("UPDATE", ["groups", id]) => {
+                self.updated(&Subject::group(group(id)?), options.realm.as_ref().map(|realm| &realm.group_attributes))
+            }
+            ("DELETE", ["groups", id]) => group_deleted(group(id)?),
+            (_, ["groups"] | ["groups", _, "children"]) => unexpressed("the nesting of groups changed"),
+            (_, ["roles" | "roles-by-id", _, "composites"] | ["clients", _, "roles", _, "composites"]) => {
+                unexpressed("a composite role changed")
+            }
+            ("UPDATE" | "DELETE", ["roles" | "roles-by-id", _] | ["clients", _, "roles", _]) => {
+                unexpressed("a role was edited or deleted")
+            }
+            ("DELETE", ["clients", _]) => unexpressed("a client was deleted with its roles"),
+            (_, ["clients", _, "authz", ..] | [.., "management", "permissions"]) => unexpressed("permissions changed"),
+            (_, ["default-groups", ..]) => unexpressed("the default groups changed"),
+            (_, ["partialImport"] | ["user-storage", _, "sync"] | ["user-storage", _, "mappers", _, "sync"]) => {
+                unexpressed("users or groups were imported in bulk")
+            }
+            _ => return Err(UNRELATED),
+        })
+    }
+
+    fn report(&self, why: &str) -> Change {
+        stale(format!("{}: {why}", self.path))
+    }
+
+    fn roles(&self, subject: &Subject, gains: bool, scope: &[&str]) -> Vec<Change> {
+        let (attribute, prefix) = match scope {
+            ["clients", uuid] => {
+                let exported = self.options.realm.as_ref().and_then(|realm| realm.clients.get(*uuid).cloned());
+                match exported.or_else(|| text(self.record, "details.clientId")) {
+                    Some(client) => (CLIENT_ROLE, format!("{client}/")),
+                    None => return vec![self.report("the client is known by its uuid alone; give its export with --realm")],
+                }
+            }
+            _ => (REALM_ROLE, String::new()),
+        };
+        let roles = list(self.body);
+        let names = roles.iter().filter_map(|role| text(role, "name"));
+        let mut changes: Vec<_> = names.map(|name| subject.value(gains, attribute, format!("{prefix}{name}"))).collect();
+        if changes.len() < roles.len().max(1) {
+            changes.push(self.report(NO_DETAILS));
+        } else if roles.iter().any(|role| at(role, "composite") == true) {
+            changes.push(self.report("the role is composite, and the event does not list what it contains"));
+        }
+        changes
+    }
+
+    /// The groups chosen at creation, and the realm's defaults, get no event of their own.
+    fn new_user(&self, user: &Subject) -> Vec<Change> {
+        let mut changes = vec![user.itself(Op::Create)];
+        changes.extend(self.attributes(user));
+        let mut groups = scalars(at(self.body, "groups"));
+        if let Some(realm) = &self.options.realm {
+            groups.extend(realm.default_groups.iter().cloned());
+            changes.extend(realm.default_role.iter().map(|role| user.value(true, REALM_ROLE, role.clone())));
+        }
+        let rooted = |path: String| if path.starts_with('/') { path } else { format!("/{path}") };
+        changes.extend(groups.into_iter().map(|path| user.member(true, rooted(path))));
+        changes.extend((!self.body.is_object()).then(|| self.report(NO_DETAILS)));
+        changes
+    }
+
+    fn attributes(&self, subject: &Subject) -> Vec<Change> {
+        let given = at(self.body, "attributes").as_object().into_iter().flatten();
+        given.filter_map(|(name, values)| Some(subject.replace(self.options.followed(name)?, scalars(values)))).collect()
+    }
+
+    /// An update that has `attributes` removes those that it does not list, so their names must come from elsewhere.
+    fn updated(&self, subject: &Subject, exported: Option<&BTreeSet<String>>) -> Vec<Change> {
+        if !self.body.is_object() {
+            return vec![self.report(NO_DETAILS)];
+        }
+        if !at(self.body, "attributes").is_object() {
+            return Vec::new();
+        }
+        let mut changes = self.attributes(subject);
+        let known = self.options.attributes.iter().chain(exported.into_iter().flatten());
+        for name in known.filter_map(|name| self.options.followed(name)) {
+            if changes.iter().all(|change| change.attribute != name) {
+                changes.push(subject.replace(name, Vec::new()));
+            }
+        }
+        if exported.is_none() && self.options.attributes.is_empty() {
+            changes.push(self.report("the update may have removed attributes; name them with --realm or --attribute"));
+        }
+        changes
+    }
+}
+
+/// Keycloak stores it in lower case, whatever was submitted.
+fn username(user: &Value) -> Option<String> {
+    text(user, "username").map(|name| name.to_lowercase())
+}

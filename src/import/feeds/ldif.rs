@@ -1,0 +1,196 @@
+//! LDIF change records, and the audit log in which slapd adds who made each and when.
+
+use jiff::{Timestamp, civil};
+use sha2::{Digest, Sha256};
+
+use super::changes::{Subject, stale};
+use super::directory::{self, Edit, Meaning, meaning};
+use super::fields::in_utc;
+use super::{Miss, NOT_A_USER, Options, Reading};
+use crate::ids::IndexMap;
+use crate::import::ldif::{Attribute, Kind, Record, first_value, kind_of, normalize_dn, stable_id};
+use crate::state::{Change, Event, Op};
+use crate::text::{NOT_TEXT, cite};
+
+/// Ids for records without an `entryCSN`. Each is a hash of the record and those before it, so a change that recurs
+/// gets a new id, and a file that is sent again gets the old ones.
+#[derive(Default)]
+pub struct Ids {
+    chain: [u8; 32],
+    second: Option<Timestamp>,
+    pub bare: bool,
+}
+
+impl Ids {
+    fn next(&mut self, record: &Record, second: Option<Timestamp>) -> String {
+        // In an audit log only the same second counts, so that ids do not depend on where the file was rotated.
+        if std::mem::replace(&mut self.second, second) != second {
+            self.chain = second.map_or([0; 32], |second| Sha256::digest(second.as_second().to_be_bytes()).into());
+        }
+        let mut hash = Sha256::new_with_prefix(self.chain);
+        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), &line.value]);
+        for part in [record.dn.as_bytes()].into_iter().chain(parts) {
+            hash.update((part.len() as u64).to_be_bytes());
+            hash.update(part);
+        }
+        self.chain = hash.finalize().into();
+        let csn = record.texts("entryCSN").next();
+        self.bare |= csn.is_none() && second.is_none();
+        csn.map_or_else(|| hex::encode(&self.chain[..12]), String::from)
+    }
+}
+
+/// The time and the actor in `# modify 1767605400 dc=example cn=admin,dc=example IP=… conn=7`.
+fn header(comment: &str) -> Option<(Timestamp, &str)> {
+    let (operation, rest) = comment.split_once(' ')?;
+    let (seconds, rest) = rest.split_once(' ').filter(|_| ["add", "modify", "modrdn", "delete"].contains(&operation))?;
+    let names = [" IP=", " PATH=", " conn="].iter().fold(rest, |rest, tail| rest.rsplit_once(tail).map_or(rest, |x| x.0));
+    // Both names may hold spaces. The actor starts at the first word that follows no comma and has a `=`.
+    let starts_name = |at: &usize| {
+        !names[..*at].ends_with(',') && names[at + 1..].split([' ', ',']).next().is_some_and(|word| word.contains('='))
+    };
+    let actor = names.match_indices(' ').map(|(at, _)| at).find(starts_name).map_or("", |at| names[at..].trim());
+    Some((Timestamp::from_second(seconds.parse().ok()?).ok()?, actor))
+}
+
+pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
+    let header = record.comments.iter().rev().find_map(|comment| header(comment));
+    let id = ids.next(record, header.map(|(time, _)| time));
+    let dn = normalize_dn(&record.dn);
+    let is_container = ["ou=", "dc=", "o=", "c=", "l="].iter().any(|kind| dn.starts_with(kind)) || dn.is_empty();
+    let kind = record.texts("changetype").next().map(|kind| kind.trim().to_ascii_lowercase());
+    let changes = match kind.as_deref() {
+        Some("add" | "ntdsschemaadd") => added(record, &dn, options)?,
+        Some("modify") if is_container && !record.attributes.iter().any(lists_members) => return Err(NOT_A_USER),
+        Some("modify") => modified(record, &dn, options)?,
+        Some("delete") if is_container && record.texts("control").next().is_none() => return Err(NOT_A_USER),
+        Some("delete") if is_container => vec![stale(format!("{dn} was deleted, perhaps with the entries under it"))],
+        Some("delete") => vec![Subject::user([Some(dn)])?.itself(Op::Drop)],
+        Some("modrdn" | "moddn") if is_container => vec![stale(format!("{dn} was moved, with the entries under it"))],
+        Some("modrdn" | "moddn") => renamed(record, dn)?,
+        Some(other) => return Err(format!("`changetype` is {}, not add, delete, modify or modrdn", cite(other)).into()),
+        None => {
+            let why = "the record has no `changetype`; for an export, use `reachd import ldif` and `reachd sync`";
+            return Err(String::from(why).into());
+        }
+    };
+    let stamp = record.texts("modifyTimestamp").next();
+    let stamp = stamp.and_then(|time| civil::DateTime::strptime("%Y%m%d%H%M%S", time.get(..14)?).ok()).and_then(in_utc);
+    let actor = record.texts("modifiersName").next().or(header.map(|(_, actor)| actor));
+    Ok(Event {
+        changes: changes.into_iter().map(directory::marked).collect(),
+        id,
+        source: "ldif".into(),
+        actor: actor.map(normalize_dn).unwrap_or_default(),
+        time: stamp.or(header.map(|(time, _)| time)).map(|time| time.to_string()).unwrap_or_default(),
+        ..Event::default()
+    })
+}
+
+fn lists_members(line: &Attribute) -> bool {
+    let names = ["member", "uniqueMember", "memberUid"];
+    names.iter().any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
+    let text = line.text().ok_or_else(|| format!("the value on line {} {NOT_TEXT}", line.line))?;
+    Ok(meaning.normal(text))
+}
+
+fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
+    let kind = kind_of(record.texts("objectClass"));
+    let logins = || record.texts("sAMAccountName").chain(record.texts("uid")).map(|login| login.trim().to_owned());
+    let (mut changes, entry) = match kind {
+        Kind::Group => (Vec::new(), Subject::group(dn.into())),
+        Kind::Other => return Err(NOT_A_USER),
+        Kind::User => {
+            let names = logins().chain([dn.into()]).chain(record.attributes.iter().filter_map(stable_id));
+            let user = Subject::user(names.map(Some))?;
+            (vec![user.itself(Op::Create)], user)
+        }
+    };
+    for line in &record.attributes {
+        match meaning(&line.name, options) {
+            None | Some(Meaning::Login) => {}
+            Some(Meaning::Structure) if kind == Kind::User || line.is("gidNumber") => {}
+            Some(Meaning::MemberOf) if kind == Kind::Group => changes.push(stale(format!("new group {dn} is nested"))),
+            Some(meaning) => {
+                let edit = Edit { cleared: false, values: vec![(value_of(line, meaning)?, true)] };
+                changes.extend(directory::changes(&entry, dn, &line.name, meaning, edit)?);
+            }
+        }
+    }
+    Ok(changes)
+}
+
+/// The blocks of one attribute are folded into their net effect, which is all that the directory ever showed.
+fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
+    type Values = IndexMap<String, (String, bool)>;
+    let mut edits: IndexMap<String, (&str, Meaning<'_>, bool, Values)> = IndexMap::default();
+    let body = record.attributes.iter().position(|line| line.is("changetype")).map_or(0, |at| at + 1);
+    let mut rest = &record.attributes[body..];
+    while let Some((head, after)) = rest.split_first() {
+        rest = after;
+        if head.name == "-" {
+            continue;
+        }
+        let name = head.text().unwrap_or_default().trim();
+        if name.is_empty() || !["add", "delete", "replace", "increment"].iter().any(|word| head.is(word)) {
+            let why = "should start a block, as `add:`, `delete:` or `replace:` with an attribute, or belong to one";
+            return Err(format!("line {} {why}", head.line).into());
+        }
+        let base = name.split(';').next().unwrap_or_default();
+        let (lines, after) = rest.split_at(rest.iter().take_while(|line| line.is(base)).count());
+        rest = after;
+        let Some(mut meaning) = meaning(name, options) else { continue };
+        // The new value of an increment is unknown, and so are the values under the other options of an attribute.
+        let clears = head.is("replace") || (head.is("delete") && lines.is_empty());
+        if head.is("increment") || (clears && name != base) {
+            meaning = Meaning::Structure;
+        }
+        let (_, known, cleared, values) =
+            edits.entry(name.to_ascii_lowercase()).or_insert_with(|| (name, meaning, false, Values::default()));
+        if meaning == Meaning::Structure {
+            *known = meaning;
+        }
+        if clears {
+            *cleared = true;
+            values.clear();
+        }
+        for line in lines {
+            let value = value_of(line, meaning)?;
+            values.insert(value.to_lowercase(), (value, !head.is("delete")));
+        }
+    }
+    let (entry, mut changes) = (Subject::user([Some(dn.into())])?, Vec::new());
+    for (name, meaning, cleared, values) in edits.into_values() {
+        let edit = Edit { cleared, values: values.into_values().collect() };
+        changes.extend(directory::changes(&entry, dn, name, meaning, edit)?);
+    }
+    Ok(changes)
+}
+
+fn renamed(record: &Record, dn: String) -> Result<Vec<Change>, Miss> {
+    let rdn = record.texts("newrdn").next().ok_or_else(|| String::from("a modrdn needs a `newrdn:` line"))?;
+    let mut escaped = false;
+    let parent = dn.split_once(|c| {
+        let ends = c == ',' && !escaped;
+        escaped = c == '\\' && !escaped;
+        ends
+    });
+    let parent = record.texts("newsuperior").next().or(parent.map(|(_, parent)| parent)).unwrap_or_default();
+    let new = normalize_dn(&format!("{rdn},{parent}"));
+    let login = first_value(rdn).filter(|_| new.starts_with("uid="));
+    Ok(vec![Subject::user([Some(dn), Some(new), login])?.itself(Op::Create)])
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_actor_is_found_among_names_with_spaces() {
+        let actor = |comment| super::header(comment).map(|(_, actor)| actor);
+        assert_eq!(actor("delete 7 o=Big Co, c=de cn=Ann Lee,o=Big Co IP=127.0.0.1:9 conn=1"), Some("cn=Ann Lee,o=Big Co"));
+        assert_eq!(actor("modify 7 dc=x  IP=127.0.0.1:9 conn=1"), Some(""));
+        assert_eq!(actor("add the new staff"), None);
+    }
+}

@@ -1,0 +1,122 @@
+//! Windows security events, as Winlogbeat, NXLog or `evtx_dump` write them in JSON, or flattened from XML.
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::changes::{Subject, group_deleted, stale};
+use super::directory::{self, Edit, meaning};
+use super::fields::{at, first, foreign, is, lacks, text, time};
+use super::{FAILED, Miss, NOT_A_USER, NOT_FOLLOWED, Options, Reading, UNRELATED};
+use crate::import::ldif::{Kind, kind_of, normalize_dn};
+use crate::state::{Change, Event, Op};
+
+const AUDIT_FAILURE: u64 = 0x0010_0000_0000_0000;
+
+struct Data<'a>(&'a Value);
+
+impl Data<'_> {
+    /// Windows writes a dash for a field that has no value.
+    fn get(&self, name: &str) -> Option<String> {
+        text(self.0, name).map(|text| text.trim().to_owned()).filter(|text| !["", "-"].contains(&&**text))
+    }
+
+    fn sid(&self, name: &str) -> Option<String> {
+        self.get(name).map(|sid| sid.trim_matches(['%', '{', '}']).to_owned())
+    }
+
+    fn dn(&self, name: &str) -> Option<String> {
+        self.get(name).map(|dn| normalize_dn(&dn))
+    }
+
+    fn entry(&self, dn: &str) -> Result<Subject, Miss> {
+        let guid = self.get("ObjectGUID").map(|guid| guid.trim_matches(['{', '}']).to_lowercase());
+        Subject::user([self.dn(dn), guid, self.dn("NewObjectDN")])
+    }
+
+    fn kind(&self) -> Kind {
+        self.get("ObjectClass").map_or(Kind::User, |class| kind_of([&*class]))
+    }
+}
+
+pub fn translate(record: &Value, options: &Options) -> Reading {
+    let or_record = |paths: &[&str]| paths.iter().map(|path| at(record, path)).find(|x| x.is_object()).unwrap_or(record);
+    let system = or_record(&["winlog", "Event.System", "System"]);
+    let data = Data(or_record(&["winlog.event_data", "Event.EventData", "EventData", "event_data"]));
+    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"]).or_else(|| text(record, "event.code")) else {
+        return Err(foreign("a Windows event", "EventID"));
+    };
+    let provider = first(system, &["provider_name", "SourceName", "Provider", "Provider.#attributes.Name"]);
+    if provider.is_some_and(|name| !name.to_lowercase().contains("security")) {
+        return Err(UNRELATED);
+    }
+    let group = || options.group(data.sid("TargetSid"), data.get("TargetUserName"));
+    let member = || Subject::user([data.dn("MemberName"), data.sid("MemberSid")]);
+    let changes = || match code.trim() {
+        "4728" | "4732" | "4756" => Ok(vec![member()?.member(true, group()?)]),
+        "4729" | "4733" | "4757" => Ok(vec![member()?.member(false, group()?)]),
+        "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.itself(Op::Drop)]),
+        "4730" | "4734" | "4758" => Ok(group_deleted(group()?)),
+        "5136" => modified(&data, options),
+        "5139" if data.kind() == Kind::User => Ok(vec![data.entry("OldObjectDN")?.itself(Op::Create)]),
+        "5139" if data.kind() == Kind::Group || is(data.0, "ObjectClass", "organizationalUnit") => {
+            Ok(vec![stale(format!("{} was moved", data.dn("OldObjectDN").unwrap_or_default()))])
+        }
+        _ => Err(UNRELATED),
+    };
+    let changes = match changes() {
+        Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
+        _ if has_failed(record, system) => return Err(FAILED),
+        changes => changes?,
+    };
+    let written = first(system, &["SystemTime", "TimeCreated.#attributes.SystemTime", "time_created"]);
+    // NXLog's `EventTime` is local, so it is kept as it is.
+    let written = written.or_else(|| text(record, "@timestamp"));
+    let time = if written.is_some() { time(written) } else { text(record, "EventTime").unwrap_or_default() };
+    // Record numbers start again when a log is cleared. Whole seconds, since tools differ in the digits they keep.
+    let second = time.parse::<Timestamp>().map_or_else(|_| time.clone(), |time| time.as_second().to_string());
+    let computer = first(system, &["computer_name", "Computer", "Hostname"]).unwrap_or_default();
+    let number = first(system, &["record_id", "EventRecordID", "RecordNumber", "record_number"]);
+    Ok(Event {
+        changes: changes.into_iter().map(directory::marked).collect(),
+        id: number.map(|number| format!("{computer}/{number}/{second}")).unwrap_or_default(),
+        source: "windows".into(),
+        actor: data.sid("SubjectUserSid").or_else(|| data.get("SubjectUserName")).unwrap_or_default(),
+        time,
+        ..Event::default()
+    })
+}
+
+fn has_failed(record: &Value, system: &Value) -> bool {
+    let bits = |word: &str| match word.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16).ok(),
+        None => word.parse().ok().or_else(|| word.parse().ok().map(i64::cast_unsigned)),
+    };
+    let says_so = |word: &String| {
+        word.eq_ignore_ascii_case("Audit Failure") || bits(word.trim()).is_some_and(|bits| bits & AUDIT_FAILURE != 0)
+    };
+    super::fields::scalars(at(system, "Keywords")).iter().any(says_so)
+        || is(record, "event.outcome", "failure")
+        || is(record, "EventType", "AUDIT_FAILURE")
+}
+
+fn modified(data: &Data<'_>, options: &Options) -> Result<Vec<Change>, Miss> {
+    if data.kind() == Kind::Other {
+        return Err(NOT_A_USER);
+    }
+    let attribute = data.get("AttributeLDAPDisplayName").ok_or_else(|| lacks("the attribute"))?;
+    let meaning = meaning(&attribute, options).ok_or(NOT_FOLLOWED)?;
+    let gains = match &*data.get("OperationType").unwrap_or_default().to_lowercase() {
+        "%%14674" | "value added" => true,
+        "%%14675" | "value deleted" => false,
+        _ => return Err(String::from("`OperationType` is neither %%14674 nor %%14675; export the raw event").into()),
+    };
+    let dn = data.dn("ObjectDN").ok_or_else(|| lacks("the entry"))?;
+    let entry = match (data.kind(), meaning) {
+        (Kind::Group, directory::Meaning::Login) => return Err(NOT_FOLLOWED),
+        (Kind::Group, _) => Subject::group(dn.clone()),
+        _ => data.entry("ObjectDN")?,
+    };
+    let value = text(data.0, "AttributeValue").ok_or_else(|| lacks("the value"))?;
+    let edit = Edit { cleared: false, values: vec![(meaning.normal(&value), gains)] };
+    directory::changes(&entry, &dn, &attribute, meaning, edit)
+}
