@@ -15,9 +15,16 @@ fn action(change: &Change, user: &str) -> String {
         Op::Delete => format!("deletes {value} from {subject}"),
         Op::Assign => format!("assigns {user} to group {group}"),
         Op::Remove => format!("removes {user} from group {group}"),
+        Op::Replace if change.attribute.is_empty() => format!("leaves the members of group {group} as they are"),
+        Op::Replace => format!("leaves {} of {subject} as it is", name(&change.attribute)),
+        Op::Stale => format!("reports that {}", printable(&change.value)),
         Op::Create => format!("creates the user {user}"),
         Op::Drop => format!("drops the user {user}"),
     }
+}
+
+pub fn change(change: &Change) -> String {
+    action(change, &name(&change.user))
 }
 
 /// Who does what to `user`, by which rule, and what the user then holds.
@@ -52,7 +59,7 @@ pub fn event(event: &Event) -> String {
         (one, "") | ("", one) => name(one).into_owned(),
         (actor, role) => format!("{}, as {},", name(actor), name(role)),
     };
-    let mut actions: Vec<_> = event.changes.iter().take(3).map(|change| action(change, &name(&change.user))).collect();
+    let mut actions: Vec<_> = event.changes.iter().take(3).map(change).collect();
     if event.changes.len() > actions.len() {
         actions.push("makes more changes".into());
     }
@@ -88,6 +95,12 @@ pub fn headline(alert: &Alert) -> String {
         Detail::Verdict(moved) => transition(moved),
         Detail::Unauthorized => format!("no rule allows this change: {}", cause()),
         Detail::Silence { source, seconds } => silence(source, *seconds),
+        Detail::Drift { change_count, .. } => {
+            format!("a sync found {}, so a feed has missed something", count(*change_count, "difference"))
+        }
+        Detail::Stale { reason } => {
+            format!("import the directory again, since events cannot express this: {}", printable(reason))
+        }
         Detail::Denied => format!("this request was denied: {}", cause()),
         Detail::Unmodelled { group, .. } if !group.is_empty() => format!("the policy lacks the group {}", name(group)),
         Detail::Unmodelled { attribute, value, .. } if value.is_empty() => {
@@ -114,7 +127,8 @@ pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
             lines.extend(cause);
             lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
         }
-        Detail::Unmodelled { .. } => lines.extend(cause),
+        Detail::Unmodelled { .. } | Detail::Stale { .. } => lines.extend(cause),
+        Detail::Drift { changes, .. } => lines.extend(changes.iter().map(|one| format!("The sync {}.", change(one)))),
         Detail::Invariant { before, after, .. } => {
             lines.push(format!("Before: {}", printable(before)));
             lines.extend((!after.is_empty()).then(|| format!("After: {}", printable(after))));

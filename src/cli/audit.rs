@@ -81,6 +81,15 @@ fn describe(body: &Body) -> String {
         }
         Body::Register { statement, .. } => format!("registered: {}", printable(statement)),
         Body::Silence { source, seconds } => format!("silence: {}", crate::prose::silence(source, *seconds)),
+        Body::Sync(changes) => {
+            let first: Vec<_> = changes
+                .iter()
+                .take(3)
+                .map(crate::prose::change)
+                .chain((changes.len() > 3).then(|| "…".into()))
+                .collect();
+            format!("sync, {}: {}", count(changes.len(), "change"), first.join("; "))
+        }
         Body::Unregister { name: invariant } => format!("removed: invariant {}", name(invariant)),
         Body::Settlement { invariant, user, verdict } => {
             format!("settled: {} is {verdict} for {}", name(invariant), name(user))

@@ -13,6 +13,7 @@ mod listing;
 mod output;
 mod serve;
 mod sink;
+mod sync;
 mod token;
 
 use std::io::Write;
@@ -56,6 +57,8 @@ enum Command {
     Serve(serve::Settings),
     /// Send events to the daemon
     Ingest(ingest::Ingest),
+    /// Make users, memberships and values equal to those of a fresh import
+    Sync(sync::Sync),
     /// Count the verdicts of each invariant
     Status(inspect::Status),
     /// List verdicts and plans, now or in the past
@@ -117,6 +120,7 @@ fn dispatch(command: Command, out: &mut Out) -> Outcome {
         Command::Import(import) => import.run(out),
         Command::Serve(settings) => serve::run(settings, out),
         Command::Ingest(ingest) => client::block_on(ingest.run(out)),
+        Command::Sync(sync) => client::block_on(sync.run(out)),
         Command::Status(status) => client::block_on(status.run(out)),
         Command::Verdicts(verdicts) => client::block_on(verdicts.run(out)),
         Command::Alerts(alerts) => client::block_on(alerts.run(out)),

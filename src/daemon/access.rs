@@ -45,7 +45,7 @@ fn need(request: &Request) -> Option<Need> {
         ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => Permission::Read,
         ("reachd.v1.ReachdService", call) => match call {
             "Ingest" => Permission::Ingest,
-            "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Export" => Permission::Administer,
+            "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export" => Permission::Administer,
             "ListInvariants" | "Query" | "GetSubject" | "GetStatus" | "ListVerdicts" | "WatchAlerts" | "GetState"
             | "ListEntries" | "Verify" => Permission::Read,
             _ => return None,

@@ -23,6 +23,8 @@ pub enum Error {
     BadPolicy(String),
     #[error("{0}")]
     Exists(String),
+    #[error("{0}, which is more often an export that was cut off; if it is right, sync again with --force")]
+    Suspect(String),
     #[error("{0}")]
     InFiles(String),
     #[error("there is no {kind} {}{hint}", cite(.name))]
@@ -53,6 +55,7 @@ impl Error {
             Self::BadRequest(_) => (Code::InvalidArgument, "INVALID_REQUEST"),
             Self::BadInvariant(_) => (Code::InvalidArgument, "INVALID_INVARIANT"),
             Self::BadPolicy(_) => (Code::FailedPrecondition, "INVALID_POLICY"),
+            Self::Suspect(_) => (Code::FailedPrecondition, "SUSPECT_SNAPSHOT"),
             Self::Exists(_) => (Code::AlreadyExists, "INVARIANT_EXISTS"),
             Self::InFiles(_) => (Code::FailedPrecondition, "INVARIANT_IN_FILES"),
             Self::NotFound { kind: "user", .. } => (Code::NotFound, "UNKNOWN_USER"),

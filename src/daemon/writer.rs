@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::errors::Error;
 use super::{Failure, ITSELF, Shared};
 use crate::policy::Source;
-use crate::state::{Body, Effect, Entry, Event, Outcome, SeedEdits, World};
+use crate::state::{Body, Change, Effect, Entry, Event, Outcome, SeedEdits, World};
 use crate::store::{Records, Seen, Store, StoreError};
 use crate::text::{cite, count, printable};
 use crate::wire::{Numbered, v1};
@@ -178,10 +178,14 @@ impl Writer {
         if let Some(first) = key.iter().chain(&other_key).find_map(|key| self.seen.get(key)) {
             return (first, Outcome::Duplicate);
         }
-        event.sent_as = other_key;
-        let outcome = self.world.admit(&event, &mut self.effects);
+        let is_plain = event.changes.iter().all(Change::is_plain);
+        let outcome = self.world.admit(&mut event, &mut self.effects);
+        // A restart knows an event by what the log has of it.
+        let key = if is_plain { key } else { Seen::key(&event) };
+        event.sent_as = as_sent.filter(|_| as_sent != key);
+        let keys = [key, event.sent_as];
         let seq = self.append(caller, Body::Event(event, outcome));
-        key.into_iter().chain(other_key).for_each(|key| self.seen.insert(key, seq));
+        keys.into_iter().flatten().for_each(|key| self.seen.insert(key, seq));
         (seq, outcome)
     }
 

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::policy::Severity;
-use crate::state::{Event, Step, Verdict};
+use crate::state::{Change, Event, Step, Verdict};
 
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
@@ -42,6 +42,14 @@ pub enum Detail {
         source: String,
         seconds: u64,
     },
+    /// With the first few changes of the sync.
+    Drift {
+        change_count: u64,
+        changes: Vec<Change>,
+    },
+    Stale {
+        reason: String,
+    },
 }
 
 /// The users who went from one verdict to another in one entry.
@@ -69,6 +77,8 @@ pub enum Kind {
     Unmodelled,
     Invariant,
     Silence,
+    Drift,
+    Stale,
 }
 
 crate::words::spelled!(Kind {
@@ -78,6 +88,8 @@ crate::words::spelled!(Kind {
     Unmodelled = "unmodelled",
     Invariant = "invariant",
     Silence = "silence",
+    Drift = "drift",
+    Stale = "stale",
 });
 
 impl Alert {
@@ -89,6 +101,8 @@ impl Alert {
             Detail::Unmodelled { .. } => Kind::Unmodelled,
             Detail::Invariant { .. } => Kind::Invariant,
             Detail::Silence { .. } => Kind::Silence,
+            Detail::Drift { .. } => Kind::Drift,
+            Detail::Stale { .. } => Kind::Stale,
         }
     }
 

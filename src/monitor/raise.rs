@@ -3,7 +3,7 @@
 use super::watch::Move;
 use super::{Alert, Detail, Transition, Watch};
 use crate::policy::{Invariant, Policy, Severity};
-use crate::state::{Body, Effect, Entry, Event, Outcome, Undeclared, World};
+use crate::state::{Body, Effect, Entry, Event, Op, Outcome, Undeclared, World};
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
 const CHANGES_QUOTED: usize = 20;
@@ -48,7 +48,16 @@ impl Raiser<'_> {
             Body::Silence { ref source, seconds } => {
                 self.raise(Severity::High, Detail::Silence { source: source.clone(), seconds })
             }
+            Body::Sync(ref all) if !all.is_empty() => {
+                let changes = all.iter().take(CHANGES_QUOTED).cloned().collect();
+                self.raise(Severity::Medium, Detail::Drift { change_count: all.len() as u64, changes });
+            }
             _ => {}
+        }
+        if let Some(first) =
+            self.entry.event().and_then(|event| event.changes.iter().find(|change| change.op == Op::Stale))
+        {
+            self.raise(Severity::High, Detail::Stale { reason: first.value.clone() });
         }
         let words = &self.world.vocabulary;
         for effect in effects {

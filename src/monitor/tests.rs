@@ -169,6 +169,7 @@ fn next_entry(author: &mut Author, lines: &mut Vec<String>) -> Body {
         }
         3 => Body::Register { name: "extra".into(), statement: author.invariant("extra") },
         4 if author.chance(40) => Body::Unregister { name: "extra".into() },
+        5 => Body::Sync((0..author.random.usize(..8)).map(|_| author.change()).collect()),
         _ => event(author.event()),
     }
 }

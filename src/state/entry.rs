@@ -22,6 +22,8 @@ pub struct Entry {
 pub enum Body {
     Event(Event, Outcome),
     Policy(Arc<[Source]>),
+    /// What it took to make the state equal to a snapshot.
+    Sync(Vec<super::Change>),
     /// An `invariant` statement, which replaces a registered invariant of the same name.
     Register {
         name: String,

@@ -13,6 +13,8 @@ pub enum Op {
     Remove,
     Create,
     Drop,
+    Replace,
+    Stale,
 }
 
 crate::words::spelled!(Op {
@@ -22,6 +24,8 @@ crate::words::spelled!(Op {
     Remove = "remove",
     Create = "create",
     Drop = "drop",
+    Replace = "replace",
+    Stale = "stale",
 });
 
 /// One change to the direct state. An empty name is an absent one.
@@ -34,6 +38,10 @@ pub struct Change {
     pub value: String,
     /// Other names of the user, which later events may use.
     pub aka: Vec<String>,
+    /// For `replace`: all the values, or members, that there should be.
+    pub values: Vec<String>,
+    /// Whether `user` and members may name groups, and values match whatever their case.
+    pub directory: bool,
 }
 
 /// Changes that happened, or are asked for, as one.
@@ -78,14 +86,43 @@ crate::words::spelled!(Outcome {
 impl Change {
     pub fn on_user(op: Op, user: impl Into<String>) -> Self {
         let none = String::new;
-        Self { op, user: user.into(), group: none(), attribute: none(), value: none(), aka: Vec::new() }
+        Self {
+            op,
+            user: user.into(),
+            group: none(),
+            attribute: none(),
+            value: none(),
+            aka: Vec::new(),
+            values: Vec::new(),
+            directory: false,
+        }
+    }
+
+    /// The change that makes a fact present or absent. Without an attribute it is a membership.
+    pub fn of_names(user: &str, group: &str, attribute: &str, value: &str, present: bool) -> Self {
+        let op = match (attribute.is_empty(), present) {
+            (false, true) => Op::Add,
+            (false, false) => Op::Delete,
+            (true, true) => Op::Assign,
+            (true, false) => Op::Remove,
+        };
+        Self { group: group.into(), attribute: attribute.into(), value: value.into(), ..Self::on_user(op, user) }
+    }
+
+    /// Whether it means the same in every state.
+    pub fn is_plain(&self) -> bool {
+        !self.directory && self.op != Op::Replace
     }
 
     fn prepare(&mut self) -> Result<(), String> {
-        let Self { op, user, group, attribute, value, aka } = self;
+        let Self { op, user, group, attribute, value, aka, values, .. } = self;
         let named = [("user", &mut *user), ("group", group), ("attribute", attribute), ("value", value)];
         for (field, name) in named.into_iter().chain(aka.iter_mut().map(|name| ("aka", name))) {
             prepare_name(field, name)?;
+        }
+        values.iter_mut().try_for_each(|name| prepare_name("values", name))?;
+        if values.iter().chain(&*aka).any(String::is_empty) || *op != Op::Replace && !values.is_empty() {
+            return Err("`values` goes with `replace` only, and neither it nor `aka` may hold an empty name".into());
         }
         let given = [&*user, group, attribute, value].map(|name| !name.is_empty());
         let (fits, shape) = match op {
@@ -95,6 +132,11 @@ impl Change {
             ),
             Op::Assign | Op::Remove => (given == [true, true, false, false], "`user` and `group`, and no value"),
             Op::Create | Op::Drop => (given == [true, false, false, false], "`user` alone"),
+            Op::Replace => (
+                matches!(given, [true, false, true, false] | [false, true, _, false]),
+                "`values`, with `attribute` and either `user` or `group`, or with `group` alone",
+            ),
+            Op::Stale => (matches!(given, [false, _, false, true]), "a description in `value`, and no `user`"),
         };
         if fits { Ok(()) } else { Err(format!("`{op}` needs {shape}")) }
     }
@@ -119,6 +161,9 @@ impl Event {
         match self.changes.len() {
             0 => return Err("the event has no change".into()),
             2.. if self.request => return Err("a request asks for one change; send each by itself".into()),
+            _ if self.request && matches!(self.changes[0].op, Op::Replace | Op::Stale) => {
+                return Err("`replace` and `stale` are reports, and cannot be requests".into());
+            }
             _ => {}
         }
         for (field, text) in [("id", &self.id), ("source", &self.source), ("time", &self.time)] {

@@ -13,6 +13,16 @@ pub enum Fact {
     GroupValue(GroupId, ValueId),
 }
 
+impl Fact {
+    pub fn parts(self) -> (Option<GroupId>, Option<ValueId>) {
+        match self {
+            Self::Value(value) => (None, Some(value)),
+            Self::Member(group) => (Some(group), None),
+            Self::GroupValue(group, value) => (Some(group), Some(value)),
+        }
+    }
+}
+
 /// A fact with a truth value: what a request brings about, or what a state is tested for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Flip {

@@ -26,13 +26,19 @@ impl World {
         renamed
     }
 
-    /// Judges a prepared event and applies it. Each change is judged in the state that those before it left.
-    pub fn admit(&mut self, event: &Event, effects: &mut Vec<Effect>) -> Outcome {
+    /// Judges a prepared event and applies it. Each change is spelled out, and judged, in the state that those before
+    /// it left. The event is then as the log should have it.
+    pub fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
         let mut outcome = Outcome::Redundant;
-        for change in &event.changes {
-            let judged = self.judge(change, event);
-            self.apply_change(change, judged != Outcome::Denied, effects);
-            outcome = outcome.max(judged);
+        for change in std::mem::take(&mut event.changes) {
+            let (plain, spelled_out) =
+                if change.is_plain() { (Some(change), Vec::new()) } else { (None, self.expand(change)) };
+            for change in plain.into_iter().chain(spelled_out) {
+                let judged = self.judge(&change, event);
+                self.apply_change(&change, judged != Outcome::Denied, effects);
+                outcome = outcome.max(judged);
+                event.changes.push(change);
+            }
         }
         outcome
     }
@@ -43,7 +49,8 @@ impl World {
             Op::Add | Op::Assign => true,
             Op::Delete | Op::Remove => false,
             Op::Create | Op::Drop if user.is_some() == (change.op == Op::Create) => return Outcome::Redundant,
-            Op::Create | Op::Drop => return Outcome::Recorded,
+            Op::Create | Op::Drop | Op::Stale => return Outcome::Recorded,
+            Op::Replace => return Outcome::Redundant,
         };
         let view = user.map_or_else(|| self.view_of_groups(), |user| self.view(user));
         let fact = self.find_fact(change);

@@ -1,8 +1,10 @@
 //! HGABAC state, effective values, and the GURA_G transition function.
 
 mod adopt;
+mod drift;
 mod entry;
 mod event;
+mod expand;
 mod facts;
 mod judge;
 mod print;
@@ -14,6 +16,7 @@ mod view;
 mod world;
 
 pub use adopt::Refusal;
+pub use drift::Drift;
 pub use entry::{Body, Entry, Heard};
 pub use event::{Change, Event, Op, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};

@@ -1,6 +1,6 @@
 //! Whose requests count, and the replay that every plan passes before anyone sees it.
 
-use super::{Change, Fact, Flip, Op, View};
+use super::{Change, Flip, View};
 use crate::policy::{Condition, Policy, RoleId, RuleId};
 
 /// The roles that one invariant counts on in every state.
@@ -103,19 +103,9 @@ impl View<'_> {
 
 impl Change {
     pub fn of(words: &crate::policy::Vocabulary, user: &str, flip: Flip) -> Self {
-        let (user, group, value) = match flip.fact {
-            Fact::Value(value) => (user, None, Some(value)),
-            Fact::Member(group) => (user, Some(group), None),
-            Fact::GroupValue(group, value) => ("", Some(group), Some(value)),
-        };
-        let op = match (value.is_some(), flip.to) {
-            (true, true) => Op::Add,
-            (true, false) => Op::Delete,
-            (false, true) => Op::Assign,
-            (false, false) => Op::Remove,
-        };
+        let (group, value) = flip.fact.parts();
         let (attribute, value) = value.map(|value| words.pair(value)).unwrap_or_default();
         let group = group.map(|group| words.group_name(group)).unwrap_or_default();
-        Self { attribute: attribute.into(), value: value.into(), group: group.into(), ..Self::on_user(op, user) }
+        Self::of_names(if flip.subject().is_some() { "" } else { user }, group, attribute, value, flip.to)
     }
 }

@@ -14,7 +14,7 @@ const OFFICE: &str = "
 fn send(world: &mut World, json: &str) -> Outcome {
     let mut event = read_event(json).unwrap();
     world.use_first_names(&mut event);
-    world.admit(&event, &mut Vec::new())
+    world.admit(&mut event, &mut Vec::new())
 }
 
 fn reload(world: &mut World, text: &str) -> Result<SeedEdits, Refusal> {
@@ -164,4 +164,57 @@ fn a_policy_that_clashes_with_a_registered_invariant_changes_nothing() {
     assert!(matches!(reload(&mut world, &format!("{OFFICE} invariant i: never true")), Err(Refusal::Clash(_))));
     assert!(matches!(reload(&mut world, &OFFICE.replace(", 1.20", "")), Err(Refusal::Orphaned { .. })));
     assert_eq!(world.to_policy_text(), before);
+}
+
+fn logged(world: &mut World, json: &str) -> Vec<String> {
+    let mut event = read_event(json).unwrap();
+    world.use_first_names(&mut event);
+    world.admit(&mut event, &mut Vec::new());
+    event.changes.iter().map(crate::prose::change).collect()
+}
+
+#[test]
+fn a_replacement_is_logged_as_the_plain_changes_that_it_comes_to() {
+    let mut world = World::from_text(OFFICE);
+    let replace = r#"{"op":"replace","group":"Team","attribute":"key","values":["a",1.20]}"#;
+    let parts = ["deletes key b from group Team", "adds key a to group Team", "adds key 1.20 to group Team"];
+    assert_eq!(logged(&mut world, replace), parts);
+    assert_eq!(send(&mut world, replace), Outcome::Redundant);
+    let members = logged(&mut world, r#"{"op":"replace","group":"S-1","values":["bo","cy"]}"#);
+    assert_eq!(members, ["removes ann from group Chiefs", "assigns bo to group Chiefs", "assigns cy to group Chiefs"]);
+    assert!(read_event(r#"{"op":"replace","group":"Team"}"#).unwrap_err().reason.contains("needs `values`"));
+}
+
+#[test]
+fn a_directorys_names_may_be_groups_and_its_values_have_any_case() {
+    let mut world = World::from_text(OFFICE);
+    let value = logged(&mut world, r#"{"op":"add","user":"S-1","attribute":"key","value":"A","directory":true}"#);
+    assert_eq!(value, ["adds key a to group Chiefs"]);
+    let nested = ["reports that the group Chiefs has joined or left the group Team"];
+    assert_eq!(logged(&mut world, r#"{"op":"assign","user":"S-1","group":"Team","directory":true}"#), nested);
+    assert_eq!(logged(&mut world, r#"{"op":"replace","group":"Team","values":["S-1"],"directory":true}"#), nested);
+    assert_eq!(world.live_users().count(), 2);
+}
+
+#[test]
+fn a_sync_makes_any_state_equal_to_the_snapshot() {
+    for seed in crate::testing::seeds(200) {
+        let mut author = crate::testing::random::Author::new(seed);
+        let text = author.policy().join("\n");
+        let (snapshot, mut world) = (World::from_text(&text), World::from_text(&text));
+        for _ in 0..30 {
+            world.admit(&mut author.event(), &mut Vec::new());
+        }
+        world.apply(&Body::Sync(world.drift_from(&snapshot).changes), &mut Vec::new()).unwrap();
+        assert_eq!(world.to_policy_text(), snapshot.to_policy_text(), "seed {seed}");
+        assert_eq!(world.drift_from(&snapshot).changes, [], "seed {seed}");
+    }
+}
+
+#[test]
+fn a_rename_is_no_drift_but_new_nesting_is_named() {
+    let renamed = OFFICE.replace("user ann", "user anna").replace("Chiefs", "Heads");
+    let drift = World::from_text(OFFICE)
+        .drift_from(&World::from_text(&renamed.replace("Team with", "Team inherits Heads with")));
+    assert_eq!((drift.changes, drift.other_groups), (vec![], vec!["Team".to_owned()]));
 }

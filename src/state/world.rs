@@ -152,6 +152,7 @@ impl World {
     pub fn apply(&mut self, body: &Body, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
         match body {
             Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
+            Body::Sync(changes) => changes.iter().for_each(|change| self.apply_change(change, true, effects)),
             Body::Policy(sources) => drop(self.adopt(sources.clone(), effects)?),
             Body::Register { statement, .. } => {
                 let invariant = self.read_invariant(statement)?;

@@ -32,7 +32,11 @@ impl Seen {
         if event.id.is_empty() {
             return None;
         }
-        let changes = event.changes.iter().flat_map(|x| [x.op.word(), &x.user, &x.group, &x.attribute, &x.value]);
+        let changes = event.changes.iter().flat_map(|x| {
+            [x.op.word(), &x.user, &x.group, &x.attribute, &x.value]
+                .into_iter()
+                .chain(x.values.iter().map(String::as_str))
+        });
         let mut bytes = smallvec::SmallVec::<[u8; 256]>::new();
         for text in [&*event.source, &event.id].into_iter().chain(changes) {
             bytes.extend_from_slice(text.as_bytes());

@@ -55,6 +55,15 @@ pub fn shorten(text: &str, bytes: usize) -> Cow<'_, str> {
     Cow::Owned(format!("{}…", &text[..end]))
 }
 
+/// The text in pieces of at most `bytes` bytes, which must be room for a character.
+pub fn pieces(mut text: &str, bytes: usize) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let piece;
+        (piece, text) = text.split_at(text.floor_char_boundary(bytes));
+        Some(piece).filter(|piece| !piece.is_empty())
+    })
+}
+
 /// A user's text inside one of our messages: short, printable and in backticks.
 pub fn cite(text: &str) -> String {
     format!("`{}`", printable(&shorten(text, 120)))

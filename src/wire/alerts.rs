@@ -24,6 +24,10 @@ impl From<Alert> for v1::Alert {
             }
             Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
             Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silent { source, seconds }),
+            Detail::Drift { change_count, changes } => {
+                Kind::Drift(alert::Drift { change_count, changes: each(changes) })
+            }
+            Detail::Stale { reason } => Kind::Stale(alert::Stale { reason }),
             Detail::Denied => Kind::Denied(alert::Denied {}),
             Detail::Unmodelled { group, attribute, value } => Kind::Unmodelled(Unmodelled { group, attribute, value }),
             Detail::Invariant { name, before, after } => {
@@ -64,6 +68,10 @@ impl TryFrom<v1::Alert> for Alert {
             }
             Kind::Unauthorized(_) => Detail::Unauthorized,
             Kind::Silence(v1::entry::Silent { source, seconds }) => Detail::Silence { source, seconds },
+            Kind::Drift(alert::Drift { change_count, changes }) => {
+                Detail::Drift { change_count, changes: all(changes)? }
+            }
+            Kind::Stale(alert::Stale { reason }) => Detail::Stale { reason },
             Kind::Denied(_) => Detail::Denied,
             Kind::Unmodelled(Unmodelled { group, attribute, value }) => Detail::Unmodelled { group, attribute, value },
             Kind::Invariant(InvariantChange { invariant, before, after }) => {

@@ -6,16 +6,18 @@ use crate::policy::Source;
 use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict};
 
 impl From<Change> for v1::Change {
-    fn from(Change { op, user, group, attribute, value, aka }: Change) -> Self {
-        Self { op: op.number(), user, group, attribute, value, aka }
+    fn from(Change { op, user, group, attribute, value, aka, values, directory }: Change) -> Self {
+        Self { op: op.number(), user, group, attribute, value, aka, values, directory }
     }
 }
 
 impl TryFrom<v1::Change> for Change {
     type Error = Malformed;
 
-    fn try_from(v1::Change { op, user, group, attribute, value, aka }: v1::Change) -> Result<Self, Malformed> {
-        Ok(Self { op: Op::from_number(op)?, user, group, attribute, value, aka })
+    fn try_from(
+        v1::Change { op, user, group, attribute, value, aka, values, directory }: v1::Change,
+    ) -> Result<Self, Malformed> {
+        Ok(Self { op: Op::from_number(op)?, user, group, attribute, value, aka, values, directory })
     }
 }
 
@@ -72,6 +74,7 @@ impl From<Entry> for v1::Entry {
             Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
             Body::Register { name, statement } => entry::Body::Registered(Registered { name, statement }),
             Body::Unregister { name } => entry::Body::Removed(name),
+            Body::Sync(changes) => entry::Body::Synced(entry::Synced { changes: each(changes) }),
             Body::Silence { source, seconds } => entry::Body::Silent(Silent { source, seconds }),
             Body::Settlement { invariant, user, verdict } => {
                 entry::Body::Settled(Settled { invariant, user, verdict: verdict.number() })
@@ -94,6 +97,7 @@ impl TryFrom<v1::Entry> for Entry {
             entry::Body::Policy(policy) => Body::Policy(policy.into()),
             entry::Body::Registered(Registered { name, statement }) => Body::Register { name, statement },
             entry::Body::Removed(name) => Body::Unregister { name },
+            entry::Body::Synced(synced) => Body::Sync(all(synced.changes)?),
             entry::Body::Silent(Silent { source, seconds }) => Body::Silence { source, seconds },
             entry::Body::Settled(Settled { invariant, user, verdict }) => {
                 Body::Settlement { invariant, user, verdict: Verdict::from_number(verdict)? }

@@ -12,7 +12,7 @@ use crate::monitor::{Alert, Counts, Detail, USERS_SHOWN};
 use crate::policy::Vocabulary;
 use crate::policy::print::name;
 use crate::reach::Proof;
-use crate::state::{Body, Change, Entry, Event, Fact, Flip, Step, Verdict};
+use crate::state::{Body, Change, Entry, Event, Fact, Flip, Op, Step, Verdict};
 use crate::text::printable;
 
 /// A core type in its JSON form. The core types themselves stay free to change.
@@ -38,9 +38,12 @@ fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &String)]) -> Result
 }
 
 fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Error> {
-    let Change { op, user, group, attribute, value, aka } = change;
+    let Change { op, user, group, attribute, value, aka, values, .. } = change;
     map.serialize_entry("op", op)?;
     put_texts(map, &[("user", user), ("group", group), ("attribute", attribute), ("value", value)])?;
+    if *op == Op::Replace {
+        map.serialize_entry("values", values)?;
+    }
     if aka.is_empty() { Ok(()) } else { map.serialize_entry("aka", aka) }
 }
 
@@ -119,6 +122,10 @@ impl Serialize for Json<'_, Entry> {
                 map.serialize_entry("source", source)?;
                 map.serialize_entry("seconds", seconds)?;
             }
+            Body::Sync(changes) => {
+                map.serialize_entry("kind", "sync")?;
+                map.serialize_entry("changes", &Json(&changes[..]))?;
+            }
             Body::Unregister { name } => {
                 map.serialize_entry("kind", "removed")?;
                 map.serialize_entry("invariant", name)?;
@@ -160,6 +167,11 @@ impl Serialize for Json<'_, Alert> {
                 }
             }
             Detail::Unauthorized | Detail::Denied => {}
+            Detail::Drift { change_count, changes } => {
+                map.serialize_entry("change_count", change_count)?;
+                map.serialize_entry("changes", &Json(&changes[..]))?;
+            }
+            Detail::Stale { reason } => map.serialize_entry("reason", reason)?,
             Detail::Silence { source, seconds } => {
                 map.serialize_entry("source", source)?;
                 map.serialize_entry("seconds", seconds)?;
@@ -216,6 +228,8 @@ struct Fields<'a> {
     attribute: Option<&'a RawValue>,
     value: Option<&'a RawValue>,
     aka: Option<Vec<&'a RawValue>>,
+    values: Option<Vec<&'a RawValue>>,
+    directory: Option<bool>,
     changes: Option<Vec<Fields<'a>>>,
     id: Option<&'a RawValue>,
     source: Option<&'a RawValue>,
@@ -239,17 +253,22 @@ fn text<'a>(field: &str, raw: Option<&'a RawValue>) -> Result<Cow<'a, str>, Stri
 
 impl Fields<'_> {
     fn change(&self) -> Result<Change, String> {
-        let aka = self.aka.iter().flatten().map(|name| text("aka", Some(name)).map(String::from));
+        let texts = |field, raw: &Option<Vec<&RawValue>>| {
+            raw.iter().flatten().map(|name| text(field, Some(name)).map(String::from)).collect::<Result<_, _>>()
+        };
         Ok(Change {
             op: match &*text("op", self.op)? {
                 "" => return Err("`op` is missing".into()),
+                "replace" if self.values.is_none() => return Err("`replace` needs `values`, which may be `[]`".into()),
                 op => op.parse().map_err(|error| format!("`op`: {error}"))?,
             },
             user: text("user", self.user)?.into(),
             group: text("group", self.group)?.into(),
             attribute: text("attribute", self.attribute)?.into(),
             value: text("value", self.value)?.into(),
-            aka: aka.collect::<Result<_, _>>()?,
+            aka: texts("aka", &self.aka)?,
+            values: texts("values", &self.values)?,
+            directory: self.directory.unwrap_or_default(),
         })
     }
 

@@ -4,7 +4,7 @@ use prost::Message;
 
 use super::{Outlet, RESPONSE_BYTES, Service};
 use crate::daemon::errors::Error;
-use crate::state::{Body, Entry, Outcome, World};
+use crate::state::{Body, Change, Entry, Outcome, World};
 use crate::store::{self, Head};
 use crate::text::nfc;
 use crate::wire::{self, Numbered, v1};
@@ -43,14 +43,24 @@ impl Filter {
         })
     }
 
-    fn passes(&self, entry: &Entry) -> bool {
+    /// A sync keeps only the changes that pass.
+    fn passes(&self, entry: &mut Entry) -> bool {
         let among = |names: &[String], name: &String| names.is_empty() || names.contains(name);
-        let Body::Event(event, outcome) = &entry.body else {
-            return self.users.is_empty() && self.groups.is_empty() && self.actors.is_empty() && self.outcome.is_none();
-        };
-        among(&self.actors, &event.actor)
-            && self.outcome.is_none_or(|wanted| wanted == *outcome)
-            && event.changes.iter().any(|change| among(&self.users, &change.user) && among(&self.groups, &change.group))
+        let is_about = |change: &Change| among(&self.users, &change.user) && among(&self.groups, &change.group);
+        let (any_subject, any_cause) =
+            (self.users.is_empty() && self.groups.is_empty(), self.actors.is_empty() && self.outcome.is_none());
+        match &mut entry.body {
+            Body::Event(event, outcome) => {
+                among(&self.actors, &event.actor)
+                    && self.outcome.is_none_or(|x| x == *outcome)
+                    && event.changes.iter().any(is_about)
+            }
+            Body::Sync(changes) => {
+                changes.retain(is_about);
+                any_cause && (any_subject || !changes.is_empty())
+            }
+            _ => any_subject && any_cause,
+        }
     }
 }
 
@@ -72,11 +82,8 @@ impl Service {
             Ok((past.seq, past.world.to_policy_text()))
         };
         let (seq, text) = self.blocking(print).await?;
-        let mut rest = &*text;
-        while !rest.is_empty() {
-            let (part, after) = rest.split_at(rest.floor_char_boundary(RESPONSE_BYTES));
-            rest =
-                if outlet.send(Ok(v1::GetStateResponse { seq, text: part.into() })).await.is_ok() { after } else { "" };
+        for part in crate::text::pieces(&text, RESPONSE_BYTES).take_while(|_| !outlet.is_closed()) {
+            let _ = outlet.send(Ok(v1::GetStateResponse { seq, text: part.into() })).await;
         }
         Ok(())
     }
@@ -111,9 +118,9 @@ impl Service {
     fn scan(&self, filter: &Filter, mut after: u64, last: u64) -> Result<(Vec<v1::Entry>, u64), Error> {
         let (mut entries, mut bytes) = (Vec::new(), 0);
         for entry in self.shared.store.entries(after).take(SCANNED_AT_ONCE.min(last - after) as usize) {
-            let entry = entry?;
+            let mut entry = entry?;
             after += 1;
-            if filter.passes(&entry) {
+            if filter.passes(&mut entry) {
                 let mut entry = v1::Entry::from(entry);
                 if let Some(v1::entry::Body::Policy(policy)) = &mut entry.body {
                     policy.files.iter_mut().for_each(|file| file.text = String::new());

@@ -4,6 +4,7 @@ mod audit;
 mod invariants;
 mod streams;
 mod subject;
+mod sync;
 mod verdicts;
 
 use std::sync::Arc;
@@ -147,6 +148,10 @@ impl ReachdService for Service {
         let (shared, caller) = (self.shared.clone(), Caller::of(&request)?);
         let reloading = tokio::spawn(async move { shared.reloader.reload(&shared, caller.name).await });
         reply(reloading.await.unwrap_or(Err(Error::Stopping)))
+    }
+
+    async fn sync(&self, request: Request<Streaming<SyncRequest>>) -> Reply<SyncResponse> {
+        reply(self.synchronize(Caller::of(&request)?, request.into_inner()).await)
     }
 
     async fn get_state(&self, request: Request<GetStateRequest>) -> Reply<Self::GetStateStream> {

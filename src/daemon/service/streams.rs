@@ -107,7 +107,7 @@ impl Service {
     }
 }
 
-fn refuse(status: tonic::Status) -> Error {
+pub fn refuse(status: tonic::Status) -> Error {
     match status.code() {
         tonic::Code::OutOfRange => Error::OutOfRange(format!(
             "the request is larger than the limit of {} MiB; send fewer events in each",

@@ -103,6 +103,11 @@ impl Abridged {
                     changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
                 }
                 Detail::Unmodelled { group, attribute, value } => texts.extend([group, attribute, value]),
+                Detail::Stale { reason } => texts.push(reason),
+                Detail::Drift { changes: made, .. } => {
+                    made.truncate(keep(made.len(), room));
+                    changes.extend(made);
+                }
                 Detail::Invariant { before, after, .. } => texts.extend([before, after]),
                 _ => {}
             }
