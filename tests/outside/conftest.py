@@ -1,4 +1,4 @@
-"""Tests that need more than Rust: Python's grpcio, buf, git, and root for a loop device. None skips."""
+"""Tests that need more than Rust: all that .ci/run installs, and root for a loop device and chroot. None skips."""
 
 import json
 import subprocess
@@ -39,3 +39,12 @@ def serve(reachd):
     for daemon in started:
         daemon.kill()
         daemon.communicate()
+
+
+@pytest.fixture
+def site(reachd, tmp_path):
+    from receivers import Site  # It imports this module.
+
+    site = Site(reachd, tmp_path)
+    yield site
+    site.close()
