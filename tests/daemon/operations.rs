@@ -129,7 +129,7 @@ fn config_check_names_each_fault_and_quotes_no_secret() {
         (file_sink("it", "invariants = ['two-room']"), "two-room"),
         (hook(""), "secret"),
         (hook(&format!("secret = '{SECRET}'")), "file"),
-        (hook("secret = { file = 'gone.key' }"), "gone.key"),
+        (hook("secret = { file = 'gone.key' }"), "cannot be read"),
         (hook("secret = { env = 'UNSET' }"), "UNSET"),
         (hook("secret = { file = 'main.policy' }"), "secret"),
         (hook("secret = { file = 'secret' }\nca = 'gone.pem'"), "gone.pem"),

@@ -150,7 +150,7 @@ impl Daemon {
 
     #[track_caller]
     pub fn sink(&self, name: &str) -> Value {
-        self.rows("sink list").into_iter().find(|row| row["name"] == name).unwrap()
+        self.rows("sink list").into_iter().find(|row| row["sink"] == name).unwrap()
     }
 
     /// Waits until all that was ingested is analysed, and no sink has a backlog.

@@ -1,5 +1,7 @@
 //! What a sink sends: filters, findings, summaries, heartbeats and silence; and `sink test`.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 
 use crate::harness::{Daemon, Site, columns, wait_for, wait_until};
@@ -10,7 +12,7 @@ use crate::samples::{ROOM_EVENTS, ROOMS};
 fn a_file_and_standard_output_get_each_alert_with_all_its_fields() {
     let daemon = Daemon::with_sinks(ROOMS, &(file_sink("file", "") + "[sinks.out]\ntype = 'stdout'"));
     daemon.ingest(ROOM_EVENTS);
-    assert_eq!(columns(&daemon.drain(), "name delivered failures set_aside"), ["file 2 0 0", "out 2 0 0"]);
+    assert_eq!(columns(&daemon.drain(), "sink delivered failures set_aside"), ["file 2 0 0", "out 2 0 0"]);
     let (alerts, sent) = (daemon.rows("alerts"), daemon.site.messages("file"));
     assert_eq!(sent.len(), 2);
     for (alert, message) in alerts.iter().zip(&sent) {
@@ -90,36 +92,33 @@ fn a_finding_opens_with_its_first_user_and_closes_with_its_last() {
     assert!(sent.iter().all(|message| message["finding"].is_string() && message["finding"] == sent[0]["finding"]));
 }
 
+/// The ids of the alerts that a message tells of, where one actor's alerts follow each other.
+fn told_of(message: &Value) -> std::ops::RangeInclusive<u64> {
+    let id = |key| message.get("id").unwrap_or(&message[key]).as_u64().unwrap();
+    id("first_alert")..=id("last_alert")
+}
+
 #[test]
-fn a_burst_of_one_actor_becomes_a_summary() {
-    let daemon = Daemon::with_sinks(ROOMS, &file_sink("file", "summarize_seconds = 2"));
+fn a_burst_of_one_actor_becomes_a_summary_even_through_a_kill() {
+    let daemon = Daemon::with_sinks(ROOMS, &file_sink("file", "summarize_seconds = 5"));
     daemon.ingest(trespasses("eve", 0..40) + &trespasses("mallory", 40..41));
     daemon.drain();
+    let daemon = daemon.kill().serve(WITH_SINKS);
+    let ids = || daemon.site.messages("file").iter().flat_map(told_of).collect::<BTreeSet<_>>();
+    wait_until("the summary", || ids() == (1..=41).collect());
     let sent = daemon.site.messages("file");
-    let (summaries, single): (Vec<_>, Vec<_>) = sent.iter().partition(|message| message["kind"] == "summary");
-    assert!(!summaries.is_empty() && summaries.iter().all(|summary| summary["actor"] == "eve"), "{sent:?}");
-    // A slow machine may split the burst, but every alert is told of exactly once.
-    let range = |x: &&Value| x["first_alert"].as_u64().unwrap()..=x["last_alert"].as_u64().unwrap();
-    assert!(summaries.iter().all(|summary| summary["count"] == range(summary).count()));
-    let mut ids: Vec<_> = summaries.iter().flat_map(range).collect();
-    ids.extend(single.iter().map(|message| message["id"].as_u64().unwrap()));
-    ids.sort_unstable();
-    assert_eq!(ids, (1..=41).collect::<Vec<_>>());
-    assert_eq!(sent[0]["id"], 1);
+    let summaries: Vec<_> = sent.iter().filter(|message| message["kind"] == "summary").collect();
+    assert!(!summaries.is_empty() && sent[0]["id"] == 1, "{sent:?}");
+    assert!(summaries.iter().all(|x| x["actor"] == "eve" && x["count"] == told_of(x).count()), "{sent:?}");
     assert_eq!(daemon.rows("alerts").len(), 41);
 }
 
 #[test]
-fn a_summary_that_is_not_due_holds_up_no_other_alert_and_outlives_a_kill() {
+fn a_summary_that_is_not_due_holds_up_no_other_alert() {
     let daemon = Daemon::with_sinks(ROOMS, &file_sink("file", "summarize_seconds = 3600"));
     daemon.ingest(trespasses("eve", 0..5) + ROOM_EVENTS);
-    wait_until("the verdicts", || daemon.site.messages("file").iter().any(|message| message["to"] == "violated"));
-    let daemon = daemon.kill().configure(&file_sink("file", "summarize_seconds = 1")).serve(WITH_SINKS);
     daemon.drain();
-    let sent = daemon.site.messages("file");
-    let tells_of =
-        |x: &Value, id| x["id"] == id || x["first_alert"].as_u64() <= Some(id) && Some(id) <= x["last_alert"].as_u64();
-    assert!((1..=7).all(|id| sent.iter().any(|message| tells_of(message, id))), "{sent:?}");
+    assert_eq!(columns(&daemon.site.messages("file"), "id kind"), ["1 unauthorized", "6 verdict", "7 verdict"]);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Daemon, columns, wait_until};
 use crate::receiver::{Receiver, Reply, Request, SECRET, WITH_SINKS, file_sink, reply, status, trespasses};
-use crate::samples::ROOMS;
+use crate::samples::{ROOM_EVENTS, ROOMS};
 
 fn ids(requests: &[Request]) -> Vec<u64> {
     requests.iter().map(|request| request.data()["id"].as_u64().unwrap()).collect()
@@ -75,7 +75,8 @@ fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
     assert!(daemon.get("/metrics", "").1.contains("\nreachd_sink_set_aside_total{sink=\"hook\"} 3\n"));
     let daemon = daemon.stop().serve(WITH_SINKS);
     let listed = daemon.drain().remove(0);
-    assert_eq!(columns(listed["recently_set_aside"].as_array().unwrap(), "alert"), ["2", "3", "4"], "{listed}");
+    let refused: Vec<_> = hook.requests()[1..4].iter().map(Request::data).collect();
+    assert_eq!(columns(listed["recently_set_aside"].as_array().unwrap(), "uid"), columns(&refused, "uid"));
     daemon.run("sink list").exits(0).says("422");
     assert_eq!((ids(&hook.requests()), daemon.rows("alerts").len()), (vec![1, 2, 3, 4, 5], 5));
 }
@@ -195,4 +196,17 @@ fn a_200_from_something_that_is_not_the_receiver_is_no_delivery() {
     daemon.ingest(trespasses("eve", 0..1));
     wait_until("both tries", || daemon.rows("sink list").iter().all(|x| x["failures"] != 0 || x["delivered"] != 0));
     assert_eq!(daemon.table("sink list", "backlog delivered set_aside"), ["1 0 0"; 2]);
+}
+
+#[test]
+fn alertmanager_is_reminded_of_an_open_finding_ahead_of_a_backlog() {
+    let (before, after) =
+        (Receiver::new(|x| status(if x.body.contains("ReachdFinding") { 200 } else { 503 })), Receiver::willing());
+    let daemon = Daemon::with_sinks(ROOMS, &before.sink("manager", "alertmanager", ""));
+    daemon.ingest(ROOM_EVENTS.to_owned() + &trespasses("eve", 0..300));
+    daemon.run("status").exits(0);
+    wait_until("the finding", || daemon.sink("manager")["backlog"] == 300);
+    let daemon = daemon.stop().configure(&after.sink("manager", "alertmanager", "")).serve(WITH_SINKS);
+    daemon.drain();
+    assert!(after.requests()[0].body.contains("ReachdFinding"));
 }

@@ -102,6 +102,23 @@ fn long_names_are_shortened_too() {
 }
 
 #[test]
+fn an_invariant_with_a_long_name_fits_and_stays_one_finding() {
+    let manager = Receiver::willing();
+    let name = "n".repeat(4000);
+    let sinks = files("max_bytes = 2048")
+        + &file_sink("whole", "")
+        + &manager.sink("manager", "alertmanager", "max_bytes = 2048");
+    let daemon = Daemon::with_sinks(&ROOMS.replace("two-rooms", &name), &sinks);
+    daemon.ingest(ROOM_EVENTS);
+    daemon.drain();
+    let finding = daemon.site.messages("whole")[0]["finding"].as_str().unwrap().to_owned();
+    for line in ["json", "ocsf", "cef"].map(|format| daemon.site.lines(format)).concat() {
+        assert!(line.len() <= 2048 && line.contains(&finding), "{line}");
+    }
+    assert!(manager.at_least(2).iter().all(|request| request.values()[0][0]["labels"]["invariant"] == name));
+}
+
+#[test]
 fn a_name_forges_no_field_record_or_mention() {
     let [slack, teams, manager] = [(); 3].map(|()| Receiver::willing());
     let elastic = Receiver::new(|request| {
@@ -148,8 +165,11 @@ fn a_name_forges_no_field_record_or_mention() {
     let text = strings(posted(&slack)).concat();
     assert!(!text.contains(['<', '\r']) && !text.contains("\nCEF"), "{text}");
     let text = strings(posted(&teams)).concat();
-    assert!(!text.contains("\nCEF"), "{text}");
+    assert!(["\nCEF", "<at>", "@here", "](", "://"].iter().all(|markup| !text.contains(markup)), "{text}");
 
     let metrics = daemon.get("/metrics", "").1;
-    assert!(metrics.contains("forged") && metrics.lines().all(|x| x.starts_with("reachd_") || x.starts_with("# ")));
+    assert!(
+        metrics.contains(r#"forged=1 \\ \"q\" ]"#)
+            && metrics.lines().all(|x| x.starts_with("reachd_") || x.starts_with("# "))
+    );
 }
