@@ -91,6 +91,10 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
     loop {
         // What the last events raised is still sent, for as long as the daemon waits.
         let is_last_pass = *shared.analysis_ended.borrow();
+        // Ahead of any backlog, or a flood of other alerts would let open findings resolve.
+        if courier.sink.needs_reminders() && last_reminders.is_none_or(|last| last.elapsed() >= REMINDERS) {
+            last_reminders = courier.remind()?.then(Instant::now).or(last_reminders);
+        }
         if courier.deliver_next()? {
             continue;
         }
@@ -101,9 +105,6 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
         {
             last_heartbeat = Instant::now();
             courier.try_once(vec![Content::Heartbeat(heartbeat(shared))]);
-        }
-        if courier.sink.needs_reminders() && last_reminders.is_none_or(|last| last.elapsed() >= REMINDERS) {
-            last_reminders = courier.remind()?.then(Instant::now).or(last_reminders);
         }
         std::thread::park_timeout(TICK);
     }
@@ -197,10 +198,10 @@ impl Courier<'_> {
         self.record(fates.iter().filter(|fate| **fate == Fate::Delivered).count(), fault.or(refusal).as_ref());
     }
 
-    /// Sends every open finding again, unless alerts are still to be sent, which would then be out of order.
+    /// Sends every open finding again, unless the counts are older than what was sent, and could undo a close.
     fn remind(&mut self) -> Result<bool, StoreError> {
         let (progress, cursor) = (self.shared.progress.borrow().clone(), self.gauge.state.lock().0.clone());
-        if !progress.is_ready || progress.alert_id != cursor.alert_id {
+        if !progress.is_ready || progress.alert_id < cursor.alert_id {
             return Ok(false);
         }
         let mut reminders = Vec::new();

@@ -52,9 +52,9 @@ impl Drop for SolverTimer {
     }
 }
 
-/// The encoder writes label values as they are.
+/// The encoder escapes quotes, backslashes and line feeds, but no other control character.
 fn label(name: &'static str, value: &str) -> (&'static str, String) {
-    (name, crate::text::printable(value).replace('\\', "\\\\").replace('"', "\\\""))
+    (name, crate::text::printable(value).into_owned())
 }
 
 fn gauges(rows: impl IntoIterator<Item = (Labels, u64)>) -> Family<Labels, Gauge<u64, AtomicU64>> {

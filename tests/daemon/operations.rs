@@ -36,9 +36,7 @@ fn metrics_count_what_happened_and_name_no_user() {
     let down = Receiver::new(|_| status(503));
     let sinks = down.sink("down", "webhook", "") + &file_sink("file", "");
     let daemon = Daemon::with_sinks(ROOMS, &format!("[sources.hr]\nsilence_seconds = 3600\n{sinks}"));
-    daemon.ingest(ROOM_EVENTS.repeat(2));
-    daemon.site.write("bad", "{");
-    daemon.run("ingest bad").exits(2);
+    daemon.ingest(ROOM_EVENTS.replace("\"op\"", "\"source\":\"hr\",\"op\"").repeat(2));
     wait_until("the sinks", || daemon.sink("file")["delivered"] == 2 && daemon.sink("down")["failures"] != 0);
     daemon.run("status").exits(0);
     for (series, wanted) in [
@@ -119,7 +117,7 @@ fn config_check_names_each_fault_and_quotes_no_secret() {
         ("probe_listen = 'nonsense'".into(), "nonsense"),
         ("[tls]\ncertificate = 'gone.pem'\nkey = 'secret'".into(), "gone.pem"),
         ("[access]\ntokens = 'gone.toml'".into(), "gone.toml"),
-        ("[sources.hr]\nsilence_seconds = 0".into(), "silence_seconds"),
+        ("[sources.hr]\nsilence_seconds = 0".into(), "reachd.toml:3"),
         ("[sinks.it]\ntype = 'pigeon'".into(), "pigeon"),
         ("[sinks.it]\ntype = 'file'".into(), "path"),
         (file_sink("it", "format = 'slack'"), "format"),

@@ -39,17 +39,18 @@ fn filters_choose_by_kind_severity_and_invariant() {
     let sinks = [
         ("all", "", "1 2 3 4"),
         ("kinds", "kinds = ['denied', 'unauthorized']", "1 2"),
-        ("severe", "min_severity = 'high'", "2 3"),
-        ("named", "invariants = ['grad']", "1 2 4"),
-        ("both", "kinds = ['verdict']\ninvariants = ['two-rooms']", "3"),
+        ("severe", "min_severity = 'high'", "2 4"),
+        ("named", "invariants = ['grad']", "1 2 3"),
+        ("both", "kinds = ['verdict']\ninvariants = ['two-rooms']", "4"),
     ];
     let policy = format!("{ROOMS}invariant grad: never status directly has Grad\n");
     let daemon = Daemon::with_sinks(&policy, &sinks.map(|(name, filter, _)| file_sink(name, filter)).concat());
     daemon.ingest(r#"{"op":"assign","user":"bob","group":"G2","request":true}"#);
     daemon.ingest(r#"{"op":"add","user":"bob","attribute":"status","value":"Grad"}"#);
+    daemon.ingest(ROOM_EVENTS.lines().next().unwrap());
     daemon.drain();
     let alerts = daemon.table("alerts", "kind invariant");
-    assert_eq!(alerts, ["denied", "unauthorized", "verdict two-rooms", "verdict grad"]);
+    assert_eq!(alerts, ["denied", "unauthorized", "verdict grad", "verdict two-rooms"]);
     for (name, _, wanted) in sinks {
         assert_eq!(columns(&daemon.site.messages(name), "id").join(" "), wanted, "{name}");
     }
@@ -177,7 +178,9 @@ fn sink_test_sends_one_sample_without_a_daemon() {
 
 #[test]
 fn a_failure_is_explained_without_the_secret_or_a_secret_url() {
-    let echo = |code| Receiver::new(move |x| reply(code, json!({"text": format!("{} {:?}", x.path, x.headers)})));
+    let echo = |code| {
+        Receiver::new(move |x| reply(code, json!({"text": format!("{:?} {:?}", x.path.split_once('?'), x.headers)})))
+    };
     let elsewhere = Receiver::willing();
     let location = format!("location: {}\r\n", elsewhere.url);
     let moved = Receiver::new(move |_| Reply::With(307, location.clone(), String::new()));
@@ -194,13 +197,13 @@ fn a_failure_is_explained_without_the_secret_or_a_secret_url() {
     ] {
         let sink = format!("[sinks.it]\ntype = '{kind}'\nurl = {{ file = 'url' }}\nsecret = {{ file = 'secret' }}");
         let site = Site::new(ROOMS).configure(&sink);
-        site.write("url", format!("{url}/hidden-path\n"));
+        site.write("url", format!("{url}/hidden-path?sig=hidden-query\n"));
         let tested = site.run("sink test it --config reachd.toml").refuses(explanation);
         let daemon = site.serve(&format!("{WITH_SINKS} --log-level debug"));
         daemon.ingest(trespasses("eve", 0..1));
         wait_until("a failure", || daemon.sink("it")["last_error"].as_str().is_some_and(|x| x.contains(explanation)));
         let shown = format!("{tested:?}{}{}", daemon.run("sink list").exits(0).out, daemon.process.err());
-        assert!(!shown.contains(&SECRET[6..]) && !shown.contains("hidden-path"), "{shown}");
+        assert!(!shown.contains(&SECRET[6..]) && !shown.contains("hidden-"), "{shown}");
         assert_eq!(columns(&[daemon.sink("it")], "backlog set_aside"), ["1 0"]);
     }
     assert!(elsewhere.requests().is_empty());

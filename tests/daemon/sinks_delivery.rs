@@ -1,5 +1,7 @@
 //! Receivers that are down, stuck, busy or unwilling.
 
+use std::io::Read;
+use std::net::TcpListener;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -79,6 +81,25 @@ fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
     assert_eq!(columns(listed["recently_set_aside"].as_array().unwrap(), "uid"), columns(&refused, "uid"));
     daemon.run("sink list").exits(0).says("422");
     assert_eq!((ids(&hook.requests()), daemon.rows("alerts").len()), (vec![1, 2, 3, 4, 5], 5));
+}
+
+#[test]
+fn a_syslog_receiver_that_dies_without_reading_gets_the_alert_again() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let sink = format!("[sinks.siem]\ntype = 'syslog'\naddress = '{}'", listener.local_addr().unwrap());
+    let received = Arc::new(Mutex::new(String::new()));
+    let kept = received.clone();
+    std::thread::spawn(move || {
+        // Closing with bytes unread resets the connection.
+        listener.accept().unwrap().0.peek(&mut [0]).unwrap();
+        listener.incoming().for_each(|stream| _ = stream.unwrap().read_to_string(&mut kept.lock()));
+    });
+    let daemon = Daemon::with_sinks(ROOMS, &sink);
+    daemon.ingest(trespasses("éve", 0..1));
+    assert_eq!(columns(&daemon.drain(), "delivered failures"), ["1 1"]);
+    let received = received.lock();
+    let (length, message) = received.split_once(' ').unwrap();
+    assert!(length == message.len().to_string() && message.starts_with("<107>1 "), "{received}");
 }
 
 #[test]
@@ -170,6 +191,7 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     let daemon = Daemon::with_sinks(ROOMS, "");
     daemon.ingest(trespasses("eve", 0..1));
     let sink = elastic.sink("elastic", "elasticsearch", "index = 'iam'\nstart = 'beginning'");
+    let sink = sink.replace(&elastic.url, &format!("{}/?pipeline=ours", elastic.url));
     let daemon = daemon.stop().configure(&sink).serve(WITH_SINKS);
     elastic.at_least(1);
     daemon.ingest(trespasses("eve", 1..7));
@@ -180,7 +202,7 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     sequences.sort_unstable();
     assert_eq!(sequences, [1, 2, 3, 5, 6, 7]);
     let request = &elastic.requests()[0];
-    assert!(request.path.starts_with("/iam/_bulk") && request.body.ends_with('\n'));
+    assert!(request.path == "/iam/_bulk?pipeline=ours" && request.body.ends_with('\n'));
     assert_eq!(request.headers["content-type"], "application/x-ndjson");
     assert_eq!(request.headers["authorization"], format!("ApiKey {SECRET}"));
     let document = &request.values()[1];
@@ -199,14 +221,19 @@ fn a_200_from_something_that_is_not_the_receiver_is_no_delivery() {
 }
 
 #[test]
-fn alertmanager_is_reminded_of_an_open_finding_ahead_of_a_backlog() {
-    let (before, after) =
-        (Receiver::new(|x| status(if x.body.contains("ReachdFinding") { 200 } else { 503 })), Receiver::willing());
+fn alertmanager_is_reminded_of_an_open_finding_in_spite_of_a_backlog() {
+    let is_finding = |request: &Request| request.body.contains("ReachdFinding");
+    let before = Receiver::new(move |request| status(if is_finding(request) { 200 } else { 503 }));
     let daemon = Daemon::with_sinks(ROOMS, &before.sink("manager", "alertmanager", ""));
-    daemon.ingest(ROOM_EVENTS.to_owned() + &trespasses("eve", 0..300));
+    daemon.ingest(ROOM_EVENTS.to_owned() + &trespasses("eve", 0..1000));
     daemon.run("status").exits(0);
-    wait_until("the finding", || daemon.sink("manager")["backlog"] == 300);
+    wait_until("the finding", || daemon.sink("manager")["backlog"] == 1000);
+    // So slow that the backlog outlasts the test.
+    let after = Receiver::new(|_| {
+        std::thread::sleep(Duration::from_millis(200));
+        status(200)
+    });
     let daemon = daemon.stop().configure(&after.sink("manager", "alertmanager", "")).serve(WITH_SINKS);
-    daemon.drain();
-    assert!(after.requests()[0].body.contains("ReachdFinding"));
+    wait_until("a reminder", || after.requests().iter().any(is_finding));
+    assert_ne!(daemon.sink("manager")["backlog"], 0);
 }

@@ -13,7 +13,7 @@ use crate::sinks::notice::Activity;
 const FIRING: Duration = Duration::from_secs(300);
 
 pub fn render(abridged: &Abridged) -> Value {
-    let notice = &abridged.notice;
+    let notice = abridged.whole;
     let (alertname, invariant, uid) = match &notice.content {
         Content::Reminder { invariant, .. } => ("ReachdFinding", Some(&**invariant), None),
         Content::Alert(alert) if alert.transition().is_some() => ("ReachdFinding", alert.invariant(), None),
@@ -33,7 +33,7 @@ pub fn render(abridged: &Abridged) -> Value {
             "uid": uid,
             "log": notice.origin.0,
         },
-        "annotations": {"summary": notice.headline(), "description": abridged.particulars().join("\n")},
+        "annotations": {"summary": abridged.notice.headline(), "description": abridged.particulars().join("\n")},
         "startsAt": starts.to_string(),
         "endsAt": ends.to_string(),
     }))

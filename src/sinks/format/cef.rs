@@ -52,7 +52,7 @@ pub fn render(abridged: &Abridged) -> String {
         ("statement", statement.filter(|_| alert.is_some_and(|alert| alert.invariant().is_some()))),
         ("users", Some(crate::policy::print::names(&users))),
         ("steps", Some(steps.join("\n"))),
-        ("finding", moved.map(|_| notice.finding())),
+        ("finding", moved.map(|_| abridged.whole.finding())),
         ("heartbeat", matches!(notice.content, Content::Heartbeat(_)).then(|| abridged.json().to_string())),
     ];
     for ((label, value), number) in

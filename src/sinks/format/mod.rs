@@ -15,8 +15,10 @@ use crate::text::{printable, shorten};
 use crate::wire::json::Json;
 
 /// A notice that has been cut down to some size.
-struct Abridged {
+struct Abridged<'a> {
     notice: Notice,
+    /// What identifies a finding comes from here, since the invariant's name may have been cut.
+    whole: &'a Notice,
     /// The length of the whole plan.
     plan_steps: usize,
     is_shortened: bool,
@@ -25,7 +27,7 @@ struct Abridged {
 /// The fullest form that fits, or else the smallest there is.
 pub fn render(notice: &Notice, format: Format, max_bytes: usize) -> String {
     let plan_steps = notice.transition().map_or(0, |moved| moved.plan.len());
-    let mut abridged = Abridged { notice: notice.clone(), plan_steps, is_shortened: false };
+    let mut abridged = Abridged { notice: notice.clone(), whole: notice, plan_steps, is_shortened: false };
     // No step or change takes fewer bytes than this in any format.
     let mut room = max_bytes / 32;
     loop {
@@ -63,7 +65,7 @@ fn without_nulls(mut value: Value) -> Value {
     value
 }
 
-impl Abridged {
+impl Abridged<'_> {
     /// Keeps `room` steps and changes. When that is very few, it cuts users and texts too.
     fn cut(&mut self, room: usize) {
         let text_bytes = if room < 16 { 40 << room } else { usize::MAX };
@@ -74,8 +76,8 @@ impl Abridged {
         };
         let alert = match &mut self.notice.content {
             Content::Alert(alert) => Some(alert),
-            Content::Reminder { statement, latest, .. } => {
-                texts.push(statement);
+            Content::Reminder { invariant, statement, latest, .. } => {
+                texts.extend([invariant, statement]);
                 latest.as_mut()
             }
             Content::Summary(burst) => {
@@ -89,6 +91,7 @@ impl Abridged {
         };
         if let Some(alert) = alert {
             let mut changes = Vec::new();
+            texts.push(&mut alert.caller);
             if let Some(event) = &mut alert.event {
                 event.changes.truncate(keep(event.changes.len(), room.max(1)));
                 texts.extend([&mut event.id, &mut event.source, &mut event.actor, &mut event.role, &mut event.time]);
@@ -99,12 +102,13 @@ impl Abridged {
                     moved.plan.truncate(keep(moved.plan.len(), room));
                     moved.users.truncate(USERS_SHOWN);
                     moved.users.truncate(keep(moved.users.len(), 1 + 4 * room));
-                    texts.extend(moved.users.iter_mut().chain([&mut moved.statement]));
+                    texts.extend(moved.users.iter_mut().chain([&mut moved.invariant, &mut moved.statement]));
                     changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
                 }
                 Detail::Unmodelled { group, attribute, value } => texts.extend([group, attribute, value]),
-                Detail::Invariant { before, after, .. } => texts.extend([before, after]),
-                _ => {}
+                Detail::Invariant { name, before, after } => texts.extend([name, before, after]),
+                Detail::Silence { source, .. } => texts.push(source),
+                Detail::Unauthorized | Detail::Denied => {}
             }
             for change in changes {
                 change.aka.truncate(keep(change.aka.len(), room));
@@ -161,7 +165,7 @@ impl Abridged {
         let ours = json!({
             "uid": notice.uid(),
             "message": notice.headline(),
-            "finding": is_finding.then(|| notice.finding()),
+            "finding": is_finding.then(|| self.whole.finding()),
             "activity": is_finding.then(|| notice.activity()),
             "shortened": self.is_shortened.then_some(true),
             "plan_steps": (self.is_shortened && self.plan_steps > 0).then_some(self.plan_steps),

@@ -59,7 +59,7 @@ pub fn render(abridged: &Abridged) -> Value {
         "message": message,
         "metadata": metadata,
         "finding_info": {
-            "uid": notice.finding(),
+            "uid": abridged.whole.finding(),
             "title": message,
             "desc": abridged.apology(),
             "types": [moved.map_or(notice.kind(), |moved| moved.to.word())],

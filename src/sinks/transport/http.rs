@@ -69,7 +69,7 @@ impl Client {
         Ok(Self(agent.build().into()))
     }
 
-    /// `path` is added to the configured URL, unless that ends in it already.
+    /// `path` is added to the configured URL's path, unless that ends in it already.
     pub fn post(
         &self,
         config: &SinkConfig,
@@ -82,12 +82,15 @@ impl Client {
         let mut secrets: Vec<String> =
             headers.iter().filter_map(|(_, value)| Some(value.split_once(' ')?.1.into())).collect();
         secrets.extend(config.secret.iter().filter_map(|secret| secret.read().ok()));
-        secrets.extend(uri.path_and_query().map(ToString::to_string).filter(|path| path.len() > 1));
+        secrets.extend(
+            [uri.path(), uri.query().unwrap_or_default()].into_iter().filter(|part| part.len() > 1).map(String::from),
+        );
         let whole = uri.to_string();
         let target = if path.is_empty() {
             whole
         } else {
-            format!("{}{path}", whole.trim_end_matches('/').trim_end_matches(path))
+            let (base, query) = whole.split_at(whole.find('?').unwrap_or(whole.len()));
+            format!("{}{path}{query}", base.trim_end_matches('/').trim_end_matches(path))
         };
         let request = headers.iter().fold(self.0.post(target).content_type(content_type), |request, (name, value)| {
             request.header(*name, value)
