@@ -47,7 +47,7 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
 fn keycloak() {
     let arguments = "keycloak.jsonl --format keycloak --realm realm.json";
     let ann = tells_the_story(arguments, "1 record: failed operation", "keycloak k2 u-9 2026-01-05T09:30:02Z");
-    assert!(ann.contains("approver") && ann.contains("ledger/pay") && !ann.contains("Sales"), "{ann}");
+    assert!(["approver", "ledger/pay", "ledger/read"].iter().all(|role| ann.contains(role)) && !ann.contains("Sales"), "{ann}");
 }
 
 #[test]

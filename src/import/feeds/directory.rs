@@ -30,9 +30,9 @@ pub fn meaning<'a>(attribute: &'a str, options: &'a Options) -> Option<Meaning<'
     Some(match &*base.to_ascii_lowercase() {
         "member" | "uniquemember" => Meaning::MemberDns,
         "memberuid" => Meaning::MemberLogins,
-        "memberof" => Meaning::MemberOf,
+        "memberof" | "ismemberof" => Meaning::MemberOf,
         "uid" | "samaccountname" => Meaning::Login,
-        "owner" | "managedby" | "memberurl" | "primarygroupid" | "gidnumber" => Meaning::Structure,
+        "owner" | "managedby" | "msexchcomanagedbylink" | "membermanager" | "memberurl" | "primarygroupid" | "gidnumber" => Meaning::Structure,
         _ => Meaning::Value(options.followed(base)?),
     })
 }

@@ -6,11 +6,10 @@ use serde_json::Value;
 
 use super::changes::{Subject, group_deleted, stale};
 use super::fields::{at, embedded, first, foreign, list, scalars, text, time};
+use super::realm::role_value;
 use super::{FAILED, Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 
-const REALM_ROLE: &str = "realm-role";
-const CLIENT_ROLE: &str = "client-role";
 const NO_DETAILS: &str = "the event has no representation; turn on \"Include representation\" in the realm";
 
 pub fn translate(record: &Value, options: &Options) -> Reading {
@@ -94,25 +93,34 @@ impl Call<'_> {
     }
 
     fn roles(&self, subject: &Subject, gains: bool, scope: &[&str]) -> Vec<Change> {
-        let (attribute, prefix) = match scope {
+        let realm = self.options.realm.as_ref();
+        let client = match scope {
             ["clients", uuid] => {
-                let exported = self.options.realm.as_ref().and_then(|realm| realm.clients.get(*uuid).cloned());
-                match exported.or_else(|| text(self.record, "details.clientId")) {
-                    Some(client) => (CLIENT_ROLE, format!("{client}/")),
-                    None => return vec![self.report("the client is known by its uuid alone; give its export with --realm")],
-                }
+                let exported = realm.and_then(|realm| realm.clients.get(*uuid).cloned());
+                let Some(client) = exported.or_else(|| text(self.record, "details.clientId")) else {
+                    return vec![self.report("the client is known by its uuid alone; give its export with --realm")];
+                };
+                Some(client)
             }
-            _ => (REALM_ROLE, String::new()),
+            _ => None,
         };
-        let roles = list(self.body);
-        let names = roles.iter().filter_map(|role| text(role, "name"));
-        let mut changes: Vec<_> = names.map(|name| subject.value(gains, attribute, format!("{prefix}{name}"))).collect();
-        if changes.len() < roles.len().max(1) {
-            changes.push(self.report(NO_DETAILS));
-        } else if roles.iter().any(|role| at(role, "composite") == true) {
-            changes.push(self.report("the role is composite, and the event does not list what it contains"));
+        let (mut roles, mut doubt) = (Vec::new(), list(self.body).is_empty().then_some(NO_DETAILS));
+        for given in list(self.body) {
+            let Some(role) = text(given, "name").map(|name| role_value(client.as_deref(), &name)) else {
+                doubt = Some(NO_DETAILS);
+                continue;
+            };
+            // The parts of a revoked role stay, since they may have been granted by themselves too.
+            if at(given, "composite") == true && !(gains && realm.is_some_and(|realm| realm.has_role(&role))) {
+                doubt = Some("the role is composite, and the event does not say what became of its parts");
+            }
+            roles.push(role);
         }
-        changes
+        if let Some(realm) = realm.filter(|_| gains) {
+            roles = realm.with_parts(roles.into_iter()).into_iter().collect();
+        }
+        let changes = roles.into_iter().map(|(attribute, value)| subject.value(gains, attribute, value));
+        changes.chain(doubt.map(|why| self.report(why))).collect()
     }
 
     /// The groups chosen at creation, and the realm's defaults, get no event of their own.
@@ -122,7 +130,8 @@ impl Call<'_> {
         let mut groups = scalars(at(self.body, "groups"));
         if let Some(realm) = &self.options.realm {
             groups.extend(realm.default_groups.iter().cloned());
-            changes.extend(realm.default_role.iter().map(|role| user.value(true, REALM_ROLE, role.clone())));
+            let roles = realm.with_parts(realm.default_roles.iter().map(|name| role_value(None, name)));
+            changes.extend(roles.into_iter().map(|(attribute, value)| user.value(true, attribute, value)));
         }
         let rooted = |path: String| if path.starts_with('/') { path } else { format!("/{path}") };
         changes.extend(groups.into_iter().map(|path| user.member(true, rooted(path))));

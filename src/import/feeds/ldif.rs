@@ -2,6 +2,7 @@
 
 use jiff::{Timestamp, civil};
 use sha2::{Digest, Sha256};
+use smallvec::SmallVec;
 
 use super::changes::{Subject, stale};
 use super::directory::{self, Edit, Meaning, meaning};
@@ -11,6 +12,8 @@ use crate::ids::IndexMap;
 use crate::import::ldif::{Attribute, Kind, Record, first_value, kind_of, normalize_dn, stable_id};
 use crate::state::{Change, Event, Op};
 use crate::text::{NOT_TEXT, cite};
+
+const MEMBERS: [&str; 3] = ["member", "uniqueMember", "memberUid"];
 
 /// Ids for records without an `entryCSN`. Each is a hash of the record and those before it, so a change that recurs
 /// gets a new id, and a file that is sent again gets the old ones.
@@ -60,7 +63,7 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
     let is_container = ["ou=", "dc=", "o=", "c=", "l="].iter().any(|kind| dn.starts_with(kind)) || dn.is_empty();
     let kind = record.texts("changetype").next().map(|kind| kind.trim().to_ascii_lowercase());
     let changes = match kind.as_deref() {
-        Some("add" | "ntdsschemaadd") => added(record, &dn, options)?,
+        Some("add") => added(record, &dn, options)?,
         Some("modify") if is_container && !record.attributes.iter().any(lists_members) => return Err(NOT_A_USER),
         Some("modify") => modified(record, &dn, options)?,
         Some("delete") if is_container && record.texts("control").next().is_none() => return Err(NOT_A_USER),
@@ -77,8 +80,13 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
     let stamp = record.texts("modifyTimestamp").next();
     let stamp = stamp.and_then(|time| civil::DateTime::strptime("%Y%m%d%H%M%S", time.get(..14)?).ok()).and_then(in_utc);
     let actor = record.texts("modifiersName").next().or(header.map(|(_, actor)| actor));
+    let mut changes: SmallVec<_> = changes.into_iter().map(directory::marked).collect();
+    // A new user is known to be one, even if a group has the same name.
+    if let (Some("add"), Some(first @ Change { op: Op::Create, .. })) = (kind.as_deref(), changes.first_mut()) {
+        first.directory = false;
+    }
     Ok(Event {
-        changes: changes.into_iter().map(directory::marked).collect(),
+        changes,
         id,
         source: "ldif".into(),
         actor: actor.map(normalize_dn).unwrap_or_default(),
@@ -88,8 +96,7 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
 }
 
 fn lists_members(line: &Attribute) -> bool {
-    let names = ["member", "uniqueMember", "memberUid"];
-    names.iter().any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
+    MEMBERS.iter().any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
 }
 
 fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
@@ -98,7 +105,10 @@ fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
 }
 
 fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
-    let kind = kind_of(record.texts("objectClass"));
+    let kind = match kind_of(record.texts("objectClass")) {
+        Kind::Other if record.attributes.iter().any(|line| MEMBERS.iter().any(|name| line.is(name))) => Kind::Group,
+        kind => kind,
+    };
     let logins = || record.texts("sAMAccountName").chain(record.texts("uid")).map(|login| login.trim().to_owned());
     let (mut changes, entry) = match kind {
         Kind::Group => (Vec::new(), Subject::group(dn.into())),
@@ -112,7 +122,11 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
     for line in &record.attributes {
         match meaning(&line.name, options) {
             None | Some(Meaning::Login) => {}
-            Some(Meaning::Structure) if kind == Kind::User || line.is("gidNumber") => {}
+            Some(Meaning::Structure) if line.is("gidNumber") || line.is("primaryGroupID") => {
+                let report = stale(format!("{dn} is new, and its primary group is known by a number alone"));
+                changes.extend((kind == Kind::User).then_some(report));
+            }
+            Some(Meaning::Structure) if kind == Kind::User => {}
             Some(Meaning::MemberOf) if kind == Kind::Group => changes.push(stale(format!("new group {dn} is nested"))),
             Some(meaning) => {
                 let edit = Edit { cleared: false, values: vec![(value_of(line, meaning)?, true)] };

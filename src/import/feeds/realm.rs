@@ -7,6 +7,7 @@ use std::path::Path;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+use crate::ids::IndexSet;
 use crate::limits;
 use crate::text::{Encoding, read_file};
 use crate::wire::json::describe;
@@ -18,8 +19,30 @@ pub struct Realm {
     pub(super) user_attributes: BTreeSet<String>,
     pub(super) group_attributes: BTreeSet<String>,
     /// A new user gets these without an event.
-    pub(super) default_role: Option<String>,
+    pub(super) default_roles: Vec<String>,
     pub(super) default_groups: Vec<String>,
+    parts: BTreeMap<RoleValue, Vec<RoleValue>>,
+}
+
+/// An attribute and a value.
+pub type RoleValue = (&'static str, String);
+
+pub fn role_value(client: Option<&str>, name: &str) -> RoleValue {
+    client.map_or_else(|| ("realm-role", name.into()), |client| ("client-role", format!("{client}/{name}")))
+}
+
+/// Roles of the realm and of its clients.
+#[derive(Deserialize)]
+struct Scoped<T> {
+    realm: Option<Vec<T>>,
+    client: Option<BTreeMap<String, Vec<T>>>,
+}
+
+impl<T> Scoped<T> {
+    fn all(&self) -> impl Iterator<Item = (Option<&str>, &T)> {
+        let of_clients = self.client.iter().flatten().flat_map(|(id, roles)| roles.iter().map(|x| (Some(&**id), x)));
+        self.realm.iter().flatten().map(|role| (None, role)).chain(of_clients)
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -29,7 +52,9 @@ struct Export {
     clients: Vec<Client>,
     users: Vec<Holder>,
     groups: Vec<Holder>,
+    roles: Option<Scoped<Role>>,
     default_role: Option<Role>,
+    default_roles: Vec<String>,
     default_groups: Vec<String>,
 }
 
@@ -42,7 +67,8 @@ struct Client {
 
 #[derive(Deserialize)]
 struct Role {
-    name: Option<String>,
+    name: String,
+    composites: Option<Scoped<String>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -69,8 +95,26 @@ impl Realm {
         self.clients.extend(export.clients.into_iter().filter_map(|client| client.id.zip(client.client_id)));
         collect_names(export.users, &mut self.user_attributes);
         collect_names(export.groups, &mut self.group_attributes);
-        self.default_role = export.default_role.and_then(|role| role.name).or(self.default_role.take());
+        for (client, role) in export.roles.iter().flat_map(Scoped::all) {
+            let parts = role.composites.iter().flat_map(Scoped::all).map(|(client, name)| role_value(client, name));
+            self.parts.entry(role_value(client, &role.name)).or_default().extend(parts);
+        }
+        self.default_roles.extend(export.default_roles.into_iter().chain(export.default_role.map(|role| role.name)));
         self.default_groups.extend(export.default_groups);
         Ok(())
+    }
+
+    pub(super) fn has_role(&self, role: &RoleValue) -> bool {
+        self.parts.contains_key(role)
+    }
+
+    /// The roles with all that they contain, which an import gives to their holders too.
+    pub(super) fn with_parts(&self, roles: impl Iterator<Item = RoleValue>) -> IndexSet<RoleValue> {
+        let (mut all, mut next): (IndexSet<_>, _) = (roles.collect(), 0);
+        while let Some(parts) = all.get_index(next).map(|role| self.parts.get(role)) {
+            all.extend(parts.into_iter().flatten().cloned());
+            next += 1;
+        }
+        all
     }
 }
