@@ -2,6 +2,7 @@
 
 mod dn;
 mod reader;
+pub mod snapshot;
 
 pub use dn::{first_value, normalize_dn};
 pub use reader::{Attribute, BadRecord, Reader, Record};
@@ -13,9 +14,28 @@ pub const DEFAULT_ATTRIBUTES: &[&str] =
 /// Whether an attribute's name says that it holds a password, a key, a photo or other binary data.
 pub fn is_secret(attribute: &str) -> bool {
     const PARTS: [&str; 22] = [
-        "password", "passwd", "passphrase", "pwd", "secret", "credential", "token", "photo", "picture", "avatar",
-        "certificate", "pkcs", "private", "keytab", "keydata", "keypackage", "nthash", "totp", "hotp", "recovery",
-        "thumbnail", ";binary",
+        "password",
+        "passwd",
+        "passphrase",
+        "pwd",
+        "secret",
+        "credential",
+        "token",
+        "photo",
+        "picture",
+        "avatar",
+        "certificate",
+        "pkcs",
+        "private",
+        "keytab",
+        "keydata",
+        "keypackage",
+        "nthash",
+        "totp",
+        "hotp",
+        "recovery",
+        "thumbnail",
+        ";binary",
     ];
     let name = attribute.to_lowercase();
     let base = name.split(';').next().unwrap_or_default();

@@ -140,7 +140,9 @@ impl Draft {
                 self.aside = true;
                 self.failed_search |= other.is("result") && !other.value.starts_with(b"0");
             }
-            Ok(_) => self.fail(line, "the record does not start with `dn:`; add that, or take out the blank line above"),
+            Ok(_) => {
+                self.fail(line, "the record does not start with `dn:`; add that, or take out the blank line above")
+            }
         }
     }
 }
