@@ -3,4 +3,9 @@
 pub mod arbac;
 pub mod feeds;
 mod json_records;
+pub mod csv;
+pub mod directory;
+mod documents;
+pub mod entra;
+pub mod keycloak;
 pub mod ldif;

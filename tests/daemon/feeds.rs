@@ -47,7 +47,10 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
 fn keycloak() {
     let arguments = "keycloak.jsonl --format keycloak --realm realm.json";
     let ann = tells_the_story(arguments, "1 record: failed operation", "keycloak k2 u-9 2026-01-05T09:30:02Z");
-    assert!(["approver", "ledger/pay", "ledger/read"].iter().all(|role| ann.contains(role)) && !ann.contains("Sales"), "{ann}");
+    assert!(
+        ["approver", "ledger/pay", "ledger/read"].iter().all(|role| ann.contains(role)) && !ann.contains("Sales"),
+        "{ann}"
+    );
 }
 
 #[test]
@@ -87,7 +90,9 @@ fn a_windows_event_is_the_same_in_xml_and_json_however_it_is_saved() {
     assert_eq!(daemon.rows("ingest winlogbeat.jsonl --format windows").len(), 4);
     let xml = daemon.site.read("windows.xml");
     let rootless = xml[xml.find("<Event ").unwrap()..].replace("</Events>", "").replace('\n', "");
-    daemon.site.write("wide", format!("\u{feff}{rootless}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    daemon
+        .site
+        .write("wide", format!("\u{feff}{rootless}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     daemon.site.write("latin", xml.replace("utf-8", "windows-1252").chars().map(|c| c as u8).collect::<Vec<_>>());
     for file in ["windows.xml", "wide", "latin"] {
         assert_eq!(daemon.table(&format!("ingest {file} --format windows"), "outcome"), ["duplicate"; 4]);
@@ -137,7 +142,8 @@ fn a_file_with_the_newest_record_first_is_turned_round() {
 #[test]
 fn a_change_that_recurs_in_plain_ldif_counts_again() {
     let daemon = daemon();
-    let change = |verb| format!("dn: cn=payers,dc=example\nchangetype: modify\n{verb}: member\nmember: uid=ann,dc=example\n\n");
+    let change =
+        |verb| format!("dn: cn=payers,dc=example\nchangetype: modify\n{verb}: member\nmember: uid=ann,dc=example\n\n");
     daemon.site.write("changes", ["add", "delete", "add"].map(change).concat());
     assert_eq!(daemon.table("ingest changes --format ldif", "outcome"), ["unauthorized", "authorized", "unauthorized"]);
     daemon.run("ingest changes --format ldif").exits(0).says("3 duplicate").says("--source");
@@ -159,7 +165,9 @@ fn a_renamed_user_stays_one_user_and_a_renamed_group_is_reported() {
 #[test]
 fn the_wrong_format_is_an_error() {
     let daemon = daemon();
-    for (file, format) in [("okta.jsonl", "entra"), ("entra.jsonl", "keycloak"), ("okta.jsonl", "windows"), ("audit.ldif", "okta")] {
+    for (file, format) in
+        [("okta.jsonl", "entra"), ("entra.jsonl", "keycloak"), ("okta.jsonl", "windows"), ("audit.ldif", "okta")]
+    {
         daemon.run(&format!("ingest {file} --format {format}")).refuses("check --format");
     }
     daemon.run("ingest audit.ldif --format windows").refuses("no `<Event>`");
