@@ -81,7 +81,8 @@ impl Batches {
 
     /// Sends the last record first.
     pub fn send_reversed(&mut self, feed: &mut Feed, source: impl Read, encoding: Encoding) -> io::Result<()> {
-        let no_room = |error| io::Error::other(format!("a temporary file failed ({error}); set TMPDIR to a folder with room"));
+        let no_room =
+            |error| io::Error::other(format!("a temporary file failed ({error}); set TMPDIR to a folder with room"));
         let (mut spool, mut spooled) = (Spool::new().map_err(no_room)?, Ok(()));
         feed.read(Decoded::new(source, encoding), |line, reading| {
             if let Ok(event) = &reading {
@@ -123,8 +124,8 @@ impl Batches {
     fn flush(&mut self) {
         if !self.slots.is_empty() {
             let request = v1::IngestRequest { events: std::mem::take(&mut self.events) };
-            self.is_open =
-                self.places.send(std::mem::take(&mut self.slots)).is_ok() && self.requests.blocking_send(request).is_ok();
+            self.is_open = self.places.send(std::mem::take(&mut self.slots)).is_ok()
+                && self.requests.blocking_send(request).is_ok();
             self.bytes = 0;
         }
     }

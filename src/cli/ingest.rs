@@ -91,7 +91,8 @@ pub fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), Unreadab
 impl Ingest {
     pub async fn run(self, out: &mut Out) -> CommandOutcome {
         let options = self.options()?;
-        let (source, size) = if self.follow { (None, None) } else { open(&self.file).map(|(x, size)| (Some(x), size))? };
+        let (source, size) =
+            if self.follow { (None, None) } else { open(&self.file).map(|(x, size)| (Some(x), size))? };
         let mut client = self.remote.connect().await?;
         let stop = if self.follow { Stop::on_signals()? } else { Stop::default() };
         let reversed = self.is_newest_first(&options, size.is_some())?;
@@ -101,14 +102,16 @@ impl Ingest {
         let source = source.map(|source| bar.wrap_read(source));
         let (requests, to_send) = tokio::sync::mpsc::channel(BATCHES_AHEAD);
         let (slots, to_fill) = mpsc::channel();
-        let (path, encoding, timed) = (self.file.clone(), self.encoding.unwrap_or_default(), self.format != Format::Json);
+        let (path, encoding, timed) =
+            (self.file.clone(), self.encoding.unwrap_or_default(), self.format != Format::Json);
         let reader = std::thread::spawn(move || {
             let (mut feed, mut batches) = (Feed::new(options), Batches::new(requests, slots));
             let read = match source {
                 Some(source) if reversed => batches.send_reversed(&mut feed, source, encoding),
                 Some(source) => batches.send(&mut feed, source, encoding, timed),
                 None => loop {
-                    let read = Generation::open(&path, &stop).and_then(|log| batches.send(&mut feed, log, encoding, timed));
+                    let read =
+                        Generation::open(&path, &stop).and_then(|log| batches.send(&mut feed, log, encoding, timed));
                     if read.is_err() || !batches.is_open {
                         break if stop.is_raised() { Ok(()) } else { read };
                     }
@@ -149,9 +152,15 @@ impl Ingest {
     fn options(&self) -> Result<Options, Failure> {
         let format = self.format;
         let misplaced = [
-            (self.follow && self.file == Path::new("-"), "standard input is always sent as it comes; leave out --follow"),
+            (
+                self.follow && self.file == Path::new("-"),
+                "standard input is always sent as it comes; leave out --follow",
+            ),
             (!self.realm.is_empty() && format != Format::Keycloak, "--realm is for --format keycloak"),
-            (!self.attributes.is_empty() && format == Format::Json, "--attribute is for another system's log; add --format"),
+            (
+                !self.attributes.is_empty() && format == Format::Json,
+                "--attribute is for another system's log; add --format",
+            ),
             (
                 self.groups_by.is_some() && matches!(format, Format::Json | Format::Ldif),
                 "--groups-by is for --format keycloak, entra, okta or windows",
@@ -161,19 +170,32 @@ impl Ingest {
             return Err(why.into());
         }
         if let Some(name) = self.attributes.iter().find(|name| is_secret(name)) {
-            return Err(format!("{} may hold a secret, which is never logged; leave it out of --attribute", cite(name)).into());
+            return Err(format!(
+                "{} may hold a secret, which is never logged; leave it out of --attribute",
+                cite(name)
+            )
+            .into());
         }
         let mut realm = None;
         for path in &self.realm {
             let realm = realm.get_or_insert_with(Realm::default);
             realm.read(path, self.encoding.unwrap_or_default()).map_err(Unreadable::at(path))?;
         }
-        Ok(Options { format, source: self.source.clone(), attributes: self.attributes.clone(), groups_by: self.groups_by, realm })
+        Ok(Options {
+            format,
+            source: self.source.clone(),
+            attributes: self.attributes.clone(),
+            groups_by: self.groups_by,
+            realm,
+        })
     }
 
     /// Only a file can be looked at before it is sent.
     fn is_newest_first(&self, options: &Options, is_file: bool) -> Result<bool, Unreadable> {
-        if self.order.is_some() || !is_file || !matches!(self.format, Format::Keycloak | Format::Entra | Format::Windows) {
+        if self.order.is_some()
+            || !is_file
+            || !matches!(self.format, Format::Keycloak | Format::Entra | Format::Windows)
+        {
             return Ok(self.order == Some(Order::NewestFirst));
         }
         let mut direction = Direction::default();

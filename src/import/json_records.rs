@@ -254,12 +254,15 @@ mod tests {
 
     /// `line:n` for each record, with `!` for a bad one. How the bytes arrive must not matter.
     fn split(text: &str, pages: Pages) -> String {
-        let parse = |text: &str| serde_json::from_str::<Value>(text).ok().and_then(|x| x["n"].as_u64()).ok_or_else(String::new);
+        let parse =
+            |text: &str| serde_json::from_str::<Value>(text).ok().and_then(|x| x["n"].as_u64()).ok_or_else(String::new);
         let sources: [Box<dyn Read>; 2] = [Box::new(text.as_bytes()), Box::new(Trickle(text.as_bytes()))];
         let [whole, trickled] = sources.map(|source| {
             let mut records = JsonRecords::new(Decoded::new(source, Default::default()), pages);
             let all = std::iter::from_fn(|| records.next(parse).unwrap());
-            all.map(|(line, n)| format!("{line}:{}", n.map_or("!".into(), |n| n.to_string()))).collect::<Vec<_>>().join(" ")
+            all.map(|(line, n)| format!("{line}:{}", n.map_or("!".into(), |n| n.to_string())))
+                .collect::<Vec<_>>()
+                .join(" ")
         });
         assert_eq!(whole, trickled);
         whole

@@ -1,11 +1,11 @@
 //! Other systems' formats, as policies and events.
 
 pub mod arbac;
-pub mod feeds;
-mod json_records;
 pub mod csv;
 pub mod directory;
 mod documents;
 pub mod entra;
+pub mod feeds;
+mod json_records;
 pub mod keycloak;
 pub mod ldif;

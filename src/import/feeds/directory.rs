@@ -32,7 +32,13 @@ pub fn meaning<'a>(attribute: &'a str, options: &'a Options) -> Option<Meaning<'
         "memberuid" => Meaning::MemberLogins,
         "memberof" | "ismemberof" => Meaning::MemberOf,
         "uid" | "samaccountname" => Meaning::Login,
-        "owner" | "managedby" | "msexchcomanagedbylink" | "membermanager" | "memberurl" | "primarygroupid" | "gidnumber" => Meaning::Structure,
+        "owner"
+        | "managedby"
+        | "msexchcomanagedbylink"
+        | "membermanager"
+        | "memberurl"
+        | "primarygroupid"
+        | "gidnumber" => Meaning::Structure,
         _ => Meaning::Value(options.followed(base)?),
     })
 }
@@ -44,7 +50,13 @@ impl Meaning<'_> {
 }
 
 /// `entry` is the subject of values and of `memberOf`; `dn` is the group of members.
-pub fn changes(entry: &Subject, dn: &str, attribute: &str, meaning: Meaning<'_>, edit: Edit) -> Result<Vec<Change>, Miss> {
+pub fn changes(
+    entry: &Subject,
+    dn: &str,
+    attribute: &str,
+    meaning: Meaning<'_>,
+    edit: Edit,
+) -> Result<Vec<Change>, Miss> {
     let values = edit.values.into_iter().filter(|(value, _)| !value.is_empty());
     let kept = values.clone().filter(|(_, there)| *there).map(|(value, _)| value);
     Ok(match (meaning, edit.cleared) {

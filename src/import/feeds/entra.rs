@@ -99,7 +99,11 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
             let is_dynamic = |x: &Value| text(x, "displayName").is_some_and(|x| x.starts_with("MembershipRule"));
             let is_renamed = !gains && options.groups_by_name() && property("DisplayName").is_some();
             let matters = is_renamed || all_properties().any(is_dynamic);
-            if matters { vec![stale(format!("the rule or the name of group {} changed", group()?))] } else { Vec::new() }
+            if matters {
+                vec![stale(format!("the rule or the name of group {} changed", group()?))]
+            } else {
+                Vec::new()
+            }
         }
         "add owner to group" | "remove owner from group" => vec![stale(format!("the owners of {} changed", group()?))],
         "restore user" | "restore group" | "add scoped member to role" | "remove scoped member from role" => {

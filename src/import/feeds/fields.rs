@@ -82,8 +82,22 @@ pub fn in_utc(time: civil::DateTime) -> Option<Timestamp> {
 /// Whether a profile field names or reaches a person, or is bookkeeping. Such values would only crowd the log.
 pub fn is_personal(field: &str) -> bool {
     const PARTS: [&str; 16] = [
-        "firstname", "lastname", "middlename", "givenname", "surname", "displayname", "nickname", "principalname",
-        "login", "mail", "phone", "address", "authentication", "time", "assignedplan", "assignedlicense",
+        "firstname",
+        "lastname",
+        "middlename",
+        "givenname",
+        "surname",
+        "displayname",
+        "nickname",
+        "principalname",
+        "login",
+        "mail",
+        "phone",
+        "address",
+        "authentication",
+        "time",
+        "assignedplan",
+        "assignedlicense",
     ];
     let field = field.to_lowercase();
     PARTS.iter().any(|part| field.contains(part))

@@ -141,7 +141,9 @@ impl Call<'_> {
 
     fn attributes(&self, subject: &Subject) -> Vec<Change> {
         let given = at(self.body, "attributes").as_object().into_iter().flatten();
-        given.filter_map(|(name, values)| Some(subject.replace(self.options.followed(name)?, scalars(values)))).collect()
+        given
+            .filter_map(|(name, values)| Some(subject.replace(self.options.followed(name)?, scalars(values))))
+            .collect()
     }
 
     /// An update that has `attributes` removes those that it does not list, so their names must come from elsewhere.

@@ -46,8 +46,10 @@ impl Ids {
 /// The time and the actor in `# modify 1767605400 dc=example cn=admin,dc=example IP=… conn=7`.
 fn header(comment: &str) -> Option<(Timestamp, &str)> {
     let (operation, rest) = comment.split_once(' ')?;
-    let (seconds, rest) = rest.split_once(' ').filter(|_| ["add", "modify", "modrdn", "delete"].contains(&operation))?;
-    let names = [" IP=", " PATH=", " conn="].iter().fold(rest, |rest, tail| rest.rsplit_once(tail).map_or(rest, |x| x.0));
+    let (seconds, rest) =
+        rest.split_once(' ').filter(|_| ["add", "modify", "modrdn", "delete"].contains(&operation))?;
+    let names =
+        [" IP=", " PATH=", " conn="].iter().fold(rest, |rest, tail| rest.rsplit_once(tail).map_or(rest, |x| x.0));
     // Both names may hold spaces. The actor starts at the first word that follows no comma and has a `=`.
     let starts_name = |at: &usize| {
         !names[..*at].ends_with(',') && names[at + 1..].split([' ', ',']).next().is_some_and(|word| word.contains('='))
@@ -203,7 +205,10 @@ mod tests {
     #[test]
     fn the_actor_is_found_among_names_with_spaces() {
         let actor = |comment| super::header(comment).map(|(_, actor)| actor);
-        assert_eq!(actor("delete 7 o=Big Co, c=de cn=Ann Lee,o=Big Co IP=127.0.0.1:9 conn=1"), Some("cn=Ann Lee,o=Big Co"));
+        assert_eq!(
+            actor("delete 7 o=Big Co, c=de cn=Ann Lee,o=Big Co IP=127.0.0.1:9 conn=1"),
+            Some("cn=Ann Lee,o=Big Co")
+        );
         assert_eq!(actor("modify 7 dc=x  IP=127.0.0.1:9 conn=1"), Some(""));
         assert_eq!(actor("add the new staff"), None);
     }

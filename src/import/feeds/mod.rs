@@ -135,7 +135,11 @@ impl Feed {
     }
 
     /// Gives `take` each record with its first line, until it answers false.
-    pub fn read(&mut self, mut source: Decoded<impl Read>, mut take: impl FnMut(u64, Reading) -> bool) -> io::Result<()> {
+    pub fn read(
+        &mut self,
+        mut source: Decoded<impl Read>,
+        mut take: impl FnMut(u64, Reading) -> bool,
+    ) -> io::Result<()> {
         let options = &self.options;
         // PowerShell wraps any array in `value`.
         let (pages, translate): (Pages, fn(&Value, &Options) -> Reading) = match options.format {
@@ -180,7 +184,11 @@ fn is_xml(start: &[u8]) -> bool {
     start.iter().find(|byte| matches!(byte, b'<' | b'{' | b'[')).is_none_or(|byte| *byte == b'<')
 }
 
-fn own_events(source: Decoded<impl Read>, options: &Options, mut take: impl FnMut(u64, Reading) -> bool) -> io::Result<()> {
+fn own_events(
+    source: Decoded<impl Read>,
+    options: &Options,
+    mut take: impl FnMut(u64, Reading) -> bool,
+) -> io::Result<()> {
     let mut records = JsonRecords::new(source, &[]);
     while let Some((line, event)) = records.next(read_event)? {
         let reading = match event.map_err(Miss::Invalid) {

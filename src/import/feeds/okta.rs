@@ -43,7 +43,9 @@ fn changes(kind: &str, record: &Value, options: &Options) -> Result<Vec<Change>,
     // `displayName` is the kind of application, which several may share; `alternateId` is its label.
     let application = || {
         let application = target("AppInstance");
-        login(application).or_else(|| first(application, &["displayName", "id"])).ok_or_else(|| lacks("the application"))
+        login(application)
+            .or_else(|| first(application, &["displayName", "id"]))
+            .ok_or_else(|| lacks("the application"))
     };
     let detail = |name| text(at(record, "debugContext.debugData"), name);
     let gains = kind.ends_with(".add");

@@ -39,10 +39,12 @@ impl Data<'_> {
 }
 
 pub fn translate(record: &Value, options: &Options) -> Reading {
-    let or_record = |paths: &[&str]| paths.iter().map(|path| at(record, path)).find(|x| x.is_object()).unwrap_or(record);
+    let or_record =
+        |paths: &[&str]| paths.iter().map(|path| at(record, path)).find(|x| x.is_object()).unwrap_or(record);
     let system = or_record(&["winlog", "Event.System", "System"]);
     let data = Data(or_record(&["winlog.event_data", "Event.EventData", "EventData", "event_data"]));
-    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"]).or_else(|| text(record, "event.code")) else {
+    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"]).or_else(|| text(record, "event.code"))
+    else {
         return Err(foreign("a Windows event", "EventID"));
     };
     let provider = first(system, &["provider_name", "SourceName", "Provider", "Provider.#attributes.Name"]);

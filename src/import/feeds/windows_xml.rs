@@ -67,7 +67,8 @@ fn flatten(event: &[u8]) -> Result<Value, String> {
         return Err(format!("the event is longer than the limit of {} MiB", limits::EVENT_LINE_BYTES >> 20));
     }
     let xml = str::from_utf8(event).map_err(|_| format!("the event {NOT_TEXT}"))?;
-    fields(xml).map_err(|error| format!("bad XML: {}; export the event again", printable(&shorten(&error.to_string(), 200))))
+    fields(xml)
+        .map_err(|error| format!("bad XML: {}; export the event again", printable(&shorten(&error.to_string(), 200))))
 }
 
 /// The first of each name counts: `RenderingInfo` comes last, and repeats some in the reader's language.
