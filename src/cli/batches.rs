@@ -8,12 +8,15 @@ use std::sync::mpsc;
 use prost::Message;
 
 use crate::import::feeds::{Direction, Feed, Miss, Reading, Spool};
+use crate::limits;
 use crate::state::Outcome;
 use crate::text::{Decoded, Encoding};
+use crate::wire::json::Unreadable;
 use crate::wire::{Numbered, v1};
 
 const BATCH_EVENTS: usize = 1024;
 const BATCH_BYTES: usize = 1 << 20;
+const EVENT_BYTES: usize = limits::REQUEST_BYTES - 2 * BATCH_BYTES;
 
 /// A record of the input, with its receipt if it was too broken to send.
 pub struct Slot {
@@ -99,7 +102,15 @@ impl Batches {
 
     fn sift(&mut self, line: u64, reading: Reading) -> Option<Item> {
         match reading {
-            Ok(event) => Some(Item { line, event: Some(event.into()), refused: None }),
+            Ok(event) => match v1::Event::from(event) {
+                event if event.encoded_len() <= EVENT_BYTES => Some(Item { line, event: Some(event), refused: None }),
+                // The daemon would refuse the whole request, and end the stream.
+                event => {
+                    let limit = EVENT_BYTES >> 20;
+                    let reason = format!("the change is larger than the limit of {limit} MiB; use `reachd sync`");
+                    self.sift(line, Err(Miss::Invalid(Unreadable { id: event.id, reason })))
+                }
+            },
             Err(Miss::Invalid(bad)) => {
                 let receipt = v1::Receipt { id: bad.id, seq: 0, outcome: Outcome::Invalid.number(), error: bad.reason };
                 Some(Item { line, event: None, refused: Some(receipt) })

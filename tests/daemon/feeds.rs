@@ -173,3 +173,25 @@ fn the_wrong_format_is_an_error() {
     daemon.run("ingest audit.ldif --format windows").refuses("no `<Event>`");
     daemon.run("ingest audit.ldif --format ldif --attribute userPassword").refuses("secret");
 }
+
+#[test]
+fn a_garbled_keyword_is_refused_and_not_skipped() {
+    let daemon = daemon();
+    for (format, word) in [("keycloak", "CREATE"), ("entra", "success"), ("okta", "SUCCESS")] {
+        let clean = daemon.site.read(&format!("{format}.jsonl"));
+        let sent = daemon.table(&format!("ingest {format}.jsonl --format {format}"), "id seq");
+        daemon.site.write("padded", clean.replace(word, &format!(" {word} ")));
+        assert_eq!(daemon.table(&format!("ingest padded --format {format}"), "id seq"), sent);
+        daemon.site.write("garbled", clean.replacen(word, "fine", 1));
+        daemon.run(&format!("ingest garbled --format {format}")).refuses("garbled, line 1");
+    }
+}
+
+#[test]
+fn a_change_too_large_to_send_spoils_only_itself() {
+    let daemon = daemon();
+    let head = "dn: cn=payers,dc=example\nchangetype: modify\nadd: memberUid\n";
+    let many: String = (0..4000).map(|n| format!("memberUid: {n}{}\n", "x".repeat(4000))).collect();
+    daemon.site.write("changes", format!("{head}{many}\n{head}memberUid: ann\n"));
+    daemon.run("ingest changes --format ldif").refuses("line 1: the change is larger").says("1 unauthorized");
+}

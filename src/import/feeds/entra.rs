@@ -3,10 +3,12 @@
 use serde_json::Value;
 
 use super::changes::{Subject, group_deleted, stale};
-use super::fields::{at, embedded, first, foreign, is, lacks, list, scalars, text, time};
-use super::{FAILED, Miss, NOT_A_USER, Options, Reading, UNRELATED};
+use super::fields::{at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time};
+use super::{Miss, NOT_A_USER, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 
+/// Some exports number the results, with 0 for success.
+const FAILURES: [&str; 7] = ["failure", "timeout", "clientError", "unknownFutureValue", "1", "2", "3"];
 const DIRECTORY_ROLE: &str = "directory-role";
 
 pub fn translate(outer: &Value, options: &Options) -> Reading {
@@ -14,13 +16,9 @@ pub fn translate(outer: &Value, options: &Options) -> Reading {
     let Some(activity) = text(record, "activityDisplayName").or_else(|| text(outer, "operationName")) else {
         return Err(foreign("an Entra directory audit", "activityDisplayName"));
     };
-    let changes = match changes(activity.trim().trim_end_matches('.'), record, options) {
+    let changes = match changes(&activity, record, options) {
         Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
-        // Azure Monitor once numbered the results.
-        _ if text(record, "result").is_some_and(|result| !result.eq_ignore_ascii_case("success") && result != "0") => {
-            return Err(FAILED);
-        }
-        changes => changes?,
+        changes => check_result(record, "result", &["success", "0"], &FAILURES).and(changes)?,
     };
     let actors = ["user.id", "user.userPrincipalName", "app.servicePrincipalId", "app.appId", "app.displayName"];
     Ok(Event {
@@ -63,7 +61,7 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
     let person = of_type("User").unwrap_or(&Value::Null);
     let user = || Subject::user([text(person, "userPrincipalName"), text(person, "id")]);
     let has_other_member = || targets.iter().any(|x| !["Group", "Role", "User"].iter().any(|kind| is(x, "type", kind)));
-    let lower = activity.to_lowercase();
+    let lower = activity.trim_end_matches('.').split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
     let gains = lower.starts_with("add");
     Ok(match &*lower {
         "add member to group" | "remove member from group" => {

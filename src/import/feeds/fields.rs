@@ -6,7 +6,8 @@ use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use serde_json::Value;
 
-use super::Miss;
+use super::{FAILED, Miss};
+use crate::text::cite;
 
 /// The value at a path of keys joined by dots, or null.
 pub fn at<'a>(value: &'a Value, path: &str) -> &'a Value {
@@ -19,13 +20,16 @@ pub fn at<'a>(value: &'a Value, path: &str) -> &'a Value {
 pub fn scalar(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()).filter(|text| !text.is_empty()),
-        Value::Number(_) | Value::Bool(_) => Some(value.to_string()),
+        // Tools that hold every number as a float write `7.0`.
+        Value::Number(number) => Some(number.to_string().trim_end_matches(".0").into()),
+        Value::Bool(_) => Some(value.to_string()),
         _ => None,
     }
 }
 
+/// A name, an id or a keyword, of which no spaces at the ends are part.
 pub fn text(value: &Value, path: &str) -> Option<String> {
-    scalar(at(value, path))
+    scalar(at(value, path)).map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
 }
 
 pub fn first(value: &Value, paths: &[&str]) -> Option<String> {
@@ -33,7 +37,7 @@ pub fn first(value: &Value, paths: &[&str]) -> Option<String> {
 }
 
 pub fn is(value: &Value, path: &str, word: &str) -> bool {
-    at(value, path).as_str().is_some_and(|text| text.eq_ignore_ascii_case(word))
+    at(value, path).as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case(word))
 }
 
 /// The elements of an array. PowerShell writes an array of one as the element alone.
@@ -57,6 +61,18 @@ pub fn embedded(value: &Value) -> Cow<'_, Value> {
 
 pub fn lacks(what: &str) -> Miss {
     format!("the record does not name {what}; export it again with all of its fields").into()
+}
+
+/// Skips a failed operation. A result that is not known is refused, since it may be a success that got garbled.
+pub fn check_result(record: &Value, path: &str, successes: &[&str], failures: &[&str]) -> Result<(), Miss> {
+    let is_among = |words: &[&str], result: &str| words.iter().any(|word| word.eq_ignore_ascii_case(result));
+    match text(record, path) {
+        Some(result) if is_among(failures, &result) => Err(FAILED),
+        Some(result) if !is_among(successes, &result) => {
+            Err(format!("`{path}` is {}, neither a success nor a failure; export it again", cite(&result)).into())
+        }
+        _ => Ok(()),
+    }
 }
 
 pub fn foreign(kind: &str, field: &str) -> Miss {

@@ -9,6 +9,7 @@ use super::fields::{at, embedded, first, foreign, list, scalars, text, time};
 use super::realm::role_value;
 use super::{FAILED, Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
+use crate::text::cite;
 
 const NO_DETAILS: &str = "the event has no representation; turn on \"Include representation\" in the realm";
 
@@ -20,9 +21,14 @@ pub fn translate(record: &Value, options: &Options) -> Reading {
     if text(record, "error").is_some() {
         return Err(FAILED);
     }
+    let operation = operation.to_ascii_uppercase();
+    if !["CREATE", "UPDATE", "DELETE", "ACTION"].contains(&&*operation) {
+        let known = "not CREATE, UPDATE, DELETE or ACTION; export it again";
+        return Err(format!("`operationType` is {}, {known}", cite(&operation)).into());
+    }
     let body = embedded(at(record, "representation"));
     let path = text(record, "resourcePath").unwrap_or_default();
-    let changes = Call { record, body: &body, path: &path, options }.changes(&operation.to_ascii_uppercase())?;
+    let changes = Call { record, body: &body, path: &path, options }.changes(&operation)?;
     let time = time(text(record, "time"));
     // Older versions give no id. The daemon takes the changes into account too.
     let derived = || (!time.is_empty()).then(|| format!("{time}/{path}"));

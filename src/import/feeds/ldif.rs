@@ -31,8 +31,8 @@ impl Ids {
             self.chain = second.map_or([0; 32], |second| Sha256::digest(second.as_second().to_be_bytes()).into());
         }
         let mut hash = Sha256::new_with_prefix(self.chain);
-        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), &line.value]);
-        for part in [record.dn.as_bytes()].into_iter().chain(parts) {
+        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), line.value.trim_ascii_end()]);
+        for part in [record.dn.trim_end().as_bytes()].into_iter().chain(parts) {
             hash.update((part.len() as u64).to_be_bytes());
             hash.update(part);
         }

@@ -157,7 +157,7 @@ impl Feed {
                 }
                 return Ok(());
             }
-            Format::Windows if is_xml(source.fill_buf()?) => {
+            Format::Windows if is_xml(&mut source)? => {
                 return windows_xml::read(source, |line, record| {
                     let reading = record.map_err(Miss::from).and_then(|record| windows::translate(&record, options));
                     take(line, options.finish(reading))
@@ -180,8 +180,15 @@ impl Feed {
     }
 }
 
-fn is_xml(start: &[u8]) -> bool {
-    start.iter().find(|byte| matches!(byte, b'<' | b'{' | b'[')).is_none_or(|byte| *byte == b'<')
+fn is_xml(source: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let start = source.fill_buf()?;
+        if start.is_empty() || !start.trim_ascii().is_empty() {
+            return Ok(start.iter().find(|byte| matches!(byte, b'<' | b'{' | b'[')).is_none_or(|byte| *byte == b'<'));
+        }
+        let blank = start.len();
+        source.consume(blank);
+    }
 }
 
 fn own_events(

@@ -3,10 +3,22 @@
 use serde_json::Value;
 
 use super::changes::{Subject, group_deleted, stale};
-use super::fields::{at, embedded, first, foreign, is, lacks, list, scalars, text, time};
-use super::{FAILED, Miss, Options, Reading, UNRELATED};
+use super::fields::{at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time};
+use super::{Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 
+const FAILURES: [&str; 10] = [
+    "FAILURE",
+    "SKIPPED",
+    "DENY",
+    "CHALLENGE",
+    "UNKNOWN",
+    "RATE_LIMIT",
+    "DEFERRED",
+    "SCHEDULED",
+    "ABANDONED",
+    "UNANSWERED",
+];
 const ADMIN_ROLE: &str = "admin-role";
 const APPLICATION: &str = "application";
 
@@ -16,10 +28,7 @@ pub fn translate(record: &Value, options: &Options) -> Reading {
     let kind = text(record, "eventType").ok_or_else(|| foreign("an Okta System Log record", "eventType"))?;
     let changes = match changes(&kind, record, options) {
         Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
-        _ if text(record, "outcome.result").is_some_and(|result| !result.eq_ignore_ascii_case("SUCCESS")) => {
-            return Err(FAILED);
-        }
-        changes => changes?,
+        changes => check_result(record, "outcome.result", &["SUCCESS", "ALLOW"], &FAILURES).and(changes)?,
     };
     Ok(Event {
         changes: changes.into(),

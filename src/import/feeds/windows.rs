@@ -17,7 +17,7 @@ struct Data<'a>(&'a Value);
 impl Data<'_> {
     /// Windows writes a dash for a field that has no value.
     fn get(&self, name: &str) -> Option<String> {
-        text(self.0, name).map(|text| text.trim().to_owned()).filter(|text| !["", "-"].contains(&&**text))
+        text(self.0, name).filter(|text| text != "-")
     }
 
     fn sid(&self, name: &str) -> Option<String> {
@@ -53,7 +53,7 @@ pub fn translate(record: &Value, options: &Options) -> Reading {
     }
     let group = || options.group(data.sid("TargetSid"), data.get("TargetUserName"));
     let member = || Subject::user([data.dn("MemberName"), data.sid("MemberSid")]);
-    let changes = || match code.trim() {
+    let changes = || match &*code {
         "4728" | "4732" | "4756" => Ok(vec![member()?.member(true, group()?)]),
         "4729" | "4733" | "4757" => Ok(vec![member()?.member(false, group()?)]),
         "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.itself(Op::Drop)]),
