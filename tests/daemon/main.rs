@@ -8,6 +8,7 @@ mod calls;
 mod commands;
 mod crashes;
 mod damage;
+mod drift;
 mod grpc;
 mod hard_questions;
 mod harness;
