@@ -271,3 +271,20 @@ pub fn import(sources: &[Source], budgets: &(dyn Fn() -> Budget + Sync)) -> Resu
     );
     Ok((format!("# Imported from ARBAC.\n# {}\n\n{}", CAVEAT.replace(". ", ".\n# "), problem.print(&acting)), summary))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn imported(text: &str) -> Result<String, String> {
+        import(&[Source::new("test.arbac", text)], &Budget::ample).map(|(policy, _)| policy)
+    }
+
+    #[test]
+    fn names_are_compared_and_bounded_as_in_a_policy() {
+        let policy = imported("Roles e\u{301} \u{e9}; Users e\u{301} \u{e9}; Goal \u{e9};").unwrap();
+        assert_eq!(World::from_text(&policy).users.len(), 1);
+        let long = "x".repeat(crate::limits::NAME_BYTES + 1);
+        assert!(imported(&format!("Roles {long}; Users u;")).unwrap_err().contains("line 1: this name is longer"));
+    }
+}
