@@ -8,6 +8,7 @@ mod calls;
 mod commands;
 mod crashes;
 mod damage;
+mod drift;
 mod feeds;
 mod feeds_following;
 mod grpc;
