@@ -11,6 +11,7 @@ mod damage;
 mod grpc;
 mod hard_questions;
 mod harness;
+mod imports;
 mod limits;
 mod offline;
 mod reload;
