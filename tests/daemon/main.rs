@@ -14,6 +14,7 @@ mod feeds_following;
 mod grpc;
 mod hard_questions;
 mod harness;
+mod imports;
 mod limits;
 mod offline;
 mod operations;
