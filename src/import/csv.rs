@@ -142,7 +142,11 @@ impl Table {
             let same = |(cell, header)| plain(cell) == plain(header);
             let is_header = row.get(columns.user).is_some_and(|cell| plain(cell) == user_header)
                 && row.iter().zip(&columns.header).all(same);
-            if is_header || raw.starts_with("#TYPE") || row.iter().all(|cell| cell.trim().is_empty()) {
+            if is_header
+                || raw.starts_with("#TYPE")
+                || raw.starts_with("```")
+                || row.iter().all(|cell| cell.trim().is_empty())
+            {
                 continue;
             }
             let fault = if raw.trim_end().contains(['\n', '\r']) && raw.matches('"').count() % 2 == 1 {

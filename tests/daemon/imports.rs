@@ -166,3 +166,19 @@ fn csv_takes_named_columns_and_refuses_what_is_ambiguous() {
         site.run("import csv t").refuses(fault);
     }
 }
+
+#[test]
+fn look_alikes_get_a_warning_and_keys_stay_out() {
+    let site = Site::new("");
+    site.write("t", "user,title\nann,Clerk\nben,clerk.\ncy,-----BEGIN hunter2\n");
+    import(&site, "csv t").says("`Clerk` and `clerk.` in `title`").says("user cy\n");
+}
+
+#[test]
+fn groups_that_share_a_name_go_by_their_dns() {
+    let site = Site::new("");
+    let group = |unit: &str| format!("dn: cn=ops,ou={unit}\nobjectClass: group\ncn: ops\n\n");
+    site.write("d", group("a") + &group("b") + "dn: uid=ann\nuid: ann\nmemberOf: CN=ops,OU=b\n");
+    import(&site, "ldif d").says("several entries share");
+    assert_eq!(findings(&site, r#"in "cn=ops,ou=b" and not in "cn=ops,ou=a""#), ["ann violated"]);
+}

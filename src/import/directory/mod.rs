@@ -17,6 +17,10 @@ use crate::ids::{IndexMap, IndexSet};
 use crate::limits;
 use crate::text::{cite, nfc};
 
+/// For what an attribute's name does not give away.
+const SECRET_STARTS: [&str; 9] =
+    ["-----BEGIN", "data:image/", "{SSHA", "{SHA", "{CRYPT}", "{PBKDF2", "{ARGON2}", "$argon2", "ssh-rsa "];
+
 /// An attribute and one of its values, by their places in the directory.
 pub type Value = (usize, usize);
 
@@ -74,6 +78,10 @@ impl Directory {
     pub fn declare(&mut self, attribute: &str, value: &str) -> Option<Value> {
         let (attribute, value) = (nfc(attribute), nfc(value));
         if attribute.is_empty() || value.is_empty() {
+            return None;
+        }
+        if SECRET_STARTS.iter().any(|start| value.starts_with(start)) {
+            self.report.skip("values that are keys, password hashes or pictures, in", cite(&attribute));
             return None;
         }
         if attribute.len().max(value.len()) > limits::NAME_BYTES {

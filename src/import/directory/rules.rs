@@ -6,8 +6,18 @@ use super::names::free_name;
 use super::{Directory, Holder, Value};
 use crate::policy::print::{self, name};
 
-/// Members of one set in a rule, so that lines stay short.
-const SET_SIZE: usize = 8;
+/// The names as several sets, so that each rule's line stays short.
+fn sets(names: &[&str]) -> Vec<String> {
+    const WIDTH: usize = 70;
+    let mut used = 0;
+    let fits = |last: &&str, next: &&str| {
+        used += last.len() + 2;
+        let fits = used + next.len() <= WIDTH;
+        used = if fits { used } else { 0 };
+        fits
+    };
+    names.chunk_by(fits).map(print::set).collect()
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Guard {
@@ -115,9 +125,9 @@ impl Directory {
     }
 
     pub fn membership_rules(&mut self, role: &str, verbs: Verbs, groups: &[usize], when: &Guard) {
-        let names = Vec::from_iter(self.group_names(groups));
-        let sets = |verb| names.chunks(SET_SIZE).map(move |set| format!("{verb} {}", print::set(set)));
-        let actions = verbs.pick("assign", "remove").flat_map(sets).collect();
+        let sets = sets(&Vec::from_iter(self.group_names(groups)));
+        let actions = |verb| sets.iter().map(move |set| format!("{verb} {set}"));
+        let actions = verbs.pick("assign", "remove").flat_map(actions).collect();
         self.add_rules(role, actions, when);
     }
 
@@ -129,10 +139,10 @@ impl Directory {
         }
         let mut actions = Vec::new();
         for (attribute, values) in by_attribute {
-            let values = Vec::from_iter(values);
+            let sets = sets(&Vec::from_iter(values));
             for (verb, direction) in verbs.pick(("add", "to"), ("delete", "from")) {
-                let action = |set| format!("{verb} {} {} {direction} {subject}", name(attribute), print::set(set));
-                actions.extend(values.chunks(SET_SIZE).map(action));
+                actions
+                    .extend(sets.iter().map(|set| format!("{verb} {} {set} {direction} {subject}", name(attribute))));
             }
         }
         self.add_rules(role, actions, when);

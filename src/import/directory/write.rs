@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Directory, Entity};
 use crate::ids::HashMap;
 use crate::policy::print::{self, name};
@@ -26,7 +28,7 @@ impl Directory {
         if self.users.is_empty() {
             self.report.warn("this source holds no users; name the files that have them too", String::new());
         }
-        self.warn_of_letter_case();
+        self.warn_of_look_alikes();
         self.break_cycles();
 
         let attribute = |(attribute, values): (&String, &crate::ids::IndexSet<String>)| {
@@ -64,18 +66,30 @@ impl Directory {
         out
     }
 
-    /// Most directories match values whatever their case, and an invariant would watch only one spelling.
-    fn warn_of_letter_case(&mut self) {
-        for (attribute, values) in &self.attributes {
-            let mut spellings: HashMap<String, BTreeSet<&str>> = HashMap::default();
-            for value in values {
-                spellings.entry(value.to_lowercase()).or_default().insert(value);
+    /// An invariant watches one spelling, where people and most directories see one thing.
+    fn warn_of_look_alikes(&mut self) {
+        let values = self.attributes.iter().map(|(name, all)| (cite(name), all.iter().collect::<Vec<_>>()));
+        let entities = [("users", &self.users), ("groups", &self.groups)];
+        let names = entities.map(|(kind, all)| (kind.into(), all.iter().map(|entity| &entity.name).collect()));
+        for (place, all) in values.chain(names) {
+            let (mut first, mut alike) = (HashMap::default(), HashMap::<_, BTreeSet<_>>::default());
+            for text in all {
+                let other = *first.entry(skeleton(text)).or_insert(text);
+                if other != text {
+                    alike.entry(other).or_insert_with(|| [other].into()).insert(text);
+                }
             }
-            for same in spellings.into_values().filter(|same| same.len() > 1) {
-                let same: Vec<_> = same.into_iter().map(cite).collect();
-                let heading = "values differ only in letter case, so an invariant must name each";
-                self.report.warn(heading, format!("{} in {}", same.join(" and "), cite(attribute)));
+            for same in alike.into_values() {
+                let same: Vec<_> = same.into_iter().map(|text| cite(text)).collect();
+                let heading =
+                    "names differ only in letter case, width or what surrounds them; invariants must name each";
+                self.report.warn(heading, format!("{} in {place}", same.join(" and ")));
             }
         }
     }
+}
+
+fn skeleton(text: &str) -> String {
+    let text = text.trim_matches(|c: char| c.is_whitespace() || c.is_control() || c == '.');
+    if text.is_ascii() { text.to_ascii_lowercase() } else { text.nfkc().flat_map(char::to_lowercase).collect() }
 }

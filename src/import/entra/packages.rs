@@ -7,7 +7,7 @@ use super::pages::{Kind, id_of};
 use super::roles::DIRECTORY_ROLE;
 use crate::ids::HashMap;
 use crate::import::directory::{Guard, Holder, Verbs};
-use crate::import::documents::Fields;
+use crate::import::documents::{Fields, items};
 use crate::text::cite;
 
 /// The field under its name in Graph v1.0, or in beta.
@@ -40,11 +40,7 @@ impl Tenant<'_> {
         packages.iter().for_each(|(package, fields)| self.resources(*package, fields));
         for (package, fields) in packages {
             let mut policies = policies.remove(&package).unwrap_or_default();
-            policies.extend(crate::import::documents::items(either(
-                fields,
-                "assignmentPolicies",
-                "accessPackageAssignmentPolicies",
-            )));
+            policies.extend(items(either(fields, "assignmentPolicies", "accessPackageAssignmentPolicies")));
             self.request_rules(package, fields, &policies);
         }
     }
@@ -71,7 +67,7 @@ impl Tenant<'_> {
             let heading = "what packages give is unknown; fetch `resourceRoleScopes($expand=role,scope)` for";
             self.directory.report.warn(heading, cite(&name));
         }
-        for resource in crate::import::documents::items(resources) {
+        for resource in items(resources) {
             let role = either(resource, "role", "accessPackageResourceRole");
             let scope = either(resource, "scope", "accessPackageResourceScope");
             let (role_id, role_name) = (role.text("originId").unwrap_or_default(), role.text("displayName"));
@@ -100,7 +96,7 @@ impl Tenant<'_> {
     }
 
     /// What Entra calls a direct member: a package puts its holders into its groups.
-    pub(super) fn is_member(&self, group: usize) -> Guard {
+    fn is_member(&self, group: usize) -> Guard {
         let givers = self.givers.get(&group).into_iter().flatten().map(|package| self.directory.is_in(*package));
         Guard::any(givers.chain([self.directory.is_directly_in(group)]))
     }

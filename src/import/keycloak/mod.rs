@@ -6,9 +6,9 @@ mod powers;
 use serde_json::Value as Json;
 
 use super::directory::{Directory, Holder, Value};
-use super::documents::{Fields, documents, fault, scalars};
+use super::documents::{Fields, documents, fault, items, scalars};
 use super::ldif::is_secret;
-use crate::ids::{HashMap, IndexMap};
+use crate::ids::{HashMap, HashSet, IndexMap};
 use crate::policy::Source;
 use crate::text::cite;
 
@@ -102,8 +102,12 @@ impl<'a> Realm<'a> {
         let of_clients = ["client", "application"].into_iter().flat_map(|key| roles.entries(key));
         let of_clients = of_clients.map(|(client, list)| (Some(&**client), list));
         for (client, list) in of_clients.chain([(None, roles.at("realm"))]) {
-            for role in super::documents::items(list) {
-                let Some(value) = role.text("name").and_then(|name| self.role(client, name)) else { continue };
+            for role in items(list) {
+                let Some(value) = role.text("name").and_then(|name| self.role(client, name)) else {
+                    let heading = "roles without a `name` were skipped, with their composites";
+                    self.directory.report.warn(heading, cite(role.text("id").or(client).unwrap_or(REALM_ROLE)));
+                    continue;
+                };
                 self.roles_by_id.extend(role.text("id").map(|id| (id, value)));
                 let mut implied = self.roles_in(role.at("composites"), "realm", "client");
                 implied.extend(self.roles_in(role.at("composites"), "", "application"));
@@ -181,7 +185,7 @@ impl<'a> Realm<'a> {
     /// Keycloak makes the account for a client whose export has none.
     fn add_service_accounts(&mut self) {
         let served = self.parts.iter().flat_map(users_of).filter_map(|user| user.text("serviceAccountClientId"));
-        let served: crate::ids::HashSet<_> = served.collect();
+        let served: HashSet<_> = served.collect();
         if self.users.is_empty() || self.parts.iter().flat_map(users_of).count() == served.len() {
             let heading = "the export has no people, as one from the admin console has none; use `kc.sh export`";
             self.directory.report.warn(heading, String::new());

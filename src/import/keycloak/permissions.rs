@@ -5,7 +5,7 @@
 use serde_json::Value as Json;
 
 use super::powers::MANAGE_USERS;
-use super::{CLIENT_ROLE, NAMED_BY, REALM_ROLE, Realm, is_plain, is_role};
+use super::{CLIENT_ROLE, NAMED_BY, Realm, is_plain, is_role};
 use crate::ids::{HashMap, HashSet};
 use crate::import::directory::{Guard, Holder, Value, Verbs};
 use crate::import::documents::{Fields, items, scalars};
@@ -163,7 +163,7 @@ impl Realm<'_> {
             }
             "role" => {
                 let id = subject.text("id")?;
-                let roles = self.directory.values_of(|attribute| [REALM_ROLE, CLIENT_ROLE].contains(&attribute));
+                let roles = self.directory.values_of(is_role);
                 let named = roles.into_iter().filter(|role| self.directory.pair(*role).1 == id);
                 let found: Vec<_> = named.chain(self.roles_by_id.get(id).copied()).collect();
                 (!found.is_empty()).then(|| Guard::any(found.into_iter().map(|role| self.directory.has(role))))

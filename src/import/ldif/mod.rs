@@ -5,7 +5,7 @@ mod reader;
 pub mod snapshot;
 
 pub use dn::{first_value, normalize_dn};
-pub use reader::{Attribute, BadRecord, Reader, Record};
+pub use reader::{Attribute, Reader, Record};
 
 /// The attributes that become values unless the user chooses others.
 pub const DEFAULT_ATTRIBUTES: &[&str] =

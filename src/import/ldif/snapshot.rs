@@ -106,7 +106,8 @@ impl Export<'_> {
             let chosen = self.attributes.iter().find(|name| line.is(name));
             let Some(text) = line.text().map(str::trim) else {
                 if let Some(name) = chosen {
-                    self.directory.report.warn("values that are not UTF-8 text were skipped, in", cite(name));
+                    let place = format!("{} on line {}", cite(name), line.line);
+                    self.directory.report.warn("values that are not UTF-8 text were skipped", place);
                 }
                 continue;
             };
