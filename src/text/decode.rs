@@ -123,7 +123,8 @@ impl<R: Read> BufRead for Decoded<R> {
     }
 }
 
-pub const NOT_TEXT: &str = "is not UTF-8 or UTF-16 text; save the file as UTF-8, or name its code page with --encoding";
+pub const NOT_TEXT: &str =
+    "is not UTF-8 or UTF-16 text; save it as UTF-8, or name its code page where the command has --encoding";
 
 /// A whole file as text.
 pub fn read_file(path: &Path, assumed: Encoding, limit_bytes: usize) -> io::Result<String> {
