@@ -195,3 +195,14 @@ fn a_change_too_large_to_send_spoils_only_itself() {
     daemon.site.write("changes", format!("{head}{many}\n{head}memberUid: ann\n"));
     daemon.run("ingest changes --format ldif").refuses("line 1: the change is larger").says("1 unauthorized");
 }
+
+#[test]
+fn an_audited_deletion_keeps_its_id_wherever_the_log_was_rotated() {
+    let daemon = daemon();
+    let delete =
+        |uid| format!("# delete 7 dc=example cn=root conn=1\ndn: uid={uid},dc=example\nchangetype: delete\n\n");
+    daemon.site.write("whole", ["bo", "ann", "ann"].map(delete).concat());
+    daemon.site.write("rotated", delete("ann"));
+    assert_eq!(daemon.table("ingest whole --format ldif", "outcome"), ["redundant", "recorded", "redundant"]);
+    assert_eq!(daemon.table("ingest rotated --format ldif", "outcome"), ["duplicate"]);
+}

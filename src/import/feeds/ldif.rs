@@ -8,38 +8,51 @@ use super::changes::{Subject, stale};
 use super::directory::{self, Edit, Meaning, meaning};
 use super::fields::in_utc;
 use super::{Miss, NOT_A_USER, Options, Reading};
-use crate::ids::IndexMap;
+use crate::ids::{HashMap, IndexMap};
 use crate::import::ldif::{Attribute, Kind, Record, first_value, kind_of, normalize_dn, stable_id};
 use crate::state::{Change, Event, Op};
 use crate::text::{NOT_TEXT, cite};
 
 const MEMBERS: [&str; 3] = ["member", "uniqueMember", "memberUid"];
 
-/// Ids for records without an `entryCSN`. Each is a hash of the record and those before it, so a change that recurs
-/// gets a new id, and a file that is sent again gets the old ones.
+const RECORDS_A_SECOND: usize = 100_000;
+
+/// Ids for records without an `entryCSN`: a change that recurs gets a new one, a file sent again gets the old ones.
 #[derive(Default)]
 pub struct Ids {
+    /// A hash of all such records so far.
     chain: [u8; 32],
     second: Option<Timestamp>,
+    /// How often each record of an audit log has come in that second.
+    counts: HashMap<[u8; 32], u64>,
     pub bare: bool,
 }
 
 impl Ids {
     fn next(&mut self, record: &Record, second: Option<Timestamp>) -> String {
-        // In an audit log only the same second counts, so that ids do not depend on where the file was rotated.
-        if std::mem::replace(&mut self.second, second) != second {
-            self.chain = second.map_or([0; 32], |second| Sha256::digest(second.as_second().to_be_bytes()).into());
+        if let Some(csn) = record.texts("entryCSN").next() {
+            return csn.trim().into();
         }
-        let mut hash = Sha256::new_with_prefix(self.chain);
-        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), line.value.trim_ascii_end()]);
-        for part in [record.dn.trim_end().as_bytes()].into_iter().chain(parts) {
+        let mut hash = Sha256::new();
+        let header = record.comments.last().filter(|_| second.is_some()).map_or("", |comment| comment);
+        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), &line.value]);
+        for part in [header.as_bytes(), record.dn.as_bytes()].into_iter().chain(parts).map(<[u8]>::trim_ascii_end) {
             hash.update((part.len() as u64).to_be_bytes());
             hash.update(part);
         }
-        self.chain = hash.finalize().into();
-        let csn = record.texts("entryCSN").next();
-        self.bare |= csn.is_none() && second.is_none();
-        csn.map_or_else(|| hex::encode(&self.chain[..12]), String::from)
+        let own: [u8; 32] = hash.finalize().into();
+        self.chain = Sha256::digest([self.chain, own].concat()).into();
+        if std::mem::replace(&mut self.second, second) != second {
+            self.counts.clear();
+        }
+        self.bare |= second.is_none();
+        if second.is_none() || self.counts.len() >= RECORDS_A_SECOND {
+            return hex::encode(&self.chain[..12]);
+        }
+        // The header has the time and the connection, so the id need not depend on where the log was rotated.
+        let count = self.counts.entry(own).or_default();
+        *count += 1;
+        format!("{}-{count}", hex::encode(&own[..12]))
     }
 }
 
