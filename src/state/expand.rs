@@ -39,7 +39,7 @@ impl World {
 
     fn group_in_place_of_user(&self, change: &Change) -> Option<GroupId> {
         let is_unknown = !change.user.is_empty() && self.seen_user(&change.user).is_none();
-        std::iter::once(&change.user).chain(&change.aka).filter(|_| is_unknown).find_map(|name| self.group_named(name))
+        std::iter::once(&change.user).chain(&change.aka).filter(|_| is_unknown).find_map(|name| self.find_group(name))
     }
 
     /// The direct values of the change's attribute that its user or group has.

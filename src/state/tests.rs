@@ -193,6 +193,9 @@ fn a_directorys_names_may_be_groups_and_its_values_have_any_case() {
     let nested = ["reports that the group Chiefs has joined or left the group Team"];
     assert_eq!(logged(&mut world, r#"{"op":"assign","user":"S-1","group":"Team","directory":true}"#), nested);
     assert_eq!(logged(&mut world, r#"{"op":"replace","group":"Team","values":["S-1"],"directory":true}"#), nested);
+    send(&mut world, r#"{"op":"assign","user":"bo","group":"New"}"#);
+    let value = logged(&mut world, r#"{"op":"add","user":"New","attribute":"key","value":"b","directory":true}"#);
+    assert_eq!(value, ["adds key b to group New"]);
     assert_eq!(world.live_users().count(), 2);
 }
 
