@@ -258,6 +258,17 @@ fn users_share_regions_and_one_alert() {
 }
 
 #[test]
+fn one_proof_covers_the_members_of_many_groups_that_an_administrator_could_change() {
+    let people: String = (0..50).map(|n| format!("group G{n} user u{n} in G{n} rule Root can assign G{n} ")).collect();
+    let mut bench = Bench::ample();
+    bench.policy(&format!(
+        "attribute key = {{root, vault}} role Root trusted held if key has root {people}
+         rule Root can add key {{root, vault}} to group   invariant i: never key has vault"
+    ));
+    assert_eq!(bench.monitor.work.solver_calls, 1);
+}
+
+#[test]
 fn a_reload_or_a_new_invariant_solves_only_what_it_touches() {
     let mut bench = Bench::ample();
     bench.policy(&format!("{TWO_WINGS}{}", crowd(10)));

@@ -78,7 +78,12 @@ impl<'a> Lift<'a> {
                 self.relied_on.push(task.guard(node));
             } else if task.is_and(node) {
                 let reasons = task.inputs(node).filter(|input| !self.possible.contains(*input));
-                self.relied_on.extend(reasons.min_by_key(|input| (!seen.contains(*input), costs[*input])));
+                // A reason about a group is the same for every user, so it costs the proof none of them.
+                let is_shared = |input: Node| {
+                    task.is_literal(input) && self.ground.flip(input).is_none_or(|x| x.subject().is_some())
+                };
+                let best = reasons.min_by_key(|input| (!seen.contains(*input), !is_shared(*input), costs[*input]));
+                self.relied_on.extend(best);
             } else {
                 self.relied_on.extend(task.inputs(node));
             }
