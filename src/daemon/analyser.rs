@@ -20,7 +20,7 @@ const SNAPSHOT_ENTRIES_PER_USER: u64 = 3;
 /// How far analysis has come. All that it reflects is stored.
 #[derive(Clone, Default)]
 pub struct Progress {
-    /// False until the verdicts of the last run have been taken up.
+    /// False until all that the log had at the start is analysed.
     pub is_ready: bool,
     pub seq: u64,
     pub alert_id: u64,
@@ -33,13 +33,15 @@ pub struct Progress {
 
 struct Analyser<'a> {
     shared: &'a Arc<Shared>,
+    /// The log's last entry at the start.
+    start_seq: u64,
     policy_seq: u64,
     snapshot_seq: u64,
     saving: Option<JoinHandle<()>>,
 }
 
 pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger }: Past) -> Result<(), StoreError> {
-    let store = &shared.store;
+    let (store, start_seq) = (&shared.store, shared.store.log.head().seq);
     let (monitor, corrections) = Monitor::resume(
         world,
         &ledger,
@@ -49,7 +51,7 @@ pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger
     );
     drop(ledger);
     *shared.monitor.write() = monitor;
-    let mut analyser = Analyser { shared, policy_seq, snapshot_seq: 0, saving: None };
+    let mut analyser = Analyser { shared, start_seq, policy_seq, snapshot_seq: 0, saving: None };
     let mut seq = analyser.publish(corrections)?;
     loop {
         let is_last_pass = shared.writer.is_closed();
@@ -97,7 +99,8 @@ impl Analyser<'_> {
         self.shared.progress.send_modify(|progress| {
             let Monitor { seq, alert_id, work, .. } = *monitor;
             let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
-            *progress = Progress { is_ready: true, seq, alert_id, policy, invariants, work, sources, failure };
+            let is_ready = seq >= self.start_seq;
+            *progress = Progress { is_ready, seq, alert_id, policy, invariants, work, sources, failure };
         });
         if has_alerts {
             self.shared.wake_couriers();

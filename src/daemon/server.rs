@@ -37,8 +37,9 @@ impl Server {
     pub fn prepare(config: &Config) -> Result<Self, Failure> {
         let (address, probe_address) =
             (resolve(&config.listen)?, config.probe_listen.as_deref().map(resolve).transpose()?);
-        let gate = Arc::new(Gate::new(config, address.ip().to_canonical().is_loopback())?);
-        if !address.ip().to_canonical().is_loopback() && (config.tls.is_none() || gate.is_open_to_all()) {
+        let is_loopback = address.ip().to_canonical().is_loopback();
+        let gate = Arc::new(Gate::new(config, is_loopback)?);
+        if !is_loopback && (config.tls.is_none() || gate.is_open_to_all()) {
             if !config.access.allow_insecure {
                 return Err(format!(
                     "{address} is not a loopback address, so reachd needs TLS (--tls-certificate, --tls-key) and \

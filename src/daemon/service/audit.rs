@@ -149,7 +149,7 @@ impl Service {
     pub(super) async fn send_export(self, outlet: Outlet<v1::ExportResponse>) -> Result<(), Error> {
         // A daemon whose disk is full is just when a backup is wanted, so a failure does not stop it.
         let progress = match self.shared.caught_up().await {
-            Err(Error::Failed(_)) if self.shared.progress.borrow().is_ready => self.shared.progress.borrow().clone(),
+            Err(Error::Failed(_)) if self.shared.progress.borrow().seq > 0 => self.shared.progress.borrow().clone(),
             other => other?,
         };
         self.blocking(move |service| {
