@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{self, Read};
-use std::sync::mpsc;
 
 use prost::Message;
+use tokio::sync::mpsc;
 
 use crate::import::feeds::{Direction, Feed, Miss, Reading, Spool};
 use crate::limits;
@@ -22,6 +22,11 @@ const EVENT_BYTES: usize = limits::REQUEST_BYTES - 2 * BATCH_BYTES;
 pub struct Slot {
     pub line: u64,
     pub refused: Option<v1::Receipt>,
+}
+
+pub struct Batch {
+    pub request: v1::IngestRequest,
+    pub slots: Vec<Slot>,
 }
 
 /// A record on its way through the spool.
@@ -43,8 +48,7 @@ pub struct Summary {
 }
 
 pub struct Batches {
-    requests: tokio::sync::mpsc::Sender<v1::IngestRequest>,
-    places: mpsc::Sender<Vec<Slot>>,
+    courier: mpsc::Sender<Batch>,
     events: Vec<v1::Event>,
     slots: Vec<Slot>,
     bytes: usize,
@@ -63,9 +67,9 @@ impl<R: Read> Read for Eager<'_, '_, R> {
 }
 
 impl Batches {
-    pub fn new(requests: tokio::sync::mpsc::Sender<v1::IngestRequest>, places: mpsc::Sender<Vec<Slot>>) -> Self {
+    pub fn new(courier: mpsc::Sender<Batch>) -> Self {
         let (events, slots) = (Vec::new(), Vec::new());
-        Self { requests, places, events, slots, bytes: 0, is_open: true, summary: Summary::default() }
+        Self { courier, events, slots, bytes: 0, is_open: true, summary: Summary::default() }
     }
 
     /// Sends the records as they come. `timed` says whether to note which way their times run.
@@ -135,15 +139,9 @@ impl Batches {
     fn flush(&mut self) {
         if !self.slots.is_empty() {
             let request = v1::IngestRequest { events: std::mem::take(&mut self.events) };
-            self.is_open = self.places.send(std::mem::take(&mut self.slots)).is_ok()
-                && self.requests.blocking_send(request).is_ok();
+            self.is_open =
+                self.courier.blocking_send(Batch { request, slots: std::mem::take(&mut self.slots) }).is_ok();
             self.bytes = 0;
         }
-    }
-
-    pub fn finish(self) -> Summary {
-        // Before the stream ends, so that its end can be told from a daemon that hung up.
-        drop(self.places);
-        self.summary
     }
 }

@@ -39,6 +39,12 @@ impl Stop {
         self.0.load(Ordering::Relaxed)
     }
 
+    pub async fn raised(&self) {
+        while !self.is_raised() {
+            tokio::time::sleep(POLL).await;
+        }
+    }
+
     /// An error and not an end, which would make half a record look whole.
     fn check(&self) -> io::Result<()> {
         if self.is_raised() { Err(io::Error::other("stopped")) } else { Ok(()) }

@@ -7,7 +7,7 @@ use super::output::{self, Out};
 use super::{Exit, Outcome};
 use crate::daemon::Failure;
 use crate::import::{arbac, csv, entra, keycloak, ldif};
-use crate::text::{Encoding, cite, printable};
+use crate::text::{Decoded, Encoding, cite, printable};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
@@ -78,7 +78,7 @@ impl Import {
         let mut directory = match self.format {
             Format::Arbac => return Ok(arbac::import(&sources()?, &budgets)?),
             Format::Keycloak => keycloak::import(&sources()?, attributes)?,
-            Format::Ldif => ldif::snapshot::import(&self.files, encoding, attributes)?,
+            Format::Ldif => ldif::snapshot::import(&self.files, |path| Decoded::open(path, encoding), attributes)?,
             Format::Entra => entra::import(&sources()?, attributes)?,
             Format::Csv => {
                 let (user, group) = (self.user_column.as_deref(), self.group_column.as_deref());

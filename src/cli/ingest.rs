@@ -3,23 +3,23 @@
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
 
 use serde::Serialize;
-use tokio_stream::wrappers::ReceiverStream;
 
-use super::batches::{Batches, Slot, Summary};
+use super::batches::{Batches, Summary};
 use super::client::Remote;
+use super::courier::Courier;
 use super::follow::{Generation, Stop};
 use super::output::{self, Out};
 use super::{Exit, Outcome as CommandOutcome};
 use crate::daemon::Failure;
 use crate::files::Unreadable;
-use crate::import::feeds::{Direction, Feed, Format, GroupsBy, Options, Realm};
+use crate::import::feeds::{Direction, Feed, Format, GroupsBy, Options, Others, Realm};
 use crate::import::ldif::is_secret;
+use crate::import::ldif::snapshot::read_entries;
 use crate::limits;
 use crate::state::Outcome;
-use crate::text::{Decoded, Encoding, cite, count, number, printable};
+use crate::text::{Decoded, Encoding, cite, count, number, printable, read_file};
 use crate::wire::{Numbered, v1};
 
 const BATCHES_AHEAD: usize = 4;
@@ -42,7 +42,7 @@ pub struct Ingest {
     /// What wrote the file
     #[arg(long, value_enum, default_value = "json", ignore_case = true)]
     format: Format,
-    /// Keep reading as the file grows, through rotation and truncation
+    /// Keep reading as the file grows, through rotation, truncation and restarts of the daemon
     #[arg(long, conflicts_with = "order")]
     follow: bool,
     /// How the records are ordered [default: oldest first, unless the times in a keycloak, entra or windows file fall]
@@ -54,9 +54,9 @@ pub struct Ingest {
     /// What the policy calls groups by [default: name for okta, otherwise id]
     #[arg(long, value_enum, value_name = "WHAT")]
     groups_by: Option<GroupsBy>,
-    /// A file of Keycloak's realm export, for the client names, attribute names and defaults that events lack; may repeat
+    /// A file that was imported, for what records leave out: Keycloak's realm, or the LDIF of a directory; may repeat
     #[arg(long, value_name = "FILE")]
-    realm: Vec<PathBuf>,
+    export: Vec<PathBuf>,
     /// The source of events that name none [default: the format, for another system's log]
     #[arg(long, value_name = "NAME")]
     source: Option<String>,
@@ -93,50 +93,49 @@ impl Ingest {
         let options = self.options()?;
         let (source, size) =
             if self.follow { (None, None) } else { open(&self.file).map(|(x, size)| (Some(x), size))? };
-        let mut client = self.remote.connect().await?;
+        let client = self.remote.connect().await?;
         let stop = if self.follow { Stop::on_signals()? } else { Stop::default() };
         let reversed = self.is_newest_first(&options, size.is_some())?;
         let bar = size.map_or_else(indicatif::ProgressBar::hidden, |size| {
             output::progress(Some(size), "{wide_bar} {bytes} of {total_bytes}")
         });
         let source = source.map(|source| bar.wrap_read(source));
-        let (requests, to_send) = tokio::sync::mpsc::channel(BATCHES_AHEAD);
-        let (slots, to_fill) = mpsc::channel();
+        let (to_courier, to_send) = tokio::sync::mpsc::channel(BATCHES_AHEAD);
+        let reader_stop = stop.clone();
         let (path, encoding, timed) =
             (self.file.clone(), self.encoding.unwrap_or_default(), self.format != Format::Json);
         let reader = std::thread::spawn(move || {
-            let (mut feed, mut batches) = (Feed::new(options), Batches::new(requests, slots));
+            let (mut feed, mut batches) = (Feed::new(options), Batches::new(to_courier));
             let read = match source {
                 Some(source) if reversed => batches.send_reversed(&mut feed, source, encoding),
                 Some(source) => batches.send(&mut feed, source, encoding, timed),
                 None => loop {
-                    let read =
-                        Generation::open(&path, &stop).and_then(|log| batches.send(&mut feed, log, encoding, timed));
+                    let read = Generation::open(&path, &reader_stop)
+                        .and_then(|log| batches.send(&mut feed, log, encoding, timed));
                     if read.is_err() || !batches.is_open {
-                        break if stop.is_raised() { Ok(()) } else { read };
+                        break if reader_stop.is_raised() { Ok(()) } else { read };
                     }
                 },
             };
-            let summary = batches.finish();
-            read.map(|()| (summary, feed.has_bare_records()))
+            read.map(|()| (batches.summary, feed.has_bare_records()))
         });
 
-        let mut responses = client.ingest(ReceiverStream::new(to_send)).await?.into_inner();
         let mut tally = BTreeMap::new();
-        while let Some(response) = responses.message().await? {
-            let mut receipts = response.receipts.into_iter();
-            for Slot { line, refused } in to_fill.try_recv().unwrap_or_default() {
-                let receipt = refused.or_else(|| receipts.next()).ok_or("the daemon sent too few receipts")?;
+        let mut take = |receipts: Vec<(u64, v1::Receipt)>| {
+            for (line, receipt) in receipts {
                 let outcome = Outcome::from_number(receipt.outcome)?;
                 *tally.entry(outcome).or_insert(0u64) += 1;
                 self.print(out, line, outcome, &receipt, tally[&outcome])?;
             }
-            out.flush()?;
+            Ok(out.flush()?)
+        };
+        let mut courier = Courier::new(to_send);
+        if self.follow {
+            courier.deliver_through_restarts(client, &self.remote, &stop, &mut take).await?;
+        } else {
+            courier.deliver(client, &mut take).await?;
         }
         bar.finish_and_clear();
-        if !matches!(to_fill.try_recv(), Err(mpsc::TryRecvError::Disconnected)) {
-            return Err("the daemon ended the stream early; send the events again".into());
-        }
         let read = reader.join().map_err(|_| "the input could not be read")?;
         let (summary, bare) = read.map_err(Unreadable::at(&self.file))?;
         report(&summary, bare && tally.contains_key(&Outcome::Duplicate));
@@ -156,7 +155,10 @@ impl Ingest {
                 self.follow && self.file == Path::new("-"),
                 "standard input is always sent as it comes; leave out --follow",
             ),
-            (!self.realm.is_empty() && format != Format::Keycloak, "--realm is for --format keycloak"),
+            (
+                !self.export.is_empty() && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
+                "--export is for --format keycloak, ldif or windows",
+            ),
             (
                 !self.attributes.is_empty() && format == Format::Json,
                 "--attribute is for another system's log; add --format",
@@ -176,18 +178,21 @@ impl Ingest {
             )
             .into());
         }
-        let mut realm = None;
-        for path in &self.realm {
-            let realm = realm.get_or_insert_with(Realm::default);
-            realm.read(path, self.encoding.unwrap_or_default()).map_err(Unreadable::at(path))?;
+        let (mut realm, mut others, encoding) = (None, Others::default(), self.encoding.unwrap_or_default());
+        for path in &self.export {
+            if format == Format::Keycloak {
+                let realm = realm.get_or_insert_with(Realm::default);
+                let text = read_file(path, encoding, limits::POLICY_BYTES);
+                text.and_then(|text| realm.read(&text)).map_err(Unreadable::at(path))?;
+            } else {
+                read_entries(path, Decoded::open(path, encoding), |entry| others.see_entry(entry))?;
+            }
         }
-        Ok(Options {
-            format,
-            source: self.source.clone(),
-            attributes: self.attributes.clone(),
-            groups_by: self.groups_by,
-            realm,
-        })
+        if realm.as_ref().is_some_and(|realm| !realm.has_settings) {
+            return Err("no file of --export has the realm's roles or clients; name REALM-realm.json too".into());
+        }
+        let (source, attributes) = (self.source.clone(), self.attributes.clone());
+        Ok(Options { format, source, attributes, groups_by: self.groups_by, realm, others })
     }
 
     /// Only a file can be looked at before it is sent.

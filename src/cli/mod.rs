@@ -5,6 +5,7 @@ mod audit;
 mod batches;
 mod check;
 mod client;
+mod courier;
 mod demo;
 mod follow;
 mod import;

@@ -177,7 +177,13 @@ impl Table {
             }
             let signs = match options.separator {
                 Some(separator) => vec![separator],
-                None if !columns.lists[column] => Vec::new(),
+                None if !columns.lists[column] => {
+                    if text.contains([';', '|', '\n']) {
+                        let heading = "cells look like lists, and were taken as one name; --separator splits them, in";
+                        self.directory.report.warn(heading, cite(&columns.header[column]));
+                    }
+                    Vec::new()
+                }
                 None if text.contains([';', '|', '\n', '=']) || !text.contains(',') => vec![';', '|', '\n'],
                 None => {
                     let heading = "cells were split at commas, unless --separator names another sign, in";

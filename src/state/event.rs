@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::limits;
-use crate::text::normalize;
+use crate::text::{normalize, shorten};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -96,6 +96,11 @@ impl Change {
             values: Vec::new(),
             directory: false,
         }
+    }
+
+    /// Reports what events cannot express. The text leaves room to grow in its normal form.
+    pub fn stale(what: impl AsRef<str>) -> Self {
+        Self { value: shorten(what.as_ref(), limits::NAME_BYTES / 4).into(), ..Self::on_user(Op::Stale, "") }
     }
 
     /// The change that makes a fact present or absent. Without an attribute it is a membership.

@@ -6,7 +6,6 @@ use super::{Change, Fact, Op, World};
 use crate::ids::{HashSet, IndexSet};
 use crate::policy::print::name;
 use crate::policy::{GroupId, ValueId};
-use crate::text::shorten;
 
 impl World {
     /// The plain changes that a change amounts to. A `replace` that changes nothing stays as it is.
@@ -110,11 +109,7 @@ impl World {
 }
 
 fn stale(group: &str, what: String) -> Change {
-    Change {
-        group: group.into(),
-        value: shorten(&what, crate::limits::NAME_BYTES).into(),
-        ..Change::on_user(Op::Stale, "")
-    }
+    Change { group: group.into(), ..Change::stale(what) }
 }
 
 fn nesting_changed(member: &str, group: &str) -> Change {

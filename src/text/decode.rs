@@ -41,6 +41,12 @@ pub struct Decoded<R> {
     ended: bool,
 }
 
+impl Decoded<File> {
+    pub fn open(path: &Path, assumed: Encoding) -> io::Result<Self> {
+        Ok(Self::new(File::open(path)?, assumed))
+    }
+}
+
 impl<R: Read> Decoded<R> {
     pub fn new(source: R, assumed: Encoding) -> Self {
         Self { source, assumed, decoder: None, raw: Vec::new(), text: Vec::new(), taken: 0, ended: false }

@@ -45,7 +45,7 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
 
 #[test]
 fn keycloak() {
-    let arguments = "keycloak.jsonl --format keycloak --realm realm.json";
+    let arguments = "keycloak.jsonl --format keycloak --export realm.json";
     let ann = tells_the_story(arguments, "1 record: failed operation", "keycloak k2 u-9 2026-01-05T09:30:02Z");
     assert!(
         ["approver", "ledger/pay", "ledger/read"].iter().all(|role| ann.contains(role)) && !ann.contains("Sales"),
@@ -99,6 +99,44 @@ fn a_windows_event_is_the_same_in_xml_and_json_however_it_is_saved() {
     }
     daemon.site.write("cut", xml.replacen("</Event>", "", 1));
     daemon.run("ingest cut --format windows").refuses("line 3: the event has no `</Event>`").says("3 duplicate");
+}
+
+#[test]
+fn each_tools_json_gives_a_windows_event_its_id_and_time() {
+    const PROVIDER: &str = "Microsoft-Windows-Security-Auditing";
+    let daemon = daemon();
+    let (time, name) = (json!({"SystemTime": "2026-01-05T09:30:02.5Z"}), json!({"Name": PROVIDER}));
+    let data = json!({"MemberSid": "S-1-5-21-7-1101", "TargetSid": "S-1-5-21-7-2001"});
+    let dump = json!({"Event": {"EventData": data, "System": {"EventID": 4751, "EventRecordID": 9, "Computer": "dc1",
+        "Provider": {"#attributes": name}, "TimeCreated": {"#attributes": time}}}});
+    let separate = json!({"Event": {"EventData": data, "System": {"EventID": 4751, "EventRecordID": 9, "Computer": "dc1",
+        "Provider_attributes": name, "TimeCreated_attributes": time}}});
+    let nxlog = json!({"EventID": 4751, "RecordNumber": 9, "Hostname": "dc1", "SourceName": PROVIDER,
+        "EventTime": "2026-01-05T10:30:02.5+01:00", "Keywords": -9214364837600034816i64,
+        "MemberSid": data["MemberSid"], "TargetSid": data["TargetSid"]});
+    daemon.site.write("log", json!([dump, separate, nxlog]).to_string());
+    let receipts = ["unauthorized", "duplicate", "duplicate"].map(|outcome| format!("dc1/9/1767605402 {outcome}"));
+    assert_eq!(daemon.table("ingest log --format windows", "id outcome"), receipts);
+}
+
+#[test]
+fn windows_tells_of_moves_deletions_and_a_cleared_log() {
+    let daemon = daemon();
+    let send = |records: Value| {
+        daemon.site.write("log", records.to_string());
+        daemon.run("ingest log --format windows").exits(0);
+    };
+    send(json!([
+        {"EventID": 5139, "ObjectClass": "user", "OldObjectDN": "UID=ann,DC=example", "NewObjectDN": "UID=ann,OU=new"},
+        {"EventID": 4728, "MemberName": "UID=ann,OU=new", "TargetSid": "S-1-5-21-7-2001"},
+        {"EventID": 4730, "TargetSid": "S-1-5-21-7-2002"},
+        {"EventID": 1102, "SourceName": "Microsoft-Windows-Eventlog"},
+    ]));
+    let ann = user(&daemon, "ann");
+    assert!(ann.contains("Payers") && !ann.contains("Clerks"), "{ann}");
+    assert_eq!(stale_alerts(&daemon), 2);
+    send(json!({"EventID": 4726, "TargetSid": "S-1-5-21-7-1101"}));
+    assert!(daemon.rows("verdicts").is_empty());
 }
 
 fn records(daemon: &Daemon, file: &str) -> Vec<Value> {

@@ -1,7 +1,9 @@
 //! Input that is still being written.
 
 use std::fs::{self, OpenOptions};
-use std::io::Write;
+use std::io::{self, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Mutex};
 
 use crate::feeds::daemon;
 use crate::harness::{columns, wait_until};
@@ -34,6 +36,65 @@ fn a_log_is_followed_through_rotation_and_truncation() {
     receipts(6);
     follower.signal("TERM");
     assert_eq!(columns(&follower.end().exits(0).rows(), "id"), ["a", "b", "c", "d", "e", "f"]);
+}
+
+/// One address for daemons that come and go, since another test could take a port that was given up.
+fn relay(target: Arc<Mutex<Option<String>>>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let pass = |mut from: TcpStream, mut to: TcpStream| {
+        std::thread::spawn(move || {
+            let _ = io::copy(&mut from, &mut to);
+            let _ = to.shutdown(Shutdown::Both);
+        });
+    };
+    std::thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let Some(url) = &*target.lock().unwrap() else { continue };
+            let daemon = TcpStream::connect(url.trim_start_matches("http://")).unwrap();
+            pass(client.try_clone().unwrap(), daemon.try_clone().unwrap());
+            pass(daemon, client);
+        }
+    });
+    url
+}
+
+#[test]
+fn a_follower_outlives_the_daemon_and_loses_nothing() {
+    let mut daemon = daemon();
+    let site = daemon.site.clone();
+    let target = Arc::new(Mutex::new(Some(daemon.url.clone())));
+    let aim_at = |url: Option<&String>| *target.lock().unwrap() = url.cloned();
+    let mut log = fs::File::create(site.path("log")).unwrap();
+    let mut append = |id| log.write_all(event(id).as_bytes()).unwrap();
+    let follower = site.spawn("", &format!("ingest log --follow --json --server {}", relay(target.clone())));
+    let receipts = |n| wait_until("a receipt", || follower.out().lines().count() >= n);
+    append("a");
+    receipts(1);
+
+    // A frozen daemon is sent an event that it never answers.
+    daemon.process.signal("STOP");
+    append("b");
+    aim_at(None);
+    daemon.kill();
+    wait_until("a warning", || follower.err().contains("trying again"));
+    append("c");
+    daemon = site.serve("");
+    aim_at(Some(&daemon.url));
+    receipts(3);
+
+    aim_at(None);
+    daemon.stop();
+    append("d");
+    daemon = site.serve("");
+    aim_at(Some(&daemon.url));
+    receipts(4);
+    assert_eq!(daemon.table("verdicts", "user"), ["a", "ann", "b", "c", "d"]);
+
+    aim_at(None);
+    daemon.kill();
+    follower.signal("TERM");
+    assert_eq!(columns(&follower.end().exits(0).rows(), "id"), ["a", "b", "c", "d"]);
 }
 
 #[test]

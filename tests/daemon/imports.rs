@@ -2,18 +2,18 @@
 
 use std::path::Path;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::harness::{Ran, Site, columns, copy_folder};
 
-fn fixtures() -> Site {
+pub fn fixtures() -> Site {
     let site = Site::new("");
     copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/import"), &site.path(""));
     site
 }
 
 #[track_caller]
-fn import(site: &Site, line: &str) -> Ran {
+pub fn import(site: &Site, line: &str) -> Ran {
     let ran = site.run(&format!("import {line}")).exits(0);
     assert!(!ran.out.contains("hunter2") && !ran.err.contains("hunter2"), "{ran:#?}");
     site.write("main.policy", &ran.out);
@@ -22,7 +22,7 @@ fn import(site: &Site, line: &str) -> Ran {
 
 /// The verdicts that are not `safe`, by user.
 #[track_caller]
-fn findings(site: &Site, never: &str) -> Vec<String> {
+pub fn findings(site: &Site, never: &str) -> Vec<String> {
     site.write("never.policy", format!("invariant i: never {never}"));
     let ran = site.run("check main.policy never.policy --json");
     assert!(matches!(ran.status, Some(0 | 1)), "{ran:#?}");
@@ -106,6 +106,54 @@ fn a_realm_keeps_nesting_composites_and_permissions() {
     assert_eq!(findings(&site, "in /vault by manage-users").len(), 4);
 }
 
+/// The fixture's realm with these authorization settings of version 1.
+fn import_version_1(site: &Site, settings: Value) -> Ran {
+    let mut realm: Value = serde_json::from_str(&site.read("realm.json")).unwrap();
+    realm["clients"] = json!([{"clientId": "realm-management", "authorizationSettings": settings}]);
+    site.write("old.json", realm.to_string());
+    import(site, "keycloak old.json")
+}
+
+#[test]
+fn permissions_of_version_1_reach_their_resource_alone() {
+    let site = fixtures();
+    let permission = |name: &str, resource: &str, scope: &str, applied: &[&str]| {
+        let [resources, scopes, applied] = [&[resource], &[scope], applied].map(|list| json!(list).to_string());
+        json!({"name": name, "type": "scope", "config": {"resources": resources, "scopes": scopes, "applyPolicies": applied}})
+    };
+    let policies = json!([
+        {"name": "desk", "type": "user", "config": {"users": "[\"ben\"]"}},
+        permission("manage.membership.permission.group.g-3", "group.resource.g-3", "manage-membership", &["desk"]),
+        permission("manage.permission.group.g-1", "group.resource.g-1", "manage", &[]),
+        permission("map-role.permission.r-3", "role.resource.r-3", "map-role", &["desk"]),
+        permission("view.permission.users", "Users", "view", &["desk"]),
+    ]);
+    import_version_1(&site, json!({"policyEnforcementMode": "ENFORCING", "policies": policies}));
+    assert_eq!(findings(&site, "in /vault and realm-role has auditor").len(), 3);
+    assert_eq!(findings(&site, "in /staff or realm-role has lead"), ["ann violated", "root reachable"]);
+    // With no administrator counted, the permission still serves its holder.
+    assert_eq!(findings(&site, "in /vault by composites"), ["ben reachable", "root reachable"]);
+
+    import_version_1(&site, json!({"policyEnforcementMode": "DISABLED"})).says("enforcement mode");
+    assert_eq!(findings(&site, "realm-role has lead").len(), 3);
+}
+
+#[test]
+fn the_user_profile_says_what_users_may_edit() {
+    let site = fixtures();
+    let joiners = |profile: Value| {
+        let provider = json!([{"config": {"kc.user.profile.config": [profile.to_string()]}}]);
+        let more = json!({"realm": "shop", "components": {"org.keycloak.userprofile.UserProfileProvider": provider},
+            "users": [{"username": "cy", "attributes": {"level": ["top"]}}]});
+        site.write("more", more.to_string());
+        import(&site, "keycloak realm.json more");
+        findings(&site, "level has top for ben").len()
+    };
+    let edited_by = |who| json!({"attributes": [{"name": "level", "permissions": {"edit": [who]}}]});
+    assert_eq!([edited_by("user"), edited_by("admin")].map(joiners), [1, 0]);
+    assert_eq!(["ENABLED", "ADMIN_EDIT"].map(|policy| joiners(json!({"unmanagedAttributePolicy": policy}))), [1, 0]);
+}
+
 #[test]
 fn a_composite_that_comes_later_brings_its_parts() {
     let site = fixtures();
@@ -129,7 +177,7 @@ fn ldif_imports_through_cycles_case_and_dangling_members() {
     let site = fixtures();
     import(&site, "ldif directory.ldif").says("cycle").says("uid=gone").says("2 users").says("S-1-5-21-7-1104");
     assert_eq!(findings(&site, "in red and in blue and businessCategory has audit"), ["ann violated"]);
-    assert_eq!(findings(&site, "in \"Domain Users\""), ["ben violated"]);
+    assert_eq!(findings(&site, "in \"Domain Users\""), ["ann reachable", "ben violated"]);
     assert_eq!(findings(&site, "in ops"), ["ann reachable", "ben violated"]);
 }
 

@@ -21,6 +21,10 @@ use crate::text::{cite, nfc};
 const SECRET_STARTS: [&str; 9] =
     ["-----BEGIN", "data:image/", "{SSHA", "{SHA", "{CRYPT}", "{PBKDF2", "{ARGON2}", "$argon2", "ssh-rsa "];
 
+pub fn is_secret_value(value: &str) -> bool {
+    SECRET_STARTS.iter().any(|start| value.starts_with(start))
+}
+
 /// An attribute and one of its values, by their places in the directory.
 pub type Value = (usize, usize);
 
@@ -80,7 +84,7 @@ impl Directory {
         if attribute.is_empty() || value.is_empty() {
             return None;
         }
-        if SECRET_STARTS.iter().any(|start| value.starts_with(start)) {
+        if is_secret_value(&value) {
             self.report.skip("values that are keys, password hashes or pictures, in", cite(&attribute));
             return None;
         }

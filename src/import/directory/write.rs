@@ -22,9 +22,7 @@ impl Directory {
             count(self.rules.len(), "rule"),
         ];
         let read = format!("imported {}", read.join(", "));
-        if self.rules.is_empty() {
-            self.report.warn(NO_RULES, String::new());
-        }
+        self.warn_if_there_are_no_rules();
         if self.users.is_empty() {
             self.report.warn("this source holds no users; name the files that have them too", String::new());
         }
@@ -48,6 +46,13 @@ impl Directory {
             section.iter().for_each(|statement| policy.extend([statement, "\n"]));
         }
         (policy, read + &self.report.summary())
+    }
+
+    /// A reader calls this itself before it adds rules that only make up for what feeds miss.
+    pub fn warn_if_there_are_no_rules(&mut self) {
+        if self.rules.is_empty() {
+            self.report.warn(NO_RULES, String::new());
+        }
     }
 
     fn statement(&self, kind: &str, link: &str, entity: &Entity) -> String {

@@ -140,6 +140,9 @@ impl Parser<'_, '_> {
     fn comparison(&mut self, property: &str, operator: &str, operands: &[Option<String>]) -> Option<Bounds> {
         let property = property.strip_prefix("user.").filter(|property| !SELF_EDITED.contains(property))?;
         let attribute = *self.tenant.properties.iter().find(|name| name.eq_ignore_ascii_case(property))?;
+        if self.tenant.partly_known.contains(&attribute) {
+            return None;
+        }
         let directory = &mut self.tenant.directory;
         let mut values = Some(directory.values_of(|name| name == attribute)).filter(|all| all.len() <= VALUES)?;
         let positive = if operator == "ne" { "eq" } else { operator.strip_prefix("not").unwrap_or(operator) };
@@ -191,7 +194,7 @@ impl Tenant<'_> {
             let rule = fields.text("membershipRule").or(is_dynamic.then_some(""));
             let (Some(rule), Some(group)) = (rule, self.group(id)) else { continue };
             let name = self.directory.groups[group].name.clone();
-            if rule.trim_start_matches(['(', ' ']).starts_with("device.") {
+            if rule.trim_start_matches(['(', ' ']).starts_with("device.") && !rule.to_lowercase().contains("user.") {
                 self.directory.report.skip("rules for devices", cite(&name));
                 continue;
             }

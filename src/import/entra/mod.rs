@@ -1,13 +1,16 @@
 //! A Microsoft Entra tenant, from Graph's JSON.
 
 mod dynamic;
+mod gaps;
 mod packages;
 mod pages;
+mod paging;
 mod roles;
 
 use serde_json::Value as Json;
 
 use self::pages::{Kind, Object, Objects, id_of};
+pub use self::roles::DIRECTORY_ROLE;
 use super::directory::{Directory, Guard, Holder, Verbs};
 use super::documents::{Fields, scalars};
 use crate::ids::{HashMap, IndexMap};
@@ -15,7 +18,7 @@ use crate::policy::Source;
 use crate::text::cite;
 
 /// The properties of users that become values unless the user chooses others.
-pub const DEFAULT_PROPERTIES: &[&str] = &[
+const DEFAULT_PROPERTIES: &[&str] = &[
     "accountEnabled",
     "city",
     "companyName",
@@ -29,12 +32,21 @@ pub const DEFAULT_PROPERTIES: &[&str] = &[
     "userType",
 ];
 
+/// The properties that become values, spelled the same for an import and a feed.
+pub fn properties(chosen: &[String]) -> impl Iterator<Item = &str> {
+    let usual = |name: &str| DEFAULT_PROPERTIES.iter().copied().find(|usual| usual.eq_ignore_ascii_case(name));
+    let defaults = DEFAULT_PROPERTIES.iter().copied().filter(|_| chosen.is_empty());
+    chosen.iter().map(move |name| usual(name).unwrap_or(name)).chain(defaults)
+}
+
 struct Tenant<'a> {
     directory: Directory,
     objects: &'a Objects,
     holders: HashMap<&'a str, Holder>,
     /// The chosen properties that the export has, as Graph spells them.
     properties: Vec<&'a str>,
+    /// Those of them that were not fetched for every user. Graph writes null for one that is merely empty.
+    partly_known: Vec<&'a str>,
     /// For each group that has owners, which users they are.
     owners: IndexMap<usize, Vec<Guard>>,
     /// For each group, the access packages that give it.
@@ -50,19 +62,21 @@ pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, String
         let has_people = ["members", "owners"].iter().any(|list| object.fields.field(list).is_some());
         object.kind = has_people.then_some(Kind::Group);
     }
-    let usual = |name: &str| DEFAULT_PROPERTIES.iter().copied().find(|usual| usual.eq_ignore_ascii_case(name));
-    let mut properties: Vec<_> = chosen.iter().map(|name| usual(name).unwrap_or(name)).collect();
-    properties.extend(DEFAULT_PROPERTIES.iter().filter(|_| chosen.is_empty()));
-    properties.retain(|name| objects.values().any(|x| x.kind == Some(Kind::User) && x.fields.field(name).is_some()));
+    let users = || objects.values().filter(|object| object.kind == Some(Kind::User)).map(|user| &user.fields);
+    let properties: Vec<_> = properties(chosen).filter(|name| users().any(|x| x.field(name).is_some())).collect();
+    let partly_known = properties.iter().copied().filter(|name| users().any(|x| x.field(name).is_none())).collect();
     let (holders, owners, givers, role_names) = Default::default();
-    let mut tenant = Tenant { directory, objects: &objects, holders, properties, owners, givers, role_names };
+    let mut tenant =
+        Tenant { directory, objects: &objects, holders, properties, partly_known, owners, givers, role_names };
     objects.iter().for_each(|(id, object)| tenant.declare(id, object));
     tenant.directory.settle_names();
     objects.iter().for_each(|(id, object)| tenant.link(id, &object.fields));
     tenant.assign_roles();
+    tenant.group_eligibility();
     tenant.packages();
     tenant.dynamic_groups();
     tenant.administrators();
+    tenant.report_gaps();
     for (group, held) in tenant.owners {
         tenant.directory.owners(group, &Guard::any(held));
     }
@@ -101,7 +115,7 @@ impl<'a> Tenant<'a> {
                 Holder::Group(self.directory.add_group(&name, &format!("{name} ({id})"), aka))
             }
             Some(Kind::Other) => return self.directory.report.skip("devices, applications and contacts", cite(name)),
-            None if fields.field("displayName").is_some() => {
+            None if ["displayName", "principalId"].iter().any(|key| fields.field(key).is_some()) => {
                 return self.directory.report.warn("objects of an unknown type were skipped", cite(name));
             }
             _ => return,
@@ -137,21 +151,36 @@ impl<'a> Tenant<'a> {
             let held = self.holder(&owner).map(|owner| self.directory.single_out(owner, "owner-of", &name));
             self.owners.entry(group).or_default().extend(held);
         }
-        if self.objects.get(id).is_some_and(|object| object.kind == Some(Kind::Group)) {
-            for (list, heading) in [
-                ("members", "the export has no `members` list for the groups"),
-                ("owners", "the export has no `owners` list, so owners' rules are missing, for the groups"),
-            ] {
-                if fields.at(list).is_null() {
-                    self.directory.report.warn(heading, cite(&name));
-                }
+        if scalars(fields.at("groupTypes")).any(|kind| kind == "Unified") {
+            let is_public =
+                fields.text("visibility").is_none_or(|visibility| visibility.eq_ignore_ascii_case("public"));
+            // Members may leave a private group too.
+            let verbs = if is_public { Verbs::Both } else { Verbs::Revoke };
+            let role = self.directory.open_role("self-service");
+            self.directory.membership_rules(role, verbs, &[group], &Guard::TRUE);
+            if is_public {
+                self.directory.report.widen("anyone may join Microsoft 365 groups that are not private", cite(&name));
             }
         }
-        let is_unified = scalars(fields.at("groupTypes")).any(|kind| kind == "Unified");
-        if is_unified && fields.text("visibility").is_none_or(|visibility| visibility.eq_ignore_ascii_case("public")) {
-            let role = self.directory.open_role("self-service");
-            self.directory.membership_rules(role, Verbs::Both, &[group], &Guard::TRUE);
-            self.directory.report.widen("anyone may join Microsoft 365 groups that are not private", cite(&name));
+    }
+
+    fn group_eligibility(&mut self) {
+        for (_, entry) in self.all(Kind::GroupEligibility) {
+            let id = entry.text("groupId").unwrap_or_default();
+            let Some(group) = self.group(id) else {
+                self.directory.report.warn("PIM schedules name groups that the export lacks", cite(id));
+                continue;
+            };
+            let principal = self.member(entry.text("principalId").unwrap_or_default());
+            let name = self.directory.groups[group].name.clone();
+            if entry.text("accessId").is_some_and(|access| access.eq_ignore_ascii_case("owner")) {
+                let held = principal.map(|owner| self.directory.single_out(owner, "owner-of", &name));
+                self.owners.entry(group).or_default().extend(held);
+            } else if let Some(principal) = principal {
+                let eligible = self.directory.single_out(principal, "eligible-for", &name);
+                let role = self.directory.open_role("activation");
+                self.directory.membership_rules(role, Verbs::Both, &[group], &eligible);
+            }
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value as Json};
 
-use crate::ids::{HashMap, IndexMap};
+use super::paging::Paging;
+use crate::ids::IndexMap;
 use crate::import::directory::Report;
 use crate::import::documents::{Fields, documents, fault, items};
 use crate::policy::Source;
@@ -31,6 +32,8 @@ pub enum Kind {
     Role,
     RoleAssignment,
     RoleEligibility,
+    /// To be a member or an owner, now or on activation.
+    GroupEligibility,
     Other,
 }
 
@@ -57,6 +60,7 @@ fn kind_named(name: &str) -> Option<Kind> {
         "assignmentpolicie" | "accesspackageassignmentpolicy" | "accesspackageassignmentpolicie" => Kind::Policy,
         "assignment" | "accesspackageassignment" => Kind::Assignment,
         "directoryrole" | "roledefinition" | "unifiedroledefinition" | "directoryroletemplate" => Kind::Role,
+        name if name.starts_with("privilegedaccessgroup") => Kind::GroupEligibility,
         name if name.contains("roleeligibility") => Kind::RoleEligibility,
         name if name.contains("roleassignment") && !name.starts_with("app") => Kind::RoleAssignment,
         "device" | "serviceprincipal" | "orgcontact" | "application" | "administrativeunit" | "catalog" => Kind::Other,
@@ -66,7 +70,8 @@ fn kind_named(name: &str) -> Option<Kind> {
 
 fn kind_of(item: &Json, collection: Option<Kind>) -> Option<Kind> {
     let by_type = item.text("@odata.type").and_then(|name| kind_named(name.rsplit('.').next()?));
-    let signs: [(Kind, &[&str]); 8] = [
+    let signs: [(Kind, &[&str]); 9] = [
+        (Kind::GroupEligibility, &["accessId"]),
         (Kind::User, &["userPrincipalName"]),
         (Kind::RoleAssignment, &["roleDefinitionId"]),
         (Kind::Role, &["roleTemplateId", "rolePermissions"]),
@@ -114,7 +119,7 @@ fn relation_in(place: &str) -> Option<(String, &'static str)> {
 
 pub fn read(sources: &[Source], report: &mut Report) -> Result<Objects, String> {
     let mut objects = Objects::default();
-    let mut has_last_page: HashMap<String, bool> = HashMap::default();
+    let mut paging = Paging::default();
     for source in sources {
         for mut document in documents(source)? {
             if let Some(code) = document.at("error").text("code") {
@@ -125,7 +130,7 @@ pub fn read(sources: &[Source], report: &mut Report) -> Result<Objects, String> 
             let parent = [context, next.unwrap_or_default(), &source.name].into_iter().find_map(relation_in);
             let name = collection(context);
             let list = parent.as_ref().map_or(name.clone(), |(id, relation)| format!("{id}/{relation}"));
-            *has_last_page.entry(list).or_default() |= next.is_none();
+            paging.see(list, &document);
             let fields = document.as_object_mut().into_iter().flatten();
             let page = match fields.into_iter().find(|(key, _)| key.eq_ignore_ascii_case("value")) {
                 Some((_, Json::Array(page))) => std::mem::take(page),
@@ -146,17 +151,18 @@ pub fn read(sources: &[Source], report: &mut Report) -> Result<Objects, String> 
             stored.map_err(|message| fault(source, message))?;
         }
     }
-    for (list, _) in has_last_page.iter().filter(|(_, complete)| !**complete) {
-        report.warn("the last page is missing; follow `@odata.nextLink` to the end of", cite(list));
-    }
+    paging.report(report);
     objects.sort_unstable_keys();
     Ok(objects)
 }
 
 fn warn_of_cut_lists(item: &Json, report: &mut Report) {
     let is_cut = |list: &str| item.list(list).len() == EXPAND_LIMIT;
-    if ["members", "owners", "memberOf"].into_iter().any(is_cut) || item.field("members@odata.nextLink").is_some() {
-        let heading = "`$expand` stops at 20 members or owners; fetch the whole lists of";
+    let goes_on = |key: &String| key.strip_suffix("@odata.nextLink").is_some_and(|list| !list.is_empty());
+    if ["members", "owners", "memberOf"].into_iter().any(is_cut)
+        || item.as_object().is_some_and(|fields| fields.keys().any(goes_on))
+    {
+        let heading = "`$expand` cuts lists short, members and owners at 20; fetch the whole lists of";
         report.warn(heading, cite(item.text("displayName").or(item.text("id")).unwrap_or_default()));
     }
 }
@@ -174,7 +180,10 @@ fn store(objects: &mut Objects, mut item: Json, collection: Option<Kind>) -> Res
     }
     let kind = kind_of(&item, collection);
     let id = id_of(&item).or_else(|| item.text("userPrincipalName").map(str::to_lowercase));
-    let is_link = matches!(kind, Some(Kind::RoleAssignment | Kind::RoleEligibility | Kind::Assignment | Kind::Policy));
+    let is_link = matches!(
+        kind,
+        Some(Kind::RoleAssignment | Kind::RoleEligibility | Kind::GroupEligibility | Kind::Assignment | Kind::Policy)
+    );
     let id = id.or_else(|| is_link.then(|| format!("#{}", objects.len())));
     let (Some(id), Json::Object(fields)) = (id, item) else {
         return Err("it holds something other than Graph's objects with their `id`; add `id` to `$select`");

@@ -46,7 +46,7 @@ impl Tenant<'_> {
         for (id, role) in self.all(Kind::Role) {
             for member in role.list("members").iter().filter_map(id_of) {
                 let name = self.role_name(id);
-                self.member(&member).and_then(|holder| self.directory.give(holder, DIRECTORY_ROLE, &name));
+                self.role_holder(&member, &name).and_then(|holder| self.directory.give(holder, DIRECTORY_ROLE, &name));
             }
         }
         for (id, object) in self.objects {
@@ -63,7 +63,7 @@ impl Tenant<'_> {
                     None => self.role_name(entry.text("roleDefinitionId").unwrap_or_default()),
                 };
                 let principal = entry.text("principalId").or(entry.at("principal").text("id")).unwrap_or_default();
-                let Some(holder) = self.member(principal) else { continue };
+                let Some(holder) = self.role_holder(principal, &name) else { continue };
                 if entry.text("directoryScopeId").is_some_and(|scope| scope != "/") {
                     self.directory.report.widen("roles with a narrower scope act on the whole tenant", cite(&name));
                 }
@@ -76,6 +76,15 @@ impl Tenant<'_> {
         }
     }
 
+    fn role_holder(&mut self, id: &str, role: &str) -> Option<Holder> {
+        let holder = self.member(id);
+        if holder.is_none() && !only_reads(role) {
+            let heading = "applications or unknown entries hold roles, and whoever controls them is not in this policy";
+            self.directory.report.warn(heading, cite(role));
+        }
+        holder
+    }
+
     fn let_activate(&mut self, holder: Holder, name: &str) {
         let Some(value) = self.directory.declare(DIRECTORY_ROLE, name) else { return };
         let eligible = self.directory.single_out(holder, "eligible-for", name);
@@ -84,6 +93,8 @@ impl Tenant<'_> {
     }
 
     pub(super) fn administrators(&mut self) {
+        let custom = self.all(Kind::Role).filter(|(_, role)| *role.at("isBuiltIn") == false);
+        let custom: Vec<_> = custom.filter_map(|(_, role)| role.text("displayName")).collect();
         let directory = &mut self.directory;
         let roles = directory.values_of(|attribute| attribute == DIRECTORY_ROLE);
         if roles.is_empty() {
@@ -97,7 +108,7 @@ impl Tenant<'_> {
             let is_id = name.len() == 36 && name.matches('-').count() == 4;
             if GLOBAL.contains(&name) || is_id {
                 global.push(directory.has(role));
-            } else if !only_reads(name) {
+            } else if !only_reads(name) || custom.contains(&name) {
                 lesser.push(directory.has(role));
                 directory.report.widen("roles may change any group's members and any user's properties", cite(name));
             }

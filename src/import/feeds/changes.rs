@@ -1,8 +1,6 @@
 //! The changes that feeds are made of.
 
-use crate::limits;
 use crate::state::{Change, Op};
-use crate::text::shorten;
 
 use super::Miss;
 use super::fields::lacks;
@@ -49,13 +47,8 @@ pub fn members(group: String, values: Vec<String>) -> Change {
     Change { group, values, ..Change::on_user(Op::Replace, "") }
 }
 
-/// Reports what events cannot express.
-pub fn stale(what: impl AsRef<str>) -> Change {
-    Change { value: shorten(what.as_ref(), limits::NAME_BYTES / 4).into(), ..Change::on_user(Op::Stale, "") }
-}
-
 /// Its members leave, but the policy still has its nesting and its rules.
 pub fn group_deleted(group: String) -> Vec<Change> {
-    let report = stale(format!("group {group} was deleted"));
+    let report = Change::stale(format!("group {group} was deleted"));
     vec![members(group, Vec::new()), report]
 }

@@ -1,6 +1,6 @@
 //! What a change to one attribute of an LDAP entry means, whether LDIF or Windows reports it.
 
-use super::changes::{Subject, members, stale};
+use super::changes::{Subject, members};
 use super::{Miss, Options};
 use crate::import::ldif::normalize_dn;
 use crate::state::{Change, Op};
@@ -66,7 +66,7 @@ pub fn changes(
             .collect::<Result<_, Miss>>()?,
         (Meaning::MemberOf, false) => values.map(|(group, joins)| entry.member(joins, group)).collect(),
         (Meaning::MemberOf, true) => {
-            let report = stale(format!("all of {attribute} was replaced on {dn}"));
+            let report = Change::stale(format!("all of {attribute} was replaced on {dn}"));
             kept.map(|group| entry.member(true, group)).chain([report]).collect()
         }
         (Meaning::Login, _) => {
@@ -75,7 +75,7 @@ pub fn changes(
             named.aka.extend(kept);
             if named.aka.len() > before { vec![named] } else { Vec::new() }
         }
-        (Meaning::Structure, _) => vec![stale(format!("{attribute} changed on {dn}"))],
+        (Meaning::Structure, _) => vec![Change::stale(format!("{attribute} changed on {dn}"))],
         (Meaning::Value(name), true) => vec![entry.replace(name, kept.collect())],
         (Meaning::Value(name), false) => values.map(|(value, gains)| entry.value(gains, name, value)).collect(),
     })

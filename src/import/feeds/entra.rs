@@ -2,14 +2,16 @@
 
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted, stale};
+use super::changes::{Subject, group_deleted};
 use super::fields::{at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time};
 use super::{Miss, NOT_A_USER, Options, Reading, UNRELATED};
+use crate::import::entra::DIRECTORY_ROLE;
 use crate::state::{Change, Event, Op};
 
 /// Some exports number the results, with 0 for success.
 const FAILURES: [&str; 7] = ["failure", "timeout", "clientError", "unknownFutureValue", "1", "2", "3"];
-const DIRECTORY_ROLE: &str = "directory-role";
+/// The properties of a group that decide who may join it.
+const GROUP_RULES: [&str; 3] = ["GroupType", "IsPublic", "Visibility"];
 
 pub fn translate(outer: &Value, options: &Options) -> Reading {
     let record = Some(at(outer, "properties")).filter(|inner| inner.is_object()).unwrap_or(outer);
@@ -45,7 +47,7 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
     let of_type = |kind| targets.iter().find(|target| is(target, "type", kind));
     let all_properties = || targets.iter().flat_map(properties);
     // An addition has it in the new value, a removal in the old.
-    let property = |name| {
+    let property = |name: &str| {
         let found = all_properties().find(|property| is(property, "displayName", name))?;
         values(found, "newValue").into_iter().chain(values(found, "oldValue")).next()
     };
@@ -70,7 +72,7 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
             match person {
                 Value::Null if has_other_member() => return Err(NOT_A_USER),
                 Value::Null if groups.len() > 1 || groups.iter().any(is_member) => {
-                    vec![stale(format!("the groups nested in {} changed", group()?))]
+                    vec![Change::stale(format!("the groups nested in {} changed", group()?))]
                 }
                 _ => vec![user()?.member(gains, group()?)],
             }
@@ -96,31 +98,40 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
         "add group" | "update group" => {
             let is_dynamic = |x: &Value| text(x, "displayName").is_some_and(|x| x.starts_with("MembershipRule"));
             let is_renamed = !gains && options.groups_by_name() && property("DisplayName").is_some();
-            let matters = is_renamed || all_properties().any(is_dynamic);
+            let is_opened = !gains && GROUP_RULES.iter().any(|name| property(name).is_some());
+            let matters = is_renamed || is_opened || all_properties().any(is_dynamic);
             if matters {
-                vec![stale(format!("the rule or the name of group {} changed", group()?))]
+                vec![Change::stale(format!("the rule or the name of group {} changed", group()?))]
             } else {
                 Vec::new()
             }
         }
-        "add owner to group" | "remove owner from group" => vec![stale(format!("the owners of {} changed", group()?))],
-        "restore user" | "restore group" | "add scoped member to role" | "remove scoped member from role" => {
-            vec![unexpressed(activity, targets)]
+        "add owner to group" | "remove owner from group" => {
+            vec![Change::stale(format!("the owners of {} changed", group()?))]
         }
-        _ if changes_packages(&lower) => vec![unexpressed(activity, targets)],
+        "restore user" | "restore group" => vec![unexpressed(activity, targets)],
+        _ if changes_packages(&lower) || changes_roles(&lower) => vec![unexpressed(activity, targets)],
         _ => return Err(UNRELATED),
     })
 }
 
 fn changes_packages(activity: &str) -> bool {
-    let verbs = ["create", "update", "delete", "add", "remove", "fulfill"];
+    let verbs = ["create", "update", "delete", "add", "remove", "fulfill", "partially fulfill"];
     (activity.contains("access package") || activity.contains("incompatible"))
         && verbs.iter().any(|verb| activity.starts_with(verb))
 }
 
+/// Eligibility, assignments with a scope, and custom roles. PIM also logs requests, which change nothing yet.
+fn changes_roles(activity: &str) -> bool {
+    let has = |parts: &[&str]| parts.iter().any(|part| activity.contains(part));
+    ["add", "remove", "update", "delete"].iter().any(|verb| activity.starts_with(verb))
+        && has(&["eligible", "scoped", "role definition"])
+        && !has(&["requested", "canceled"])
+}
+
 fn unexpressed(activity: &str, targets: &[Value]) -> Change {
     let target = targets.iter().find_map(|target| first(target, &["userPrincipalName", "displayName", "id"]));
-    stale(format!("{activity}: {}", target.as_deref().unwrap_or("the record names no target")))
+    Change::stale(format!("{activity}: {}", target.as_deref().unwrap_or("the record names no target")))
 }
 
 fn updated(user: &Subject, target: &Value, options: &Options) -> Vec<Change> {

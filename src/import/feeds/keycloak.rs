@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted, stale};
-use super::fields::{at, embedded, first, foreign, list, scalars, text, time};
+use super::changes::{Subject, group_deleted};
+use super::fields::{at, embedded, first, foreign, is, list, scalars, text, time};
 use super::realm::role_value;
 use super::{FAILED, Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 use crate::text::cite;
 
 const NO_DETAILS: &str = "the event has no representation; turn on \"Include representation\" in the realm";
+const ACCESS_TYPES: [&str; 3] = ["GROUP_MEMBERSHIP", "REALM_ROLE_MAPPING", "CLIENT_ROLE_MAPPING"];
 
 pub fn translate(record: &Value, options: &Options) -> Reading {
     let Some(operation) = text(record, "operationType") else {
@@ -54,7 +55,7 @@ impl Call<'_> {
         let Self { record, body, path, options } = *self;
         let user = |id: &str, name: Option<String>| Subject::user([name, Some(id.into())]);
         let group = |id: &str| options.group(Some(id.into()), text(body, "path"));
-        let unexpressed = |what: &str| vec![stale(format!("{what} ({operation} {path})"))];
+        let unexpressed = |what: &str| vec![Change::stale(format!("{what} ({operation} {path})"))];
         let parts: Vec<_> = path.trim_matches('/').split('/').collect();
         Ok(match (operation, &parts[..]) {
             ("CREATE" | "DELETE", ["users", id, "groups", joined]) => {
@@ -64,6 +65,7 @@ impl Call<'_> {
                 let subject = if *kind == "users" { user(id, None)? } else { Subject::group((*id).into()) };
                 self.roles(&subject, operation == "CREATE", scope)
             }
+            ("UPDATE", ["users", "profile"]) => unexpressed("the attributes that users may edit changed"),
             ("CREATE", ["users", id]) => self.new_user(&user(id, username(body))?),
             ("UPDATE", ["users", id]) => {
                 let user = user(id, username(body))?;
@@ -90,12 +92,16 @@ impl Call<'_> {
             (_, ["partialImport"] | ["user-storage", _, "sync"] | ["user-storage", _, "mappers", _, "sync"]) => {
                 unexpressed("users or groups were imported in bulk")
             }
+            (_, ["identity-provider", "instances", _, "mappers", ..]) => unexpressed("a provider's mappers changed"),
+            _ if ACCESS_TYPES.iter().any(|kind| is(record, "resourceType", kind)) => {
+                unexpressed("memberships or roles changed by a path that is not known")
+            }
             _ => return Err(UNRELATED),
         })
     }
 
     fn report(&self, why: &str) -> Change {
-        stale(format!("{}: {why}", self.path))
+        Change::stale(format!("{}: {why}", self.path))
     }
 
     fn roles(&self, subject: &Subject, gains: bool, scope: &[&str]) -> Vec<Change> {
@@ -104,7 +110,7 @@ impl Call<'_> {
             ["clients", uuid] => {
                 let exported = realm.and_then(|realm| realm.clients.get(*uuid).cloned());
                 let Some(client) = exported.or_else(|| text(self.record, "details.clientId")) else {
-                    return vec![self.report("the client is known by its uuid alone; give its export with --realm")];
+                    return vec![self.report("the client is known by its uuid alone; give the realm with --export")];
                 };
                 Some(client)
             }
@@ -136,8 +142,11 @@ impl Call<'_> {
         let mut groups = scalars(at(self.body, "groups"));
         if let Some(realm) = &self.options.realm {
             groups.extend(realm.default_groups.iter().cloned());
-            let roles = realm.with_parts(realm.default_roles.iter().map(|name| role_value(None, name)));
+            let roles = realm.with_parts(realm.default_roles.iter().cloned());
             changes.extend(roles.into_iter().map(|(attribute, value)| user.value(true, attribute, value)));
+        } else {
+            changes
+                .push(self.report("the new user's default roles and groups are unknown; give the realm with --export"));
         }
         let rooted = |path: String| if path.starts_with('/') { path } else { format!("/{path}") };
         changes.extend(groups.into_iter().map(|path| user.member(true, rooted(path))));
@@ -168,7 +177,7 @@ impl Call<'_> {
             }
         }
         if exported.is_none() && self.options.attributes.is_empty() {
-            changes.push(self.report("the update may have removed attributes; name them with --realm or --attribute"));
+            changes.push(self.report("the update may have removed attributes; name them with --export or --attribute"));
         }
         changes
     }

@@ -4,12 +4,14 @@ use jiff::{Timestamp, civil};
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
-use super::changes::{Subject, stale};
+use super::changes::Subject;
 use super::directory::{self, Edit, Meaning, meaning};
 use super::fields::in_utc;
-use super::{Miss, NOT_A_USER, Options, Reading};
+use super::{Miss, NOT_A_USER, Options, Others, Reading};
 use crate::ids::{HashMap, IndexMap};
-use crate::import::ldif::{Attribute, Kind, Record, first_value, kind_of, normalize_dn, stable_id};
+use crate::import::ldif::{
+    Attribute, Kind, Record, first_value, gid_alias, kind_of, normalize_dn, sibling_sid, stable_id,
+};
 use crate::state::{Change, Event, Op};
 use crate::text::{NOT_TEXT, cite};
 
@@ -71,21 +73,35 @@ fn header(comment: &str) -> Option<(Timestamp, &str)> {
     Some((Timestamp::from_second(seconds.parse().ok()?).ok()?, actor))
 }
 
-pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
+pub fn translate(record: &Record, options: &Options, ids: &mut Ids, others: &mut Others) -> Reading {
     let header = record.comments.iter().rev().find_map(|comment| header(comment));
     let id = ids.next(record, header.map(|(time, _)| time));
     let dn = normalize_dn(&record.dn);
     let is_container = ["ou=", "dc=", "o=", "c=", "l="].iter().any(|kind| dn.starts_with(kind)) || dn.is_empty();
     let kind = record.texts("changetype").next().map(|kind| kind.trim().to_ascii_lowercase());
     let changes = match kind.as_deref() {
-        Some("add") => added(record, &dn, options)?,
+        Some("add") => {
+            others.see_entry(record);
+            added(record, &dn, options)?
+        }
         Some("modify") if is_container && !record.attributes.iter().any(lists_members) => return Err(NOT_A_USER),
-        Some("modify") => modified(record, &dn, options)?,
+        Some("modify") => {
+            // An entry becomes a user by gaining such a class.
+            if kind_of(record.texts("objectClass")) != Kind::Other {
+                others.forget(&dn);
+            }
+            modified(record, &dn, options)?
+        }
         Some("delete") if is_container && record.texts("control").next().is_none() => return Err(NOT_A_USER),
-        Some("delete") if is_container => vec![stale(format!("{dn} was deleted, perhaps with the entries under it"))],
+        Some("delete") if is_container => {
+            vec![Change::stale(format!("{dn} was deleted, perhaps with the entries under it"))]
+        }
+        Some("delete") if others.forget(&dn) => return Err(NOT_A_USER),
         Some("delete") => vec![Subject::user([Some(dn)])?.itself(Op::Drop)],
-        Some("modrdn" | "moddn") if is_container => vec![stale(format!("{dn} was moved, with the entries under it"))],
-        Some("modrdn" | "moddn") => renamed(record, dn)?,
+        Some("modrdn" | "moddn") if is_container => {
+            vec![Change::stale(format!("{dn} was moved, with the entries under it"))]
+        }
+        Some("modrdn" | "moddn") => renamed(record, dn, others)?,
         Some(other) => return Err(format!("`changetype` is {}, not add, delete, modify or modrdn", cite(other)).into()),
         None => {
             let why = "the record has no `changetype`; for an export, use `reachd import ldif` and `reachd sync`";
@@ -95,7 +111,7 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids) -> Reading {
     let stamp = record.texts("modifyTimestamp").next();
     let stamp = stamp.and_then(|time| civil::DateTime::strptime("%Y%m%d%H%M%S", time.get(..14)?).ok()).and_then(in_utc);
     let actor = record.texts("modifiersName").next().or(header.map(|(_, actor)| actor));
-    let mut changes: SmallVec<_> = changes.into_iter().map(directory::marked).collect();
+    let mut changes: SmallVec<_> = others.leave_out(changes)?.into_iter().map(directory::marked).collect();
     // A new user is known to be one, even if a group has the same name.
     if let (Some("add"), Some(first @ Change { op: Op::Create, .. })) = (kind.as_deref(), changes.first_mut()) {
         first.directory = false;
@@ -120,10 +136,7 @@ fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
 }
 
 fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
-    let kind = match kind_of(record.texts("objectClass")) {
-        Kind::Other if record.attributes.iter().any(|line| MEMBERS.iter().any(|name| line.is(name))) => Kind::Group,
-        kind => kind,
-    };
+    let kind = record.kind();
     let logins = || record.texts("sAMAccountName").chain(record.texts("uid")).map(|login| login.trim().to_owned());
     let (mut changes, entry) = match kind {
         Kind::Group => (Vec::new(), Subject::group(dn.into())),
@@ -138,11 +151,15 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
         match meaning(&line.name, options) {
             None | Some(Meaning::Login) => {}
             Some(Meaning::Structure) if line.is("gidNumber") || line.is("primaryGroupID") => {
-                let report = stale(format!("{dn} is new, and its primary group is known by a number alone"));
-                changes.extend((kind == Kind::User).then_some(report));
+                let unknown =
+                    || Change::stale(format!("{dn} is new, and its primary group is known by a number alone"));
+                let change = primary_group(record, line).map_or_else(unknown, |group| entry.member(true, group));
+                changes.extend((kind == Kind::User).then_some(change));
             }
             Some(Meaning::Structure) if kind == Kind::User => {}
-            Some(Meaning::MemberOf) if kind == Kind::Group => changes.push(stale(format!("new group {dn} is nested"))),
+            Some(Meaning::MemberOf) if kind == Kind::Group => {
+                changes.push(Change::stale(format!("new group {dn} is nested")))
+            }
             Some(meaning) => {
                 let edit = Edit { cleared: false, values: vec![(value_of(line, meaning)?, true)] };
                 changes.extend(directory::changes(&entry, dn, &line.name, meaning, edit)?);
@@ -150,6 +167,14 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
         }
     }
     Ok(changes)
+}
+
+fn primary_group(record: &Record, line: &Attribute) -> Option<String> {
+    let number = line.text()?;
+    if line.is("gidNumber") {
+        return Some(gid_alias(number));
+    }
+    record.attributes.iter().filter_map(stable_id).find_map(|id| sibling_sid(&id, number))
 }
 
 /// The blocks of one attribute are folded into their net effect, which is all that the directory ever showed.
@@ -199,7 +224,7 @@ fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>,
     Ok(changes)
 }
 
-fn renamed(record: &Record, dn: String) -> Result<Vec<Change>, Miss> {
+fn renamed(record: &Record, dn: String, others: &mut Others) -> Result<Vec<Change>, Miss> {
     let rdn = record.texts("newrdn").next().ok_or_else(|| String::from("a modrdn needs a `newrdn:` line"))?;
     let mut escaped = false;
     let parent = dn.split_once(|c| {
@@ -209,6 +234,11 @@ fn renamed(record: &Record, dn: String) -> Result<Vec<Change>, Miss> {
     });
     let parent = record.texts("newsuperior").next().or(parent.map(|(_, parent)| parent)).unwrap_or_default();
     let new = normalize_dn(&format!("{rdn},{parent}"));
+    if others.forget(&dn) {
+        others.see([new], Kind::Other);
+        return Err(NOT_A_USER);
+    }
+    others.forget(&new);
     let login = first_value(rdn).filter(|_| new.starts_with("uid="));
     Ok(vec![Subject::user([Some(dn), Some(new), login])?.itself(Op::Create)])
 }

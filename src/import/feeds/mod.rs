@@ -8,18 +8,23 @@ mod keycloak;
 mod ldif;
 mod okta;
 mod order;
+mod others;
 mod realm;
 mod windows;
 mod windows_xml;
 
+use std::cell::RefCell;
 use std::io::{self, BufRead, Read};
 
 use serde_json::Value;
 
 pub use order::{Direction, Spool};
+pub use others::Others;
 pub use realm::Realm;
 
+use super::directory::is_secret_value;
 use super::json_records::{JsonRecords, Pages};
+use super::keycloak::{is_chosen, is_plain};
 use super::ldif::{DEFAULT_ATTRIBUTES, Reader, is_secret};
 use crate::limits;
 use crate::state::Event;
@@ -68,6 +73,7 @@ impl From<String> for Miss {
 }
 
 pub type Reading = Result<Event, Miss>;
+type Translate<'a> = &'a dyn Fn(&Value, &Options) -> Reading;
 
 #[derive(Clone)]
 pub struct Options {
@@ -78,6 +84,7 @@ pub struct Options {
     pub attributes: Vec<String>,
     pub groups_by: Option<GroupsBy>,
     pub realm: Option<Realm>,
+    pub others: Others,
 }
 
 impl Options {
@@ -85,9 +92,11 @@ impl Options {
     fn followed<'a>(&'a self, name: &'a str) -> Option<&'a str> {
         let is_it = |known: &&str| known.eq_ignore_ascii_case(name);
         let found = match self.format {
+            Format::Entra => super::entra::properties(&self.attributes).find(is_it),
+            Format::Keycloak => Some(name).filter(|name| is_plain(name) && is_chosen(name, &self.attributes)),
             _ if !self.attributes.is_empty() => self.attributes.iter().map(String::as_str).find(is_it),
             Format::Ldif | Format::Windows => DEFAULT_ATTRIBUTES.iter().copied().find(is_it),
-            Format::Entra | Format::Okta if fields::is_personal(name) => None,
+            Format::Okta if fields::is_personal(name) => None,
             _ => Some(name),
         };
         found.filter(|name| !name.is_empty() && !is_secret(name))
@@ -106,6 +115,13 @@ impl Options {
 
     fn finish(&self, reading: Reading) -> Reading {
         let mut event = reading?;
+        // An import leaves out the same values.
+        let is_kept = |value: &String| !is_secret_value(value) && value.len() <= limits::NAME_BYTES;
+        event.changes.retain(|change| {
+            let is_of_another_system = self.format != Format::Json && !change.attribute.is_empty();
+            change.values.retain(|value| !is_of_another_system || is_kept(value));
+            !is_of_another_system || is_kept(&change.value)
+        });
         if event.changes.is_empty() {
             return Err(NOT_FOLLOWED);
         }
@@ -122,11 +138,13 @@ impl Options {
 pub struct Feed {
     options: Options,
     ids: ldif::Ids,
+    /// Those of the export, and those that records have shown since.
+    others: RefCell<Others>,
 }
 
 impl Feed {
-    pub fn new(options: Options) -> Self {
-        Self { options, ids: ldif::Ids::default() }
+    pub fn new(mut options: Options) -> Self {
+        Self { others: std::mem::take(&mut options.others).into(), options, ids: ldif::Ids::default() }
     }
 
     /// Whether some record had nothing but its text and its place to be known by.
@@ -140,15 +158,18 @@ impl Feed {
         mut source: Decoded<impl Read>,
         mut take: impl FnMut(u64, Reading) -> bool,
     ) -> io::Result<()> {
-        let options = &self.options;
+        let (options, others) = (&self.options, &self.others);
+        let windows = |record: &Value, options: &Options| windows::translate(record, options, &mut others.borrow_mut());
         // PowerShell wraps any array in `value`.
-        let (pages, translate): (Pages, fn(&Value, &Options) -> Reading) = match options.format {
+        let (pages, translate): (Pages, Translate<'_>) = match options.format {
             Format::Json => return own_events(source, options, take),
             Format::Ldif => {
                 let mut records = Reader::new(source);
                 while let Some(record) = records.next()? {
                     let (line, reading) = match record {
-                        Ok(record) => (record.line, ldif::translate(&record, options, &mut self.ids)),
+                        Ok(record) => {
+                            (record.line, ldif::translate(&record, options, &mut self.ids, &mut others.borrow_mut()))
+                        }
                         Err(bad) => (bad.line, Err(bad.message.into())),
                     };
                     if !take(line, options.finish(reading)) {
@@ -159,14 +180,14 @@ impl Feed {
             }
             Format::Windows if is_xml(&mut source)? => {
                 return windows_xml::read(source, |line, record| {
-                    let reading = record.map_err(Miss::from).and_then(|record| windows::translate(&record, options));
+                    let reading = record.map_err(Miss::from).and_then(|record| windows(&record, options));
                     take(line, options.finish(reading))
                 });
             }
-            Format::Windows => (&[(1, "value")], windows::translate),
-            Format::Keycloak => (&[(1, "value")], keycloak::translate),
-            Format::Entra => (&[(1, "value"), (1, "records")], entra::translate),
-            Format::Okta => (&[(1, "value"), (2, "events")], okta::translate),
+            Format::Windows => (&[(1, "value")], &windows),
+            Format::Keycloak => (&[(1, "value")], &keycloak::translate),
+            Format::Entra => (&[(1, "value"), (1, "records")], &entra::translate),
+            Format::Okta => (&[(1, "value"), (2, "events")], &okta::translate),
         };
         let parse = |text: &str| {
             if !text.starts_with('{') {

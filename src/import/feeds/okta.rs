@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted, stale};
+use super::changes::{Subject, group_deleted};
 use super::fields::{at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time};
 use super::{Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
@@ -69,12 +69,14 @@ fn changes(kind: &str, record: &Value, options: &Options) -> Result<Vec<Change>,
         "user.lifecycle.create" => vec![user()?.itself(Op::Create)],
         "user.lifecycle.delete.initiated" | "user.lifecycle.delete.completed" => vec![user()?.itself(Op::Drop)],
         "group.lifecycle.delete" => group_deleted(group()?),
-        "group.profile.update" if options.groups_by_name() => vec![stale(format!("group {} may be renamed", group()?))],
+        "group.profile.update" if options.groups_by_name() => {
+            vec![Change::stale(format!("group {} may be renamed", group()?))]
+        }
         "user.account.privilege.grant" | "group.privilege.grant" => {
             let subject = if kind.starts_with("user") { user()? } else { Subject::group(group()?) };
             match detail("privilegeGranted") {
                 Some(all) => vec![subject.replace(ADMIN_ROLE, roles(&all))],
-                None => vec![stale("an administrator role was granted, and the record does not say which")],
+                None => vec![Change::stale("an administrator role was granted, and the record does not say which")],
             }
         }
         "user.account.privilege.revoke" => vec![user()?.replace(ADMIN_ROLE, Vec::new())],
@@ -99,14 +101,14 @@ fn profile(user: &Subject, target: &Value, changed: Option<String>, options: &Op
     let who = user.itself(Op::Create).user;
     let given = at(target, "changeDetails.to").as_object();
     if changed.is_none() && given.is_none() {
-        return vec![stale(format!("the profile of {who} changed, and the record does not say how"))];
+        return vec![Change::stale(format!("the profile of {who} changed, and the record does not say how"))];
     }
     let followed = given.into_iter().flatten().filter_map(|(name, values)| Some((options.followed(name)?, values)));
     let mut changes: Vec<_> = followed.map(|(name, values)| user.replace(name, scalars(values))).collect();
     let named = changed.iter().flat_map(|names| names.split(',')).filter_map(|name| options.followed(name.trim()));
     let unknown: Vec<_> = named.filter(|name| changes.iter().all(|change| change.attribute != *name)).collect();
     if !unknown.is_empty() {
-        changes.push(stale(format!("{} of {who} changed, and the record has no values", unknown.join(", "))));
+        changes.push(Change::stale(format!("{} of {who} changed, and the record has no values", unknown.join(", "))));
     }
     changes
 }

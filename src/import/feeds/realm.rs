@@ -2,14 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::path::Path;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::ids::IndexSet;
-use crate::limits;
-use crate::text::{Encoding, read_file};
+use crate::import::keycloak::{CLIENT_ROLE, REALM_ROLE};
 use crate::wire::json::describe;
 
 #[derive(Clone, Default)]
@@ -19,8 +17,10 @@ pub struct Realm {
     pub(super) user_attributes: BTreeSet<String>,
     pub(super) group_attributes: BTreeSet<String>,
     /// A new user gets these without an event.
-    pub(super) default_roles: Vec<String>,
+    pub(super) default_roles: Vec<RoleValue>,
     pub(super) default_groups: Vec<String>,
+    /// False while only files of users have been read.
+    pub has_settings: bool,
     parts: BTreeMap<RoleValue, Vec<RoleValue>>,
 }
 
@@ -28,7 +28,7 @@ pub struct Realm {
 pub type RoleValue = (&'static str, String);
 
 pub fn role_value(client: Option<&str>, name: &str) -> RoleValue {
-    client.map_or_else(|| ("realm-role", name.into()), |client| ("client-role", format!("{client}/{name}")))
+    client.map_or_else(|| (REALM_ROLE, name.into()), |client| (CLIENT_ROLE, format!("{client}/{name}")))
 }
 
 /// Roles of the realm and of its clients.
@@ -63,6 +63,7 @@ struct Export {
 struct Client {
     id: Option<String>,
     client_id: Option<String>,
+    default_roles: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -87,19 +88,24 @@ fn collect_names(holders: Vec<Holder>, names: &mut BTreeSet<String>) {
 
 impl Realm {
     /// Adds one file of an export.
-    pub fn read(&mut self, path: &Path, encoding: Encoding) -> io::Result<()> {
-        let refuse = |why: String| io::Error::other(format!("{why}; --realm takes a file that `kc.sh export` wrote"));
-        let export: Export = serde_json::from_str(&read_file(path, encoding, limits::POLICY_BYTES)?)
+    pub fn read(&mut self, text: &str) -> io::Result<()> {
+        let refuse = |why: String| io::Error::other(format!("{why}; --export takes a file that `kc.sh export` wrote"));
+        let export: Export = serde_json::from_str(text)
             .map_err(|error| refuse(format!("line {}: {}", error.line(), describe(&error))))?;
         export.realm.ok_or_else(|| refuse("it has no `realm`".into()))?;
-        self.clients.extend(export.clients.into_iter().filter_map(|client| client.id.zip(client.client_id)));
+        self.has_settings |= export.roles.is_some() || export.default_role.is_some() || !export.clients.is_empty();
+        for Client { id, client_id, default_roles } in export.clients {
+            self.default_roles.extend(default_roles.iter().map(|name| role_value(client_id.as_deref(), name)));
+            self.clients.extend(id.zip(client_id));
+        }
         collect_names(export.users, &mut self.user_attributes);
         collect_names(export.groups, &mut self.group_attributes);
         for (client, role) in export.roles.iter().flat_map(Scoped::all) {
             let parts = role.composites.iter().flat_map(Scoped::all).map(|(client, name)| role_value(client, name));
             self.parts.entry(role_value(client, &role.name)).or_default().extend(parts);
         }
-        self.default_roles.extend(export.default_roles.into_iter().chain(export.default_role.map(|role| role.name)));
+        let defaults = export.default_roles.into_iter().chain(export.default_role.map(|role| role.name));
+        self.default_roles.extend(defaults.map(|name| role_value(None, &name)));
         self.default_groups.extend(export.default_groups);
         Ok(())
     }

@@ -3,14 +3,20 @@
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted, stale};
+use super::changes::{Subject, group_deleted};
 use super::directory::{self, Edit, meaning};
 use super::fields::{at, first, foreign, is, lacks, text, time};
-use super::{FAILED, Miss, NOT_A_USER, NOT_FOLLOWED, Options, Reading, UNRELATED};
+use super::{FAILED, Miss, NOT_A_USER, NOT_FOLLOWED, Options, Others, Reading, UNRELATED};
 use crate::import::ldif::{Kind, kind_of, normalize_dn};
 use crate::state::{Change, Event, Op};
 
 const AUDIT_FAILURE: u64 = 0x0010_0000_0000_0000;
+const LOG_CLEARED: &str = "1102";
+/// Where each tool puts it.
+const PROVIDER: &[&str] =
+    &["provider_name", "SourceName", "Provider", "Provider.#attributes.Name", "Provider_attributes.Name"];
+const TIME: &[&str] =
+    &["SystemTime", "TimeCreated.#attributes.SystemTime", "TimeCreated_attributes.SystemTime", "time_created"];
 
 struct Data<'a>(&'a Value);
 
@@ -38,7 +44,7 @@ impl Data<'_> {
     }
 }
 
-pub fn translate(record: &Value, options: &Options) -> Reading {
+pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Reading {
     let or_record =
         |paths: &[&str]| paths.iter().map(|path| at(record, path)).find(|x| x.is_object()).unwrap_or(record);
     let system = or_record(&["winlog", "Event.System", "System"]);
@@ -47,30 +53,42 @@ pub fn translate(record: &Value, options: &Options) -> Reading {
     else {
         return Err(foreign("a Windows event", "EventID"));
     };
-    let provider = first(system, &["provider_name", "SourceName", "Provider", "Provider.#attributes.Name"]);
-    if provider.is_some_and(|name| !name.to_lowercase().contains("security")) {
+    let provider = first(system, PROVIDER).map(|name| name.to_lowercase());
+    if provider.is_some_and(|name| !name.contains(if code == LOG_CLEARED { "eventlog" } else { "security" })) {
         return Err(UNRELATED);
+    }
+    match &*code {
+        "4741" | "4742" => others.see(data.sid("TargetSid"), Kind::Other),
+        "5136" | "5137" | "5139" => others.see(data.dn("ObjectDN").or(data.dn("NewObjectDN")), data.kind()),
+        _ => {}
     }
     let group = || options.group(data.sid("TargetSid"), data.get("TargetUserName"));
     let member = || Subject::user([data.dn("MemberName"), data.sid("MemberSid")]);
     let changes = || match &*code {
-        "4728" | "4732" | "4756" => Ok(vec![member()?.member(true, group()?)]),
-        "4729" | "4733" | "4757" => Ok(vec![member()?.member(false, group()?)]),
+        "4728" | "4732" | "4756" | "4746" | "4751" | "4761" => Ok(vec![member()?.member(true, group()?)]),
+        "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => Ok(vec![member()?.member(false, group()?)]),
         "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.itself(Op::Drop)]),
-        "4730" | "4734" | "4758" => Ok(group_deleted(group()?)),
+        "4730" | "4734" | "4758" | "4748" | "4753" | "4763" => Ok(group_deleted(group()?)),
+        "4765" => {
+            Ok(vec![Change::stale(format!("{} got a SID history", data.get("TargetUserName").unwrap_or_default()))])
+        }
+        "5138" if data.kind() != Kind::Other => {
+            Ok(vec![Change::stale(format!("{} was restored", data.dn("NewObjectDN").unwrap_or_default()))])
+        }
+        LOG_CLEARED => Ok(vec![Change::stale("the security log was cleared, so changes may be lost")]),
         "5136" => modified(&data, options),
         "5139" if data.kind() == Kind::User => Ok(vec![data.entry("OldObjectDN")?.itself(Op::Create)]),
         "5139" if data.kind() == Kind::Group || is(data.0, "ObjectClass", "organizationalUnit") => {
-            Ok(vec![stale(format!("{} was moved", data.dn("OldObjectDN").unwrap_or_default()))])
+            Ok(vec![Change::stale(format!("{} was moved", data.dn("OldObjectDN").unwrap_or_default()))])
         }
         _ => Err(UNRELATED),
     };
     let changes = match changes() {
         Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
         _ if has_failed(record, system) => return Err(FAILED),
-        changes => changes?,
+        changes => others.leave_out(changes?)?,
     };
-    let written = first(system, &["SystemTime", "TimeCreated.#attributes.SystemTime", "time_created"]);
+    let written = first(system, TIME);
     // NXLog's `EventTime` is local, so it is kept as it is.
     let written = written.or_else(|| text(record, "@timestamp"));
     let time = if written.is_some() { time(written) } else { text(record, "EventTime").unwrap_or_default() };

@@ -3,6 +3,8 @@
 mod permissions;
 mod powers;
 
+use std::collections::BTreeSet;
+
 use serde_json::Value as Json;
 
 use super::directory::{Directory, Holder, Value};
@@ -12,8 +14,8 @@ use crate::ids::{HashMap, HashSet, IndexMap};
 use crate::policy::Source;
 use crate::text::cite;
 
-const REALM_ROLE: &str = "realm-role";
-const CLIENT_ROLE: &str = "client-role";
+pub const REALM_ROLE: &str = "realm-role";
+pub const CLIENT_ROLE: &str = "client-role";
 /// Marks the users that a fine-grained policy names.
 const NAMED_BY: &str = "admin-policy";
 
@@ -59,9 +61,23 @@ pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, String
     }
     parts.iter().flat_map(users_of).for_each(|user| realm.read_user(user));
     realm.add_service_accounts();
+    if let Some(missing) = missing_file(sources) {
+        realm.directory.report.warn("a file of users is missing from the numbered ones", cite(&missing));
+    }
     realm.directory.settle_names();
     realm.write_rules(name.as_deref() == Some("master"));
     Ok(realm.directory)
+}
+
+/// The first gap among `REALM-users-0.json`, `REALM-users-1.json` and so on.
+fn missing_file(sources: &[Source]) -> Option<String> {
+    let numbered = sources.iter().filter_map(|source| {
+        let (start, number) = source.name.rsplit('/').next()?.strip_suffix(".json")?.rsplit_once("-users-")?;
+        Some((start, number.parse::<usize>().ok()?))
+    });
+    let numbered: BTreeSet<_> = numbered.collect();
+    let (start, after) = numbered.iter().find(|(start, n)| *n > 0 && !numbered.contains(&(*start, n - 1)))?;
+    Some(format!("{start}-users-{}.json", after - 1))
 }
 
 fn users_of(part: &Json) -> impl Iterator<Item = &Json> {
@@ -72,8 +88,14 @@ fn is_role(attribute: &str) -> bool {
     [REALM_ROLE, CLIENT_ROLE].contains(&attribute)
 }
 
-fn is_plain(attribute: &str) -> bool {
+/// Whether the name is free for an attribute of the realm.
+pub fn is_plain(attribute: &str) -> bool {
     !is_role(attribute) && attribute != NAMED_BY
+}
+
+/// Keycloak tells names apart by letter case.
+pub fn is_chosen(attribute: &str, chosen: &[String]) -> bool {
+    chosen.is_empty() || chosen.iter().any(|name| name == attribute)
 }
 
 impl<'a> Realm<'a> {
@@ -126,7 +148,7 @@ impl<'a> Realm<'a> {
                 self.directory.report.skip("attributes that may hold secrets or photos", cite(name));
             } else if !is_plain(name) {
                 self.directory.report.warn("attributes with a name that the import uses were skipped", cite(name));
-            } else if self.chosen.is_empty() || self.chosen.iter().any(|chosen| chosen.eq_ignore_ascii_case(name)) {
+            } else if is_chosen(name, self.chosen) {
                 for value in scalars(values) {
                     self.directory.give(holder, name, &value);
                 }

@@ -48,7 +48,12 @@ impl Realm<'_> {
     pub(super) fn permissions(&mut self) {
         let is_admin = |id: &str| ["admin-permissions", "realm-management", "master-realm"].contains(&id);
         for client in self.clients().filter(|client| client.text("clientId").is_some_and(is_admin)) {
-            let all = client.at("authorizationSettings").list("policies");
+            let settings = client.at("authorizationSettings");
+            if let Some(mode) = settings.text("policyEnforcementMode").filter(|mode| *mode != "ENFORCING") {
+                self.directory.role("permission/unenforced", false, Some(MANAGE_USERS), &Guard::TRUE);
+                self.directory.report.widen("anyone may change anything, since the enforcement mode is", cite(mode));
+            }
+            let all = settings.list("policies");
             let policies = all.iter().filter_map(|policy| Some((policy.text("name")?, policy)));
             let by_id = all.iter().filter_map(|policy| Some((policy.text("id")?, policy)));
             let policies = policies.chain(by_id).collect();
@@ -90,7 +95,12 @@ impl Realm<'_> {
                     self.directory.membership_rules(&role, Verbs::Both, &groups, &Guard::TRUE);
                 }
                 Power::GroupAttributes => self.may_set(&role, &self.directory.values_of(is_plain), &["group"]),
-                Power::UserAttributes => self.may_set(&role, &self.directory.values_of(is_plain), &["user"]),
+                Power::UserAttributes => {
+                    self.may_set(&role, &self.directory.values_of(is_plain), &["user"]);
+                    let heading = "permissions can reset the passwords of a group's members; if an administrator is \
+                        among those, use `by manage-users` in invariants";
+                    self.directory.report.warn(heading, cite(name));
+                }
                 Power::Roles => {
                     let roles = self.roles_named(&kind, &ids).unwrap_or_else(|| self.directory.values_of(is_role));
                     self.may_set(&role, &roles, &["user", "group"]);
@@ -157,7 +167,8 @@ impl Realm<'_> {
                 let user = *self.users.get(&subject.as_str()?.to_lowercase())?;
                 Some(self.directory.single_out(Holder::User(user), NAMED_BY, policy.text("name")?))
             }
-            "group" => {
+            // With a claim, the groups are whatever a token says.
+            "group" if policy.at("config").text("groupsClaim").is_none() => {
                 let group = ["path", "id"].iter().find_map(|key| self.groups.get(subject.text(key)?))?;
                 Some(self.directory.is_in(*group))
             }

@@ -67,6 +67,10 @@ impl Realm<'_> {
                 this policy; `by manage-users` in an invariant covers them";
             self.directory.report.warn(heading, String::new());
         }
+        for organization in self.parts.iter().flat_map(|part| part.list("organizations")) {
+            let name = cite(organization.text("name").unwrap_or_default());
+            self.directory.report.warn("organizations are not read, nor what their members get", name);
+        }
     }
 
     /// A new user gets these without an event.

@@ -78,6 +78,30 @@ pub fn kind_of<'a>(classes: impl IntoIterator<Item = &'a str>) -> Kind {
     }
 }
 
+impl Record {
+    /// A search for chosen attributes often leaves the classes out.
+    pub fn kind(&self) -> Kind {
+        let has = |names: &[&str]| self.attributes.iter().any(|line| names.iter().any(|name| line.is(name)));
+        match kind_of(self.texts("objectClass")) {
+            Kind::Other if has(&["member", "uniqueMember", "memberUid"]) => Kind::Group,
+            Kind::Other if !has(&["objectClass"]) && has(&["groupType"]) => Kind::Group,
+            Kind::Other if !has(&["objectClass"]) && has(&["uid", "sAMAccountName"]) => Kind::User,
+            kind => kind,
+        }
+    }
+}
+
+/// The name by which a user's `gidNumber` finds the group.
+pub fn gid_alias(number: &str) -> String {
+    format!("gid/{}", number.trim())
+}
+
+/// The SID with this last part in the same domain, which is how `primaryGroupID` names a group.
+pub fn sibling_sid(sid: &str, last: &str) -> Option<String> {
+    let (domain, _) = sid.rsplit_once('-').filter(|_| sid.starts_with("S-1-"))?;
+    Some(format!("{domain}-{}", last.trim()))
+}
+
 /// An `entryUUID`, `nsUniqueId`, `objectGUID` or `objectSid` as events spell it. `None` for any other attribute.
 pub fn stable_id(attribute: &Attribute) -> Option<String> {
     let bytes = &attribute.value[..];

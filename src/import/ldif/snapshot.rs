@@ -1,13 +1,13 @@
 //! An LDIF export as a directory.
 
-use std::fs::File;
-use std::path::PathBuf;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 
-use super::{DEFAULT_ATTRIBUTES, Kind, Reader, Record, first_value, kind_of, normalize_dn, stable_id};
+use super::{DEFAULT_ATTRIBUTES, Kind, Reader, Record, first_value, gid_alias, normalize_dn, sibling_sid, stable_id};
 use crate::files::Unreadable;
 use crate::ids::{HashMap, IndexMap};
 use crate::import::directory::{Directory, Guard, Holder, Verbs};
-use crate::text::{Decoded, Encoding, cite, printable};
+use crate::text::{Decoded, cite, printable};
 
 const DANGLING: &str = "members that name no entry were skipped";
 
@@ -33,38 +33,40 @@ struct Export<'a> {
     links: Vec<(Holder, Link)>,
 }
 
-pub fn import(paths: &[PathBuf], encoding: Encoding, chosen: &[String]) -> Result<Directory, String> {
+pub fn import<R: Read>(
+    paths: &[PathBuf],
+    open: impl Fn(&Path) -> io::Result<Decoded<R>>,
+    chosen: &[String],
+) -> Result<Directory, String> {
     let attributes = if chosen.is_empty() { DEFAULT_ATTRIBUTES.into() } else { chosen.iter().map(|x| &**x).collect() };
     let mut export = Export { attributes, ..Export::default() };
     for path in paths {
-        let unreadable = |error| Unreadable::at(path)(error).to_string();
-        let file = printable(&path.to_string_lossy()).into_owned();
-        let mut reader = Reader::new(Decoded::new(File::open(path).map_err(unreadable)?, encoding));
-        while let Some(record) = reader.next().map_err(unreadable)? {
-            // Going on without the record could hide a membership.
-            let record = record.map_err(|bad| format!("{file}, line {}: {}", bad.line, bad.message))?;
-            if record.texts("changetype").any(|change| !change.trim().eq_ignore_ascii_case("add")) {
-                let way_out = "send changes with `reachd ingest --format ldif`";
-                return Err(format!("{file}, line {}: this is a change, not an entry; {way_out}", record.line));
-            }
-            export.entry(&record);
-        }
-        if reader.cut_short {
-            return Err(format!("{file}: the search ended in an error, so entries are missing; export with paging"));
-        }
+        read_entries(path, open(path), |record| export.entry(record))?;
     }
     Ok(export.link())
 }
 
-fn kind(record: &Record) -> Kind {
-    let has = |names: &[&str]| record.attributes.iter().any(|line| names.iter().any(|name| line.is(name)));
-    // A search for chosen attributes often leaves the classes out.
-    match kind_of(record.texts("objectClass")) {
-        Kind::Other if has(&["member", "uniqueMember", "memberUid"]) => Kind::Group,
-        Kind::Other if !has(&["objectClass"]) && has(&["groupType"]) => Kind::Group,
-        Kind::Other if !has(&["objectClass"]) && has(&["uid", "sAMAccountName"]) => Kind::User,
-        kind => kind,
+pub fn read_entries(
+    path: &Path,
+    source: io::Result<Decoded<impl Read>>,
+    mut take: impl FnMut(&Record),
+) -> Result<(), String> {
+    let unreadable = |error| Unreadable::at(path)(error).to_string();
+    let file = printable(&path.to_string_lossy()).into_owned();
+    let mut reader = Reader::new(source.map_err(unreadable)?);
+    while let Some(record) = reader.next().map_err(unreadable)? {
+        // Going on without the record could hide a membership.
+        let record = record.map_err(|bad| format!("{file}, line {}: {}", bad.line, bad.message))?;
+        if record.texts("changetype").any(|change| !change.trim().eq_ignore_ascii_case("add")) {
+            let way_out = "send changes with `reachd ingest --format ldif`";
+            return Err(format!("{file}, line {}: this is a change, not an entry; {way_out}", record.line));
+        }
+        take(&record);
     }
+    if reader.cut_short {
+        return Err(format!("{file}: the search ended in an error, so entries are missing; export with paging"));
+    }
+    Ok(())
 }
 
 impl Export<'_> {
@@ -82,7 +84,7 @@ impl Export<'_> {
             attributes.iter().copied().find_map(best).unwrap_or(&own).to_owned()
         };
         let (directory, aka) = (&mut self.directory, vec![dn.clone()]);
-        let holder = match kind(record) {
+        let holder = match record.kind() {
             Kind::User => Some(Holder::User(directory.add_user(&name(&["uid", "sAMAccountName", "cn"]), &dn, aka))),
             Kind::Group => Some(Holder::Group(directory.add_group(&name(&["cn"]), &dn, aka))),
             Kind::Other => {
@@ -129,8 +131,8 @@ impl Export<'_> {
                 }
                 ("memberurl", Holder::Group(_)) => Link::Dynamic,
                 ("gidnumber", Holder::User(_)) => Link::Primary(text.into()),
-                ("primarygroupid", Holder::User(_)) => match sid.and_then(|sid| sid.rsplit_once('-')) {
-                    Some((domain, _)) => Link::Primary(format!("{domain}-{text}")),
+                ("primarygroupid", Holder::User(_)) => match sid.and_then(|sid| sibling_sid(sid, text)) {
+                    Some(group) => Link::Primary(group),
                     None => {
                         let heading = "primary groups were skipped; export `objectSid` to get them";
                         self.directory.report.warn(heading, String::new());
@@ -139,6 +141,7 @@ impl Export<'_> {
                 },
                 ("gidnumber", Holder::Group(group)) => {
                     self.by_number.entry(text.into()).or_default().push(group);
+                    self.directory.groups[group].aka.push(gid_alias(text));
                     continue;
                 }
                 ("uid" | "samaccountname", Holder::User(_)) => {
@@ -173,10 +176,14 @@ impl Export<'_> {
         }
         directory.settle_names();
         let mut owners: IndexMap<usize, Vec<Guard>> = IndexMap::default();
+        let mut by_gid = Vec::new();
         for (holder, link) in links {
             match (holder, link) {
-                (_, Link::Primary(number)) => {
-                    by_number.get(&number).into_iter().flatten().for_each(|group| directory.join(holder, *group));
+                (Holder::User(user), Link::Primary(number)) => {
+                    for &group in by_number.get(&number).into_iter().flatten() {
+                        directory.join(holder, group);
+                        by_gid.extend((!number.starts_with("S-1-")).then_some((user, group)));
+                    }
                 }
                 (Holder::Group(group), Link::Member(dn)) => match by_dn.get(&dn) {
                     Some(Some(member)) => directory.join(*member, group),
@@ -205,6 +212,36 @@ impl Export<'_> {
             directory.owners(group, &Guard::any(held));
         }
         directory.report.note("access lists are not read, so who else may change entries is not in this policy");
+        directory.warn_if_there_are_no_rules();
+        keep_primary_groups(&mut directory, by_gid);
+        give_domain_users(&mut directory, &by_number);
         directory
+    }
+}
+
+/// An event that replaces a group's `memberUid` takes these users out of it, although they stay members.
+fn keep_primary_groups(directory: &mut Directory, members: Vec<(usize, usize)>) {
+    let mut marks = IndexMap::default();
+    for (user, group) in members {
+        let name = directory.groups[group].name.clone();
+        // A private group lists nobody, and a rule for each would swamp the policy.
+        if name != directory.users[user].name {
+            marks.insert(group, directory.single_out(Holder::User(user), "primary-group", &name));
+        }
+    }
+    for (group, marked) in marks {
+        let role = directory.open_role("automatic");
+        directory.membership_rules(role, Verbs::Grant, &[group], &marked);
+    }
+}
+
+/// Active Directory puts a new user there without an event.
+fn give_domain_users(directory: &mut Directory, by_number: &HashMap<String, Vec<usize>>) {
+    for (_, groups) in by_number.iter().filter(|(sid, _)| sid.starts_with("S-1-5-21-") && sid.ends_with("-513")) {
+        let role = directory.open_role("defaults");
+        directory.membership_rules(role, Verbs::Grant, groups, &Guard::TRUE);
+        for group in groups {
+            directory.report.widen("anyone may get the defaults of new users", cite(&directory.groups[*group].name));
+        }
     }
 }

@@ -1,0 +1,51 @@
+//! The entries of a directory that are neither users nor groups, such as computers.
+//!
+//! Most records name an entry without its class. Its place in the tree is no evidence: a user can be put anywhere.
+
+use crate::ids::HashSet;
+use crate::import::ldif::{Kind, Record, normalize_dn, stable_id};
+use crate::state::{Change, Op};
+
+use super::{Miss, NOT_A_USER};
+
+/// Further ones are taken for users, which hides nothing.
+const MOST_NAMES: usize = 2_000_000;
+
+/// By DN, SID and GUID.
+#[derive(Clone, Default)]
+pub struct Others(HashSet<String>);
+
+impl Others {
+    pub fn see_entry(&mut self, record: &Record) {
+        let names = record.attributes.iter().filter_map(stable_id).chain([normalize_dn(&record.dn)]);
+        self.see(names, record.kind());
+    }
+
+    /// A DN can pass from a computer to a user.
+    pub(super) fn see(&mut self, names: impl IntoIterator<Item = String>, kind: Kind) {
+        for name in names {
+            if kind != Kind::Other {
+                self.0.remove(&name);
+            } else if self.0.len() < MOST_NAMES {
+                self.0.insert(name);
+            }
+        }
+    }
+
+    /// Says whether it was one.
+    pub(super) fn forget(&mut self, dn: &str) -> bool {
+        self.0.remove(dn)
+    }
+
+    /// The changes without those about such entries. A SID decides where there is one, since none is ever reused.
+    pub(super) fn leave_out(&self, mut changes: Vec<Change>) -> Result<Vec<Change>, Miss> {
+        let before = changes.len();
+        changes.retain(|change| {
+            !self.0.contains(change.aka.iter().find(|name| name.starts_with("S-1-")).unwrap_or(&change.user))
+        });
+        for change in changes.iter_mut().filter(|change| change.op == Op::Replace && change.attribute.is_empty()) {
+            change.values.retain(|member| !self.0.contains(member));
+        }
+        if changes.is_empty() && before > 0 { Err(NOT_A_USER) } else { Ok(changes) }
+    }
+}
