@@ -8,7 +8,7 @@ mod clock;
 mod config;
 mod daemon;
 mod files;
-#[cfg(fuzzing)]
+#[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod ids;
 mod import;
