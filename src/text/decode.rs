@@ -57,6 +57,23 @@ impl<R: Read> Decoded<R> {
         &self.text[self.taken..]
     }
 
+    /// The first of these signs near the start of what is left. It may wait for the source, and consumes nothing.
+    pub fn first_of(&mut self, signs: &[u8]) -> io::Result<Option<u8>> {
+        let mut seen = Vec::new();
+        let found = loop {
+            let chunk = self.fill_buf()?;
+            let found = chunk.iter().take(CHUNK_BYTES - seen.len()).find(|byte| signs.contains(byte)).copied();
+            let length = chunk.len();
+            seen.extend_from_slice(chunk);
+            self.consume(length);
+            if found.is_some() || length == 0 || seen.len() >= CHUNK_BYTES {
+                break found;
+            }
+        };
+        (self.text, self.taken) = (seen, 0);
+        Ok(found)
+    }
+
     fn refill(&mut self) -> io::Result<()> {
         let kept = self.raw.len();
         self.raw.resize(kept + CHUNK_BYTES, 0);
@@ -236,6 +253,13 @@ mod tests {
             }
         }
         assert_eq!(lines(b"zo\xeb\n\nb", "windows-1252".parse().unwrap()), expected);
+    }
+
+    #[test]
+    fn looking_ahead_spans_reads_and_loses_nothing() {
+        let mut source = Decoded::new(Trickle(b"title\n{<"), Encoding::default());
+        assert_eq!(source.first_of(b"<{").unwrap(), Some(b'{'));
+        assert_eq!(io::read_to_string(source).unwrap(), "title\n{<");
     }
 
     #[test]

@@ -14,7 +14,7 @@ mod windows;
 mod windows_xml;
 
 use std::cell::RefCell;
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 
 use serde_json::Value;
 
@@ -178,7 +178,7 @@ impl Feed {
                 }
                 return Ok(());
             }
-            Format::Windows if is_xml(&mut source)? => {
+            Format::Windows if source.first_of(b"<{[")?.is_none_or(|sign| sign == b'<') => {
                 return windows_xml::read(source, |line, record| {
                     let reading = record.map_err(Miss::from).and_then(|record| windows(&record, options));
                     take(line, options.finish(reading))
@@ -198,17 +198,6 @@ impl Feed {
         let mut records = JsonRecords::new(source, pages);
         while records.next(parse)?.is_some_and(|(line, reading)| take(line, reading)) {}
         Ok(())
-    }
-}
-
-fn is_xml(source: &mut impl BufRead) -> io::Result<bool> {
-    loop {
-        let start = source.fill_buf()?;
-        if start.is_empty() || !start.trim_ascii().is_empty() {
-            return Ok(start.iter().find(|byte| matches!(byte, b'<' | b'{' | b'[')).is_none_or(|byte| *byte == b'<'));
-        }
-        let blank = start.len();
-        source.consume(blank);
     }
 }
 
