@@ -91,6 +91,20 @@ fn entra_audits_meet_an_imported_tenant() {
 }
 
 #[test]
+fn purging_a_deleted_account_spares_its_successor() {
+    let daemon = serve(&fixtures(), "entra entra/*.json", "in Payment-Approvers");
+    let mut again = audit("Add user", "u-7", &[]);
+    again["targetResources"][0]["userPrincipalName"] = "ben@example.com".into();
+    let joined = audit("Add member to group", "u-7", &[("Group.ObjectID", json!("g-3"))]);
+    feed(
+        &daemon,
+        "entra",
+        json!([audit("Delete user", "u-2", &[]), again, joined, audit("Hard Delete user", "u-2", &[])]),
+    );
+    assert_eq!(daemon.table("verdicts --user ben@example.com", "verdict"), ["violated"]);
+}
+
+#[test]
 fn entra_audits_that_change_the_rules_ask_for_an_import() {
     let daemon = serve(&fixtures(), "entra entra/*.json", "in Finance");
     let records = json!([

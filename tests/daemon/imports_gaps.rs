@@ -111,6 +111,15 @@ fn a_realm_tells_of_a_missing_file_and_of_organizations() {
 }
 
 #[test]
+fn an_empty_file_among_others_is_noticed() {
+    let site = fixtures();
+    site.write("empty", "\n");
+    site.run("import entra entra/users.json empty").refuses("empty: it is empty");
+    site.run("import keycloak realm.json empty").refuses("empty: it is empty");
+    import(&site, "ldif directory.ldif empty").says("hold no entries");
+}
+
+#[test]
 fn a_list_in_a_column_of_single_groups_gets_a_warning() {
     let site = Site::new("");
     site.write("t", "user,group\nann,a;b\n");

@@ -90,8 +90,9 @@ fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Chan
         "update user" | "enable account" | "disable account" | "change user principal name" => {
             updated(&user()?, person, options)
         }
-        // A deleted user's principal name has their id put in front.
-        "delete user" | "hard delete user" => {
+        // A deleted user's principal name has their id put in front. The hard deletion that comes weeks later is
+        // ignored, since by then a new account with the same principal name may have taken the user's place.
+        "delete user" => {
             vec![Subject::user([first(person, &["id", "userPrincipalName"])])?.itself(Op::Drop)]
         }
         "delete group" => group_deleted(group()?),

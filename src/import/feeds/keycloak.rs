@@ -11,7 +11,7 @@ use super::{FAILED, Miss, Options, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 use crate::text::cite;
 
-const NO_DETAILS: &str = "the event has no representation; turn on \"Include representation\" in the realm";
+const NO_DETAILS: &str = "the event has no readable representation; turn on \"Include representation\" in the realm";
 const ACCESS_TYPES: [&str; 3] = ["GROUP_MEMBERSHIP", "REALM_ROLE_MAPPING", "CLIENT_ROLE_MAPPING"];
 
 pub fn translate(record: &Value, options: &Options) -> Reading {

@@ -41,7 +41,15 @@ pub fn import<R: Read>(
     let attributes = if chosen.is_empty() { DEFAULT_ATTRIBUTES.into() } else { chosen.iter().map(|x| &**x).collect() };
     let mut export = Export { attributes, ..Export::default() };
     for path in paths {
-        read_entries(path, open(path), |record| export.entry(record))?;
+        let mut is_empty = true;
+        read_entries(path, open(path), |record| {
+            is_empty = false;
+            export.entry(record);
+        })?;
+        if is_empty {
+            let heading = "files hold no entries, as after a search that failed";
+            export.directory.report.warn(heading, cite(&path.to_string_lossy()));
+        }
     }
     Ok(export.link())
 }
