@@ -138,6 +138,19 @@ fn a_primary_group_is_found_by_its_number_and_outlasts_a_new_list_of_members() {
 }
 
 #[test]
+fn roles_of_389_directory_server_are_groups() {
+    let site = Site::new("");
+    let role = |cn, class, more| format!("dn: cn={cn}\nobjectClass: ns{class}RoleDefinition\n{more}\n");
+    let users = "dn: uid=ann\nuid: ann\nnsRoleDN: cn=payers\n\ndn: uid=bo\nuid: bo\n\n";
+    let roles = role("payers", "Managed", "") + &role("staff", "Nested", "nsRoleDN: cn=payers\n");
+    site.write("export", roles + &role("local", "Filtered", "nsRoleFilter: l=Oslo\n") + users);
+    let daemon = serve(&site, "ldif export", "in staff and in local");
+    assert_eq!(daemon.table("verdicts", "user verdict"), ["ann reachable", "bo safe"]);
+    let joined = "dn: uid=bo\nchangetype: modify\nadd: nsRoleDN\nnsRoleDN: cn=payers\n";
+    assert_eq!(feed(&daemon, "ldif", joined), ["unauthorized", "verdict reachable [bo]"]);
+}
+
+#[test]
 fn computers_in_ldif_stay_out_until_a_user_takes_their_name() {
     let daemon = directory("in staff");
     let add = |cn, class| format!("dn: cn={cn}\nchangetype: add\nobjectClass: {class}\n\n");

@@ -30,13 +30,14 @@ pub fn meaning<'a>(attribute: &'a str, options: &'a Options) -> Option<Meaning<'
     Some(match &*base.to_ascii_lowercase() {
         "member" | "uniquemember" => Meaning::MemberDns,
         "memberuid" => Meaning::MemberLogins,
-        "memberof" | "ismemberof" => Meaning::MemberOf,
+        "memberof" | "ismemberof" | "nsroledn" => Meaning::MemberOf,
         "uid" | "samaccountname" => Meaning::Login,
         "owner"
         | "managedby"
         | "msexchcomanagedbylink"
         | "membermanager"
         | "memberurl"
+        | "nsrolefilter"
         | "primarygroupid"
         | "gidnumber" => Meaning::Structure,
         _ => Meaning::Value(options.followed(base)?),

@@ -61,6 +61,7 @@ pub fn kind_of<'a>(classes: impl IntoIterator<Item = &'a str>) -> Kind {
             "computer" | "contact" => return Kind::Other,
             "posixgroup" => posix_group = true,
             "group" | "ipausergroup" | "nestedgroup" => group = true,
+            role if role.starts_with("ns") && role.ends_with("roledefinition") => group = true,
             "user" | "account" | "posixaccount" | "shadowaccount" | "inetuser" | "nsaccount" | "sambasamaccount" => {
                 user = true;
             }

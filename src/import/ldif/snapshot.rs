@@ -131,13 +131,14 @@ impl Export<'_> {
             ranged |= name.starts_with("member;range=");
             last_range |= name.starts_with("member;range=") && name.ends_with('*');
             let link = match (name.split(';').next().unwrap_or_default(), holder) {
-                ("member" | "uniquemember", Holder::Group(_)) => Link::Member(normalize_dn(text)),
+                // In a nested role of 389 Directory Server, `nsRoleDN` names the roles that it contains.
+                ("member" | "uniquemember" | "nsroledn", Holder::Group(_)) => Link::Member(normalize_dn(text)),
                 ("memberuid", Holder::Group(_)) => Link::MemberUid(text.to_lowercase()),
-                ("memberof" | "ismemberof", _) => Link::MemberOf(text.into()),
+                ("memberof" | "ismemberof" | "nsroledn", _) => Link::MemberOf(text.into()),
                 ("owner" | "managedby" | "msexchcomanagedbylink" | "membermanager", Holder::Group(_)) => {
                     Link::Owner(normalize_dn(text))
                 }
-                ("memberurl", Holder::Group(_)) => Link::Dynamic,
+                ("memberurl" | "nsrolefilter", Holder::Group(_)) => Link::Dynamic,
                 ("gidnumber", Holder::User(_)) => Link::Primary(text.into()),
                 ("primarygroupid", Holder::User(_)) => match sid.and_then(|sid| sibling_sid(sid, text)) {
                     Some(group) => Link::Primary(group),
@@ -211,7 +212,7 @@ impl Export<'_> {
                     let role = directory.open_role("automatic");
                     directory.membership_rules(role, Verbs::Both, &[group], &Guard::TRUE);
                     let name = cite(&directory.groups[group].name);
-                    directory.report.widen("anyone may join or leave groups that have a `memberURL`", name);
+                    directory.report.widen("anyone may join or leave groups that have a `memberURL` or a filter", name);
                 }
                 _ => {}
             }
