@@ -1,5 +1,6 @@
 //! The thread that runs the monitor over the log, and stores its alerts together with its place.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -8,7 +9,7 @@ use super::{Shared, short_budgets};
 use crate::ids::IndexMap;
 use crate::monitor::{Alert, Counts, Monitor, Work};
 use crate::policy::{Invariant, Policy};
-use crate::state::{Body, Entry, Heard};
+use crate::state::{Body, Entry, Heard, WARMED};
 use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
@@ -38,6 +39,8 @@ struct Analyser<'a> {
     policy_seq: u64,
     snapshot_seq: u64,
     saving: Option<JoinHandle<()>>,
+    /// Read from the log, and not analysed yet.
+    next: VecDeque<Entry>,
 }
 
 pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger }: Past) -> Result<(), StoreError> {
@@ -51,12 +54,12 @@ pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger
     );
     drop(ledger);
     *shared.monitor.write() = monitor;
-    let mut analyser = Analyser { shared, start_seq, policy_seq, snapshot_seq: 0, saving: None };
+    let mut analyser = Analyser { shared, start_seq, policy_seq, snapshot_seq: 0, saving: None, next: VecDeque::new() };
     let mut seq = analyser.publish(corrections)?;
     loop {
         let is_last_pass = shared.writer.is_closed();
         let mut entries = store.entries(seq).peekable();
-        while entries.peek().is_some() {
+        while entries.peek().is_some() || !analyser.next.is_empty() {
             let alerts = analyser.analyse(&mut entries)?;
             seq = analyser.publish(alerts)?;
             analyser.snapshot(false);
@@ -77,14 +80,15 @@ impl Analyser<'_> {
         entries: &mut impl Iterator<Item = Result<Entry, StoreError>>,
     ) -> Result<Vec<Alert>, StoreError> {
         let (mut monitor, mut alerts, began) = (self.shared.monitor.write(), Vec::new(), Instant::now());
-        for entry in entries {
-            let entry = entry?;
+        while began.elapsed() < BATCH_TIME {
+            if self.next.is_empty() {
+                entries.take(WARMED).try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
+                monitor.warm(self.next.make_contiguous());
+            }
+            let Some(entry) = self.next.pop_front() else { break };
             monitor.analyse(&entry, &mut alerts).map_err(|error| self.shared.store.refused(entry.seq, &error))?;
             if matches!(entry.body, Body::Policy(_)) {
                 self.policy_seq = entry.seq;
-            }
-            if began.elapsed() >= BATCH_TIME {
-                break;
             }
         }
         Ok(alerts)
@@ -93,7 +97,7 @@ impl Analyser<'_> {
     /// Stores the alerts, and only then lets anyone know of them.
     fn publish(&self, alerts: Vec<Alert>) -> Result<u64, StoreError> {
         let monitor = self.shared.monitor.read();
-        let (has_alerts, sources) = (!alerts.is_empty(), Arc::new(monitor.world.sources.clone()));
+        let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources.clone());
         self.shared.store.record(alerts, monitor.seq)?;
         let invariants = monitor.watches().iter().map(|watch| (watch.invariant().clone(), watch.counts())).collect();
         self.shared.progress.send_modify(|progress| {

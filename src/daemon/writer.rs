@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::errors::Error;
 use super::{Failure, ITSELF, Shared};
 use crate::policy::Source;
-use crate::state::{Body, Change, Effect, Entry, Event, Outcome, SeedEdits, World};
+use crate::state::{Body, Change, Effect, Entry, Event, Outcome, SeedEdits, WARMED, World};
 use crate::store::{Records, Seen, Store, StoreError};
 use crate::text::{cite, count, printable};
 use crate::wire::{Numbered, v1};
@@ -155,7 +155,16 @@ impl Writer {
         seq
     }
 
-    pub fn ingest(&mut self, caller: &str, event: v1::Event) -> v1::Receipt {
+    pub fn ingest(&mut self, caller: &str, events: Vec<v1::Event>) -> Vec<v1::Receipt> {
+        let (mut receipts, mut events) = (Vec::with_capacity(events.len()), events.into_iter());
+        while events.len() > 0 {
+            self.world.warm(events.as_slice().iter().filter_map(|event| Some(&*event.changes.first()?.user)));
+            receipts.extend(events.by_ref().take(WARMED).map(|event| self.ingest_one(caller, event)));
+        }
+        receipts
+    }
+
+    fn ingest_one(&mut self, caller: &str, event: v1::Event) -> v1::Receipt {
         // An id past the limit would make a receipt too large for the client to take.
         let id = crate::text::shorten(&event.id, crate::limits::NAME_BYTES).into();
         let read = Event::try_from(event).map_err(|error| error.to_string());

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::region::{Evidence, Region};
+use super::trigger::Trigger;
 use crate::ids::HashSet;
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
@@ -13,6 +14,8 @@ use crate::state::{Authority, Verdict, View};
 /// Trying this many regions costs about as much as solving.
 const MOST_REGIONS: usize = 512;
 const MOST_BYTES: usize = 64 << 20;
+/// Below this many, a region that nobody can be in is kept for the day that the groups change back.
+const FEW_REGIONS: usize = 48;
 const MOST_STUCK: usize = 4096;
 
 pub type RegionId = u16;
@@ -24,6 +27,7 @@ pub struct Located {
     pub solved: bool,
 }
 
+#[derive(Clone)]
 pub struct Atlas {
     pub invariant: Arc<Invariant>,
     pub authority: Authority,
@@ -38,6 +42,9 @@ pub struct Atlas {
     stuck: HashSet<FixedBitSet>,
     /// The regions whose triggers are not in the monitor's index yet.
     pub unindexed: Vec<RegionId>,
+    /// The triggers of regions that are gone, which the index still has.
+    pub retired: Vec<(RegionId, Arc<[Trigger]>)>,
+    count: usize,
     bytes: usize,
 }
 
@@ -54,6 +61,8 @@ impl Atlas {
             holding: Vec::new(),
             stuck: HashSet::default(),
             unindexed: Vec::new(),
+            retired: Vec::new(),
+            count: 0,
             bytes: 0,
         };
         atlas.insert(Region::new(Evidence::Goal, policy, atlas.question(), None));
@@ -177,6 +186,7 @@ impl Atlas {
 
     fn insert(&mut self, region: Region) -> RegionId {
         let id = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len()) as RegionId;
+        self.count += 1;
         self.put(id, region);
         id
     }
@@ -196,20 +206,28 @@ impl Atlas {
 
     /// If too much is kept: the regions to give up, those with the fewest users first.
     pub fn surplus(&self) -> Vec<RegionId> {
-        if self.regions.len() <= MOST_REGIONS && self.bytes <= MOST_BYTES {
+        if self.count <= MOST_REGIONS && self.bytes <= MOST_BYTES {
             return Vec::new();
         }
         let mut kept: Vec<_> =
             self.regions().filter(|(id, _)| *id != Self::GOAL && !self.holding.contains(id)).collect();
-        if kept.len() < MOST_REGIONS && self.bytes <= MOST_BYTES {
-            return Vec::new();
-        }
+
         kept.sort_by_key(|(_, region)| region.users);
         kept.iter().take(kept.len() / 2).map(|(id, _)| *id).collect()
     }
 
+    /// Drops the empty regions that the groups have left. Each would slow every search, and blur the index.
+    pub fn sweep(&mut self) {
+        if self.count > FEW_REGIONS {
+            let dead: Vec<_> = self.regions().filter(|(_, region)| region.is_deserted()).map(|(id, _)| id).collect();
+            dead.into_iter().for_each(|id| self.remove(id));
+        }
+    }
+
     pub fn remove(&mut self, id: RegionId) {
-        self.bytes -= self.regions[usize::from(id)].take().map_or(0, |region| region.bytes());
+        let Some(region) = self.regions[usize::from(id)].take() else { return };
+        (self.count, self.bytes) = (self.count - 1, self.bytes - region.bytes());
+        self.retired.push((id, region.triggers));
         self.by_use.retain(|other| *other != id);
         self.holding.retain(|other| *other != id);
     }

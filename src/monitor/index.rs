@@ -1,42 +1,91 @@
 //! From a change to the watches, and roughly the regions, that mention it.
 
-use super::atlas::{Atlas, RegionId};
+use std::sync::Arc;
+
+use super::atlas::RegionId;
 use super::trigger::Trigger;
+use super::watch::Watch;
 use crate::ids::slot;
+use crate::state::UserId;
 
-/// A superset of some regions of one watch. Testing it spares most events a look at the region itself.
-#[derive(Clone, Copy, Default)]
-pub struct Sieve(u128);
-
-impl Sieve {
-    fn bit(region: RegionId) -> u128 {
-        1 << (u32::from(region) % u128::BITS)
-    }
-
-    pub fn may_have(self, region: RegionId) -> bool {
-        self.0 & Self::bit(region) != 0
-    }
+/// A region's id, cut down to a bit of a `u128`.
+fn digest(region: RegionId) -> u8 {
+    (u32::from(region) % u128::BITS) as u8
 }
 
-#[derive(Default)]
-pub struct Index(Vec<Vec<(u32, Sieve)>>);
+/// The watches with a region that has the trigger, each with a bit for the digest of every such region.
+type Watching = Vec<(u32, u128)>;
+
+pub struct Index {
+    /// Shared with the copies that `whatif` makes, until one of them learns a region.
+    by_trigger: Arc<Vec<Watching>>,
+    /// For each user, the digest of their region in each watch. A user's row lies together, so that an event costs one
+    /// trip to memory and not one for each invariant.
+    rows: Vec<u8>,
+    watches: usize,
+}
 
 impl Index {
-    pub fn watching(&self, trigger: Trigger) -> &[(u32, Sieve)] {
-        self.0.get(trigger.index()).map_or(&[], |watches| watches)
+    pub fn new(watches: usize) -> Self {
+        Self { by_trigger: Arc::default(), rows: Vec::new(), watches }
     }
 
-    /// Takes in the regions that the watch has gained. Those that it has lost stay until the index is made anew.
-    pub fn update(&mut self, watch: u32, atlas: &mut Atlas) {
-        while let Some(id) = atlas.unindexed.pop() {
-            for trigger in atlas.region(id).into_iter().flat_map(|region| &region.triggers) {
-                let watches = slot(&mut self.0, trigger.index());
-                let at = watches.partition_point(|(other, _)| *other < watch);
-                if watches.get(at).is_none_or(|(other, _)| *other != watch) {
-                    watches.insert(at, (watch, Sieve::default()));
-                }
-                watches[at].1.0 |= Sieve::bit(id);
+    /// For the same regions and other users.
+    pub fn without_users(&self) -> Self {
+        Self { by_trigger: self.by_trigger.clone(), ..Self::new(self.watches) }
+    }
+
+    fn entries(&self, trigger: Trigger) -> &[(u32, u128)] {
+        self.by_trigger.get(trigger.index()).map_or(&[], |watches| watches)
+    }
+
+    pub fn warm(&self, users: &[UserId]) {
+        const CACHE_LINE: usize = 64;
+        let rows = users.iter().filter_map(|user| self.rows.get(user.index() * self.watches..)?.get(..self.watches));
+        let touched = rows.flat_map(|row| row.iter().step_by(CACHE_LINE).chain(row.last()));
+        std::hint::black_box(touched.fold(0, |all, digest| all | digest));
+    }
+
+    pub fn watching(&self, trigger: Trigger) -> impl Iterator<Item = u32> {
+        self.entries(trigger).iter().map(|(watch, _)| *watch)
+    }
+
+    /// Every watch in which the user's region has the trigger, and a few others.
+    pub fn watching_user(&self, trigger: Trigger, user: UserId) -> impl Iterator<Item = u32> {
+        let row = self.rows.get(user.index() * self.watches..).unwrap_or_default();
+        let may_have =
+            |(watch, regions): &&(u32, u128)| row.get(*watch as usize).is_some_and(|x| regions >> x & 1 == 1);
+        self.entries(trigger).iter().filter(may_have).map(|(watch, _)| *watch)
+    }
+
+    /// Takes in the regions that the watch has lost and gained, and the users that it has moved.
+    pub fn update(&mut self, number: u32, watch: &mut Watch) {
+        while let Some((id, triggers)) = watch.atlas.retired.pop() {
+            triggers.iter().for_each(|trigger| self.mark(*trigger, number, id, false));
+            let alike = watch.atlas.regions().map(|(other, _)| other).filter(|other| digest(*other) == digest(id));
+            let alike: Vec<_> = alike.collect();
+            watch.atlas.unindexed.extend(alike);
+        }
+        while let Some(id) = watch.atlas.unindexed.pop() {
+            for trigger in watch.atlas.region(id).into_iter().flat_map(|region| region.triggers.iter()) {
+                self.mark(*trigger, number, id, true);
             }
+        }
+        watch.report_places(|user, place| {
+            *slot(&mut self.rows, user.index() * self.watches + number as usize) = digest(place);
+        });
+    }
+
+    fn mark(&mut self, trigger: Trigger, watch: u32, region: RegionId, has_it: bool) {
+        let watches = slot(Arc::make_mut(&mut self.by_trigger), trigger.index());
+        let at = watches.partition_point(|(other, _)| *other < watch);
+        if watches.get(at).is_none_or(|(other, _)| *other != watch) {
+            watches.insert(at, (watch, 0));
+        }
+        let (regions, bit) = (&mut watches[at].1, 1 << digest(region));
+        *regions = if has_it { *regions | bit } else { *regions & !bit };
+        if *regions == 0 {
+            watches.remove(at);
         }
     }
 }

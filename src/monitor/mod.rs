@@ -29,7 +29,7 @@ pub use watch::Watch;
 use crate::parallel;
 use crate::policy::Policy;
 use crate::reach::Budget;
-use crate::state::{Body, Effect, Entry, Refusal, UserId, Verdict, World};
+use crate::state::{Body, Effect, Entry, Refusal, UserId, Verdict, WARMED, World};
 use index::Index;
 use raise::Raiser;
 use revise::Edit;
@@ -125,7 +125,7 @@ impl Monitor {
             watch
         });
         let (seq, work, index, effects, suspects) =
-            (last.map_or(0, |entry| entry.seq), Work::default(), Index::default(), vec![], vec![]);
+            (last.map_or(0, |entry| entry.seq), Work::default(), Index::new(watches.len()), vec![], vec![]);
         let mut monitor =
             Self { world, seq, alert_id, work, watches, index, groups_version: 0, budgets, effects, suspects };
         let mut alerts = Vec::new();
@@ -147,6 +147,12 @@ impl Monitor {
         let users = || (0..self.world.users.len()).map(UserId::new);
         let verdicts = |watch: &Watch| users().map(|user| watch.verdict(user).unwrap_or_default()).collect();
         Ledger(self.watches.iter().map(|watch| (watch.invariant().name.clone(), verdicts(watch))).collect())
+    }
+
+    /// Makes the analysis of these entries quicker.
+    pub fn warm(&self, entries: &[Entry]) {
+        let changes = entries.iter().filter_map(|entry| entry.event()?.changes.first());
+        self.index.warm(&self.world.warm(changes.map(|change| &*change.user)));
     }
 
     /// Applies the next entry, and adds the alerts that it raises.
@@ -197,14 +203,14 @@ impl Monitor {
                 // What a membership hands down is read from the groups, so it cannot be told while both change.
                 Effect::Flipped(Some(user), _) if groups_changed => everywhere.push(user),
                 Effect::Flipped(Some(user), flip) => trigger::fired_by(world, flip, |trigger| {
-                    for &(watch, regions) in index.watching(trigger) {
-                        if watches[watch as usize].is_triggered(user, trigger, regions) {
+                    for watch in index.watching_user(trigger, user) {
+                        if watches[watch as usize].is_triggered(user, trigger) {
                             suspects.push((watch, user));
                         }
                     }
                 }),
                 Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
-                    for &(watch, _) in index.watching(trigger) {
+                    for watch in index.watching(trigger) {
                         let reached = watches[watch as usize].users_reached_by(world, flip);
                         suspects.extend(reached.into_iter().map(|user| (watch, user)));
                         // Many changes in one entry can name the same users again and again.
@@ -259,18 +265,21 @@ impl Monitor {
             users.sort_unstable();
             users.dedup();
             users.into_iter().for_each(|user| watch.refresh(now, user));
-            watch.atlas.unindexed = watch.atlas.regions().map(|(id, _)| id).collect();
+            watch.leave_index();
             watch
         });
         self.watches = revised;
-        self.index = Index::default();
+        self.index = Index::new(self.watches.len());
         self.collect(entry, 0..self.watches.len(), alerts);
     }
 
     fn refresh_suspects(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
         let suspects = std::mem::take(&mut self.suspects);
         let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
-        suspects.iter().for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
+        for some in suspects.chunks(WARMED) {
+            self.world.warm_users(some.iter().map(|(_, user)| *user));
+            some.iter().for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
+        }
         self.collect(entry, suspects.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0 as usize), alerts);
         self.suspects = suspects;
     }
@@ -294,7 +303,10 @@ impl Monitor {
         for number in watches {
             let watch = &mut self.watches[number];
             raiser.about_moves(watch, &self.world.policy);
-            self.index.update(number as u32, &mut watch.atlas);
+            if watch.solver_calls > 0 {
+                watch.atlas.sweep();
+            }
+            self.index.update(number as u32, watch);
             watch.failures = 0;
             self.work.solver_calls += std::mem::take(&mut watch.solver_calls);
         }

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+
 use super::trigger::{Topic, Trigger, against};
 use crate::ids::HashSet;
 use crate::policy::{GroupId, Head, Policy, Target};
 use crate::reach::{Ground, Method, Proof, Question};
-use crate::state::{Authority, Fact, Flip, Verdict, View};
+use crate::state::{Authority, Fact, Flip, Holdings, Verdict, View};
 
+#[derive(Clone)]
 pub enum Evidence {
     /// The states that meet the goal.
     Goal,
@@ -18,14 +21,17 @@ pub enum Evidence {
     None(Verdict),
 }
 
+#[derive(Clone)]
 pub struct Region {
     pub evidence: Evidence,
     pub method: Option<Method>,
     pub users: usize,
     /// Sorted. A user stays inside until one of these fires.
-    pub triggers: Vec<Trigger>,
+    pub triggers: Arc<[Trigger]>,
     /// Sorted. The region stays as it is while the rules for these do.
-    pub heads: Vec<Head>,
+    pub heads: Arc<[Head]>,
+    /// For a proof.
+    demands: Option<Arc<UserDemands>>,
     /// For a proof: whether the groups' values fit it, as of which version of them.
     groups_fit: Option<(u64, bool)>,
 }
@@ -64,7 +70,10 @@ impl Region {
         triggers.dedup();
         heads.sort_unstable();
         heads.dedup();
-        Self { evidence, method: None, users: 0, triggers, heads, groups_fit: None }
+        let demands =
+            if let Evidence::Proof(proof) = &evidence { Some(Arc::new(UserDemands::of(proof))) } else { None };
+        let (triggers, heads) = (triggers.into(), heads.into());
+        Self { evidence, method: None, users: 0, triggers, heads, demands, groups_fit: None }
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -74,6 +83,11 @@ impl Region {
             Evidence::Proof(_) => Verdict::Safe,
             Evidence::None(verdict) => verdict,
         }
+    }
+
+    /// Whether it is empty, and the groups did not fit it when it was last tried.
+    pub fn is_deserted(&self) -> bool {
+        self.users == 0 && matches!(self.groups_fit, Some((_, false)))
     }
 
     pub fn is_triggered_by(&self, trigger: Trigger) -> bool {
@@ -90,7 +104,7 @@ impl Region {
                     Some((version, fit)) if version == groups_version => fit,
                     _ => self.groups_fit.insert((groups_version, groups_fit(proof, view))).1,
                 };
-                fit && user_fits(proof, view) && proof.clauses_hold(view)
+                fit && self.demands.as_ref().is_some_and(|demands| demands.are_met(view)) && proof.clauses_hold(view)
             }
         }
     }
@@ -118,7 +132,8 @@ impl Region {
             Evidence::Proof(proof) => proof.bytes(),
             Evidence::Goal | Evidence::None(_) => 0,
         };
-        evidence + size_of_val(&*self.triggers) + size_of_val(&*self.heads)
+        let demands = self.demands.as_ref().map_or(0, |x| (x.barred_values.len() + x.barred_groups.len()) / 8);
+        evidence + demands + size_of_val(&*self.triggers) + size_of_val(&*self.heads)
     }
 }
 
@@ -153,6 +168,32 @@ fn groups_fit(proof: &Proof, view: &View<'_>) -> bool {
     halves(proof).1.iter().all(|flip| !view.agrees(*flip)) && proof.frames.iter().all(|frame| frame.holds(view))
 }
 
-fn user_fits(proof: &Proof, view: &View<'_>) -> bool {
-    halves(proof).0.iter().all(|flip| !view.agrees(*flip))
+/// A proof's single facts about the user. It can bar a thousand groups, and a user is in a few, so the test runs over
+/// what the user holds.
+#[derive(Default)]
+struct UserDemands {
+    barred_values: FixedBitSet,
+    barred_groups: FixedBitSet,
+    required: Vec<Fact>,
+}
+
+impl UserDemands {
+    fn of(proof: &Proof) -> Self {
+        let mut demands = Self::default();
+        for flip in halves(proof).0 {
+            match flip.fact {
+                Fact::Value(value) if flip.to => demands.barred_values.grow_and_insert(value.index()),
+                Fact::Member(group) if flip.to => demands.barred_groups.grow_and_insert(group.index()),
+                fact => demands.required.push(fact),
+            }
+        }
+        demands
+    }
+
+    fn are_met(&self, view: &View<'_>) -> bool {
+        let Holdings { values, groups } = view.holdings();
+        !groups.iter().any(|group| self.barred_groups.contains(group.index()))
+            && !values.iter().any(|value| self.barred_values.contains(value.index()))
+            && self.required.iter().all(|fact| view.is_true(*fact))
+    }
 }

@@ -60,6 +60,7 @@ impl<'a> Survey<'a> {
     pub fn examine(&mut self, user: UserId) -> Finding {
         let view = self.world.view(user);
         self.atlas.surplus().into_iter().for_each(|id| self.atlas.remove(id));
+        self.atlas.retired.clear();
         let found = self.atlas.locate(&view, None, 0, || Some((self.budgets)()));
         let Some(region) = self.atlas.region(found.region) else {
             return Finding { verdict: Verdict::Unknown, ..Finding::default() };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::atlas::{Atlas, RegionId};
-use super::index::Sieve;
+
 use super::region::{Evidence, Reach};
 use super::trigger::Trigger;
 use super::{Budgets, Counts};
@@ -18,6 +18,9 @@ const OUTSIDE: RegionId = RegionId::MAX;
 const MOST_STRAIN: u32 = 6;
 /// After this many failures in one entry, the remaining users go straight to the background.
 const MOST_FAILURES: usize = 16;
+
+/// Up to this many moves, or a quarter of the users, are listed for the index. After more, it reads every place.
+const FEW_MOVES: usize = 64;
 
 /// A user's change of verdict.
 pub struct Move {
@@ -41,6 +44,8 @@ pub struct Watch {
     /// `None` for all users.
     scope: Option<HashSet<UserId>>,
     places: Vec<RegionId>,
+    /// The users whose place the index has yet to learn; `None` for all.
+    unreported: Option<Vec<UserId>>,
     pub strain: u32,
 
     /// Since they were last taken.
@@ -53,7 +58,8 @@ impl Watch {
     pub fn new(world: &World, invariant: Arc<Invariant>) -> Self {
         let atlas = Atlas::new(&world.policy, invariant);
         let (places, moves) = Default::default();
-        let mut watch = Self { atlas, scope: None, places, strain: 0, moves, solver_calls: 0, failures: 0 };
+        let mut watch =
+            Self { atlas, scope: None, places, unreported: None, strain: 0, moves, solver_calls: 0, failures: 0 };
         watch.read_scope(world);
         watch
     }
@@ -84,10 +90,26 @@ impl Watch {
         counts
     }
 
-    #[inline]
-    pub fn is_triggered(&self, user: UserId, trigger: Trigger, among: Sieve) -> bool {
+    /// Makes the next update of the index take in everything.
+    pub fn leave_index(&mut self) {
+        self.atlas.unindexed = self.atlas.regions().map(|(id, _)| id).collect();
+        self.atlas.retired.clear();
+        self.unreported = None;
+    }
+
+    /// Tells the place of each user who has moved since the last call.
+    pub fn report_places(&mut self, mut report: impl FnMut(UserId, RegionId)) {
+        match &mut self.unreported {
+            Some(users) => users.drain(..).for_each(|user| report(user, self.places[user.index()])),
+            None => {
+                self.places.iter().enumerate().rev().for_each(|(user, place)| report(UserId::new(user), *place));
+                self.unreported = Some(Vec::new());
+            }
+        }
+    }
+
+    pub fn is_triggered(&self, user: UserId, trigger: Trigger) -> bool {
         self.place(user)
-            .filter(|place| among.may_have(*place))
             .and_then(|place| self.atlas.region(place))
             .is_some_and(|region| region.is_triggered_by(trigger))
     }
@@ -208,6 +230,8 @@ impl Watch {
             self.places.resize(user.index() + 1, OUTSIDE);
         }
         self.places[user.index()] = place.unwrap_or(OUTSIDE);
+        self.unreported.iter_mut().for_each(|users| users.push(user));
+        self.unreported.take_if(|users| users.len() > FEW_MOVES.max(self.places.len() / 4));
     }
 
     /// Bounds what is kept. The users of a region that is given up keep their verdict, and lose only the evidence.

@@ -70,11 +70,16 @@ impl super::World {
         let heard = Heard { last_event: Some(entry.time), is_silent: false };
         let has_room = self.sources.len() < MOST_SOURCES;
         match &entry.body {
-            Body::Event(event, _) if !event.source.is_empty() => match self.sources.get_mut(&event.source) {
-                Some(known) => *known = heard,
-                None => self.sources.extend(has_room.then(|| (event.source.clone(), heard))),
-            },
-            Body::Silence { source, .. } => self.sources.entry(source.clone()).or_default().is_silent = true,
+            Body::Event(event, _) if !event.source.is_empty() => {
+                let sources = Arc::make_mut(&mut self.sources);
+                match sources.get_mut(&event.source) {
+                    Some(known) => *known = heard,
+                    None => sources.extend(has_room.then(|| (event.source.clone(), heard))),
+                }
+            }
+            Body::Silence { source, .. } => {
+                Arc::make_mut(&mut self.sources).entry(source.clone()).or_default().is_silent = true
+            }
             _ => {}
         }
     }

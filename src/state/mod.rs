@@ -13,6 +13,7 @@ mod seed;
 #[cfg(test)]
 mod tests;
 mod view;
+mod warm;
 mod world;
 
 pub use adopt::Refusal;
@@ -23,6 +24,7 @@ pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use replay::{Authority, Step};
 pub use seed::SeedEdits;
 pub use view::View;
+pub use warm::WARMED;
 pub use world::{Effect, Standing, Undeclared, User, UserId, World};
 
 /// The answer for one invariant and one user.

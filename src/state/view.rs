@@ -21,6 +21,10 @@ impl<'a> View<'a> {
         Self { policy, user: Cow::Borrowed(user), groups, changed_holders: BTreeMap::new() }
     }
 
+    pub fn holdings(&self) -> &Holdings {
+        &self.user
+    }
+
     /// The groups that have the value directly, sorted.
     pub fn holders(&self, value: ValueId) -> &[GroupId] {
         match self.changed_holders.get(&value) {

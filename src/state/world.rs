@@ -64,7 +64,7 @@ pub struct World {
     pub undeclared: IndexSet<Undeclared>,
     /// Each with the statement that it was read from.
     pub registered: IndexMap<String, (String, Arc<Invariant>)>,
-    pub sources: IndexMap<String, super::Heard>,
+    pub sources: Arc<IndexMap<String, super::Heard>>,
 }
 
 static NOBODY: Holdings = Holdings { values: smallvec::SmallVec::new_const(), groups: smallvec::SmallVec::new_const() };
@@ -139,7 +139,7 @@ impl World {
             seeded_groups: self.seeded_groups.clone(),
             undeclared: self.undeclared.clone(),
             registered: self.registered.clone(),
-            sources: IndexMap::default(),
+            sources: Arc::default(),
         }
     }
 

@@ -162,7 +162,7 @@ impl Snapshot {
             world.users.insert(name.into(), User { holdings, standing: *STANDINGS.get(number as usize)? });
         }
         let heard = |x: Source| (x.name, Heard { last_event: wire::time(x.last_event).ok(), is_silent: x.is_silent });
-        world.sources.extend(self.sources.into_iter().map(heard));
+        world.sources = std::sync::Arc::new(self.sources.into_iter().map(heard).collect());
         world.aliases.extend(self.aliases.into_iter().map(|x| (x.name.into(), UserId::new(x.number as usize))));
         world.undeclared.extend(self.undeclared.iter().map(|code| match (code % 3, (code / 3) as usize) {
             (0, id) => Undeclared::Attribute(AttributeId::new(id)),

@@ -31,9 +31,7 @@ impl Service {
                 let Some(IngestRequest { events }) = request else { break };
                 caller.confirm()?;
                 let name = caller.name.clone();
-                let judge = move |writer: &mut crate::daemon::writer::Writer| {
-                    Ok(events.into_iter().map(|event| writer.ingest(&name, event)).collect())
-                };
+                let judge = move |writer: &mut crate::daemon::writer::Writer| Ok(writer.ingest(&name, events));
                 place.send(shared.writer.submit(judge).await);
             }
             Ok(())
