@@ -28,6 +28,18 @@ pub fn read_policy(paths: &[PathBuf], encoding: Encoding) -> Result<Arc<[Source]
     paths.iter().map(read).collect()
 }
 
+/// A file cut to nothing would otherwise drop every invariant.
+pub fn refuse_empty(sources: &[Source]) -> Result<(), String> {
+    let is_comment = |line: &str| line.trim_start().is_empty() || line.trim_start().starts_with('#');
+    let has_no_statement = sources.iter().all(|source| source.text.split(['\n', '\r']).all(is_comment));
+    match sources.iter().find(|source| has_no_statement || source.text.trim().is_empty()) {
+        Some(empty) => {
+            Err(format!("the policy file {} is empty; write its statements into it", printable(&empty.name)))
+        }
+        None => Ok(()),
+    }
+}
+
 /// What `stat` says of a file. When this stays the same, so has the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fingerprint([i64; 7]);

@@ -3,6 +3,7 @@
 //! The product is the `reachd` command and its gRPC API. This library exports only the command's entry point;
 //! `docs/architecture.md` maps the modules behind it.
 
+mod advice;
 mod cli;
 mod clock;
 mod config;
@@ -18,6 +19,7 @@ mod parallel;
 mod policy;
 mod prose;
 mod reach;
+mod report;
 mod sinks;
 mod state;
 mod store;

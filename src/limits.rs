@@ -17,6 +17,10 @@ pub const STREAMS: usize = 256;
 pub const QUERIES: usize = 16;
 pub const QUERY_SECONDS: f64 = 3600.0;
 pub const PAGE_ROWS: usize = 10_000;
+pub const WHATIF_EVENTS: usize = 100_000;
+pub const WAIVERS: usize = 10_000;
+
+pub const LINT_TIME: std::time::Duration = std::time::Duration::from_secs(2);
 
 /// What one question may allocate, unless the user says otherwise.
 pub const SOLVER_MEMORY_MIB: usize = 1024;

@@ -71,7 +71,7 @@ impl Alerts {
 }
 
 pub fn print(alert: &Alert, out: &mut Out) -> io::Result<()> {
-    let style = alert.transition().map_or(BOLD, |moved| style_of(moved.to));
+    let style = alert.transition().map_or(BOLD, |moved| if moved.is_waived() { DIM } else { style_of(moved.to) });
     let about = format!("[alert {}, {}, entry {}, {:.0}]", alert.id, alert.severity, alert.seq, alert.time);
     out.line(format!("{} {}", out.paint(style, prose::headline(alert)), out.paint(DIM, about)))?;
     prose::particulars(alert, STEPS_SHOWN).iter().try_for_each(|line| out.line(format!("    {line}")))

@@ -90,6 +90,13 @@ fn describe(body: &Body) -> String {
                 .collect();
             format!("sync, {}: {}", count(changes.len(), "change"), first.join("; "))
         }
+        Body::Waive(waiver) => {
+            let users = crate::prose::users(&waiver.users, waiver.users.len() as u64);
+            format!("waiver: {} for {users}. {}", name(&waiver.invariant), crate::prose::terms(waiver))
+        }
+        Body::EndWaiver { id, is_expired } => {
+            format!("{}: waiver {id}", if *is_expired { "expired" } else { "revoked" })
+        }
         Body::Unregister { name: invariant } => format!("removed: invariant {}", name(invariant)),
         Body::Settlement { invariant, user, verdict } => {
             format!("settled: {} is {verdict} for {}", name(invariant), name(user))

@@ -1,21 +1,25 @@
 //! `reachd check`.
 
 use std::collections::BTreeMap;
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
 
-use super::Outcome;
+use super::baseline::Baseline;
 use super::listing::{Listing, Row, exit_for};
 use super::output::{self, Out};
+use super::{Outcome, sarif};
+use crate::advice::lint;
+use crate::daemon::Failure;
 use crate::monitor::{Counts, Demands, Finding, Survey, in_scope};
 use crate::policy::print::name;
 use crate::policy::{Classification, Invariant};
 use crate::reach::{Flaw, Method};
 use crate::state::{UserId, Verdict, World};
-use crate::text::{Encoding, cite, count, nfc, suggestion};
+use crate::text::{Encoding, cite, count, nfc, number, suggestion};
 use crate::{clock, limits, parallel};
 
 /// Findings are held for this many users of one invariant at a time, so memory does not grow with the output.
@@ -49,9 +53,25 @@ pub struct Check {
     /// The code page of files that are neither UTF-8 nor UTF-16, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
-    /// One JSON object a line
+    /// Fail only on what is worse than under this policy; may repeat, for a policy of several files
+    #[arg(long, value_name = "FILE")]
+    baseline: Vec<PathBuf>,
+    /// Give no warnings about rules and invariants that look mistaken
     #[arg(long)]
+    no_lint: bool,
+    /// The form of the output
+    #[arg(long, value_enum, default_value = "text", ignore_case = true, default_value_if("json", "true", "json"))]
+    format: Format,
+    /// One JSON object a line, as --format json
+    #[arg(long, conflicts_with = "format")]
     json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Sarif,
 }
 
 #[derive(clap::Args, Clone, Copy)]
@@ -86,17 +106,20 @@ struct Explanation<'a> {
 struct Tally {
     listing: Listing,
     counts: Counts,
+    /// Without the findings that the baseline had too.
+    new: Counts,
     methods: BTreeMap<Method, u64>,
 }
 
-/// Some of one invariant's users, with their findings.
-type Piece<'a> = (&'a Arc<Invariant>, Survey<'a>, Vec<(UserId, Finding)>);
+/// Some of one invariant's users with their findings, and the baseline's verdicts for those who are not safe.
+type Piece<'a> = (&'a Arc<Invariant>, Survey<'a>, Vec<(UserId, Finding)>, Vec<Verdict>);
 
 impl Check {
     pub fn run(self, out: &mut Out) -> Outcome {
-        let world = World::of(crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?)?;
-        let (invariants, users) = (self.invariants(&world)?, self.users(&world)?);
-        let class = (self.explain || !self.json).then(|| Classification::of(&world.policy));
+        let world = self.read(&self.files)?;
+        let baseline = (!self.baseline.is_empty()).then(|| self.read(&self.baseline).map(Baseline)).transpose()?;
+        let (invariants, users) = (invariants(&world, &self.invariant)?, self.users(&world)?);
+        let class = (self.explain || self.format == Format::Text).then(|| Classification::of(&world.policy));
         let class_json =
             class.as_ref().map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
         let total = invariants.iter().map(|invariant| in_scope(&world, invariant, &users).len() as u64).sum();
@@ -122,32 +145,38 @@ impl Check {
                     (done < 64 || done % 64 == 0).then(|| bar.inc(if done <= 64 { 1 } else { 64 }));
                     (user, finding)
                 };
-                let findings = users.map(examine).collect();
-                (invariant, survey, findings)
+                let findings: Vec<_> = users.map(examine).collect();
+                let open: Vec<_> =
+                    findings.iter().filter(|(_, x)| x.verdict.is_open()).map(|(user, _)| *user).collect();
+                let before =
+                    baseline.as_ref().map(|baseline| baseline.verdicts(&world, &invariant.name, &open, &budgets));
+                (invariant, survey, findings, before.unwrap_or_default())
             });
             let report = |piece| self.report(&world, piece, class_json.as_ref(), &mut tally, out);
             bar.suspend(|| pieces.into_iter().try_for_each(report))?;
         }
         bar.finish_and_clear();
-        if let Some(class) = class.filter(|_| !self.json) {
-            tally.listing.print(out)?;
-            self.footer(&class, tally.counts, &tally.methods, out)?;
+        match (self.format, class) {
+            (Format::Sarif, _) => out.json(&sarif::log(&world.policy, &tally.listing, baseline.is_some()))?,
+            (Format::Text, Some(class)) => {
+                std::mem::take(&mut tally.listing).print(out)?;
+                self.footer(&class, &tally, out)?;
+            }
+            _ => {}
+        }
+        out.flush()?;
+        baseline.iter().flat_map(|baseline| baseline.edits(&world)).for_each(|edit| output::warn(&edit));
+        if !self.no_lint {
+            let budget = clock::budget(limits::LINT_TIME, self.effort.memory_mib);
+            lint(&world, &invariants, &budget).in_full().iter().for_each(|warning| output::warn(warning));
         }
         // Freeing a large policy piece by piece would take a good part of the run.
         std::mem::forget(world.policy.clone());
-        Ok(exit_for(tally.counts))
+        Ok(exit_for(tally.new))
     }
 
-    fn invariants<'w>(&self, world: &'w World) -> Result<Vec<&'w Arc<Invariant>>, String> {
-        let names = || world.invariants().map(|invariant| &*invariant.name);
-        let wanted: Vec<_> = self.invariant.iter().map(|name| nfc(name)).collect();
-        match wanted.iter().find(|name| !names().any(|known| known == **name)) {
-            Some(unknown) => Err(format!("there is no invariant {}{}", cite(unknown), suggestion(unknown, names()))),
-            None => Ok(world
-                .invariants()
-                .filter(|x| wanted.is_empty() || wanted.iter().any(|name| x.name == *name))
-                .collect()),
-        }
+    fn read(&self, files: &[PathBuf]) -> Result<World, Failure> {
+        Ok(World::of(crate::files::read_policy(files, self.encoding.unwrap_or_default())?)?)
     }
 
     fn users(&self, world: &World) -> Result<Vec<UserId>, String> {
@@ -162,13 +191,14 @@ impl Check {
     fn report(
         &self,
         world: &World,
-        (invariant, survey, findings): Piece<'_>,
+        (invariant, survey, findings, before): Piece<'_>,
         class: Option<&serde_json::Value>,
         tally: &mut Tally,
         out: &mut Out,
     ) -> std::io::Result<()> {
         tally.listing.open(&invariant.name, world.policy.invariant_body(invariant));
         let mut row = Row { invariant: invariant.name.clone(), ..Row::default() };
+        let mut before = before.into_iter();
         for (user, finding) in findings {
             let plan = survey.steps(user, &finding);
             let is_unplayable = finding.verdict == Verdict::Reachable && plan.is_none();
@@ -176,7 +206,9 @@ impl Check {
             row.shortest = (self.shortest && plan.is_some()).then_some(finding.shortest);
             row.plan = plan.unwrap_or_default();
             world.user_name(user).clone_into(&mut row.user);
+            row.baseline = finding.verdict.is_open().then(|| before.next()).flatten();
             tally.counts.add(row.verdict, 1);
+            tally.new.add(row.verdict, (!row.is_old()).into());
             finding.method.into_iter().for_each(|method| *tally.methods.entry(method).or_default() += 1);
             if let Some(flaw) = finding.flaw {
                 output::warn(&format!(
@@ -186,7 +218,7 @@ impl Check {
                     describe(flaw, world)
                 ));
             }
-            if self.json {
+            if self.format == Format::Json {
                 let proof = finding
                     .proof
                     .as_ref()
@@ -205,10 +237,13 @@ impl Check {
     fn footer(
         &self,
         class: &Classification,
-        counts: Counts,
-        methods: &BTreeMap<Method, u64>,
+        Tally { counts, new, methods, .. }: &Tally,
         out: &mut Out,
     ) -> std::io::Result<()> {
+        if !self.baseline.is_empty() {
+            let (new, old) = (count(new.open(), "new finding"), number(counts.open() - new.open()));
+            out.line(format!("\n{new}, and {old} no worse than under the baseline."))?;
+        }
         if counts.unknown > 0 {
             out.line("\nA longer --timeout or a larger --memory-mib may decide what is unknown.")?;
         }
@@ -228,6 +263,14 @@ impl Check {
         }
         Ok(())
     }
+}
+
+/// Those of these names, or all.
+pub fn invariants<'w>(world: &'w World, names: &[String]) -> Result<Vec<&'w Arc<Invariant>>, String> {
+    let known = world.invariants().map(|invariant| &*invariant.name);
+    world
+        .invariants_named(names)
+        .map_err(|name| format!("there is no invariant {}{}", cite(name), suggestion(name, known)))
 }
 
 fn describe(flaw: Flaw, world: &World) -> String {

@@ -1,10 +1,12 @@
 //! `reachd demo`: a real daemon on a temporary folder, driven over gRPC.
 
 use std::io::Write;
+use std::path::Path;
+use std::time::Duration;
 
 use super::client::{Client, Remote, in_words};
 use super::output::{BOLD, DIM, Out, style_of};
-use super::serve::with_runtime;
+use super::serve::{Signals, with_runtime};
 use super::{Exit, Outcome, alerts};
 use crate::config::Config;
 use crate::daemon::{Daemon, Failure};
@@ -19,28 +21,61 @@ const POLICY: &str = include_str!("../../config/rooms.policy");
 const EVENTS: &str = include_str!("../../config/rooms-events.jsonl");
 const FORBIDDEN: &str = "roomAcc has {1.02, 2.01}";
 
+const COMPANY: &str = include_str!("../../config/company.policy");
+const COMPANY_EVENTS: &str = include_str!("../../config/company-events.jsonl");
+const WAIVER_TIME: Duration = Duration::from_secs(30 * 24 * 3600);
+
 #[derive(clap::Args)]
-pub struct Demo {}
+pub struct Demo {
+    /// Keep a daemon up with a small company's history, to look at in a browser
+    #[arg(long)]
+    serve: bool,
+    /// The port on 127.0.0.1 [default: a free one]
+    #[arg(long, requires = "serve")]
+    port: Option<u16>,
+}
 
 impl Demo {
     pub fn run(self, out: &mut Out) -> Outcome {
         let folder = tempfile::Builder::new().prefix("reachd-demo-").tempdir()?;
-        let policy = folder.path().join("rooms.policy");
-        std::fs::write(&policy, POLICY)?;
-        let config = Config {
-            policy: vec![policy],
-            data: folder.path().join("data"),
-            listen: "127.0.0.1:0".into(),
-            ..Config::default()
-        };
+        let (name, text) = if self.serve { ("company.policy", COMPANY) } else { ("rooms.policy", POLICY) };
+        let (policy, listen) = (folder.path().join(name), format!("127.0.0.1:{}", self.port.unwrap_or(0)));
+        std::fs::write(&policy, text)?;
+        let config =
+            Config { policy: vec![policy.clone()], data: folder.path().join("data"), listen, ..Config::default() };
         with_runtime(async {
+            let mut signals = Signals::new()?;
             let daemon = Daemon::start(config).await?;
             let mut remote = Remote::default();
             remote.server = format!("http://{}", daemon.address);
-            let told = tell(&remote, out).await.map_err(in_words);
-            daemon.stop().await.and(told).map(|()| Exit::Fine)
+            let told = if self.serve { stage_company(&remote, &policy, out).await } else { tell(&remote, out).await };
+            if self.serve && told.is_ok() {
+                signals.serve(&daemon).await;
+            }
+            daemon.stop().await.and(told.map_err(in_words)).map(|()| Exit::Fine)
         })
     }
+}
+
+async fn stage_company(remote: &Remote, policy: &Path, out: &mut Out) -> Result<(), Failure> {
+    let mut client = remote.connect().await?;
+    let events = COMPANY_EVENTS.lines().map(|line| read_event(line).map(v1::Event::from).map_err(|bad| bad.reason));
+    let request = v1::IngestRequest { events: events.collect::<Result<_, _>>()? };
+    client.ingest(tokio_stream::once(request)).await?.into_inner().message().await?;
+    let waiver = v1::GrantWaiverRequest {
+        invariant: "contractor-production".into(),
+        users: vec!["hana".into()],
+        reason: "covers the on-call rota during the migration".into(),
+        owner: "emeka".into(),
+        expires: Some(crate::wire::stamp(jiff::Timestamp::now().checked_add(WAIVER_TIME)?)),
+    };
+    client.grant_waiver(waiver).await?;
+    client.get_status(v1::GetStatusRequest::default()).await?;
+    let server = &remote.server;
+    out.line(format!("Open {} in a browser.\n", out.paint(BOLD, format!("{server}/"))))?;
+    out.line(format!("The commands work too, after `export REACHD_SERVER={server}`: try `reachd fix --diff`."))?;
+    out.line(format!("Edit {}, and the verdicts follow. Ctrl-C ends the demo, and deletes it.", policy.display()))?;
+    Ok(out.flush()?)
 }
 
 async fn tell(remote: &Remote, out: &mut Out) -> Result<(), Failure> {
@@ -78,7 +113,9 @@ async fn tell(remote: &Remote, out: &mut Out) -> Result<(), Failure> {
         last_alert = print_alerts(&mut client, last_alert, out).await?;
     }
     out.line("\nThe rules allowed every one of these events. reachd named the path after the first, two steps early.")?;
-    out.line("Next: `reachd check FILE` on a policy of your own, or `reachd serve --policy FILE` to watch one.")?;
+    out.line(
+        "Next: `reachd demo --serve` for a company to click around in, or `reachd check FILE` on a policy of your own.",
+    )?;
     Ok(out.flush()?)
 }
 

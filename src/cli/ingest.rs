@@ -15,11 +15,13 @@ use super::{Exit, Outcome as CommandOutcome};
 use crate::daemon::Failure;
 use crate::files::Unreadable;
 use crate::import::feeds::{Direction, Feed, Format, GroupsBy, Options, Others, Realm};
+use crate::import::json_records::JsonRecords;
 use crate::import::ldif::is_secret;
 use crate::import::ldif::snapshot::read_entries;
 use crate::limits;
-use crate::state::Outcome;
+use crate::state::{Event, Outcome};
 use crate::text::{Decoded, Encoding, cite, count, number, printable, read_file};
+use crate::wire::json::read_event;
 use crate::wire::{Numbered, v1};
 
 const BATCHES_AHEAD: usize = 4;
@@ -86,6 +88,19 @@ pub fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), Unreadab
     let file = std::fs::File::open(path).map_err(Unreadable::at(path))?;
     let size = file.metadata().ok().filter(|about| about.is_file()).map(|about| about.len());
     Ok((Box::new(file), size))
+}
+
+/// All of a file of our own events, or the first fault in it.
+pub fn read_all(path: &Path, encoding: Encoding, most: usize) -> Result<Vec<Event>, Failure> {
+    let (mut records, mut events) = (JsonRecords::new(Decoded::new(open(path)?.0, encoding), &[]), Vec::new());
+    while let Some((line, event)) = records.next(read_event).map_err(Unreadable::at(path))? {
+        let at = |fault: &str| format!("{}:{line}: {fault}", printable(&path.to_string_lossy()));
+        if events.len() == most {
+            return Err(at(&format!("there are more events than the limit of {}", number(most))).into());
+        }
+        events.push(event.map_err(|bad| at(&bad.reason))?);
+    }
+    Ok(events)
 }
 
 impl Ingest {

@@ -34,10 +34,10 @@ pub fn counts(invariant: &v1::Invariant) -> Counts {
 }
 
 pub fn invariant_json(invariant: &v1::Invariant) -> serde_json::Value {
-    let Counts { safe, reachable, violated, unknown } = counts(invariant);
+    let Counts { safe, reachable, violated, unknown, waived } = counts(invariant);
     json!({
         "invariant": invariant.name, "safe": safe, "reachable": reachable, "violated": violated, "unknown": unknown,
-        "severity": Severity::from_number(invariant.severity).ok(), "statement": invariant.statement,
+        "waived": waived, "severity": Severity::from_number(invariant.severity).ok(), "statement": invariant.statement,
         "registered": invariant.registered,
     })
 }

@@ -27,20 +27,36 @@ pub struct Row {
     pub plan: Vec<Step>,
     /// Whether the plan is proven shortest, if that was asked for.
     pub shortest: Option<bool>,
+    pub waiver_id: Option<u64>,
+    /// The verdict under the baseline, if there is one and this is a finding.
+    pub baseline: Option<Verdict>,
 }
 
 impl TryFrom<v1::UserVerdict> for Row {
     type Error = Malformed;
 
     fn try_from(
-        v1::UserVerdict { invariant, user, verdict, plan, shortest }: v1::UserVerdict,
+        v1::UserVerdict { invariant, user, verdict, plan, shortest, waiver_id }: v1::UserVerdict,
     ) -> Result<Self, Malformed> {
         let (verdict, plan) = (Verdict::from_number(verdict)?, wire::all(plan)?);
-        Ok(Self { invariant, user, verdict, plan, shortest: shortest.then_some(true) })
+        Ok(Self {
+            invariant,
+            user,
+            verdict,
+            plan,
+            shortest: shortest.then_some(true),
+            waiver_id: Some(waiver_id).filter(|id| *id > 0),
+            baseline: None,
+        })
     }
 }
 
 impl Row {
+    /// Whether it is a finding that the baseline had too.
+    pub fn is_old(&self) -> bool {
+        self.baseline.is_some_and(|before| !super::baseline::is_new(before, self.verdict))
+    }
+
     /// `more` adds fields of its own.
     pub fn write_json(&self, out: &mut Out, more: impl Serialize) -> io::Result<()> {
         #[derive(Serialize)]
@@ -53,19 +69,26 @@ impl Row {
             plan: Option<Json<'a, [Step]>>,
             #[serde(skip_serializing_if = "Option::is_none")]
             shortest: Option<bool>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            waiver_id: Option<u64>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            baseline: Option<Verdict>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            new: Option<bool>,
             #[serde(flatten)]
             more: M,
         }
         let plan = (self.verdict == Verdict::Reachable).then(|| Json(&self.plan[..]));
-        let Self { invariant, user, verdict, shortest, .. } = self;
-        out.json(&Fields { invariant, user, verdict: *verdict, plan, shortest: *shortest, more })
+        let &Self { ref invariant, ref user, verdict, shortest, waiver_id, baseline, .. } = self;
+        let new = baseline.map(|_| !self.is_old());
+        out.json(&Fields { invariant, user, verdict, plan, shortest, waiver_id, baseline, new, more })
     }
 }
 
 #[derive(Default)]
-struct Crowd {
-    first: Vec<String>,
-    total: u64,
+pub struct Crowd {
+    pub first: Vec<String>,
+    pub total: u64,
 }
 
 impl Crowd {
@@ -76,18 +99,20 @@ impl Crowd {
 }
 
 #[derive(Default)]
-struct Section {
-    statement: String,
+pub struct Section {
+    pub statement: String,
     counts: Counts,
-    violated: Crowd,
-    unknown: Crowd,
+    pub violated: Crowd,
+    pub unknown: Crowd,
+    /// By waiver and verdict.
+    waived: IndexMap<(u64, Verdict), Crowd>,
     /// By plan, with `*` for its user, and whether it is proven shortest.
-    reachable: IndexMap<(Vec<Step>, Option<bool>), Crowd>,
+    pub reachable: IndexMap<(Vec<Step>, Option<bool>), Crowd>,
 }
 
 #[derive(Default)]
 pub struct Listing {
-    sections: IndexMap<String, Section>,
+    pub sections: IndexMap<String, Section>,
 }
 
 pub fn exit_for(counts: Counts) -> Exit {
@@ -101,17 +126,24 @@ pub fn exit_for(counts: Counts) -> Exit {
 /// One line for each invariant, the worst first.
 pub fn table(out: &mut Out, mut rows: Vec<(&str, Counts)>) -> io::Result<()> {
     const COLUMNS: [Verdict; 4] = [Verdict::Violated, Verdict::Reachable, Verdict::Unknown, Verdict::Safe];
-    rows.sort_by_key(|(_, counts)| std::cmp::Reverse(counts.worst()));
+    rows.sort_by_key(|(_, counts)| std::cmp::Reverse(counts.urgency()));
+    let has_waivers = rows.iter().any(|(_, counts)| counts.waived > 0);
+    let last = |cell: &str| if has_waivers { format!("{cell:>11}") } else { String::new() };
     let width = rows.iter().map(|(invariant, _)| name(invariant).width()).fold("invariant".len(), usize::max);
     let header: String = COLUMNS.iter().map(|verdict| format!("{verdict:>11}")).collect();
-    out.line(out.paint(BOLD, format!("{:width$}{header}", "invariant")))?;
+    out.line(out.paint(BOLD, format!("{:width$}{header}{}", "invariant", last("waived"))))?;
     for (invariant, counts) in rows {
         let cells = COLUMNS.map(|verdict| {
             let users = counts.of(verdict);
             out.paint(if users == 0 { DIM } else { style_of(verdict) }, format!("{:>11}", number(users)))
         });
         let invariant = name(invariant);
-        out.line(format!("{invariant}{}{}", " ".repeat(width - invariant.width()), cells.concat()))?;
+        out.line(format!(
+            "{invariant}{}{}{}",
+            " ".repeat(width - invariant.width()),
+            cells.concat(),
+            last(&number(counts.waived))
+        ))?;
     }
     Ok(())
 }
@@ -126,10 +158,13 @@ impl Listing {
         self.sections.entry(invariant.into()).or_default().counts.add(Verdict::Safe, users);
     }
 
-    pub fn add(&mut self, Row { invariant, user, verdict, mut plan, shortest }: Row) {
+    pub fn add(&mut self, row: Row) {
+        let (is_old, Row { invariant, user, verdict, mut plan, shortest, waiver_id, .. }) = (row.is_old(), row);
         let section = self.sections.entry(invariant).or_default();
-        section.counts.add(verdict, 1);
+        section.counts.add_user(verdict, waiver_id.is_some());
         match verdict {
+            _ if is_old => {}
+            _ if let Some(id) = waiver_id => section.waived.entry((id, verdict)).or_default().add(user),
             Verdict::Violated => section.violated.add(user),
             Verdict::Unknown => section.unknown.add(user),
             Verdict::Reachable => {
@@ -148,8 +183,8 @@ impl Listing {
     }
 
     pub fn print_findings(mut self, out: &mut Out) -> io::Result<()> {
-        self.sections.sort_by(|_, a, _, b| b.counts.worst().cmp(&a.counts.worst()));
-        for (invariant, section) in self.sections.into_iter().filter(|(_, x)| x.counts.worst() != Verdict::Safe) {
+        self.sections.sort_by(|_, a, _, b| b.counts.urgency().cmp(&a.counts.urgency()));
+        for (invariant, section) in self.sections.into_iter().filter(|(_, section)| section.has_findings()) {
             out.line(format!("\n{}: {}", out.paint(BOLD, name(&invariant)), printable(&section.statement)))?;
             section.print(out)?;
         }
@@ -158,6 +193,10 @@ impl Listing {
 }
 
 impl Section {
+    fn has_findings(&self) -> bool {
+        self.violated.total + self.unknown.total > 0 || !self.reachable.is_empty() || !self.waived.is_empty()
+    }
+
     fn print(mut self, out: &mut Out) -> io::Result<()> {
         let heading = |out: &mut Out, verdict: Verdict, crowd: &Crowd, more: &str| match crowd.total {
             0 => Ok(()),
@@ -181,6 +220,9 @@ impl Section {
             let plans = count(self.reachable.len() - PLANS_SHOWN, "other plan");
             out.line(format!("  … and for {} by {plans}; --user or --json shows them", count(users, "more user")))?;
         }
-        heading(out, Verdict::Unknown, &self.unknown, ": not decided within the budget, and not to be taken for safe")
+        heading(out, Verdict::Unknown, &self.unknown, ": not decided within the budget, and not to be taken for safe")?;
+        self.waived
+            .iter()
+            .try_for_each(|((id, verdict), crowd)| heading(out, *verdict, crowd, &format!(", under waiver {id}")))
     }
 }

@@ -2,11 +2,13 @@
 
 mod alerts;
 mod audit;
+mod baseline;
 mod batches;
 mod check;
 mod client;
 mod courier;
 mod demo;
+mod fix;
 mod follow;
 mod import;
 mod ingest;
@@ -14,10 +16,14 @@ mod inspect;
 mod invariants;
 mod listing;
 mod output;
+mod report;
+mod sarif;
 mod serve;
 mod sink;
 mod sync;
 mod token;
+mod waiver;
+mod whatif;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -54,6 +60,8 @@ enum Command {
     Demo(demo::Demo),
     /// Decide every invariant of policy files for every user, without a daemon
     Check(check::Check),
+    /// Find the fewest rules to tighten or drop so that nobody can reach a forbidden state
+    Fix(fix::Fix),
     /// Print another system's export as a policy file
     Import(import::Import),
     /// Run the daemon
@@ -72,6 +80,13 @@ enum Command {
     Show(inspect::Show),
     /// Ask once who can reach a condition
     Query(invariants::Query),
+    /// Tell which verdicts events or a policy would change; logs nothing
+    Whatif(whatif::WhatIf),
+    /// Accept findings for a time
+    #[command(subcommand)]
+    Waiver(waiver::Waiver),
+    /// Write a report for an auditor, as one HTML or CSV file
+    Report(report::Report),
     /// Register, list and remove invariants
     #[command(subcommand)]
     Invariant(invariants::Invariant),
@@ -129,6 +144,10 @@ fn dispatch(command: Command, out: &mut Out) -> Outcome {
         Command::Alerts(alerts) => client::block_on(alerts.run(out)),
         Command::Show(show) => client::block_on(show.run(out)),
         Command::Query(query) => client::block_on(query.run(out)),
+        Command::Whatif(whatif) => client::block_on(whatif.run(out)),
+        Command::Waiver(waiver) => client::block_on(waiver.run(out)),
+        Command::Report(report) => client::block_on(report.run(out)),
+        Command::Fix(fix) => fix.run(out),
         Command::Invariant(invariant) => client::block_on(invariant.run(out)),
         Command::Reload(remote) => client::block_on(inspect::reload(remote, out)),
         Command::State(state) => client::block_on(state.run(out)),

@@ -101,6 +101,15 @@ pub fn warn(message: &str) {
     note(&format!("warning: {message}"));
 }
 
+/// Warns of the first few, and counts the rest.
+pub fn warn_of_some(mut messages: impl Iterator<Item = String>, most: usize) {
+    messages.by_ref().take(most).for_each(|message| warn(&message));
+    match messages.count() {
+        0 => {}
+        more => warn(&format!("and {} more like these", crate::text::number(more))),
+    }
+}
+
 /// A bar on standard error, if that is a terminal and the work lasts.
 pub fn progress(total: Option<u64>, template: &str) -> ProgressBar {
     const UNNOTICED: Duration = Duration::from_millis(500);

@@ -8,11 +8,9 @@ use super::client::Remote;
 use super::output::{self, Out};
 use super::{Exit, Outcome};
 use crate::state::Change;
-use crate::text::{Encoding, count, number, pieces};
+use crate::text::{Encoding, count, number};
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
-
-const PART_BYTES: usize = 1 << 20;
 
 #[derive(clap::Args)]
 pub struct Sync {
@@ -34,14 +32,9 @@ pub struct Sync {
 
 impl Sync {
     pub async fn run(self, out: &mut Out) -> Outcome {
-        let mut parts = Vec::new();
-        for source in crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?.iter() {
-            parts.push(v1::SyncRequest { file: source.name.clone(), ..Default::default() });
-            parts.extend(
-                pieces(&source.text, PART_BYTES)
-                    .map(|text| v1::SyncRequest { text: text.into(), ..Default::default() }),
-            );
-        }
+        let sources = crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?;
+        let mut parts: Vec<_> =
+            wire::pieces(&sources).map(|piece| v1::SyncRequest { snapshot: Some(piece), finish: None }).collect();
         let finish = Some(v1::sync_request::Finish { dry_run: self.dry_run, force: self.force });
         parts.push(v1::SyncRequest { finish, ..Default::default() });
         let reply = self.remote.connect().await?.sync(tokio_stream::iter(parts)).await?.into_inner();

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use base64::Engine;
 use http::StatusCode;
 use tonic::Status;
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
 use super::errors::Error;
+use super::service::PAGES;
 use super::tokens::{self, TokenFile};
 use crate::config::Config;
 use crate::text::printable;
@@ -35,7 +37,7 @@ fn need(request: &Request) -> Option<Need> {
     if !is_grpc(request) {
         return match path {
             "/livez" | "/readyz" => Some(Need::Nothing),
-            "/metrics" => Some(Need::Permission(Permission::Read)),
+            _ if path == "/metrics" || PAGES.contains(&path) => Some(Need::Permission(Permission::Read)),
             _ => None,
         };
     }
@@ -45,9 +47,11 @@ fn need(request: &Request) -> Option<Need> {
         ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => Permission::Read,
         ("reachd.v1.ReachdService", call) => match call {
             "Ingest" => Permission::Ingest,
-            "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export" => Permission::Administer,
+            "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export" | "GrantWaiver" | "RevokeWaiver" => {
+                Permission::Administer
+            }
             "ListInvariants" | "Query" | "GetSubject" | "GetStatus" | "ListVerdicts" | "WatchAlerts" | "GetState"
-            | "ListEntries" | "Verify" => Permission::Read,
+            | "ListEntries" | "Verify" | "WhatIf" | "SuggestFix" | "ListWaivers" | "GetReport" => Permission::Read,
             _ => return None,
         },
         _ => return None,
@@ -76,7 +80,9 @@ fn refusal(request: &Request, error: Error) -> Response {
         Error::NoSuchCall => StatusCode::NOT_FOUND,
         _ => StatusCode::FORBIDDEN,
     };
-    (status, [(http::header::WWW_AUTHENTICATE, "Bearer")], format!("{error}\n")).into_response()
+    let is_page = PAGES.contains(&request.uri().path());
+    let challenge = if is_page { r#"Basic realm="reachd: any name, and a token as the password""# } else { "Bearer" };
+    (status, [(http::header::WWW_AUTHENTICATE, challenge)], format!("{error}\n")).into_response()
 }
 
 pub struct Gate {
@@ -143,11 +149,24 @@ impl Credentials {
     fn of(request: &Request) -> Self {
         let token_hash = request.headers().get(http::header::AUTHORIZATION).map(|header| {
             let (scheme, secret) = header.to_str().ok().and_then(|text| text.split_once(' ')).unwrap_or_default();
-            if scheme.eq_ignore_ascii_case("bearer") { tokens::hash(secret.trim().as_bytes()) } else { "none".into() }
+            match &*scheme.to_ascii_lowercase() {
+                "bearer" => Some(tokens::hash(secret.trim().as_bytes())),
+                // A browser can ask its user for nothing else. It then sends it unasked, so only pages take it.
+                "basic" if PAGES.contains(&request.uri().path()) => {
+                    password(secret).map(|x| tokens::hash(x.trim().as_bytes()))
+                }
+                _ => None,
+            }
+            .unwrap_or_else(|| "none".into())
         });
         let chain = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>().and_then(TlsConnectInfo::peer_certs);
         Self { token_hash, certificate_names: chain.and_then(|chain| names_in(chain.first()?)).unwrap_or_default() }
     }
+}
+
+fn password(basic: &str) -> Option<String> {
+    let pair = String::from_utf8(base64::engine::general_purpose::STANDARD.decode(basic.trim()).ok()?).ok()?;
+    Some(pair.split_once(':')?.1.into())
 }
 
 /// The common name and the alternative names of a certificate that TLS has verified.

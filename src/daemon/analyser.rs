@@ -9,7 +9,7 @@ use super::{Shared, short_budgets};
 use crate::ids::IndexMap;
 use crate::monitor::{Alert, Counts, Monitor, Work};
 use crate::policy::{Invariant, Policy};
-use crate::state::{Body, Entry, Heard, WARMED};
+use crate::state::{Body, Entry, Heard, WARMED, Waivers};
 use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
@@ -27,6 +27,9 @@ pub struct Progress {
     pub alert_id: u64,
     pub policy: Arc<Policy>,
     pub invariants: Arc<[(Arc<Invariant>, Counts)]>,
+    /// The invariants with a user who is `unknown`, waived or not.
+    pub undecided: Vec<Arc<Invariant>>,
+    pub waivers: Arc<Waivers>,
     pub work: Work,
     pub sources: Arc<IndexMap<String, Heard>>,
     pub failure: Option<String>,
@@ -100,11 +103,15 @@ impl Analyser<'_> {
         let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources.clone());
         self.shared.store.record(alerts, monitor.seq)?;
         let invariants = monitor.watches().iter().map(|watch| (watch.invariant().clone(), watch.counts())).collect();
+        let undecided = monitor.watches().iter().filter(|watch| watch.verdicts().unknown > 0);
+        let (undecided, waivers) =
+            (undecided.map(|watch| watch.invariant().clone()).collect(), monitor.world.waivers.clone());
         self.shared.progress.send_modify(|progress| {
             let Monitor { seq, alert_id, work, .. } = *monitor;
             let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
             let is_ready = seq >= self.start_seq;
-            *progress = Progress { is_ready, seq, alert_id, policy, invariants, work, sources, failure };
+            *progress =
+                Progress { is_ready, seq, alert_id, policy, invariants, undecided, waivers, work, sources, failure };
         });
         if has_alerts {
             self.shared.wake_couriers();

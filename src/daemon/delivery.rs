@@ -111,10 +111,8 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
 }
 
 fn heartbeat(shared: &Shared) -> Heartbeat {
-    let (progress, mut verdicts) = (shared.progress.borrow().clone(), Counts::default());
-    for (_, counts) in progress.invariants.iter() {
-        crate::state::Verdict::ALL.iter().for_each(|verdict| verdicts.add(*verdict, counts.of(*verdict)));
-    }
+    let progress = shared.progress.borrow().clone();
+    let verdicts = progress.invariants.iter().map(|(_, counts)| *counts).fold(Counts::default(), Counts::plus);
     let head = shared.store.log.head();
     let (time, lag) = (Timestamp::now(), head.seq.saturating_sub(progress.seq));
     Heartbeat { time, seq: head.seq, head: hex::encode(head.hash), lag, verdicts, sources: sources::ages(shared) }

@@ -60,6 +60,7 @@ impl Error {
             Self::InFiles(_) => (Code::FailedPrecondition, "INVARIANT_IN_FILES"),
             Self::NotFound { kind: "user", .. } => (Code::NotFound, "UNKNOWN_USER"),
             Self::NotFound { kind: "group", .. } => (Code::NotFound, "UNKNOWN_GROUP"),
+            Self::NotFound { kind: "waiver", .. } => (Code::NotFound, "UNKNOWN_WAIVER"),
             Self::NotFound { .. } => (Code::NotFound, "UNKNOWN_INVARIANT"),
             Self::OutOfRange(_) => (Code::OutOfRange, "OUT_OF_RANGE"),
             Self::TooMany { .. } => (Code::ResourceExhausted, "LIMIT_EXCEEDED"),

@@ -91,10 +91,9 @@ fn registry(shared: &Shared) -> Registry {
         .map(|(x, n)| (vec![label("outcome", x.word())], n.load(Ordering::Relaxed)));
     registry.register("events", "Events since the start", counters(events));
     let verdicts = progress.invariants.iter().flat_map(|(invariant, counts)| {
-        let row = |verdict: Verdict| {
-            (vec![label("invariant", &invariant.name), label("verdict", verdict.word())], counts.of(verdict))
-        };
-        [Verdict::Safe, Verdict::Reachable, Verdict::Violated, Verdict::Unknown].map(row)
+        let verdicts = [Verdict::Safe, Verdict::Reachable, Verdict::Violated, Verdict::Unknown];
+        let rows = verdicts.into_iter().map(|x| (x.word(), counts.of(x))).chain([("waived", counts.waived)]);
+        rows.map(|(word, users)| (vec![label("invariant", &invariant.name), label("verdict", word)], users))
     });
     registry.register("verdicts", "Users by invariant and verdict", gauges(verdicts));
     let solver_seconds = Duration::from_nanos(metrics.solver_nanoseconds.load(Ordering::Relaxed)).as_secs_f64();

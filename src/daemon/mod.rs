@@ -16,6 +16,7 @@ mod server;
 mod service;
 mod sources;
 pub mod tokens;
+mod waivers;
 mod writer;
 
 use std::net::SocketAddr;
@@ -93,7 +94,15 @@ impl Shared {
 
     /// Waits until all that has been acknowledged is analysed.
     async fn caught_up(&self) -> Result<Progress, Error> {
-        let head = self.store.log.head().seq;
+        self.analysed(self.store.log.head().seq).await
+    }
+
+    /// Waits only for the analysis of the start. After a failure the verdicts no longer follow the events, so it fails.
+    async fn ready(&self) -> Result<(), Error> {
+        self.analysed(0).await?.failure.map_or(Ok(()), |cause| Err(Error::Failed(cause)))
+    }
+
+    async fn analysed(&self, head: u64) -> Result<Progress, Error> {
         let mut updates = self.progress.subscribe();
         let reached = |progress: &Progress| progress.is_ready && progress.seq >= head;
         tokio::select! {
@@ -199,7 +208,9 @@ impl Daemon {
         shared.spawn("writer", |shared| writer.run(shared))?;
         shared.spawn("retrier", retry::run)?;
         tokio::spawn(reload::watch(shared.clone()));
+        tokio::spawn(reload::lint_at_start(shared.clone()));
         tokio::spawn(sources::watch(shared.clone()));
+        tokio::spawn(waivers::watch(shared.clone()));
         let server = server.serve(listener, probe_listener, shared.clone())?;
         tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
         Ok(Self { address, shared, server, analyser, sinks })

@@ -14,9 +14,10 @@ use tokio::sync::Notify;
 
 use super::errors::Error;
 use super::{ITSELF, Shared};
-use crate::files::{Fingerprint, read_policy};
+use crate::files::{Fingerprint, read_policy, refuse_empty};
 use crate::ids::HashMap;
 use crate::policy::Source;
+use crate::state::World;
 use crate::text::{Encoding, printable};
 use crate::wire::v1;
 
@@ -44,17 +45,9 @@ pub struct Reloader {
     pub error: Mutex<String>,
 }
 
-/// A file cut to nothing would otherwise drop every invariant.
 pub fn read(paths: &[PathBuf]) -> Result<Arc<[Source]>, String> {
     let sources = read_policy(paths, Encoding::default()).map_err(|error| error.to_string())?;
-    let is_comment = |line: &str| line.trim_start().is_empty() || line.trim_start().starts_with('#');
-    let has_no_statement = sources.iter().all(|source| source.text.split(['\n', '\r']).all(is_comment));
-    match sources.iter().find(|source| has_no_statement || source.text.trim().is_empty()) {
-        Some(empty) => {
-            Err(format!("the policy file {} is empty; write its statements into it", printable(&empty.name)))
-        }
-        None => Ok(sources),
-    }
+    refuse_empty(&sources).map(|()| sources)
 }
 
 impl Activity {
@@ -133,18 +126,39 @@ impl Reloader {
         };
         self.watch_folders();
         let adopt = move |writer: &mut super::writer::Writer| {
-            writer
-                .adopt(&caller, sources.map_err(Error::BadPolicy)?)
-                .map_err(|refusal| Error::BadPolicy(refusal.to_string()))
+            let adopted = writer.adopt(&caller, sources.map_err(Error::BadPolicy)?);
+            Ok((adopted.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?, writer.world.clone()))
         };
         let result = shared.writer.run(adopt).await;
         *self.error.lock() = result.as_ref().err().map(Error::to_string).unwrap_or_default();
         match &result {
-            Ok(done) if done.changed => tracing::info!(seq = done.seq, "a new policy is in force"),
+            Ok((done, _)) if done.changed => tracing::info!(seq = done.seq, "a new policy is in force"),
             Ok(_) => {}
             Err(error) => tracing::error!(errors = ?error.to_string(), "the policy files were not reloaded"),
         }
-        result.inspect(|done| done.warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning))))
+        let (mut done, world) = result?;
+        done.warnings.extend(lint(shared, world).await);
+        log(&done.warnings);
+        Ok(done)
+    }
+}
+
+fn log(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+}
+
+async fn lint(shared: &Shared, world: World) -> Vec<String> {
+    let budget = crate::clock::budget(crate::limits::LINT_TIME, shared.config.solver.memory_mib);
+    let lint = move || crate::advice::lint(&world, &world.invariants().collect::<Vec<_>>(), &budget).in_lines();
+    tokio::task::spawn_blocking(lint).await.unwrap_or_default()
+}
+
+/// After the first analysis, so as not to slow it.
+pub async fn lint_at_start(shared: Arc<Shared>) {
+    if shared.ready().await.is_ok()
+        && let Ok(world) = shared.writer.run(|writer| Ok(writer.world.clone())).await
+    {
+        log(&lint(&shared, world).await);
     }
 }
 

@@ -24,7 +24,7 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
     let runtime = tokio::runtime::Builder::new_current_thread().build().ok();
     let mut efforts: HashMap<String, (Arc<Invariant>, Effort)> = HashMap::default();
     while !shared.is_stopping() {
-        let open = open_invariants(shared);
+        let open = shared.progress.borrow().undecided.clone();
         efforts.retain(|_, (known, _)| open.iter().any(|invariant| Arc::ptr_eq(invariant, known)));
         for invariant in &open {
             efforts.entry(invariant.name.clone()).or_insert_with(|| (invariant.clone(), Effort::default()));
@@ -61,18 +61,6 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
     Ok(())
 }
 
-fn open_invariants(shared: &Shared) -> Vec<Arc<Invariant>> {
-    let progress = shared.progress.borrow();
-    progress
-        .invariants
-        .iter()
-        .filter(|(_, counts)| counts.unknown > 0)
-        .map(|(invariant, _)| invariant.clone())
-        .collect()
-}
-
 fn is_same(before: &[Arc<Invariant>], shared: &Shared) -> bool {
-    let progress = shared.progress.borrow();
-    let now = progress.invariants.iter().filter(|(_, counts)| counts.unknown > 0);
-    now.map(|(invariant, _)| Arc::as_ptr(invariant)).eq(before.iter().map(Arc::as_ptr))
+    shared.progress.borrow().undecided.iter().map(Arc::as_ptr).eq(before.iter().map(Arc::as_ptr))
 }

@@ -96,15 +96,16 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let (health, health_service) = tonic_health::server::health_reporter();
-        let service =
-            ReachdServiceServer::new(Service::new(shared.clone())).max_decoding_message_size(limits::REQUEST_BYTES);
-        let router = Routes::new(service)
-            .add_service(health_service)
-            .add_service(reflection().build_v1()?)
-            .add_service(reflection().build_v1alpha()?)
-            .into_axum_router()
-            .merge(super::http::routes(shared.clone()))
-            .layer(axum::middleware::from_fn_with_state(self.gate, guard));
+        let service = Service::new(shared.clone());
+        let router =
+            Routes::new(ReachdServiceServer::new(service.clone()).max_decoding_message_size(limits::REQUEST_BYTES))
+                .add_service(health_service)
+                .add_service(reflection().build_v1()?)
+                .add_service(reflection().build_v1alpha()?)
+                .into_axum_router()
+                .merge(super::http::routes(shared.clone()))
+                .merge(super::service::pages(service))
+                .layer(axum::middleware::from_fn_with_state(self.gate, guard));
         let server = self.transport.add_routes(router.into());
         Ok(tokio::spawn(async move {
             health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;

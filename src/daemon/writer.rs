@@ -12,7 +12,7 @@ use super::errors::Error;
 use super::{Failure, ITSELF, Shared};
 use crate::policy::Source;
 use crate::state::{Body, Change, Effect, Entry, Event, Outcome, SeedEdits, WARMED, World};
-use crate::store::{Records, Seen, Store, StoreError};
+use crate::store::{Key, Records, Seen, Store, StoreError};
 use crate::text::{cite, count, printable};
 use crate::wire::{Numbered, v1};
 
@@ -102,6 +102,7 @@ impl Writer {
     /// Starting with changed files is a reload, but one that fails stops the start.
     pub fn adopt_at_start(&mut self, store: &Store, sources: Arc<[Source]>) -> Result<(), Failure> {
         self.read_clock();
+        self.end_expired_waivers();
         let adopted = self.adopt(ITSELF, sources)?;
         adopted.warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
         Ok(self.commit(store)?)
@@ -111,6 +112,7 @@ impl Writer {
         let mut replies = Vec::new();
         while let Some(first) = self.jobs.blocking_recv() {
             self.read_clock();
+            self.end_expired_waivers();
             let mut next = Some(first);
             while let Some(job) = next {
                 replies.push(job(&mut self));
@@ -145,9 +147,24 @@ impl Writer {
         store.append(self.records.take()).map(|head| self.seen.save(head))
     }
 
+    /// The time of this batch's entries.
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
+    pub fn next_seq(&self) -> u64 {
+        self.records.head().seq + 1
+    }
+
+    /// Applies an entry to the world, and adds it.
+    pub fn enact(&mut self, caller: &str, body: Body) -> Result<u64, Error> {
+        self.world.apply(&body, &mut Vec::new())?;
+        Ok(self.append(caller, body))
+    }
+
     /// Adds an entry that has been applied to the world.
     pub fn append(&mut self, caller: &str, body: Body) -> u64 {
-        let seq = self.records.head().seq + 1;
+        let seq = self.next_seq();
         let entry = Entry { seq, time: self.now, caller: caller.into(), body };
         self.world.hear(&entry);
         self.records.push_message(&v1::Entry::from(entry));
@@ -167,8 +184,7 @@ impl Writer {
     fn ingest_one(&mut self, caller: &str, event: v1::Event) -> v1::Receipt {
         // An id past the limit would make a receipt too large for the client to take.
         let id = crate::text::shorten(&event.id, crate::limits::NAME_BYTES).into();
-        let read = Event::try_from(event).map_err(|error| error.to_string());
-        let (seq, outcome, error) = match read.and_then(|mut event| event.prepare().map(|()| event)) {
+        let (seq, outcome, error) = match crate::wire::prepared(event) {
             Ok(event) => {
                 let (seq, outcome) = self.log_event(caller, event);
                 (seq, outcome, String::new())
@@ -179,10 +195,27 @@ impl Writer {
         v1::Receipt { id, seq, outcome: outcome.number(), error }
     }
 
+    /// Puts first names into the event. A rename may have come between two copies, so an event is known both as it was
+    /// sent and by first names.
+    fn keys(&self, event: &mut Event) -> [Option<Key>; 2] {
+        let as_sent = Seen::key(event);
+        [as_sent, if self.world.use_first_names(event) { Seen::key(event) } else { as_sent }]
+    }
+
+    /// Which of the events would be duplicates if they were logged now.
+    pub fn duplicates_among(&self, events: &[Event]) -> Vec<bool> {
+        let mut earlier = crate::ids::HashSet::default();
+        let is_duplicate = |event: &Event| {
+            let keys = self.keys(&mut event.clone()).into_iter().flatten();
+            let is_known = keys.clone().any(|key| self.seen.get(&key).is_some() || earlier.contains(&key));
+            earlier.extend(keys);
+            is_known
+        };
+        events.iter().map(is_duplicate).collect()
+    }
+
     fn log_event(&mut self, caller: &str, mut event: Event) -> (u64, Outcome) {
-        // A rename may have come between two copies, so an event is known both as it was sent and by first names.
-        let as_sent = Seen::key(&event);
-        let key = if self.world.use_first_names(&mut event) { Seen::key(&event) } else { as_sent };
+        let [as_sent, key] = self.keys(&mut event);
         let other_key = as_sent.filter(|_| as_sent != key);
         if let Some(first) = key.iter().chain(&other_key).find_map(|key| self.seen.get(key)) {
             return (first, Outcome::Duplicate);
@@ -233,10 +266,5 @@ impl Writer {
         }
         self.world.register(statement.clone(), invariant, &mut self.effects);
         Ok(self.append(caller, Body::Register { name, statement }))
-    }
-
-    pub fn unregister(&mut self, caller: &str, name: String) -> Result<u64, Error> {
-        self.world.unregister(&name, &mut self.effects)?;
-        Ok(self.append(caller, Body::Unregister { name }))
     }
 }

@@ -6,6 +6,6 @@ pub mod directory;
 mod documents;
 pub mod entra;
 pub mod feeds;
-mod json_records;
+pub mod json_records;
 pub mod keycloak;
 pub mod ldif;

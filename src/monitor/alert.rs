@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::policy::Severity;
-use crate::state::{Change, Event, Step, Verdict};
+use crate::state::{Change, Event, Step, Verdict, Waiver, WaiverAction};
 
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
@@ -50,10 +50,17 @@ pub enum Detail {
     Stale {
         reason: String,
     },
+    /// The waiver is without its users. `finding` has those who are waived from now on, or no longer, and their worst
+    /// verdict as both `from` and `to`.
+    Waiver {
+        waiver: Waiver,
+        action: WaiverAction,
+        finding: Transition,
+    },
 }
 
 /// The users who went from one verdict to another in one entry.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Transition {
     pub invariant: String,
     /// "never ...".
@@ -63,10 +70,19 @@ pub struct Transition {
     pub user_count: u64,
     /// By name. The store keeps all of them, and readers get the first few.
     pub users: Vec<String>,
-    /// How many of the invariant's users are not safe after this alert.
+    /// How many of the invariant's users are neither safe nor waived after this alert, and before it.
     pub open_users: u64,
+    pub open_users_before: u64,
+    /// How many of those who moved are waived.
+    pub waived_count: u64,
     /// For the first user, if `to` is `reachable`.
     pub plan: Vec<Step>,
+}
+
+impl Transition {
+    pub fn is_waived(&self) -> bool {
+        self.waived_count > 0 && self.waived_count == self.user_count
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,6 +95,7 @@ pub enum Kind {
     Silence,
     Drift,
     Stale,
+    Waiver,
 }
 
 crate::words::spelled!(Kind {
@@ -90,6 +107,7 @@ crate::words::spelled!(Kind {
     Silence = "silence",
     Drift = "drift",
     Stale = "stale",
+    Waiver = "waiver",
 });
 
 impl Alert {
@@ -103,6 +121,7 @@ impl Alert {
             Detail::Silence { .. } => Kind::Silence,
             Detail::Drift { .. } => Kind::Drift,
             Detail::Stale { .. } => Kind::Stale,
+            Detail::Waiver { .. } => Kind::Waiver,
         }
     }
 
@@ -111,7 +130,16 @@ impl Alert {
             Detail::Verdict(Transition { invariant, .. }) | Detail::Invariant { name: invariant, .. } => {
                 Some(invariant)
             }
+            Detail::Waiver { waiver, .. } => Some(&waiver.invariant),
             _ => None,
+        }
+    }
+
+    /// What it does to a finding, whether by a verdict or by a waiver.
+    pub fn finding(&self) -> Option<&Transition> {
+        match &self.detail {
+            Detail::Waiver { finding, .. } => Some(finding).filter(|finding| finding.user_count > 0),
+            _ => self.transition(),
         }
     }
 

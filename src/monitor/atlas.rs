@@ -69,6 +69,14 @@ impl Atlas {
         atlas
     }
 
+    /// The same regions, empty. What the solver has failed on may be tried again in it.
+    pub fn without_users(&self) -> Self {
+        let mut copy = self.clone();
+        copy.regions.iter_mut().flatten().for_each(|region| region.users = 0);
+        copy.stuck.clear();
+        copy
+    }
+
     pub fn question(&self) -> Question<'_> {
         Question { goal: &self.invariant.never, authority: &self.authority }
     }

@@ -6,22 +6,27 @@
 
 mod alert;
 mod atlas;
+mod counts;
 mod index;
 mod ledger;
 mod raise;
 mod region;
+mod rehearsal;
 mod retry;
 mod revise;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod trigger;
+mod waived;
 mod watch;
 
 use std::sync::Arc;
 
 pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
+pub use counts::Counts;
 pub use ledger::Ledger;
+pub use rehearsal::{Forecast, Proposal};
 pub use retry::{Inquiry, Round};
 pub use survey::{Demands, Finding, Survey, in_scope};
 pub use watch::Watch;
@@ -29,7 +34,7 @@ pub use watch::Watch;
 use crate::parallel;
 use crate::policy::Policy;
 use crate::reach::Budget;
-use crate::state::{Body, Effect, Entry, Refusal, UserId, Verdict, WARMED, World};
+use crate::state::{Body, Effect, Entry, Refusal, UserId, WARMED, World};
 use index::Index;
 use raise::Raiser;
 use revise::Edit;
@@ -42,46 +47,6 @@ const MANY_USERS: usize = 256;
 
 /// Gives a question the short budget, halved this many times.
 pub type Budgets = Arc<dyn Fn(u32) -> Budget + Send + Sync>;
-
-/// Users by verdict.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
-    pub safe: u64,
-    pub reachable: u64,
-    pub violated: u64,
-    pub unknown: u64,
-}
-
-impl Counts {
-    pub fn of(&self, verdict: Verdict) -> u64 {
-        match verdict {
-            Verdict::Safe => self.safe,
-            Verdict::Reachable => self.reachable,
-            Verdict::Violated => self.violated,
-            Verdict::Unknown => self.unknown,
-            Verdict::Withdrawn => 0,
-        }
-    }
-
-    /// The users who are not safe.
-    pub fn open(&self) -> u64 {
-        self.reachable + self.violated + self.unknown
-    }
-
-    pub fn worst(&self) -> Verdict {
-        Verdict::ALL.iter().copied().filter(|verdict| self.of(*verdict) > 0).max().unwrap_or_default()
-    }
-
-    pub fn add(&mut self, verdict: Verdict, users: u64) {
-        match verdict {
-            Verdict::Safe => self.safe += users,
-            Verdict::Reachable => self.reachable += users,
-            Verdict::Violated => self.violated += users,
-            Verdict::Unknown => self.unknown += users,
-            Verdict::Withdrawn => {}
-        }
-    }
-}
 
 /// Totals since the monitor was made.
 #[derive(Clone, Copy, Debug, Default)]
@@ -157,17 +122,15 @@ impl Monitor {
 
     /// Applies the next entry, and adds the alerts that it raises.
     pub fn analyse(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) -> Result<(), Refusal> {
-        let earlier_policy = entry.event().is_none().then(|| self.world.policy.clone());
-        self.effects.clear();
-        self.world.apply(&entry.body, &mut self.effects)?;
-        self.world.hear(entry);
+        let earlier = entry.event().is_none().then(|| (self.world.policy.clone(), self.world.waivers.clone()));
+        self.world.replay(entry, &mut self.effects)?;
         self.seq = entry.seq;
         Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts }.about_the_entry(&self.effects);
 
         let calls_before = self.work.solver_calls;
         let everywhere = self.find_suspects();
-        if let Some(earlier) = earlier_policy.filter(|_| self.effects.contains(&Effect::Redefined)) {
-            self.redefine(entry, &earlier, &everywhere, alerts);
+        if let Some((policy, _)) = earlier.as_ref().filter(|_| self.effects.contains(&Effect::Redefined)) {
+            self.redefine(entry, policy, &everywhere, alerts);
         } else if let Body::Settlement { invariant, .. } = &entry.body {
             let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
             let settled = self.watches.iter().position(|watch| watch.invariant().name == *invariant);
@@ -177,6 +140,10 @@ impl Monitor {
             self.refresh_suspects(entry, alerts);
         } else {
             self.refresh_all(entry, &everywhere, alerts);
+        }
+        if let Some((_, waivers)) = earlier {
+            let mut raiser = Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts };
+            raiser.about_waivers(&waivers, &mut self.watches);
         }
         let solved = self.work.solver_calls > calls_before;
         if solved {
@@ -211,7 +178,7 @@ impl Monitor {
                 }),
                 Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
                     for watch in index.watching(trigger) {
-                        let reached = watches[watch as usize].users_reached_by(world, flip);
+                        let reached = watches[watch as usize].users_reached_by(world, &world.view_of_groups(), flip);
                         suspects.extend(reached.into_iter().map(|user| (watch, user)));
                         // Many changes in one entry can name the same users again and again.
                         if suspects.len() > 2 * distinct.max(world.users.len()) {

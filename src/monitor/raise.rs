@@ -3,7 +3,9 @@
 use super::watch::Move;
 use super::{Alert, Detail, Transition, Watch};
 use crate::policy::{Invariant, Policy, Severity};
-use crate::state::{Body, Effect, Entry, Event, Op, Outcome, Undeclared, World};
+use crate::state::{
+    Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction, Waivers, World,
+};
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
 const CHANGES_QUOTED: usize = 20;
@@ -86,25 +88,81 @@ impl Raiser<'_> {
         if watch.moves.is_empty() {
             return;
         }
-        let (world, mut moves) = (self.world, std::mem::take(&mut watch.moves));
-        moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
+        let (world, mut open_users) = (self.world, watch.open_before_moves());
+        let (invariant, mut moves) = (watch.invariant().clone(), std::mem::take(&mut watch.moves));
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
-        let gain = |moved: &Move| i64::from(moved.to.is_open()) - i64::from(moved.from.is_open());
-        let mut open_users = watch.counts().open().saturating_add_signed(-moves.iter().map(gain).sum::<i64>());
+        moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
-            open_users = open_users.saturating_add_signed(same.iter().map(gain).sum());
-            let (first, invariant) = (&same[0], watch.invariant());
+            let (first, open_users_before, mut waived_count) = (&same[0], open_users, 0);
+            for &Move { from, to, user, .. } in same {
+                let is_waived = world.waivers.covering(&invariant.name, user, to).is_some();
+                let was_waived = watch.waived.set(user, is_waived.then_some(to));
+                let (was_open, is_open) = (from.is_open() && !was_waived, to.is_open() && !is_waived);
+                open_users = (open_users + u64::from(is_open)).saturating_sub(was_open.into());
+                waived_count += u64::from(!was_open && !is_open);
+            }
             let transition = Transition {
                 invariant: invariant.name.clone(),
-                statement: policy.invariant_body(invariant),
+                statement: policy.invariant_body(&invariant),
                 from: first.from,
                 to: first.to,
                 user_count: same.len() as u64,
-                open_users,
                 users: same.iter().map(|moved| world.user_name(moved.user).into()).collect(),
+                open_users,
+                open_users_before,
+                waived_count,
                 plan: watch.plan_after(world, first).unwrap_or_default(),
             };
             self.raise(invariant.severity, Detail::Verdict(transition));
+        }
+    }
+
+    /// One alert for each waiver that the entry began or ended. It must follow the alerts about moves.
+    pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [Watch]) {
+        let now = &*self.world.waivers;
+        let end = match self.entry.body {
+            Body::EndWaiver { is_expired: true, .. } => WaiverAction::Expired,
+            Body::EndWaiver { .. } => WaiverAction::Revoked,
+            _ => WaiverAction::Lapsed,
+        };
+        for (these, others, action) in [(earlier, now, end), (now, earlier, WaiverAction::Granted)] {
+            for waiver in these.all().filter(|waiver| others.get(waiver.id).is_none()) {
+                let users = these.covers().filter(|(_, cover)| cover.waiver == waiver.id).map(|(user, _)| user);
+                let watch = watches.iter_mut().find(|watch| watch.invariant().name == waiver.invariant);
+                let (severity, finding) = match watch {
+                    Some(watch) => (watch.invariant().severity, self.cover_anew(watch, users)),
+                    None => {
+                        (Severity::Low, Transition { invariant: waiver.invariant.clone(), ..Transition::default() })
+                    }
+                };
+                let waiver = Waiver { users: Vec::new(), ..(**waiver).clone() };
+                let severity = if finding.user_count == 0 { Severity::Low } else { severity };
+                self.raise(severity, Detail::Waiver { waiver, action, finding });
+            }
+        }
+    }
+
+    /// Brings the watch's waived users up to date, and gives those for whom that changes something.
+    fn cover_anew(&self, watch: &mut Watch, users: impl Iterator<Item = UserId>) -> Transition {
+        let (world, invariant, open_users_before) = (self.world, watch.invariant().clone(), watch.counts().open());
+        let mut changed: Vec<_> = users.filter_map(|user| Some((watch.verdict(user)?, user))).collect();
+        changed.retain(|&(verdict, user)| {
+            let is_waived = world.waivers.covering(&invariant.name, user, verdict).is_some();
+            watch.waived.set(user, is_waived.then_some(verdict)) != is_waived
+        });
+        changed.sort_unstable_by_key(|(verdict, user)| (std::cmp::Reverse(*verdict), world.user_name(*user)));
+        let worst = changed.first().map_or(Verdict::Safe, |(verdict, _)| *verdict);
+        Transition {
+            invariant: invariant.name.clone(),
+            statement: world.policy.invariant_body(&invariant),
+            from: worst,
+            to: worst,
+            user_count: changed.len() as u64,
+            users: changed.iter().map(|(_, user)| world.user_name(*user).into()).collect(),
+            open_users: watch.counts().open(),
+            open_users_before,
+            waived_count: 0,
+            plan: changed.first().and_then(|(_, user)| watch.plan(world, *user)).unwrap_or_default(),
         }
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::atlas::Atlas;
+use super::atlas::{Atlas, Located};
 use super::region::Evidence;
 use crate::ids::HashMap;
-use crate::policy::Invariant;
+use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Budget, Flaw, Method, Proof, Tactics};
 use crate::state::{Flip, Step, UserId, Verdict, View, World};
 
@@ -32,6 +32,7 @@ pub struct Finding {
 
 pub struct Survey<'a> {
     world: &'a World,
+    policy: &'a Policy,
     atlas: Atlas,
     demands: Demands,
     /// Gives each question its own budget.
@@ -53,15 +54,35 @@ impl<'a> Survey<'a> {
         demands: Demands,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        let atlas = Atlas::new(&world.policy, invariant);
-        Self { world, atlas, demands, budgets, least_plans: HashMap::default(), checked: Vec::new() }
+        Self { demands, ..Self::under(world, &world.policy, invariant, budgets) }
+    }
+
+    /// Of the world's users, under a policy that has the same names and may have other rules.
+    pub fn under(
+        world: &'a World,
+        policy: &'a Policy,
+        invariant: Arc<Invariant>,
+        budgets: &'a (dyn Fn() -> Budget + Sync),
+    ) -> Self {
+        let (atlas, (demands, least_plans, checked)) = (Atlas::new(policy, invariant), Default::default());
+        Self { world, policy, atlas, demands, budgets, least_plans, checked }
+    }
+
+    /// The verdict alone, for any user's state among the world's groups.
+    pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
+        let found = self.locate(&view.under(self.policy));
+        self.atlas.region(found.region).map_or(Verdict::Unknown, |region| region.verdict())
+    }
+
+    fn locate(&mut self, view: &View<'_>) -> Located {
+        self.atlas.surplus().into_iter().for_each(|id| self.atlas.remove(id));
+        self.atlas.retired.clear();
+        self.atlas.locate(view, None, 0, || Some((self.budgets)()))
     }
 
     pub fn examine(&mut self, user: UserId) -> Finding {
-        let view = self.world.view(user);
-        self.atlas.surplus().into_iter().for_each(|id| self.atlas.remove(id));
-        self.atlas.retired.clear();
-        let found = self.atlas.locate(&view, None, 0, || Some((self.budgets)()));
+        let view = self.world.view(user).under(self.policy);
+        let found = self.locate(&view);
         let Some(region) = self.atlas.region(found.region) else {
             return Finding { verdict: Verdict::Unknown, ..Finding::default() };
         };
@@ -91,8 +112,9 @@ impl<'a> Survey<'a> {
     pub fn steps(&self, user: UserId, finding: &Finding) -> Option<Vec<Step>> {
         let question = self.atlas.question();
         let name = self.world.user_name(user);
-        (finding.verdict == Verdict::Reachable)
-            .then(|| self.world.view(user).replay(name, &finding.plan, question.authority, question.goal))?
+        (finding.verdict == Verdict::Reachable).then(|| {
+            self.world.view(user).under(self.policy).replay(name, &finding.plan, question.authority, question.goal)
+        })?
     }
 
     fn least_plan(&mut self, view: &View<'_>) -> Option<Vec<Flip>> {

@@ -6,11 +6,12 @@ use super::atlas::{Atlas, RegionId};
 
 use super::region::{Evidence, Reach};
 use super::trigger::Trigger;
+use super::waived::Waived;
 use super::{Budgets, Counts};
 use crate::ids::HashSet;
 use crate::policy::Invariant;
 use crate::reach;
-use crate::state::{Flip, Step, UserId, Verdict, World};
+use crate::state::{Flip, Step, UserId, Verdict, View, World};
 
 /// The place of a user whom the invariant is not about.
 const OUTSIDE: RegionId = RegionId::MAX;
@@ -47,6 +48,9 @@ pub struct Watch {
     /// The users whose place the index has yet to learn; `None` for all.
     unreported: Option<Vec<UserId>>,
     pub strain: u32,
+    pub waived: Waived,
+    /// In an excerpt: the users that it lacks.
+    elsewhere: Counts,
 
     /// Since they were last taken.
     pub moves: Vec<Move>,
@@ -57,11 +61,30 @@ pub struct Watch {
 impl Watch {
     pub fn new(world: &World, invariant: Arc<Invariant>) -> Self {
         let atlas = Atlas::new(&world.policy, invariant);
-        let (places, moves) = Default::default();
-        let mut watch =
-            Self { atlas, scope: None, places, unreported: None, strain: 0, moves, solver_calls: 0, failures: 0 };
+        let mut watch = Self::around(atlas);
         watch.read_scope(world);
         watch
+    }
+
+    fn around(atlas: Atlas) -> Self {
+        let (scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures) = Default::default();
+        Self { atlas, scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures }
+    }
+
+    /// A copy for `World::excerpt` of the same users. Its counts are still those of all users.
+    pub fn excerpt(&self, users: &[UserId]) -> Self {
+        let mut copy = Self::around(self.atlas.without_users());
+        copy.places.reserve(users.len());
+        for (at, user) in users.iter().enumerate() {
+            copy.move_to(UserId::new(at), self.place(*user));
+            if let Some(verdict) = self.waived.verdict(*user) {
+                copy.waived.set(UserId::new(at), Some(verdict));
+            }
+        }
+        let renumbered = |user| users.binary_search(user).ok().map(UserId::new);
+        copy.scope = self.scope.as_ref().map(|scope| scope.iter().filter_map(renumbered).collect());
+        copy.elsewhere = self.counts().minus(copy.counts());
+        copy
     }
 
     pub fn invariant(&self) -> &Arc<Invariant> {
@@ -85,6 +108,18 @@ impl Watch {
     }
 
     pub fn counts(&self) -> Counts {
+        self.waived.set_apart(self.verdicts()).plus(self.elsewhere)
+    }
+
+    /// How many users were neither safe nor waived before the moves that have not been taken yet.
+    pub fn open_before_moves(&self) -> u64 {
+        let moved = |verdict: fn(&Move) -> Verdict| self.moves.iter().filter(|x| verdict(x).is_open()).count() as u64;
+        (self.verdicts().open() + self.elsewhere.open() + moved(|x| x.from))
+            .saturating_sub(moved(|x| x.to) + self.waived.count())
+    }
+
+    /// Of the users at hand, whether or not they are waived.
+    pub fn verdicts(&self) -> Counts {
         let mut counts = Counts::default();
         self.atlas.regions().for_each(|(_, region)| counts.add(region.verdict(), region.users as u64));
         counts
@@ -131,13 +166,13 @@ impl Watch {
         self.users_in(|id| self.atlas.region(id).is_some_and(|region| region.verdict() == verdict))
     }
 
-    /// The users whom a change to a group's value may have taken out of their region.
-    pub fn users_reached_by(&self, world: &World, flip: Flip) -> Vec<UserId> {
+    /// The users whom a change to a group's value may have taken out of their region. `groups` has the change.
+    pub fn users_reached_by(&self, world: &World, groups: &View<'_>, flip: Flip) -> Vec<UserId> {
         let Some(group) = flip.subject() else { return Vec::new() };
-        let (view, mut reach) = (world.view_of_groups(), Vec::new());
+        let mut reach = Vec::new();
         for (id, region) in self.atlas.regions().filter(|(_, region)| region.users > 0) {
             if region.is_triggered_by(Trigger::of(flip)) || region.is_triggered_by(Trigger::ANY) {
-                *crate::ids::slot(&mut reach, usize::from(id)) = Some(region.reach_of(&view, group, flip));
+                *crate::ids::slot(&mut reach, usize::from(id)) = Some(region.reach_of(groups, group, flip));
             }
         }
         let reach = |id: RegionId| reach.get(usize::from(id)).copied().flatten().unwrap_or(Reach::Nobody);
@@ -166,6 +201,9 @@ impl Watch {
         let place = found.filter(is_decided).unwrap_or_else(|| self.atlas.holding(&view, recorded));
         self.move_to(user, Some(place));
         let to = self.verdict(user).unwrap_or(recorded);
+        if now.world.waivers.covering(&self.invariant().name, user, recorded).is_some() {
+            self.waived.set(user, Some(recorded));
+        }
         self.note_move(user, recorded, to);
         self.shed(now.world);
     }
@@ -257,6 +295,11 @@ impl Watch {
     /// The replayed plan of a user who is `reachable`, unless their region was given up.
     pub fn plan(&self, world: &World, user: UserId) -> Option<Vec<Step>> {
         self.replay(world, user, self.shared_plan(user)?)
+    }
+
+    /// The same as flips.
+    pub fn flips(&self, world: &World, user: UserId) -> Option<Vec<Flip>> {
+        Some(reach::fit_plan(&world.view(user), self.atlas.question(), self.shared_plan(user)?))
     }
 
     pub fn plan_after(&self, world: &World, moved: &Move) -> Option<Vec<Step>> {

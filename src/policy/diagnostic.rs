@@ -19,17 +19,21 @@ impl Source {
         Self { name: name.into(), text: text.into() }
     }
 
+    pub fn line_starts(&self) -> impl Iterator<Item = usize> {
+        let bytes = self.text.as_bytes();
+        let ends = memchr::memchr2_iter(b'\n', b'\r', bytes)
+            .filter(|at| bytes[*at] == b'\n' || bytes.get(at + 1) != Some(&b'\n'));
+        std::iter::once(0).chain(ends.map(|at| at + 1))
+    }
+
     /// The line of a byte, from 1, and the offset at which that line starts.
     pub fn locate(&self, offset: usize) -> (usize, usize) {
-        let bytes = self.text.as_bytes();
-        memchr::memchr2_iter(b'\n', b'\r', &bytes[..offset])
-            .filter(|at| bytes[*at] == b'\n' || bytes.get(at + 1) != Some(&b'\n'))
-            .fold((1, 0), |(line, _), at| (line + 1, at + 1))
+        (1..).zip(self.line_starts()).take_while(|(_, start)| *start <= offset).last().unwrap_or((1, 0))
     }
 }
 
 /// A range of bytes in one of a policy's files.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
     pub file: u32,
     pub start: u32,
@@ -77,14 +81,14 @@ impl Diagnostic {
         Self { message, hint, file: source.name.clone(), line, column: before.chars().count() + 1, excerpt }
     }
 
-    /// `level` is "error" or "warning".
-    pub fn render(&self, level: &str) -> String {
+    /// All but the word "error" or "warning".
+    pub fn body(&self) -> String {
         let [before, marked, after] = &self.excerpt;
         let Self { message, hint, line, column, .. } = self;
         let (file, gutter) = (printable(&self.file), " ".repeat(line.to_string().len()));
         let underline = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
         format!(
-            "{level}: {message}\n{gutter}--> {file}:{line}:{column}\n{gutter} |\n{line} | {before}{marked}{after}\n\
+            "{message}\n{gutter}--> {file}:{line}:{column}\n{gutter} |\n{line} | {before}{marked}{after}\n\
              {gutter} | {underline}\n{gutter} = hint: {hint}\n"
         )
     }
@@ -100,7 +104,7 @@ pub struct Diagnostics {
 impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for diagnostic in &self.shown {
-            writeln!(f, "{}", diagnostic.render("error"))?;
+            writeln!(f, "error: {}", diagnostic.body())?;
         }
         write!(f, "{}", count(self.total, "error"))?;
         if self.total > self.shown.len() {

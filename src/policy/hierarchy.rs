@@ -28,7 +28,7 @@ impl Member for RoleId {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Hierarchy<T> {
     below: Vec<Vec<T>>,
     above: Vec<Vec<T>>,

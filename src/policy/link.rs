@@ -6,7 +6,7 @@ use super::diagnostic::Errors;
 use super::hierarchy::{Fault, Member};
 use super::parser::{Abandoned, Parser, Statements};
 use super::symbols::{Symbol, Symbols, did_you_mean, place};
-use super::{Diagnostics, Hierarchy, Policy, RuleId, Source, Span, UserSeed, Vocabulary};
+use super::{Diagnostics, Hierarchy, Policy, Source, Span, UserSeed, Vocabulary};
 use crate::ids::{HashMap, slot};
 use crate::limits;
 use crate::text::{cite, number};
@@ -98,9 +98,7 @@ impl<'a> Linker<'a> {
         for (id, role) in roles {
             policy.roles[id.index()] = role;
         }
-        for (index, rule) in policy.rules.iter().enumerate() {
-            rule.heads().for_each(|head| policy.rules_by_head.entry(head).or_default().push(RuleId::new(index)));
-        }
+        policy.index_rules();
         self.link_users(&mut policy, users);
         self.link_group_aliases(&mut policy);
         self.link_hierarchies(&mut policy);

@@ -7,6 +7,7 @@ mod lexer;
 mod link;
 mod parser;
 pub mod print;
+mod rewrite;
 mod scheme;
 mod symbols;
 #[cfg(test)]
@@ -18,8 +19,8 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
-pub use condition::Condition;
-pub use diagnostic::{Diagnostics, Source, Span};
+pub use condition::{Condition, Test};
+pub use diagnostic::{Diagnostic, Diagnostics, Source, Span};
 pub use hierarchy::Hierarchy;
 pub use scheme::Classification;
 pub use vocabulary::{AttributeId, GroupId, ValueId, Vocabulary};
@@ -56,7 +57,7 @@ pub struct Policy {
     rules_by_head: HashMap<Head, SmallVec<[RuleId; 4]>>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Group {
     pub aka: Vec<Box<str>>,
     pub juniors: Vec<GroupId>,
@@ -64,7 +65,7 @@ pub struct Group {
     pub seed: Vec<ValueId>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Role {
     pub trusted: bool,
     pub juniors: Vec<RoleId>,
@@ -138,6 +139,24 @@ impl Rule {
         }
     }
 
+    /// The same rule for only these members of its action's set.
+    pub fn limited_to(&self, members: &[Target]) -> Self {
+        let mut rule = self.clone();
+        match &mut rule.action.object {
+            Object::UserValues(_, values) => values.retain(|value| members.contains(&Target::UserValue(*value))),
+            Object::GroupValues(_, values, _) => values.retain(|value| members.contains(&Target::GroupValue(*value))),
+            Object::Memberships(groups) => groups.retain(|group| members.contains(&Target::Membership(*group))),
+        }
+        rule
+    }
+
+    /// Takes groups out of those that a group rule is limited to. At least one must stay.
+    pub fn spare(&mut self, groups: &[GroupId]) {
+        if let Object::GroupValues(_, _, only) = &mut self.action.object {
+            *only = only.iter().copied().filter(|group| !groups.contains(group)).collect();
+        }
+    }
+
     pub fn covers(&self, group: GroupId) -> bool {
         self.only().is_empty() || self.only().binary_search(&group).is_ok()
     }
@@ -180,6 +199,31 @@ impl Policy {
     /// Reads one condition about a user against this policy.
     pub fn parse_condition(&self, source: Source) -> Result<Condition, Diagnostics> {
         link::fragment(self, source, &|_| false, |parser| parser.lone_condition())
+    }
+
+    /// For the solver: the same names and hierarchies under other rules, and without users or invariants.
+    pub fn with_rules(&self, rules: Vec<Rule>) -> Self {
+        let mut policy = Self {
+            sources: self.sources.clone(),
+            vocabulary: self.vocabulary.clone(),
+            scopes: self.scopes.clone(),
+            declared_values: self.declared_values.clone(),
+            groups: self.groups.clone(),
+            group_order: self.group_order.clone(),
+            role_names: self.role_names.clone(),
+            roles: self.roles.clone(),
+            role_order: self.role_order.clone(),
+            rules,
+            ..Self::default()
+        };
+        policy.index_rules();
+        policy
+    }
+
+    fn index_rules(&mut self) {
+        for (index, rule) in self.rules.iter().enumerate() {
+            rule.heads().for_each(|head| self.rules_by_head.entry(head).or_default().push(RuleId::new(index)));
+        }
     }
 
     pub fn rule(&self, id: RuleId) -> &Rule {

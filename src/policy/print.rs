@@ -130,15 +130,16 @@ impl Policy {
         format!("rule {label}{} can {action}{when}", name(self.role_name(rule.role)))
     }
 
+    /// The condition, with whom it is about and whose requests count.
+    pub fn invariant_scope(&self, invariant: &Invariant) -> String {
+        let (users, roles) = (clause("for", &invariant.users), self.role_clause("by", &invariant.roles));
+        format!("{}{users}{roles}", self.condition_text(&invariant.never))
+    }
+
     /// "never ...", with the clauses that differ from their defaults.
     pub fn invariant_body(&self, invariant: &Invariant) -> String {
-        format!(
-            "never {}{}{}{}",
-            self.condition_text(&invariant.never),
-            clause("for", &invariant.users),
-            self.role_clause("by", &invariant.roles),
-            clause("severity", (invariant.severity != Severity::default()).then(|| invariant.severity.word()))
-        )
+        let severity = (invariant.severity != Severity::default()).then(|| invariant.severity.word());
+        format!("never {}{}", self.invariant_scope(invariant), clause("severity", severity))
     }
 
     pub fn invariant_text(&self, invariant: &Invariant) -> String {

@@ -84,7 +84,7 @@ impl Notice {
     }
 
     pub fn transition(&self) -> Option<&Transition> {
-        self.alert()?.transition()
+        self.alert()?.finding()
     }
 
     /// At most 40 characters, for CEF, and without a dot, for Standard Webhooks.
@@ -106,7 +106,7 @@ impl Notice {
     pub fn activity(&self) -> Activity {
         match self.transition() {
             Some(moved) if moved.open_users == 0 => Activity::Close,
-            Some(moved) if moved.from != Verdict::Safe || moved.open_users > moved.user_count => Activity::Update,
+            Some(moved) if moved.open_users_before > 0 => Activity::Update,
             _ => Activity::Open,
         }
     }
@@ -193,6 +193,7 @@ pub fn sample() -> Notice {
         users: vec!["sample-user".into()],
         open_users: 1,
         plan: vec![step],
+        ..Transition::default()
     };
     let (time, event) =
         (Timestamp::now(), Some(Event { actor: "sample-actor".into(), ..change(Op::Assign, "Payers").into() }));

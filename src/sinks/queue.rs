@@ -37,10 +37,10 @@ impl Cursor {
     pub fn pass(&mut self, config: &SinkConfig, alert: Alert, due: &mut Vec<Content>) {
         self.alert_id = alert.id;
         self.end_bursts(alert.time, due);
-        if let Some(moved) = alert.transition().filter(|_| config.r#type == SinkType::Alertmanager) {
+        if let Some(moved) = alert.finding().filter(|_| config.r#type == SinkType::Alertmanager) {
             if moved.open_users == 0 {
                 self.latest.remove(&moved.invariant);
-            } else if moved.to.is_open() {
+            } else if moved.to.is_open() && !moved.is_waived() && moved.open_users >= moved.open_users_before {
                 self.latest.insert(moved.invariant.clone(), alert.id);
             }
         }

@@ -45,7 +45,7 @@ impl World {
         let statements = self.registered.values().map(|(statement, _)| statement.clone()).collect();
         let earlier = self.policy.clone();
         self.define(sources, statements)?;
-        effects.push(Effect::Redefined);
+        self.redefined(effects);
         Ok(self.seed(&earlier, effects))
     }
 
@@ -83,14 +83,19 @@ impl World {
 
     pub fn register(&mut self, statement: String, invariant: Invariant, effects: &mut Vec<Effect>) {
         self.registered.insert(invariant.name.clone(), (statement, Arc::new(invariant)));
-        effects.push(Effect::Redefined);
+        self.redefined(effects);
     }
 
     pub fn unregister(&mut self, name: &str, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
         self.refuse_if_in_files(name)?;
         self.registered.shift_remove(name).ok_or_else(|| Refusal::NotRegistered(name.into()))?;
-        effects.push(Effect::Redefined);
+        self.redefined(effects);
         Ok(())
+    }
+
+    fn redefined(&mut self, effects: &mut Vec<Effect>) {
+        self.let_waivers_lapse();
+        effects.push(Effect::Redefined);
     }
 
     fn refuse_if_in_files(&self, name: &str) -> Result<(), Refusal> {

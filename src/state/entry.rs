@@ -43,6 +43,11 @@ pub enum Body {
         source: String,
         seconds: u64,
     },
+    Waive(Arc<super::Waiver>),
+    EndWaiver {
+        id: u64,
+        is_expired: bool,
+    },
 }
 
 impl Entry {

@@ -13,6 +13,7 @@ mod seed;
 #[cfg(test)]
 mod tests;
 mod view;
+mod waiver;
 mod warm;
 mod world;
 
@@ -24,6 +25,7 @@ pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use replay::{Authority, Step};
 pub use seed::SeedEdits;
 pub use view::View;
+pub use waiver::{Waiver, WaiverAction, Waivers};
 pub use warm::WARMED;
 pub use world::{Effect, Standing, Undeclared, User, UserId, World};
 

@@ -62,7 +62,11 @@ impl View<'_> {
 
     /// A rule that allows the flip in this state, and a role that counts and may use it.
     pub fn permit(&self, flip: Flip, authority: &Authority) -> Option<(RuleId, RoleId)> {
-        self.allowing(flip).find_map(|id| {
+        self.permits(flip, authority).next()
+    }
+
+    pub fn permits(&self, flip: Flip, authority: &Authority) -> impl Iterator<Item = (RuleId, RoleId)> {
+        self.allowing(flip).filter_map(|id| {
             let owner = self.policy.rule(id).role;
             let held = || Authority::held(self.policy, owner).find(|(_, when)| self.meets(when)).map(|(role, _)| role);
             Some((id, authority.counted(owner).or_else(held)?))

@@ -21,6 +21,11 @@ impl<'a> View<'a> {
         Self { policy, user: Cow::Borrowed(user), groups, changed_holders: BTreeMap::new() }
     }
 
+    /// The same state under a policy with other rules.
+    pub fn under(&self, policy: &'a Policy) -> Self {
+        Self { policy, ..self.clone() }
+    }
+
     pub fn holdings(&self) -> &Holdings {
         &self.user
     }

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use compact_str::CompactString;
+use fixedbitset::FixedBitSet;
 
-use super::{Body, Change, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View};
+use super::{Body, Change, Entry, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View, Waivers};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
 
@@ -65,6 +66,7 @@ pub struct World {
     /// Each with the statement that it was read from.
     pub registered: IndexMap<String, (String, Arc<Invariant>)>,
     pub sources: Arc<IndexMap<String, super::Heard>>,
+    pub waivers: Arc<Waivers>,
 }
 
 static NOBODY: Holdings = Holdings { values: smallvec::SmallVec::new_const(), groups: smallvec::SmallVec::new_const() };
@@ -128,18 +130,22 @@ impl World {
         View::new(&self.policy, &NOBODY, &self.groups)
     }
 
-    /// A copy with only these users, in this order.
+    /// A copy with only these users, who must be sorted.
     pub fn excerpt(&self, users: &[UserId]) -> Self {
+        let kept: FixedBitSet = users.iter().filter(|_| !self.aliases.is_empty()).map(|user| user.index()).collect();
+        let aliases = self.aliases.iter().filter(|(_, user)| kept.contains(user.index()));
+        let renumbered = |user: &UserId| UserId::new(users.partition_point(|other| other < user));
         Self {
             policy: self.policy.clone(),
             vocabulary: self.vocabulary.clone(),
             users: users.iter().map(|user| (self.user_name(*user).into(), self.user(*user).clone())).collect(),
-            aliases: IndexMap::default(),
+            aliases: aliases.map(|(alias, user)| (alias.clone(), renumbered(user))).collect(),
             groups: self.groups.clone(),
             seeded_groups: self.seeded_groups.clone(),
             undeclared: self.undeclared.clone(),
             registered: self.registered.clone(),
-            sources: Arc::default(),
+            sources: self.sources.clone(),
+            waivers: Arc::new(self.waivers.excerpt(users)),
         }
     }
 
@@ -148,7 +154,31 @@ impl World {
         self.policy.invariants.iter().chain(self.registered.values().map(|(_, invariant)| invariant))
     }
 
+    /// These, or all for no names. The error is a name that none has.
+    pub fn invariants_named<'n>(&self, names: &'n [String]) -> Result<Vec<&Arc<Invariant>>, &'n str> {
+        let is_named = |invariant: &Invariant, name: &str| invariant.name == crate::text::nfc(name);
+        match names.iter().find(|name| !self.invariants().any(|invariant| is_named(invariant, name))) {
+            Some(unknown) => Err(unknown),
+            None => Ok(self
+                .invariants()
+                .filter(|x| names.is_empty() || names.iter().any(|name| is_named(x, name)))
+                .collect()),
+        }
+    }
+
+    pub fn find_invariant(&self, name: &str) -> Option<&Arc<Invariant>> {
+        self.invariants().find(|invariant| invariant.name == name)
+    }
+
     /// Replays an entry. It is refused only if this release reads a policy otherwise than the one that logged it.
+    pub fn replay(&mut self, entry: &Entry, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
+        effects.clear();
+        self.apply(&entry.body, effects)?;
+        self.hear(entry);
+        self.narrow_waivers(effects);
+        Ok(())
+    }
+
     pub fn apply(&mut self, body: &Body, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
         match body {
             Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
@@ -159,6 +189,8 @@ impl World {
                 self.register(statement.clone(), invariant, effects);
             }
             Body::Unregister { name } => self.unregister(name, effects)?,
+            Body::Waive(waiver) => self.grant(waiver),
+            Body::EndWaiver { id, .. } => self.end_waiver(*id),
             Body::Settlement { .. } | Body::Silence { .. } => {}
         }
         Ok(())

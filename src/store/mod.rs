@@ -22,7 +22,7 @@ pub use disk::is_inside_sled;
 pub use folder::write_private;
 pub use journal::{Journal, Records};
 pub use recover::Past;
-pub use seen::Seen;
+pub use seen::{Key, Seen};
 pub use snapshot::Snapshot;
 pub use verify::{Verification, verify, verify_folder};
 

@@ -2,7 +2,7 @@
 
 use super::{Store, StoreError};
 use crate::monitor::Ledger;
-use crate::state::{Body, Entry, World};
+use crate::state::{Body, World};
 
 #[derive(Default)]
 pub struct Past {
@@ -37,11 +37,8 @@ impl Store {
         let (mut effects, mut policy_seq) = (Vec::new(), None);
         for entry in self.entries(after).take(through.saturating_sub(after) as usize) {
             let entry = entry?;
-            world.hear(&entry);
-            let Entry { seq, body, .. } = entry;
-            effects.clear();
-            world.apply(&body, &mut effects).map_err(|error| self.refused(seq, &error))?;
-            policy_seq = if matches!(body, Body::Policy(_)) { Some(seq) } else { policy_seq };
+            world.replay(&entry, &mut effects).map_err(|error| self.refused(entry.seq, &error))?;
+            policy_seq = if matches!(entry.body, Body::Policy(_)) { Some(entry.seq) } else { policy_seq };
         }
         Ok(policy_seq)
     }

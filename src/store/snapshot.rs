@@ -4,6 +4,7 @@ use prost::Message;
 
 use super::chain::{seal, unseal};
 use super::{Past, Store, StoreError, write_private};
+use crate::ids::IndexMap;
 use crate::monitor::{Ledger, Monitor};
 use crate::policy::{AttributeId, GroupId, ValueId};
 use crate::state::{Body, Heard, Holdings, Standing, Undeclared, User, UserId, Verdict, World};
@@ -49,6 +50,18 @@ pub struct Snapshot {
     verdicts: Vec<Verdicts>,
     #[prost(message, repeated, tag = "14")]
     sources: Vec<Source>,
+    #[prost(message, repeated, tag = "15")]
+    waivers: Vec<Covered>,
+}
+
+#[derive(Message)]
+struct Covered {
+    /// The entry that has its terms.
+    #[prost(uint64, tag = "1")]
+    waiver: u64,
+    /// Twice the id, plus 1 if a violation is covered.
+    #[prost(uint64, repeated, tag = "2")]
+    users: Vec<u64>,
 }
 
 #[derive(Message)]
@@ -107,8 +120,13 @@ impl Snapshot {
             invariant,
             users: users.into_iter().map(|verdict| verdict as u8).collect(),
         };
+        let mut waivers: IndexMap<u64, Vec<u64>> = world.waivers.all().map(|waiver| (waiver.id, Vec::new())).collect();
+        for (user, cover) in world.waivers.covers() {
+            waivers.entry(cover.waiver).or_default().push(2 * user.index() as u64 + u64::from(cover.of_violation));
+        }
         Self {
             layout: LAYOUT,
+            waivers: waivers.into_iter().map(|(waiver, users)| Covered { waiver, users }).collect(),
             sources: world
                 .sources
                 .iter()
@@ -204,9 +222,16 @@ impl Store {
             .filter(|snapshot| snapshot.seq <= through)?;
         let Body::Policy(sources) = self.entry(snapshot.policy_seq).ok()??.body else { return None };
         let Snapshot { seq, policy_seq, alert_id, .. } = snapshot;
-        let registered = std::mem::take(&mut snapshot.registered);
+        let (registered, waivers) = (std::mem::take(&mut snapshot.registered), std::mem::take(&mut snapshot.waivers));
         let (mut world, ledger) = snapshot.unpack()?;
         world.define(sources, registered).ok()?;
+        for Covered { waiver, users } in waivers {
+            let Body::Waive(waiver) = self.entry(waiver).ok()??.body else { return None };
+            world.put_in_force(
+                waiver,
+                users.into_iter().map(|code| (UserId::new(code as usize / 2), code % 2 == 1)).collect(),
+            );
+        }
         Some(Past { seq, policy_seq, alert_id, world, ledger })
     }
 }

@@ -84,7 +84,7 @@ pub fn moves(policy: &Policy, invariant: &Invariant, state: &State) -> Vec<Flip>
     moves
 }
 
-fn after(state: &State, flip: Flip) -> State {
+pub fn after(state: &State, flip: Flip) -> State {
     state ^ &BTreeSet::from([flip.fact])
 }
 

@@ -4,24 +4,53 @@ use super::v1::alert::{self, InvariantChange, Kind, Unmodelled, VerdictChange};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::Severity;
-use crate::state::Verdict;
+use crate::state::{Verdict, WaiverAction};
+
+impl From<Transition> for VerdictChange {
+    fn from(moved: Transition) -> Self {
+        Self {
+            invariant: moved.invariant,
+            statement: moved.statement,
+            before: moved.from.number(),
+            after: moved.to.number(),
+            user_count: moved.user_count,
+            users: moved.users,
+            open_users: moved.open_users,
+            open_users_before: moved.open_users_before,
+            waived_count: moved.waived_count,
+            plan: each(moved.plan),
+        }
+    }
+}
+
+impl TryFrom<VerdictChange> for Transition {
+    type Error = Malformed;
+
+    fn try_from(change: VerdictChange) -> Result<Self, Malformed> {
+        Ok(Self {
+            invariant: change.invariant,
+            statement: change.statement,
+            from: Verdict::from_number(change.before)?,
+            to: Verdict::from_number(change.after)?,
+            user_count: change.user_count,
+            users: change.users,
+            open_users: change.open_users,
+            open_users_before: change.open_users_before,
+            waived_count: change.waived_count,
+            plan: all(change.plan)?,
+        })
+    }
+}
 
 impl From<Alert> for v1::Alert {
     fn from(Alert { id, seq, time, caller, event, severity, detail }: Alert) -> Self {
         let kind = match detail {
-            Detail::Verdict(Transition { invariant, statement, from, to, user_count, users, open_users, plan }) => {
-                let (before, after) = (from.number(), to.number());
-                Kind::Verdict(VerdictChange {
-                    invariant,
-                    statement,
-                    before,
-                    after,
-                    user_count,
-                    users,
-                    open_users,
-                    plan: each(plan),
-                })
-            }
+            Detail::Verdict(moved) => Kind::Verdict(moved.into()),
+            Detail::Waiver { waiver, action, finding } => Kind::Waiver(alert::WaiverChange {
+                waiver: Some(waiver.into()),
+                action: action.number(),
+                finding: Some(finding.into()),
+            }),
             Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
             Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silent { source, seconds }),
             Detail::Drift { change_count, changes } => {
@@ -44,28 +73,12 @@ impl TryFrom<v1::Alert> for Alert {
 
     fn try_from(alert: v1::Alert) -> Result<Self, Malformed> {
         let detail = match alert.kind.ok_or(Malformed("kind"))? {
-            Kind::Verdict(VerdictChange {
-                invariant,
-                statement,
-                before,
-                after,
-                user_count,
-                users,
-                open_users,
-                plan,
-            }) => {
-                let (from, to) = (Verdict::from_number(before)?, Verdict::from_number(after)?);
-                Detail::Verdict(Transition {
-                    invariant,
-                    statement,
-                    from,
-                    to,
-                    user_count,
-                    users,
-                    open_users,
-                    plan: all(plan)?,
-                })
-            }
+            Kind::Verdict(change) => Detail::Verdict(change.try_into()?),
+            Kind::Waiver(alert::WaiverChange { waiver, action, finding }) => Detail::Waiver {
+                waiver: waiver.ok_or(Malformed("waiver"))?.try_into()?,
+                action: WaiverAction::from_number(action)?,
+                finding: finding.ok_or(Malformed("finding"))?.try_into()?,
+            },
             Kind::Unauthorized(_) => Detail::Unauthorized,
             Kind::Silence(v1::entry::Silent { source, seconds }) => Detail::Silence { source, seconds },
             Kind::Drift(alert::Drift { change_count, changes }) => {
@@ -93,7 +106,9 @@ impl TryFrom<v1::Alert> for Alert {
 impl v1::Alert {
     /// The alert as readers get it.
     pub fn abridged(mut self) -> Self {
-        if let Some(Kind::Verdict(change)) = &mut self.kind {
+        if let Some(Kind::Verdict(change) | Kind::Waiver(alert::WaiverChange { finding: Some(change), .. })) =
+            &mut self.kind
+        {
             change.users.truncate(USERS_SHOWN);
         }
         self

@@ -3,7 +3,7 @@
 use super::v1::entry::{self, Judged, Registered, Settled, Silent};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
-use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict};
+use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
 
 impl From<Change> for v1::Change {
     fn from(Change { op, user, group, attribute, value, aka, values, directory }: Change) -> Self {
@@ -64,6 +64,20 @@ impl From<v1::Policy> for std::sync::Arc<[Source]> {
     }
 }
 
+impl From<Waiver> for v1::Waiver {
+    fn from(Waiver { id, invariant, users, reason, owner, expires }: Waiver) -> Self {
+        Self { id, invariant, users, reason, owner, expires: Some(stamp(expires)) }
+    }
+}
+
+impl TryFrom<v1::Waiver> for Waiver {
+    type Error = Malformed;
+
+    fn try_from(v1::Waiver { id, invariant, users, reason, owner, expires }: v1::Waiver) -> Result<Self, Malformed> {
+        Ok(Self { id, invariant, users, reason, owner, expires: time(expires).map_err(|_| Malformed("expires"))? })
+    }
+}
+
 impl From<Entry> for v1::Entry {
     fn from(Entry { seq, time, caller, body }: Entry) -> Self {
         let body = match body {
@@ -74,6 +88,10 @@ impl From<Entry> for v1::Entry {
             Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
             Body::Register { name, statement } => entry::Body::Registered(Registered { name, statement }),
             Body::Unregister { name } => entry::Body::Removed(name),
+            Body::Waive(waiver) => entry::Body::Waiver((*waiver).clone().into()),
+            Body::EndWaiver { id, is_expired } => {
+                entry::Body::WaiverEnded(entry::WaiverEnded { id, expired: is_expired })
+            }
             Body::Sync(changes) => entry::Body::Synced(entry::Synced { changes: each(changes) }),
             Body::Silence { source, seconds } => entry::Body::Silent(Silent { source, seconds }),
             Body::Settlement { invariant, user, verdict } => {
@@ -97,6 +115,8 @@ impl TryFrom<v1::Entry> for Entry {
             entry::Body::Policy(policy) => Body::Policy(policy.into()),
             entry::Body::Registered(Registered { name, statement }) => Body::Register { name, statement },
             entry::Body::Removed(name) => Body::Unregister { name },
+            entry::Body::Waiver(waiver) => Body::Waive(Waiver::try_from(waiver)?.into()),
+            entry::Body::WaiverEnded(ended) => Body::EndWaiver { id: ended.id, is_expired: ended.expired },
             entry::Body::Synced(synced) => Body::Sync(all(synced.changes)?),
             entry::Body::Silent(Silent { source, seconds }) => Body::Silence { source, seconds },
             entry::Body::Settled(Settled { invariant, user, verdict }) => {

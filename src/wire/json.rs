@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use crate::monitor::{Alert, Counts, Detail, USERS_SHOWN};
+use crate::monitor::{Alert, Counts, Detail, Transition, USERS_SHOWN};
 use crate::policy::Vocabulary;
 use crate::policy::print::name;
 use crate::reach::Proof;
-use crate::state::{Body, Change, Entry, Event, Fact, Flip, Op, Step, Verdict};
+use crate::state::{Body, Change, Entry, Event, Fact, Flip, Op, Step, Verdict, Waiver};
 use crate::text::printable;
 
 /// A core type in its JSON form. The core types themselves stay free to change.
@@ -67,8 +67,33 @@ impl Serialize for Json<'_, Change> {
 impl Serialize for Json<'_, Counts> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let verdicts = [Verdict::Safe, Verdict::Reachable, Verdict::Violated, Verdict::Unknown];
-        serializer.collect_map(verdicts.map(|verdict| (verdict, self.0.of(verdict))))
+        let counts = verdicts.into_iter().map(|verdict| (verdict.word(), self.0.of(verdict)));
+        serializer.collect_map(counts.chain([("waived", self.0.waived)]))
     }
+}
+
+impl Serialize for Json<'_, Waiver> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Waiver { id, invariant, users, reason, owner, expires } = self.0;
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("id", id)?;
+        put_texts(&mut map, &[("invariant", invariant), ("reason", reason), ("owner", owner)])?;
+        map.serialize_entry("expires", &format_args!("{expires}"))?;
+        if !users.is_empty() {
+            map.serialize_entry("users", users)?;
+        }
+        map.end()
+    }
+}
+
+fn put_finding<M: SerializeMap>(map: &mut M, moved: &Transition) -> Result<(), M::Error> {
+    map.serialize_entry("user_count", &moved.user_count)?;
+    map.serialize_entry("users", &moved.users[..moved.users.len().min(USERS_SHOWN)])?;
+    map.serialize_entry("open_users", &moved.open_users)?;
+    if moved.waived_count > 0 {
+        map.serialize_entry("waived_count", &moved.waived_count)?;
+    }
+    if moved.to == Verdict::Reachable { map.serialize_entry("plan", &Json(&moved.plan[..])) } else { Ok(()) }
 }
 
 impl Serialize for Json<'_, Step> {
@@ -126,6 +151,14 @@ impl Serialize for Json<'_, Entry> {
                 map.serialize_entry("kind", "sync")?;
                 map.serialize_entry("changes", &Json(&changes[..]))?;
             }
+            Body::Waive(waiver) => {
+                map.serialize_entry("kind", "waiver")?;
+                map.serialize_entry("waiver", &Json(&**waiver))?;
+            }
+            Body::EndWaiver { id, is_expired } => {
+                map.serialize_entry("kind", if *is_expired { "expired" } else { "revoked" })?;
+                map.serialize_entry("waiver_id", id)?;
+            }
             Body::Unregister { name } => {
                 map.serialize_entry("kind", "removed")?;
                 map.serialize_entry("invariant", name)?;
@@ -159,12 +192,14 @@ impl Serialize for Json<'_, Alert> {
                 put_texts(&mut map, &[("invariant", &moved.invariant), ("statement", &moved.statement)])?;
                 map.serialize_entry("from", &moved.from)?;
                 map.serialize_entry("to", &moved.to)?;
-                map.serialize_entry("user_count", &moved.user_count)?;
-                map.serialize_entry("users", &moved.users[..moved.users.len().min(USERS_SHOWN)])?;
-                map.serialize_entry("open_users", &moved.open_users)?;
-                if moved.to == Verdict::Reachable {
-                    map.serialize_entry("plan", &Json(&moved.plan[..]))?;
-                }
+                put_finding(&mut map, moved)?;
+            }
+            Detail::Waiver { waiver, action, finding } => {
+                put_texts(&mut map, &[("invariant", &finding.invariant), ("statement", &finding.statement)])?;
+                map.serialize_entry("action", action)?;
+                map.serialize_entry("waiver", &Json(waiver))?;
+                map.serialize_entry("verdict", &finding.to)?;
+                put_finding(&mut map, finding)?;
             }
             Detail::Unauthorized | Detail::Denied => {}
             Detail::Drift { change_count, changes } => {

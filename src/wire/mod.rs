@@ -2,13 +2,14 @@
 
 mod alerts;
 mod entries;
+mod fix;
 pub mod json;
 
 use jiff::Timestamp;
 
 use crate::monitor::Counts;
-use crate::policy::Severity;
-use crate::state::{Op, Outcome, Verdict};
+use crate::policy::{Severity, Source};
+use crate::state::{Event, Op, Outcome, Verdict, WaiverAction};
 
 #[allow(clippy::large_enum_variant, clippy::allow_attributes_without_reason, reason = "generated code")]
 pub mod v1 {
@@ -51,6 +52,32 @@ numbered!(Op as "op": Add, Delete, Assign, Remove, Create, Drop, Replace, Stale)
 numbered!(Outcome as "outcome": Invalid, Duplicate, Redundant, Recorded, Denied, Unmodelled, Authorized, Unauthorized);
 numbered!(Verdict as "verdict": Safe, Reachable, Violated, Unknown, Withdrawn);
 numbered!(Severity as "severity": Low, Medium, High, Critical);
+numbered!(WaiverAction as "action": Granted, Expired, Revoked, Lapsed);
+
+/// The event with its names in their normal form, or why it is invalid.
+pub fn prepared(event: v1::Event) -> Result<Event, String> {
+    let mut event = Event::try_from(event).map_err(|error| error.to_string())?;
+    event.prepare().map(|()| event)
+}
+
+/// How much of a long text goes into one message.
+pub const PIECE_BYTES: usize = 512 << 10;
+
+/// Files of any size, as messages that both ends accept.
+pub fn pieces(sources: &[Source]) -> impl Iterator<Item = v1::PolicyFile> {
+    sources.iter().flat_map(|source| {
+        let texts = crate::text::pieces(&source.text, PIECE_BYTES);
+        let start = v1::PolicyFile { name: source.name.clone(), text: String::new() };
+        std::iter::once(start).chain(texts.map(|text| v1::PolicyFile { name: String::new(), text: text.into() }))
+    })
+}
+
+pub fn join_piece(sources: &mut Vec<Source>, v1::PolicyFile { name, text }: v1::PolicyFile) {
+    match sources.last_mut().filter(|_| name.is_empty()) {
+        Some(source) => source.text.push_str(&text),
+        None => sources.push(Source::new(name, text)),
+    }
+}
 
 pub fn stamp(time: Timestamp) -> prost_types::Timestamp {
     let nanoseconds = time.as_nanosecond();
@@ -71,13 +98,13 @@ pub fn each<T: Into<W>, W>(items: impl IntoIterator<Item = T>) -> Vec<W> {
 }
 
 impl From<Counts> for v1::Counts {
-    fn from(Counts { safe, reachable, violated, unknown }: Counts) -> Self {
-        Self { safe, reachable, violated, unknown }
+    fn from(Counts { safe, reachable, violated, unknown, waived }: Counts) -> Self {
+        Self { safe, reachable, violated, unknown, waived }
     }
 }
 
 impl From<v1::Counts> for Counts {
-    fn from(v1::Counts { safe, reachable, violated, unknown }: v1::Counts) -> Self {
-        Self { safe, reachable, violated, unknown }
+    fn from(v1::Counts { safe, reachable, violated, unknown, waived }: v1::Counts) -> Self {
+        Self { safe, reachable, violated, unknown, waived }
     }
 }

@@ -1,7 +1,6 @@
 //! Registered invariants, one-off queries, and the status.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use prost::Message;
 
@@ -9,15 +8,13 @@ use super::{Outlet, RESPONSE_BYTES, Service};
 use crate::daemon::access::Caller;
 use crate::daemon::analyser::Progress;
 use crate::daemon::errors::Error;
-use crate::limits;
+
 use crate::monitor::{Counts, Demands, Survey, in_scope};
 use crate::policy::{Invariant, Policy, Severity, Source, print};
 use crate::state::World;
 
 use crate::wire::v1::question::Never;
 use crate::wire::{Numbered, each, v1};
-
-const DEFAULT_QUERY_TIME: Duration = Duration::from_secs(10);
 
 pub fn describe(policy: &Policy, invariant: &Arc<Invariant>, counts: Counts) -> v1::Invariant {
     v1::Invariant {
@@ -97,16 +94,7 @@ impl Service {
         request: v1::QueryRequest,
         outlet: Outlet<v1::QueryResponse>,
     ) -> Result<(), Error> {
-        let time = match request.timeout_seconds {
-            0.0 => DEFAULT_QUERY_TIME,
-            seconds if (0.0..=limits::QUERY_SECONDS).contains(&seconds) => Duration::from_secs_f64(seconds),
-            _ => {
-                return Err(Error::BadRequest(format!(
-                    "the timeout must be within the limit of {} s",
-                    limits::QUERY_SECONDS
-                )));
-            }
-        };
+        let time = super::query_time(request.timeout_seconds)?;
         let copy_out = move |monitor: &crate::monitor::Monitor| {
             let world = &monitor.world;
             let invariant = world.read_question(&statement(world, "query", request.question, Severity::default())?);
@@ -135,6 +123,7 @@ impl Service {
                     verdict: finding.verdict.number(),
                     plan: each(survey.steps(user, &finding).unwrap_or_default()),
                     shortest: finding.shortest,
+                    waiver_id: 0,
                 };
                 bytes += row.encoded_len();
                 verdicts.push(row);

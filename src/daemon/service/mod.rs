@@ -1,23 +1,32 @@
 //! `reachd.v1.ReachdService`. This file only hands each call to the module that answers it.
 
 mod audit;
+mod fix;
 mod invariants;
+mod pages;
+mod report;
 mod streams;
 mod subject;
 mod sync;
 mod verdicts;
+mod whatif;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
+
+pub use pages::{PAGES, routes as pages};
+pub use subject::find_user;
 
 use super::Shared;
 use super::access::Caller;
 use super::errors::Error;
 use crate::limits;
 use crate::monitor::Monitor;
+use crate::reach::Budget;
 use crate::wire::v1::reachd_service_server::ReachdService;
 use crate::wire::v1::*;
 
@@ -49,6 +58,18 @@ impl Service {
     /// For a call that may run the solver, copy the state or read the whole log.
     fn query_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
         self.queries.clone().try_acquire_owned().map_err(|_| Error::TooMany { what: "queries", limit: limits::QUERIES })
+    }
+
+    /// Makes budgets that also end when the daemon stops, or the first of these two is dropped with its call.
+    fn budgets(&self) -> (Arc<()>, impl Fn(Duration) -> Budget + Send + Sync + use<>) {
+        let (call, shared) = (Arc::new(()), self.shared.clone());
+        let waiting = Arc::downgrade(&call);
+        let within = move |time| {
+            let (waiting, shared) = (waiting.clone(), shared.clone());
+            let budget = crate::clock::budget(time, shared.config.solver.memory_mib);
+            budget.until(move || waiting.strong_count() == 0 || shared.is_stopping())
+        };
+        (call, within)
     }
 
     /// Runs work that blocks away from the threads that serve calls.
@@ -90,6 +111,14 @@ impl Service {
     }
 }
 
+fn query_time(seconds: f64) -> Result<Duration, Error> {
+    match seconds {
+        0.0 => Ok(Duration::from_secs(10)),
+        _ if (0.0..=limits::QUERY_SECONDS).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err(Error::BadRequest(format!("the timeout must be within the limit of {} s", limits::QUERY_SECONDS))),
+    }
+}
+
 fn reply<T>(result: Result<T, Error>) -> Reply<T> {
     Ok(Response::new(result?))
 }
@@ -98,6 +127,8 @@ fn reply<T>(result: Result<T, Error>) -> Reply<T> {
 impl ReachdService for Service {
     type IngestStream = Stream<IngestResponse>;
     type QueryStream = Stream<QueryResponse>;
+    type SuggestFixStream = Stream<SuggestFixResponse>;
+    type GetReportStream = Stream<GetReportResponse>;
     type WatchAlertsStream = Stream<WatchAlertsResponse>;
     type GetStateStream = Stream<GetStateResponse>;
     type ListEntriesStream = Stream<ListEntriesResponse>;
@@ -118,12 +149,47 @@ impl ReachdService for Service {
 
     async fn remove_invariant(&self, request: Request<RemoveInvariantRequest>) -> Reply<RemoveInvariantResponse> {
         let (caller, name) = (Caller::of(&request)?, crate::text::nfc(&request.get_ref().name).into_owned());
-        let seq = self.shared.writer.run(move |writer| writer.unregister(&caller.name, name)).await?;
+        let seq = self
+            .shared
+            .writer
+            .run(move |writer| writer.enact(&caller.name, crate::state::Body::Unregister { name }))
+            .await?;
         reply(Ok(RemoveInvariantResponse { seq }))
     }
 
     async fn query(&self, request: Request<QueryRequest>) -> Reply<Self::QueryStream> {
         self.stream(self.query_permit()?, |this, outlet| this.answer(request.into_inner(), outlet))
+    }
+
+    async fn what_if(&self, request: Request<Streaming<WhatIfRequest>>) -> Reply<WhatIfResponse> {
+        reply(self.foretell(Caller::of(&request)?, request.into_inner()).await)
+    }
+
+    async fn suggest_fix(&self, request: Request<SuggestFixRequest>) -> Reply<Self::SuggestFixStream> {
+        self.stream(self.query_permit()?, |this, outlet| this.send_fix(request.into_inner(), outlet))
+    }
+
+    async fn grant_waiver(&self, request: Request<GrantWaiverRequest>) -> Reply<GrantWaiverResponse> {
+        let caller = Caller::of(&request)?;
+        let GrantWaiverRequest { invariant, users, reason, owner, expires } = request.into_inner();
+        let asked = Waiver { id: 0, invariant, users, reason, owner, expires }.try_into().map_err(Error::from)?;
+        let waiver = self.shared.writer.run(move |writer| writer.grant(&caller.name, asked)).await?;
+        reply(Ok(GrantWaiverResponse { waiver: Some((*waiver).clone().into()) }))
+    }
+
+    async fn list_waivers(&self, _: Request<ListWaiversRequest>) -> Reply<ListWaiversResponse> {
+        let waivers = self.shared.caught_up().await?.waivers.all().map(|waiver| (**waiver).clone().into()).collect();
+        reply(Ok(ListWaiversResponse { waivers }))
+    }
+
+    async fn revoke_waiver(&self, request: Request<RevokeWaiverRequest>) -> Reply<RevokeWaiverResponse> {
+        let (caller, id) = (Caller::of(&request)?, request.get_ref().id);
+        let seq = self.shared.writer.run(move |writer| writer.revoke(&caller.name, id)).await?;
+        reply(Ok(RevokeWaiverResponse { seq }))
+    }
+
+    async fn get_report(&self, request: Request<GetReportRequest>) -> Reply<Self::GetReportStream> {
+        self.stream(self.query_permit()?, |this, outlet| this.send_report(request.into_inner(), outlet))
     }
 
     async fn get_subject(&self, request: Request<GetSubjectRequest>) -> Reply<GetSubjectResponse> {

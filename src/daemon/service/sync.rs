@@ -25,17 +25,14 @@ impl Service {
         while last.is_none()
             && let Some(part) = parts.message().await.map_err(super::streams::refuse)?
         {
-            bytes += part.text.len() + part.file.len();
+            bytes += prost::Message::encoded_len(&part);
             if bytes > limits::POLICY_BYTES {
                 return Err(Error::BadRequest(format!(
                     "the snapshot is larger than the limit of {} MiB",
                     limits::POLICY_BYTES >> 20
                 )));
             }
-            match sources.last_mut().filter(|_| part.file.is_empty()) {
-                Some(source) => source.text.push_str(&part.text),
-                None => sources.push(Source::new(part.file, part.text)),
-            }
+            part.snapshot.into_iter().for_each(|piece| crate::wire::join_piece(&mut sources, piece));
             last = part.finish;
         }
         // A client that dies midway must not look like a directory that has shrunk.
@@ -75,11 +72,6 @@ fn apply(
         )
     }));
     let (change_count, shown) = (changes.len() as u64, each(changes.iter().take(CHANGES_SHOWN).cloned()));
-    let mut seq = 0;
-    if !dry_run {
-        let body = Body::Sync(changes);
-        writer.world.apply(&body, &mut Vec::new())?;
-        seq = writer.append(caller, body);
-    }
+    let seq = if dry_run { 0 } else { writer.enact(caller, Body::Sync(changes))? };
     Ok(v1::SyncResponse { seq, change_count, changes: shown, warnings })
 }

@@ -75,12 +75,11 @@ type Scope = Option<HashSet<UserId>>;
 
 impl Book for Earlier<'_> {
     fn counts(&self, invariant: usize) -> Counts {
-        let mut counts = Counts::default();
-        self.past
-            .world
-            .live_users()
-            .filter_map(|user| self.verdict(invariant, user))
-            .for_each(|verdict| counts.add(verdict, 1));
+        let (world, mut counts) = (&self.past.world, Counts::default());
+        for (user, verdict) in world.live_users().filter_map(|user| Some((user, self.verdict(invariant, user)?))) {
+            counts
+                .add_user(verdict, world.waivers.covering(&self.invariants[invariant].0.name, user, verdict).is_some());
+        }
         counts
     }
 
@@ -213,8 +212,9 @@ impl Service {
                 }
                 let plan =
                     (verdict == Verdict::Reachable).then(|| book.plan(at, user, row)).flatten().unwrap_or_default();
+                let waiver_id = world.waivers.covering(&invariant.name, user, verdict).map_or(0, |waiver| waiver.id);
                 let (invariant, user, verdict) = (invariant.name.clone(), name.into(), verdict.number());
-                let row = v1::UserVerdict { invariant, user, verdict, plan: each(plan), shortest: false };
+                let row = v1::UserVerdict { invariant, user, verdict, plan: each(plan), shortest: false, waiver_id };
                 bytes += row.encoded_len();
                 page.verdicts.push(row);
             }

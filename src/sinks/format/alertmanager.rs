@@ -16,7 +16,7 @@ pub fn render(abridged: &Abridged) -> Value {
     let notice = abridged.whole;
     let (alertname, invariant, uid) = match &notice.content {
         Content::Reminder { invariant, .. } => ("ReachdFinding", Some(&**invariant), None),
-        Content::Alert(alert) if alert.transition().is_some() => ("ReachdFinding", alert.invariant(), None),
+        Content::Alert(alert) if alert.finding().is_some() => ("ReachdFinding", alert.invariant(), None),
         Content::Heartbeat(_) => ("ReachdHeartbeat", None, None),
         _ => ("ReachdAlert", notice.alert().and_then(|alert| alert.invariant()), Some(notice.uid())),
     };

@@ -97,13 +97,12 @@ impl Abridged<'_> {
                 texts.extend([&mut event.id, &mut event.source, &mut event.actor, &mut event.role, &mut event.time]);
                 changes.extend(&mut event.changes);
             }
+            let mut finding = None;
             match &mut alert.detail {
-                Detail::Verdict(moved) => {
-                    moved.plan.truncate(keep(moved.plan.len(), room));
-                    moved.users.truncate(USERS_SHOWN);
-                    moved.users.truncate(keep(moved.users.len(), 1 + 4 * room));
-                    texts.extend(moved.users.iter_mut().chain([&mut moved.invariant, &mut moved.statement]));
-                    changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
+                Detail::Verdict(moved) => finding = Some(moved),
+                Detail::Waiver { waiver, finding: covered, .. } => {
+                    texts.extend([&mut waiver.invariant, &mut waiver.reason, &mut waiver.owner]);
+                    finding = Some(covered);
                 }
                 Detail::Unmodelled { group, attribute, value } => texts.extend([group, attribute, value]),
                 Detail::Stale { reason } => texts.push(reason),
@@ -114,6 +113,13 @@ impl Abridged<'_> {
                 Detail::Invariant { name, before, after } => texts.extend([name, before, after]),
                 Detail::Silence { source, .. } => texts.push(source),
                 Detail::Unauthorized | Detail::Denied => {}
+            }
+            if let Some(moved) = finding {
+                moved.plan.truncate(keep(moved.plan.len(), room));
+                moved.users.truncate(USERS_SHOWN);
+                moved.users.truncate(keep(moved.users.len(), 1 + 4 * room));
+                texts.extend(moved.users.iter_mut().chain([&mut moved.invariant, &mut moved.statement]));
+                changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
             }
             for change in changes {
                 change.aka.truncate(keep(change.aka.len(), room));

@@ -1,12 +1,14 @@
 //! Events, plans and alerts as sentences. Names are spelled as in a policy, so none can pass for our own words.
 
+pub mod fix;
+
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::print::{self, name};
-use crate::state::{Change, Event, Op, Step, Verdict};
+use crate::state::{Change, Event, Op, Step, Verdict, Waiver, WaiverAction};
 use crate::text::{count, number, printable};
 
 /// "adds roomAcc 1.02 to alice". `user` stands for the change's user.
-fn action(change: &Change, user: &str) -> String {
+pub fn action(change: &Change, user: &str) -> String {
     let group = name(&change.group);
     let value = format!("{} {}", name(&change.attribute), name(&change.value));
     let subject = if change.user.is_empty() { format!("group {group}") } else { user.into() };
@@ -75,13 +77,48 @@ pub fn users(shown: &[String], total: u64) -> String {
     }
 }
 
-fn transition(Transition { invariant, from, to, user_count, users, .. }: &Transition) -> String {
-    let who = match &users[..] {
-        [only] if *user_count == 1 => name(only).into_owned(),
-        _ => count(*user_count, "user"),
-    };
+fn who(moved: &Transition) -> String {
+    match &moved.users[..] {
+        [only] if moved.user_count == 1 => name(only).into_owned(),
+        _ => count(moved.user_count, "user"),
+    }
+}
+
+fn waived(moved: &Transition) -> String {
+    match moved.waived_count {
+        0 => String::new(),
+        _ if moved.is_waived() => "; waived".into(),
+        some => format!("; {} waived", number(some)),
+    }
+}
+
+fn transition(moved @ Transition { invariant, from, to, .. }: &Transition) -> String {
     let verb = if *to == Verdict::Withdrawn { "is" } else { "is now" };
-    format!("{} {verb} {to} for {who} (was {from})", name(invariant))
+    format!("{} {verb} {to} for {} (was {from}{})", name(invariant), who(moved), waived(moved))
+}
+
+/// A transition that has not happened.
+pub fn forecast(moved @ Transition { invariant, from, to, .. }: &Transition) -> String {
+    format!("{} would be {to} for {} (from {from}{})", name(invariant), who(moved), waived(moved))
+}
+
+pub fn terms(Waiver { owner, expires, reason, .. }: &Waiver) -> String {
+    format!("Accepted by {} until {expires:.0}: {}", printable(owner), printable(reason))
+}
+
+fn waiver_change(waiver: &Waiver, action: WaiverAction, finding: &Transition) -> String {
+    let (id, invariant, verdict) = (waiver.id, name(&waiver.invariant), finding.to);
+    let end = match action {
+        WaiverAction::Granted if finding.user_count == 0 => "was granted",
+        WaiverAction::Granted => return format!("{invariant} is waived for {} by waiver {id}", who(finding)),
+        WaiverAction::Expired => "has expired",
+        WaiverAction::Revoked => "was revoked",
+        WaiverAction::Lapsed => "has lapsed with its invariant's edit",
+    };
+    match finding.user_count {
+        0 => format!("waiver {id} of {invariant} {end}, which changes no finding now"),
+        _ => format!("{invariant} is {verdict} for {}, and waiver {id} {end}", who(finding)),
+    }
 }
 
 pub fn silence(source: &str, seconds: u64) -> String {
@@ -94,6 +131,7 @@ pub fn headline(alert: &Alert) -> String {
     match &alert.detail {
         Detail::Verdict(moved) => transition(moved),
         Detail::Unauthorized => format!("no rule allows this change: {}", cause()),
+        Detail::Waiver { waiver, action, finding } => waiver_change(waiver, *action, finding),
         Detail::Silence { source, seconds } => silence(source, *seconds),
         Detail::Drift { change_count, .. } => {
             format!("a sync found {}, so a feed has missed something", count(*change_count, "difference"))
@@ -120,13 +158,17 @@ pub fn headline(alert: &Alert) -> String {
 pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
     let cause = alert.event.as_ref().map(|cause| format!("Cause: {}.", event(cause)));
     let mut lines = Vec::new();
+    let about = |moved: &Transition, cause: Option<String>| {
+        let mut lines = vec![format!("Invariant: {}", printable(&moved.statement))];
+        lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
+        lines.extend(cause);
+        lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
+        lines
+    };
     match &alert.detail {
-        Detail::Verdict(moved) => {
-            lines.push(format!("Invariant: {}", printable(&moved.statement)));
-            lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
-            lines.extend(cause);
-            lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
-        }
+        Detail::Verdict(moved) => lines = about(moved, cause),
+        Detail::Waiver { waiver, finding, .. } if finding.user_count == 0 => lines.push(terms(waiver)),
+        Detail::Waiver { waiver, finding, .. } => lines = about(finding, Some(terms(waiver))),
         Detail::Unmodelled { .. } | Detail::Stale { .. } => lines.extend(cause),
         Detail::Drift { changes, .. } => lines.extend(changes.iter().map(|one| format!("The sync {}.", change(one)))),
         Detail::Invariant { before, after, .. } => {

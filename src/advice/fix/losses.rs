@@ -1,0 +1,94 @@
+//! The price of a fix: values and groups that some user could have got without harm, and no longer can.
+
+use std::sync::Arc;
+
+use super::trial::{Mends, Trial};
+use crate::ids::{HashMap, IndexSet};
+use crate::monitor::{Survey, USERS_SHOWN};
+use crate::parallel;
+use crate::policy::{Condition, Invariant, Policy, RoleId, Rule, Target, Test};
+use crate::reach::Budget;
+use crate::state::{Authority, Verdict, World};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Loss {
+    /// In the policy language.
+    pub condition: String,
+    pub user_count: u64,
+    /// The first few by name.
+    pub users: Vec<String>,
+}
+
+/// The losses, and whether the budget sufficed to find them all. Every role counts here, since a mended rule binds
+/// whoever uses it.
+pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Vec<Loss>, bool) {
+    let Some((model, _)) = trial.open.first().filter(|_| !mends.is_empty()) else { return (Vec::new(), true) };
+    let (before, after, budgets) = (&*trial.policy, trial.variant(mends), || budget.clone());
+    let (users, roles) = (world.users_by_name(), (0..before.roles.len()).map(RoleId::new).collect::<Vec<_>>());
+    let found = parallel::map(downstream(world, mends), |test| {
+        let wanted = before.test(test, false);
+        let harmless = trial.open.iter().map(|(invariant, _)| invariant.never.clone().signed(false));
+        let never = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
+        let question = |never| Arc::new(Invariant { never, roles: roles.clone(), ..(**model).clone() });
+        let mut had = Survey::under(world, before, question(never), &budgets);
+        let mut has = Survey::under(world, &after, question(wanted.clone()), &budgets);
+        let mut loss = Loss { condition: before.condition_text(&wanted), user_count: 0, users: Vec::new() };
+        for (at, &user) in users.iter().enumerate() {
+            let view = world.view(user);
+            let now = if at % 256 == 0 && budget.is_spent() { Verdict::Unknown } else { has.verdict(&view) };
+            match if now == Verdict::Safe { had.verdict(&view) } else { now } {
+                Verdict::Unknown => return (loss, false),
+                Verdict::Reachable if now == Verdict::Safe => {
+                    loss.user_count += 1;
+                    loss.users.extend((loss.users.len() < USERS_SHOWN).then(|| world.user_name(user).into()));
+                }
+                _ => {}
+            }
+        }
+        (loss, true)
+    });
+    let is_complete = found.iter().all(|(_, is_complete)| *is_complete);
+    (found.into_iter().map(|(loss, _)| loss).filter(|loss| loss.user_count > 0).collect(), is_complete)
+}
+
+/// All that the mended rules change, or lead to through other rules, the nearest first.
+fn downstream(world: &World, mends: &Mends) -> Vec<Test> {
+    let policy = &*world.policy;
+    let mut readers: HashMap<Test, Vec<&Rule>> = HashMap::default();
+    for rule in &policy.rules {
+        for condition in Authority::held(policy, rule.role).map(|(_, held)| held).chain([&rule.when]) {
+            condition.each_single(policy, |test, _, _| readers.entry(test).or_default().push(rule));
+        }
+    }
+    let mut tests: IndexSet<Test> = mends.keys().flat_map(|(_, target)| changed_by(world, *target)).collect();
+    let (mut done, mut of_groups) = (0, Some(given_to_groups(policy)));
+    while let Some(&test) = tests.get_index(done) {
+        let heads = readers.remove(&test).into_iter().flatten().flat_map(Rule::heads);
+        tests.extend(heads.flat_map(|head| changed_by(world, head.target)));
+        done += 1;
+        // A group can also hand down what it has yet to be given. That is far-fetched, so it comes last.
+        if done == tests.len() && tests.iter().any(|test| matches!(test, Test::In(_))) {
+            tests.extend(of_groups.take().unwrap_or_default());
+        }
+    }
+    tests.into_iter().collect()
+}
+
+fn changed_by(world: &World, target: Target) -> Vec<Test> {
+    match target {
+        Target::UserValue(value) | Target::GroupValue(value) => vec![Test::Has(value)],
+        Target::Membership(group) => {
+            let groups = world.policy.group_order.below(group).iter().copied();
+            let values =
+                groups.clone().flat_map(|group| world.groups.of(group)).filter(|x| world.policy.declares_value(**x));
+            groups.map(Test::In).chain(values.map(|value| Test::Has(*value))).collect()
+        }
+    }
+}
+
+fn given_to_groups(policy: &Policy) -> Vec<Test> {
+    let heads = policy.rules.iter().flat_map(Rule::heads);
+    heads
+        .filter_map(|head| if let Target::GroupValue(value) = head.target { Some(Test::Has(value)) } else { None })
+        .collect()
+}

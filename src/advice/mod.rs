@@ -1,0 +1,8 @@
+//! What to change in a policy: lint, and the search for a fix.
+
+mod consistent;
+mod fix;
+mod lint;
+
+pub use fix::{Edit, Fix, Loss, Removal, find_fix, mended};
+pub use lint::lint;

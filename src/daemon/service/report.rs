@@ -1,0 +1,117 @@
+//! Gathers what the pages and the reports show.
+
+use std::time::Duration;
+
+use super::{Outlet, RESPONSE_BYTES, Service, fix};
+use crate::advice::Fix;
+use crate::daemon::errors::Error;
+use crate::monitor::{Alert, Monitor, Watch};
+use crate::reach::Budget;
+use crate::report::html::{self, Timeline};
+use crate::report::{Overview, Scene, Standing, write_csv};
+use crate::state::{UserId, World};
+use crate::wire::v1::{self, ReportFormat};
+
+/// For a plan that has to be found again.
+pub const PLAN_TIME: Duration = Duration::from_secs(2);
+/// For one invariant's fix. A report shares out the second among its invariants, but gives each at least the third.
+pub const FIX_TIME: Duration = Duration::from_secs(1);
+const ALL_FIXES_TIME: Duration = Duration::from_secs(20);
+const LEAST_FIX_TIME: Duration = Duration::from_millis(250);
+const CHANGES_IN_A_FILE: usize = 5000;
+/// How far back one timeline looks, and how many alerts are read at a time.
+const ALERTS_SEARCHED: u64 = 100_000;
+const ALERTS_AT_ONCE: u64 = 1000;
+
+pub fn everyone(monitor: &Monitor) -> Vec<UserId> {
+    (0..monitor.world.users.len()).map(UserId::new).collect()
+}
+
+/// `None` if every user is safe.
+pub fn fix_for(
+    world: &World,
+    watch: &Watch,
+    time: Duration,
+    within: &(impl Fn(Duration) -> Budget + Sync),
+) -> Option<Fix> {
+    (watch.verdicts().open() > 0).then(|| fix::search(world, std::slice::from_ref(watch.invariant()), time, within))
+}
+
+impl Service {
+    pub(super) fn overview(&self, monitor: &Monitor) -> Overview {
+        let head = self.shared.store.log.head();
+        let mut invariants: Vec<_> =
+            monitor.watches().iter().map(|watch| Standing::of(&monitor.world, watch)).collect();
+        Standing::worst_first(&mut invariants);
+        Overview {
+            time: jiff::Timestamp::now(),
+            head: (head.seq, hex::encode(head.hash)),
+            analysed: monitor.seq,
+            is_policy_stale: !self.shared.reloader.error.lock().is_empty(),
+            invariants,
+            waivers: monitor.world.waivers.all().cloned().collect(),
+        }
+    }
+
+    /// The latest changes to findings before this alert that are `wanted`.
+    pub(super) fn timeline(
+        &self,
+        before: u64,
+        most: usize,
+        wanted: impl Fn(&Alert) -> bool,
+    ) -> Result<Timeline, Error> {
+        let store = &self.shared.store;
+        let last = store.alerts.head().seq.min(before.saturating_sub(1));
+        let (mut alerts, mut through) = (Vec::new(), last);
+        while through > last.saturating_sub(ALERTS_SEARCHED) && alerts.len() <= most {
+            let after = through.saturating_sub(ALERTS_AT_ONCE);
+            let stretch: Vec<_> =
+                store.stored_alerts(after).take((through - after) as usize).collect::<Result<_, _>>()?;
+            alerts.extend(stretch.into_iter().rev().filter(|alert| alert.finding().is_some() && wanted(alert)));
+            through = after;
+        }
+        let older = alerts.get(most).map_or(through, |left_out| left_out.id);
+        alerts.truncate(most);
+        Ok(Timeline { alerts, older: (older > 0).then_some(older + 1) })
+    }
+
+    pub(super) async fn report(&self, format: ReportFormat) -> Result<String, Error> {
+        self.shared.caught_up().await?;
+        let (_while_the_caller_waits, within) = self.budgets();
+        self.blocking(move |service| {
+            let monitor = service.shared.monitor.read();
+            let (scene, overview) =
+                (Scene::of(&monitor, monitor.watches(), &everyone(&monitor)), service.overview(&monitor));
+            let (budgets, last_alert) = (|| within(PLAN_TIME), monitor.alert_id);
+            drop(monitor);
+            if format == ReportFormat::Csv {
+                let mut bytes = Vec::new();
+                write_csv(&scene, overview.analysed, &budgets, &mut bytes)
+                    .map_err(|error| Error::Failed(error.to_string()))?;
+                return Ok(String::from_utf8_lossy(&bytes).into_owned());
+            }
+            let open = scene.watches.iter().filter(|watch| watch.verdicts().open() > 0).count().max(1);
+            let time = (ALL_FIXES_TIME / open as u32).clamp(LEAST_FIX_TIME, 4 * FIX_TIME);
+            let fixes: Vec<_> = scene.watches.iter().map(|watch| fix_for(&scene.world, watch, time, &within)).collect();
+            let history = service.timeline(last_alert + 1, CHANGES_IN_A_FILE, |_| true)?;
+            Ok(html::file(&scene, &overview, &fixes, &history, &budgets))
+        })
+        .await
+    }
+
+    pub(super) async fn send_report(
+        self,
+        request: v1::GetReportRequest,
+        outlet: Outlet<v1::GetReportResponse>,
+    ) -> Result<(), Error> {
+        let unknown = |_| Error::BadRequest("this release knows no such report format; ask for HTML or CSV".into());
+        let text = tokio::select! {
+            text = self.report(ReportFormat::try_from(request.format).map_err(unknown)?) => text?,
+            () = outlet.closed() => return Ok(()),
+        };
+        for part in crate::text::pieces(&text, RESPONSE_BYTES).take_while(|_| !outlet.is_closed()) {
+            let _ = outlet.send(Ok(v1::GetReportResponse { text: part.into() })).await;
+        }
+        Ok(())
+    }
+}
