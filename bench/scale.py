@@ -6,6 +6,10 @@ peak memory     The daemon's peak resident memory, after those two.
 restart         After a kill -9, from starting `serve` until `status` has answered, the same as before.
 event to alert  From writing two events that violate an invariant to `ingest -` until `alerts --follow` prints the
                 alert, 1,000 times in turn on an otherwise idle daemon.
+whatif          The whole command, from its start to its exit, for one event at a time on the final state: 500 more events
+                of the same kind as the others, and 100 on groups that ignore the rules. For comparison, `status
+                --no-wait`, which costs only the process and the connection.
+pages           One GET each, for the invariant with the most users who are not safe; then `fix` for it, and `report`.
 disk            The blocks of the data folder at the end.
 from scratch    The least that a monitor without memory would do for an event: decide every invariant for one user. For
                 each sampled user, the final `state` without the other users is given to `check`. The cost is its time
@@ -25,6 +29,7 @@ import subprocess
 import tempfile
 import threading
 import time
+import urllib.request
 from pathlib import Path
 from random import Random
 
@@ -130,6 +135,36 @@ def alert_seconds(daemon: Daemon) -> list[float]:
     return took[1:]  # the first also waits for the older alerts to pass
 
 
+def spread(seconds: list[float]) -> str:
+    cuts = statistics.quantiles(seconds, n=100)
+    return f"{cuts[49] * 1000:.1f} ms; {cuts[98] * 1000:.1f} ms"
+
+
+def report_whatif(daemon: Daemon, p: Policy, r: Random, file: Path) -> None:
+    def seconds(event: Row) -> float:
+        file.write_text(json.dumps({key: value for key, value in event.items() if key != "id"}))
+        return run(*daemon.command("whatif", "--events", file), exits=(0, 1)).seconds
+
+    rooms = [f"{r.randrange(50)}.{r.randrange(20):02}" for _ in range(100)]
+    on_groups = [{"op": "add", "group": r.choice(list(p.below)), "attribute": "room", "value": x} for x in rooms]
+    report("whatif: median, 99th percentile", spread([seconds(event) for event in company.events(p, 500, r)]))
+    report("whatif, on a group against the rules", spread([seconds(event) for event in on_groups]))
+    report("status --no-wait", spread([run(*daemon.command("status", "--no-wait")).seconds for _ in range(100)]))
+
+
+def report_pages(daemon: Daemon, status: list[Row], user: str) -> None:
+    worst = min(status, key=lambda row: row["safe"])["invariant"]
+    for page in ("", f"invariant?name={worst}", f"user?name={user}", "search?q=u12", "timeline"):
+        began = time.perf_counter()
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{daemon.server}/{page}") as reply:
+            size = len(reply.read())
+        report(f"page /{page}", f"{(time.perf_counter() - began) * 1000:.0f} ms; {size / 1024:.0f} KiB")
+    report(f"fix --invariant {worst}", f"{run(*daemon.command('fix', '--diff', '--invariant', worst)).seconds:.1f} s")
+    for form in ("html", "csv"):
+        done = run(*daemon.command("report", "--format", form))
+        report(f"report --format {form}", f"{done.seconds:.1f} s; {len(done.stdout) / 2**20:.0f} MiB")
+
+
 def scratch_seconds(binary: str, state: str, users: list[str], file: Path) -> float:
     """The mean time to decide every invariant for one user, without start-up and loading."""
 
@@ -184,8 +219,9 @@ def measure(given: argparse.Namespace, folder: Path) -> None:
         report("restart", f"{time.perf_counter() - began:.2f} s")
         report(f"checked for {len(users)} users", audit(daemon, p, final_states(p, feed, users)))
         state = run(*daemon.command("state")).stdout
-        cuts = statistics.quantiles(alert_seconds(daemon), n=100)
-        report("event to alert: median, 99th percentile", f"{cuts[49] * 1000:.1f} ms; {cuts[98] * 1000:.1f} ms")
+        report("event to alert: median, 99th percentile", spread(alert_seconds(daemon)))
+        report_whatif(daemon, p, Random(given.seed + 1), folder / "proposal.jsonl")
+        report_pages(daemon, status, users[0])
     report("disk", f"{sum(path.stat().st_blocks for path in data.rglob('*')) / 2048:.0f} MiB")
 
     scratch = 1 / scratch_seconds(given.binary, state, users, folder / "one-user.policy")

@@ -3,6 +3,7 @@
 mod consistent;
 mod fix;
 mod lint;
+mod possible;
 
 pub use fix::{Edit, Fix, Loss, Removal, find_fix, mended};
 pub use lint::lint;

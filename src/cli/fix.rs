@@ -102,7 +102,9 @@ impl Fix {
             print_removals(fix, out)?;
         } else if self.diff {
             for (old, new) in sources.iter().zip(&after).filter(|(old, new)| old != new) {
-                let (diff, name) = (similar::TextDiff::from_lines(&old.text, &new.text), printable(&old.name));
+                // `patch` ends a name at a space, unless a tab follows it.
+                let name = format!("{}{}", printable(&old.name), if old.name.contains(' ') { "\t" } else { "" });
+                let diff = similar::TextDiff::from_lines(&old.text, &new.text);
                 write!(out, "{}", diff.unified_diff().header(&name, &name))?;
             }
         } else {

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::policy::Severity;
-use crate::state::{Change, Event, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{Change, EntryKind, Event, Step, Verdict, Waiver, WaiverAction};
 
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
@@ -12,10 +12,11 @@ pub const USERS_SHOWN: usize = 20;
 pub struct Alert {
     /// From 1, without gaps.
     pub id: u64,
-    /// The entry that caused it, with its time, its caller and, if it is one, the event.
+    /// The entry that caused it, with its time, its caller, its kind and, if it is one, the event.
     pub seq: u64,
     pub time: Timestamp,
     pub caller: String,
+    pub cause: EntryKind,
     pub event: Option<Event>,
     pub severity: Severity,
     pub detail: Detail,

@@ -37,6 +37,7 @@ impl Raiser<'_> {
             seq: *seq,
             time: *time,
             caller: caller.clone(),
+            cause: self.entry.kind(),
             event,
             severity,
             detail,

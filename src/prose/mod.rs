@@ -4,7 +4,7 @@ pub mod fix;
 
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::print::{self, name};
-use crate::state::{Change, Event, Op, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{Change, EntryKind, Event, Op, Step, Verdict, Waiver, WaiverAction};
 use crate::text::{count, number, printable};
 
 /// "adds roomAcc 1.02 to alice". `user` stands for the change's user.
@@ -125,12 +125,25 @@ pub fn silence(source: &str, seconds: u64) -> String {
     format!("the source {} has sent no event for {}", name(source), count(seconds, "second"))
 }
 
+/// What the alert's entry did, and by whom.
+pub fn cause(alert: &Alert) -> String {
+    let what = match (&alert.event, alert.cause) {
+        (Some(cause), _) => return event(cause),
+        (None, EntryKind::Settled) => return "a later try of the solver decides it".into(),
+        (None, EntryKind::Policy) => "puts a policy in force",
+        (None, EntryKind::Registered) => "registers an invariant",
+        (None, EntryKind::Removed) => "removes an invariant",
+        (None, EntryKind::Sync) => "syncs the state with a snapshot",
+        (None, _) => "adds to the log",
+    };
+    format!("{} {what}", printable(&alert.caller))
+}
+
 /// One line that says what happened.
 pub fn headline(alert: &Alert) -> String {
-    let cause = || alert.event.as_ref().map(event).unwrap_or_default();
     match &alert.detail {
         Detail::Verdict(moved) => transition(moved),
-        Detail::Unauthorized => format!("no rule allows this change: {}", cause()),
+        Detail::Unauthorized => format!("no rule allows this change: {}", cause(alert)),
         Detail::Waiver { waiver, action, finding } => waiver_change(waiver, *action, finding),
         Detail::Silence { source, seconds } => silence(source, *seconds),
         Detail::Drift { change_count, .. } => {
@@ -139,7 +152,7 @@ pub fn headline(alert: &Alert) -> String {
         Detail::Stale { reason } => {
             format!("import the directory again, since events cannot express this: {}", printable(reason))
         }
-        Detail::Denied => format!("this request was denied: {}", cause()),
+        Detail::Denied => format!("this request was denied: {}", cause(alert)),
         Detail::Unmodelled { group, .. } if !group.is_empty() => format!("the policy lacks the group {}", name(group)),
         Detail::Unmodelled { attribute, value, .. } if value.is_empty() => {
             format!("the policy lacks the attribute {}", name(attribute))
@@ -156,20 +169,20 @@ pub fn headline(alert: &Alert) -> String {
 
 /// The lines that follow the headline, with at most `most_steps` of a plan.
 pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
-    let cause = alert.event.as_ref().map(|cause| format!("Cause: {}.", event(cause)));
+    let cause = format!("Cause: {}.", cause(alert));
     let mut lines = Vec::new();
-    let about = |moved: &Transition, cause: Option<String>| {
+    let about = |moved: &Transition, cause: String| {
         let mut lines = vec![format!("Invariant: {}", printable(&moved.statement))];
         lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
-        lines.extend(cause);
+        lines.push(cause);
         lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
         lines
     };
     match &alert.detail {
         Detail::Verdict(moved) => lines = about(moved, cause),
         Detail::Waiver { waiver, finding, .. } if finding.user_count == 0 => lines.push(terms(waiver)),
-        Detail::Waiver { waiver, finding, .. } => lines = about(finding, Some(terms(waiver))),
-        Detail::Unmodelled { .. } | Detail::Stale { .. } => lines.extend(cause),
+        Detail::Waiver { waiver, finding, .. } => lines = about(finding, terms(waiver)),
+        Detail::Unmodelled { .. } | Detail::Stale { .. } => lines.push(cause),
         Detail::Drift { changes, .. } => lines.extend(changes.iter().map(|one| format!("The sync {}.", change(one)))),
         Detail::Invariant { before, after, .. } => {
             lines.push(format!("Before: {}", printable(before)));

@@ -8,7 +8,7 @@ use crate::monitor::{Alert, Counts, Detail, Transition};
 use crate::policy::Severity;
 use crate::policy::print::name;
 use crate::prose;
-use crate::state::{Change, Event, Op, Step, Verdict};
+use crate::state::{Change, EntryKind, Event, Op, Step, Verdict};
 use crate::text::count;
 
 /// Which log a notice comes from, so that ids from several daemons do not meet.
@@ -202,6 +202,7 @@ pub fn sample() -> Notice {
         seq: 1,
         time,
         caller: "reachd".into(),
+        cause: EntryKind::Event,
         event,
         severity: Severity::Low,
         detail: Detail::Verdict(transition),

@@ -50,7 +50,49 @@ pub enum Body {
     },
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EntryKind {
+    Event,
+    Policy,
+    Registered,
+    Removed,
+    Settled,
+    Silence,
+    Sync,
+    Waiver,
+    Expired,
+    Revoked,
+}
+
+crate::words::spelled!(EntryKind {
+    Event = "event",
+    Policy = "policy",
+    Registered = "registered",
+    Removed = "removed",
+    Settled = "settled",
+    Silence = "silence",
+    Sync = "sync",
+    Waiver = "waiver",
+    Expired = "expired",
+    Revoked = "revoked",
+});
+
 impl Entry {
+    pub fn kind(&self) -> EntryKind {
+        match self.body {
+            Body::Event(..) => EntryKind::Event,
+            Body::Policy(_) => EntryKind::Policy,
+            Body::Sync(_) => EntryKind::Sync,
+            Body::Register { .. } => EntryKind::Registered,
+            Body::Unregister { .. } => EntryKind::Removed,
+            Body::Settlement { .. } => EntryKind::Settled,
+            Body::Silence { .. } => EntryKind::Silence,
+            Body::Waive(_) => EntryKind::Waiver,
+            Body::EndWaiver { is_expired: true, .. } => EntryKind::Expired,
+            Body::EndWaiver { .. } => EntryKind::Revoked,
+        }
+    }
+
     pub fn event(&self) -> Option<&Event> {
         match &self.body {
             Body::Event(event, _) => Some(event),

@@ -19,7 +19,7 @@ mod world;
 
 pub use adopt::Refusal;
 pub use drift::Drift;
-pub use entry::{Body, Entry, Heard};
+pub use entry::{Body, Entry, EntryKind, Heard};
 pub use event::{Change, Event, Op, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use replay::{Authority, Step};

@@ -4,7 +4,7 @@ use super::v1::alert::{self, InvariantChange, Kind, Unmodelled, VerdictChange};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::Severity;
-use crate::state::{Verdict, WaiverAction};
+use crate::state::{EntryKind, Verdict, WaiverAction};
 
 impl From<Transition> for VerdictChange {
     fn from(moved: Transition) -> Self {
@@ -43,7 +43,7 @@ impl TryFrom<VerdictChange> for Transition {
 }
 
 impl From<Alert> for v1::Alert {
-    fn from(Alert { id, seq, time, caller, event, severity, detail }: Alert) -> Self {
+    fn from(Alert { id, seq, time, caller, cause, event, severity, detail }: Alert) -> Self {
         let kind = match detail {
             Detail::Verdict(moved) => Kind::Verdict(moved.into()),
             Detail::Waiver { waiver, action, finding } => Kind::Waiver(alert::WaiverChange {
@@ -64,7 +64,7 @@ impl From<Alert> for v1::Alert {
             }
         };
         let (time, event) = (Some(stamp(time)), event.map(Into::into));
-        Self { id, seq, time, caller, event, severity: severity.number(), kind: Some(kind) }
+        Self { id, seq, time, caller, cause: cause.number(), event, severity: severity.number(), kind: Some(kind) }
     }
 }
 
@@ -96,6 +96,7 @@ impl TryFrom<v1::Alert> for Alert {
             seq: alert.seq,
             time: time(alert.time)?,
             caller: alert.caller,
+            cause: EntryKind::from_number(alert.cause)?,
             event: alert.event.map(TryInto::try_into).transpose()?,
             severity: Severity::from_number(alert.severity)?,
             detail,

@@ -128,43 +128,35 @@ impl Serialize for Json<'_, Entry> {
         map.serialize_entry("seq", seq)?;
         map.serialize_entry("time", &format_args!("{time}"))?;
         map.serialize_entry("caller", caller)?;
+        map.serialize_entry("kind", &self.0.kind())?;
         match body {
             Body::Event(event, outcome) => {
-                map.serialize_entry("kind", "event")?;
                 map.serialize_entry("outcome", outcome)?;
                 map.serialize_entry("event", &Json(event))?;
             }
             Body::Policy(sources) => {
-                map.serialize_entry("kind", "policy")?;
                 map.serialize_entry("files", &sources.iter().map(|source| &source.name).collect::<Vec<_>>())?;
             }
             Body::Register { name, statement } => {
-                map.serialize_entry("kind", "registered")?;
                 put_texts(&mut map, &[("invariant", name), ("statement", statement)])?;
             }
             Body::Silence { source, seconds } => {
-                map.serialize_entry("kind", "silence")?;
                 map.serialize_entry("source", source)?;
                 map.serialize_entry("seconds", seconds)?;
             }
             Body::Sync(changes) => {
-                map.serialize_entry("kind", "sync")?;
                 map.serialize_entry("changes", &Json(&changes[..]))?;
             }
             Body::Waive(waiver) => {
-                map.serialize_entry("kind", "waiver")?;
                 map.serialize_entry("waiver", &Json(&**waiver))?;
             }
-            Body::EndWaiver { id, is_expired } => {
-                map.serialize_entry("kind", if *is_expired { "expired" } else { "revoked" })?;
+            Body::EndWaiver { id, .. } => {
                 map.serialize_entry("waiver_id", id)?;
             }
             Body::Unregister { name } => {
-                map.serialize_entry("kind", "removed")?;
                 map.serialize_entry("invariant", name)?;
             }
             Body::Settlement { invariant, user, verdict } => {
-                map.serialize_entry("kind", "settled")?;
                 put_texts(&mut map, &[("invariant", invariant), ("user", user)])?;
                 map.serialize_entry("verdict", verdict)?;
             }
@@ -175,7 +167,7 @@ impl Serialize for Json<'_, Entry> {
 
 impl Serialize for Json<'_, Alert> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Alert { id, seq, time, caller, event, severity, detail } = self.0;
+        let Alert { id, seq, time, caller, cause, event, severity, detail } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("id", id)?;
         map.serialize_entry("kind", &self.0.kind())?;
@@ -183,6 +175,7 @@ impl Serialize for Json<'_, Alert> {
         map.serialize_entry("time", &format_args!("{time}"))?;
         map.serialize_entry("seq", seq)?;
         map.serialize_entry("caller", caller)?;
+        map.serialize_entry("cause", cause)?;
         if let Some(event) = event {
             put_texts(&mut map, &[("event_id", &event.id)])?;
             map.serialize_entry("event", &Json(event))?;

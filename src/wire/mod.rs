@@ -9,7 +9,7 @@ use jiff::Timestamp;
 
 use crate::monitor::Counts;
 use crate::policy::{Severity, Source};
-use crate::state::{Event, Op, Outcome, Verdict, WaiverAction};
+use crate::state::{EntryKind, Event, Op, Outcome, Verdict, WaiverAction};
 
 #[allow(clippy::large_enum_variant, clippy::allow_attributes_without_reason, reason = "generated code")]
 pub mod v1 {
@@ -52,6 +52,7 @@ numbered!(Op as "op": Add, Delete, Assign, Remove, Create, Drop, Replace, Stale)
 numbered!(Outcome as "outcome": Invalid, Duplicate, Redundant, Recorded, Denied, Unmodelled, Authorized, Unauthorized);
 numbered!(Verdict as "verdict": Safe, Reachable, Violated, Unknown, Withdrawn);
 numbered!(Severity as "severity": Low, Medium, High, Critical);
+numbered!(EntryKind as "cause": Event, Policy, Registered, Removed, Settled, Silence, Sync, Waiver, Expired, Revoked);
 numbered!(WaiverAction as "action": Granted, Expired, Revoked, Lapsed);
 
 /// The event with its names in their normal form, or why it is invalid.

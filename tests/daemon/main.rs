@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a helper fails its test by panicking")]
 
 mod access;
+mod advice;
 mod audit;
 mod bad_input;
 mod calls;
@@ -20,6 +21,7 @@ mod imports_gaps;
 mod limits;
 mod offline;
 mod operations;
+mod pages;
 mod receiver;
 mod reload;
 mod samples;
@@ -27,3 +29,5 @@ mod settings;
 mod sinks;
 mod sinks_delivery;
 mod sinks_formats;
+mod waivers;
+mod whatif;

@@ -7,15 +7,22 @@ use crate::harness::{Daemon, PATIENCE, Site, wait_for, wait_until};
 use crate::receiver::{Receiver, SECRET, file_sink, status};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 
-fn get(address: &str, path: &str, token: &str) -> (u16, String) {
+/// The status, the header and the body. `more` is further lines of the header.
+pub fn fetch(address: &str, path: &str, more: &str) -> (u16, String, String) {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    let token = if token.is_empty() { String::new() } else { format!("authorization: Bearer {token}\r\n") };
-    let request = format!("GET {path} HTTP/1.1\r\nhost: {address}\r\nconnection: close\r\n{token}\r\n");
+    let request = format!("GET {path} HTTP/1.1\r\nhost: {address}\r\nconnection: close\r\n{more}\r\n");
     stream.write_all(request.as_bytes()).unwrap();
     let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();
-    (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.into())
+    let (header, body) = reply.split_once("\r\n\r\n").unwrap();
+    (reply[9..12].parse().unwrap(), header.into(), body.into())
+}
+
+fn get(address: &str, path: &str, token: &str) -> (u16, String) {
+    let token = if token.is_empty() { String::new() } else { format!("authorization: Bearer {token}\r\n") };
+    let (status, _, body) = fetch(address, path, &token);
+    (status, body)
 }
 
 impl Daemon {
@@ -24,7 +31,7 @@ impl Daemon {
     }
 
     #[track_caller]
-    fn metric(&self, series: &str) -> f64 {
+    pub fn metric(&self, series: &str) -> f64 {
         let text = self.get("/metrics", "").1;
         let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
         value.unwrap_or_else(|| panic!("no {series} in {text}"))

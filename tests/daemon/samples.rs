@@ -5,6 +5,9 @@ pub const ROOMS: &str =
 /// They take alice from safe to reachable, and then to violated.
 pub const ROOM_EVENTS: &str = include_str!("../../config/rooms-events.jsonl");
 
+pub const COMPANY: &str = include_str!("../../config/company.policy");
+pub const COMPANY_EVENTS: &str = include_str!("../../config/company-events.jsonl");
+
 /// Chinese rings, for the user `u`. The shortest plan doubles with each ring.
 pub fn rings(count: usize) -> String {
     let all = (0..count).map(|ring| format!("r{ring}")).collect::<Vec<_>>().join(", ");

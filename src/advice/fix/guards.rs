@@ -6,10 +6,11 @@ use super::hitting::Demands;
 use super::losses;
 use super::trial::{Mend, Mends, Outcome, Plan, Trial, Unit, mend};
 use crate::advice::consistent::can_fire;
+use crate::advice::possible::Possible;
 use crate::ids::IndexSet;
-use crate::policy::{Condition, GroupId, Policy, Test};
+use crate::policy::{Condition, GroupId, Policy, Rule, Target, Test};
 use crate::reach::Budget;
-use crate::state::{Authority, Fact, Flip, View};
+use crate::state::{Authority, Fact, Flip, View, World};
 
 const MOST_TRIES: usize = 24;
 const MOST_GUESSES: usize = 8;
@@ -53,6 +54,7 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
         let tightened = Mend::Tighten { guards: guards.clone(), spared: spared.clone() };
         tried.insert(unit, tightened.clone());
         let plan = match trial.run(&tried, budget) {
+            Outcome::Proven if is_drop_in_disguise(trial, &tried, unit, &guards) => continue,
             Outcome::Proven => return Some(tightened),
             Outcome::Undecided => return None,
             Outcome::Plan(plan) => plan,
@@ -73,6 +75,30 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
     None
 }
 
+/// Whether the guards ask for the very thing that the rule grants, or for what nobody can have.
+fn is_drop_in_disguise(trial: &Trial, mends: &Mends, (id, member): Unit, guards: &[Condition]) -> bool {
+    let mut wanted = Vec::new();
+    guards.iter().for_each(|guard| {
+        guard.each_single(&trial.policy, |test, _, is_wanted| wanted.extend(is_wanted.then_some(test)))
+    });
+    let granted = match member {
+        Target::UserValue(value) | Target::GroupValue(value) => Test::Has(value),
+        Target::Membership(group) => Test::In(group),
+    };
+    let rule = trial.policy.rule(id);
+    if wanted.is_empty() || rule.action.grants && wanted.contains(&granted) {
+        return !wanted.is_empty();
+    }
+    let world = World { policy: trial.variant(mends), ..trial.world.clone() };
+    let is_the_rule = |other: &Rule| other.span == rule.span && other.heads().any(|head| head.target == member);
+    world
+        .policy
+        .rules
+        .iter()
+        .zip(Possible::new(&world).obstacles)
+        .any(|(x, obstacle)| is_the_rule(x) && obstacle.is_some())
+}
+
 /// Conditions that fail where the plan last uses the rule, the most promising first, and the group that it is used on.
 fn guesses(trial: &Trial, plan: &Plan, unit: Unit, guard: &Condition) -> (IndexSet<Condition>, Option<GroupId>) {
     let (policy, goal) = (&*trial.policy, &plan.invariant.never);
@@ -85,6 +111,9 @@ fn guesses(trial: &Trial, plan: &Plan, unit: Unit, guard: &Condition) -> (IndexS
     for condition in std::iter::once(goal).chain(conditions) {
         condition.each_single(policy, |test, direct, is_wanted| _ = asked.insert((test, direct, is_wanted)));
     }
+
+    // A guard that forbids something reads better than one that demands something.
+    asked.sort_by_key(|(.., is_wanted)| !is_wanted);
 
     let mut found = Default::default();
     trial.walk(plan, |view, flip, units| {

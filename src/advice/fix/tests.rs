@@ -214,3 +214,9 @@ fn a_guard_on_an_earlier_rule_is_preferred_to_dropping_the_last() {
     };
     mends(&rules(""), "key has c", &rules(" if not key has a"));
 }
+
+#[test]
+fn a_guard_that_nobody_could_meet_is_not_passed_off_as_one() {
+    let first = "rule R can add key a to user if not key has b and not key has c\n";
+    mends(&format!("{first}rule R can add key b to group A\n"), "key has {a, b}", first);
+}

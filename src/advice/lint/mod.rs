@@ -1,17 +1,16 @@
 //! Signs that a policy says less than its author thinks. None of them changes a verdict.
 
 mod helpers;
-mod possible;
 
 use std::sync::Arc;
 
 use super::consistent::can_hold;
+use super::possible::{Need, Obstacle, Possible};
 use crate::monitor::{Survey, in_scope};
 use crate::policy::{Diagnostic, Invariant, Policy, Span, Test};
 use crate::reach::Budget;
 use crate::state::{UserId, Verdict, World};
 use crate::text::{cite, count, printable};
-use possible::{Need, Obstacle, Possible};
 
 const MOST_SHOWN: usize = 20;
 /// A question that takes more than this many looks at its budget gives no warning.

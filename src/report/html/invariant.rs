@@ -78,6 +78,16 @@ fn drawn_finding(site: Site, world: &World, Finding { verdict, waiver, users, pi
     }
 }
 
+/// The statement, with what was appended to it marked.
+fn added(before: &str, after: &str) -> Markup {
+    html! {
+        @match after.strip_prefix(before) {
+            Some(guard) => { (printable(before)) mark { (printable(guard)) } }
+            None => (printable(after)),
+        }
+    }
+}
+
 fn suggestion(fix: &Fix) -> Markup {
     let list = |lines: Vec<String>| {
         html! { ul {
@@ -93,7 +103,7 @@ fn suggestion(fix: &Fix) -> Markup {
                 h3 { @if edit.after.is_empty() { "Drop " } @else { "Tighten " } (text(&edit.rule)) }
                 div.diff {
                     del { code { (printable(&edit.before)) } }
-                    @for after in &edit.after { ins { code { (printable(after)) } } }
+                    @for after in &edit.after { ins { code { (added(&edit.before, after)) } } }
                 }
             }
             @if fix.edits.len() > ADVICE_SHOWN { p { "And " (count(fix.edits.len() - ADVICE_SHOWN, "more edit")) "." } }

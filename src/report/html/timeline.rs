@@ -58,12 +58,10 @@ fn what(alert: &Alert, moved: &Transition) -> (Markup, String) {
 }
 
 fn cause(alert: &Alert) -> String {
-    let caller = printable(&alert.caller);
     match (&alert.detail, &alert.event) {
         (Detail::Waiver { waiver, .. }, _) => format!("Waiver {}. {}", waiver.id, prose::terms(waiver)),
-        (_, Some(event)) if event.time.is_empty() => prose::event(event),
-        (_, Some(event)) => format!("{}, at {}", prose::event(event), printable(&event.time)),
-        (_, None) => format!("A policy, an invariant, a sync or a later try of the solver, from {caller}"),
+        (_, Some(event)) if !event.time.is_empty() => format!("{}, at {}", prose::cause(alert), printable(&event.time)),
+        _ => prose::cause(alert),
     }
 }
 

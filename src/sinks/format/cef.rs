@@ -38,7 +38,7 @@ pub fn render(abridged: &Abridged) -> String {
     let apology =
         if is_too_long { Some(format!("Shortened from {} steps.", abridged.plan_steps)) } else { abridged.apology() };
     steps.splice(0..0, apology);
-    let cause = alert.and_then(|alert| alert.event.as_ref()).map(crate::prose::event);
+    let cause = alert.map(crate::prose::cause);
     put("msg", Some(&notice.headline()), TEXT_BYTES);
     put("reason", cause.as_deref(), TEXT_BYTES);
     put("act", moved.map(|_| notice.activity().word()), TEXT_BYTES);

@@ -2,7 +2,7 @@
 
 use fixedbitset::FixedBitSet;
 
-use crate::advice::consistent::can_fire;
+use super::consistent::can_fire;
 use crate::ids::{HashMap, HashSet};
 use crate::policy::{Condition, GroupId, Head, Object, Policy, Rule, Target, ValueId};
 use crate::state::World;
