@@ -68,6 +68,10 @@ impl Condition {
         Self::join(true, parts)
     }
 
+    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
+        Self::join(false, parts)
+    }
+
     fn join(is_conjunction: bool, parts: impl IntoIterator<Item = Self>) -> Self {
         let mut flat = Vec::new();
         for part in parts {

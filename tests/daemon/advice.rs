@@ -97,7 +97,7 @@ fn the_mended_policy_passes_check_and_differs_in_one_line() {
 #[test]
 fn a_fix_names_what_it_puts_out_of_reach() {
     let site = Site::new(&ROOMS.replace("user alice", "user alice in G1"));
-    site.run("fix main.policy").exits(0).says("Drop grant-201").says("roomAcc has 2.01, for alice, bob");
+    site.run("fix main.policy").exits(0).says("Drop grant-201").says("roomAcc has 2.01, for alice\n");
 }
 
 #[test]

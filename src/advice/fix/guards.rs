@@ -75,8 +75,18 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
     None
 }
 
-/// Whether the guards ask for the very thing that the rule grants, or for what nobody can have.
+/// Whether the guards shut out every group that the rule could be used on now, ask for the very thing that it grants,
+/// or ask for what nobody can have.
 fn is_drop_in_disguise(trial: &Trial, mends: &Mends, (id, member): Unit, guards: &[Condition]) -> bool {
+    let (rule, view) = (trial.policy.rule(id), trial.world.view_of_groups());
+    let has_a_group =
+        |rule: &Rule| trial.policy.groups.keys().any(|x| rule.covers(*x) && view.satisfies(Some(*x), &rule.when));
+    if matches!(member, Target::GroupValue(_))
+        && has_a_group(rule)
+        && !has_a_group(&mend(rule, &[member], mends.get(&(id, member))))
+    {
+        return true;
+    }
     let mut wanted = Vec::new();
     guards.iter().for_each(|guard| {
         guard.each_single(&trial.policy, |test, _, is_wanted| wanted.extend(is_wanted.then_some(test)))
@@ -85,7 +95,6 @@ fn is_drop_in_disguise(trial: &Trial, mends: &Mends, (id, member): Unit, guards:
         Target::UserValue(value) | Target::GroupValue(value) => Test::Has(value),
         Target::Membership(group) => Test::In(group),
     };
-    let rule = trial.policy.rule(id);
     if wanted.is_empty() || rule.action.grants && wanted.contains(&granted) {
         return !wanted.is_empty();
     }

@@ -6,7 +6,7 @@ use super::trial::{Mends, Trial};
 use crate::ids::{HashMap, IndexSet};
 use crate::monitor::{Survey, USERS_SHOWN};
 use crate::parallel;
-use crate::policy::{Condition, Invariant, Policy, RoleId, Rule, Target, Test};
+use crate::policy::{Condition, Invariant, Object, Policy, RoleId, Rule, Target, Test};
 use crate::reach::Budget;
 use crate::state::{Authority, Verdict, World};
 
@@ -19,30 +19,49 @@ pub struct Loss {
     pub users: Vec<String>,
 }
 
-/// The losses, and whether the budget sufficed to find them all. Every role counts here, since a mended rule binds
-/// whoever uses it.
+/// The losses, and whether the budget sufficed to find them all. A role counts if one of the invariants counts it.
 pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Vec<Loss>, bool) {
     let Some((model, _)) = trial.open.first().filter(|_| !mends.is_empty()) else { return (Vec::new(), true) };
     let (before, after, budgets) = (&*trial.policy, trial.variant(mends), || budget.clone());
-    let (users, roles) = (world.users_by_name(), (0..before.roles.len()).map(RoleId::new).collect::<Vec<_>>());
+    let authorities: Vec<_> =
+        trial.open.iter().map(|(invariant, _)| Authority::new(before, &invariant.roles)).collect();
+    let counts = |role: &RoleId| authorities.iter().any(|authority| authority.counted(*role).is_some());
+    let roles: Vec<_> = (0..before.roles.len()).map(RoleId::new).filter(counts).collect();
+    let question = |never| Arc::new(Invariant { never, roles: roles.clone(), ..(**model).clone() });
+
+    // Only those who could meet a mended rule's condition can miss the rule. A group rule's is not about them.
+    let rules = mends.keys().map(|(id, _)| before.rule(*id));
+    let uses = rules
+        .map(|x| if matches!(x.action.object, Object::GroupValues(..)) { Condition::TRUE } else { x.when.clone() });
+    let (mut users, mut could_use) =
+        (world.users_by_name(), Survey::under(world, before, question(Condition::any(uses)), &budgets));
+    users.retain(|user| could_use.verdict(&world.view(*user)) != Verdict::Safe);
+
     let found = parallel::map(downstream(world, mends), |test| {
         let wanted = before.test(test, false);
         let harmless = trial.open.iter().map(|(invariant, _)| invariant.never.clone().signed(false));
-        let never = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
-        let question = |never| Arc::new(Invariant { never, roles: roles.clone(), ..(**model).clone() });
-        let mut had = Survey::under(world, before, question(never), &budgets);
+        let harmlessly = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
+        let mut had = Survey::under(world, before, question(wanted.clone()), &budgets);
         let mut has = Survey::under(world, &after, question(wanted.clone()), &budgets);
+        let mut had_harmlessly = Survey::under(world, before, question(harmlessly), &budgets);
         let mut loss = Loss { condition: before.condition_text(&wanted), user_count: 0, users: Vec::new() };
         for (at, &user) in users.iter().enumerate() {
-            let view = world.view(user);
-            let now = if at % 256 == 0 && budget.is_spent() { Verdict::Unknown } else { has.verdict(&view) };
-            match if now == Verdict::Safe { had.verdict(&view) } else { now } {
-                Verdict::Unknown => return (loss, false),
-                Verdict::Reachable if now == Verdict::Safe => {
+            let (view, is_spent) = (world.view(user), at % 256 == 0 && budget.is_spent());
+            // The cheapest question first.
+            let steps =
+                [(&mut had, Verdict::Reachable), (&mut has, Verdict::Safe), (&mut had_harmlessly, Verdict::Reachable)];
+            let mut verdicts = steps.into_iter().map(|(survey, needed)| (survey.verdict(&view), needed));
+            match if is_spent {
+                Some(Verdict::Unknown)
+            } else {
+                verdicts.find(|(x, needed)| x != needed).map(|(x, _)| x)
+            } {
+                Some(Verdict::Unknown) => return (loss, false),
+                Some(_) => {}
+                None => {
                     loss.user_count += 1;
                     loss.users.extend((loss.users.len() < USERS_SHOWN).then(|| world.user_name(user).into()));
                 }
-                _ => {}
             }
         }
         (loss, true)

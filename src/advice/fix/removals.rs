@@ -7,9 +7,10 @@ use crate::ids::{IndexMap, IndexSet};
 use crate::monitor::{Survey, in_scope};
 use crate::policy::{Condition, Invariant, Policy, ValueId};
 use crate::reach::Budget;
-use crate::state::{Change, Fact, Flip, Verdict, View, World};
+use crate::state::{Authority, Change, Fact, Flip, Verdict, View, World};
 
-/// Of this many sets of the least size, one that leaves the user safe is preferred.
+/// Of this many sets of the least size, one that leaves the user safe is preferred, and then one that the
+/// counted roles may carry out.
 const MOST_COMPARED: usize = 8;
 const MOST_SETS: usize = 100_000;
 
@@ -30,13 +31,17 @@ pub fn find(world: &World, mended: &Policy, invariants: &[Arc<Invariant>], budge
     let (everyone, budgets, mut removals) = (world.users_by_name(), || budget.clone(), Vec::new());
     for invariant in invariants {
         let mut survey = Survey::under(world, mended, invariant.clone(), &budgets);
+        let authority = Authority::new(&world.policy, &invariant.roles);
         let mut alike: IndexMap<(Facts, Verdict), Vec<String>> = IndexMap::default();
         for user in in_scope(world, invariant, &everyone).into_iter().filter(|x| world.view(*x).meets(&invariant.never))
         {
             let view = world.view(user);
             let judged = fewest(&view, &invariant.never, budget).map(|sets| {
                 let verdicts = sets.into_iter().map(|set| (survey.verdict(&without(&view, &set)), set));
-                verdicts.min_by_key(|(verdict, _)| *verdict).unwrap_or((Verdict::Violated, Facts::new()))
+                let has_no_rule = |fact: &&Fact| view.permit(Flip { fact: **fact, to: false }, &authority).is_none();
+                verdicts
+                    .min_by_key(|(verdict, set)| (*verdict, set.iter().filter(has_no_rule).count()))
+                    .unwrap_or((Verdict::Violated, Facts::new()))
             });
             let (verdict, facts) = judged.unwrap_or((Verdict::Unknown, Facts::new()));
             alike.entry((facts, verdict)).or_default().push(world.user_name(user).into());

@@ -106,14 +106,15 @@ fn removals_end_the_violation_and_no_fewer_would() {
 #[test]
 fn the_losses_are_exactly_what_was_in_harmless_reach_and_is_no_longer() {
     let mut seen = 0;
-    for seed in testing::seeds(150) {
+    for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
         let invariant = &world.policy.invariants[0];
         let fix = find_fix(&world, std::slice::from_ref(invariant), &|_| Budget::ample());
         let (after, never) =
             (World::from_text(&text_after(&world, &fix)), world.policy.condition_text(&invariant.never));
         let ask = |world: &World, goal: String, user| {
-            let question = world.read_question(&format!("invariant q: never {goal} by R0, R1, R2")).unwrap();
+            let question = world.read_question(&format!("invariant q: never {goal}")).unwrap();
+            let question = Invariant { roles: invariant.roles.clone(), ..question };
             exhaustive::decide(world, &question, user, 150).map(|(verdict, _)| verdict)
         };
         let (policy, words) = (&world.policy, &world.vocabulary);

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use super::report::{FIX_TIME, PLAN_TIME, everyone, fix_for};
 use super::{Service, find_user};
 use crate::daemon::errors::Error;
-use crate::monitor::Alert;
+
 use crate::report::html::{self, MATCHES_SHOWN, Site};
 use crate::report::{Findings, Scene};
 use crate::state::UserId;
@@ -123,7 +123,7 @@ fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let scene = Scene::of(&monitor, [monitor.watch(&name).ok_or_else(unknown)?], &everyone(&monitor));
     drop(monitor);
     let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, |alert| alert.invariant() == Some(&name))?;
+    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, &name, "")?;
     let fix = fix_for(world, watch, FIX_TIME, &within);
     Ok((
         name.to_string(),
@@ -131,25 +131,18 @@ fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     ))
 }
 
-fn moved(alert: &Alert, user: &str) -> bool {
-    alert.finding().is_some_and(|finding| finding.users.iter().any(|name| name == user))
-}
-
 fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
     let monitor = service.shared.monitor.read();
     let scene = Scene::of(&monitor, monitor.watches(), &[find_user(&monitor.world, &asked.name)?]);
     drop(monitor);
     let (user, name) = (UserId::new(0), scene.world.user_name(UserId::new(0)));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, |alert| moved(alert, name))?;
+    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, "", name)?;
     Ok((name.into(), html::user(&scene, user, &timeline, &|| within(PLAN_TIME))))
 }
 
 fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (invariant, user) = (nfc(&asked.invariant), nfc(&asked.user));
-    let wanted = |alert: &Alert| {
-        (invariant.is_empty() || alert.invariant() == Some(&invariant)) && (user.is_empty() || moved(alert, &user))
-    };
-    let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, wanted)?;
+    let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, &invariant, &user)?;
     let filter: Vec<_> =
         [("invariant", &*invariant), ("user", &*user)].into_iter().filter(|x| !x.1.is_empty()).collect();
     Ok(("Timeline".into(), html::timeline(Site::Served, &timeline, &filter)))

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Outlet, RESPONSE_BYTES, Service, fix};
 use crate::advice::Fix;
 use crate::daemon::errors::Error;
-use crate::monitor::{Alert, Monitor, Watch};
+use crate::monitor::{Monitor, Transition, Watch};
 use crate::reach::Budget;
 use crate::report::html::{self, Timeline};
 use crate::report::{Overview, Scene, Standing, write_csv};
@@ -53,21 +53,19 @@ impl Service {
         }
     }
 
-    /// The latest changes to findings before this alert that are `wanted`.
-    pub(super) fn timeline(
-        &self,
-        before: u64,
-        most: usize,
-        wanted: impl Fn(&Alert) -> bool,
-    ) -> Result<Timeline, Error> {
+    /// The latest changes to findings before this alert of this invariant and this user. An empty name stands for any.
+    pub(super) fn timeline(&self, before: u64, most: usize, invariant: &str, user: &str) -> Result<Timeline, Error> {
+        let is_wanted = |moved: &Transition| {
+            (invariant.is_empty() || moved.invariant == invariant)
+                && (user.is_empty() || moved.users.iter().any(|name| name == user))
+        };
         let store = &self.shared.store;
         let last = store.alerts.head().seq.min(before.saturating_sub(1));
         let (mut alerts, mut through) = (Vec::new(), last);
         while through > last.saturating_sub(ALERTS_SEARCHED) && alerts.len() <= most {
             let after = through.saturating_sub(ALERTS_AT_ONCE);
-            let stretch: Vec<_> =
-                store.stored_alerts(after).take((through - after) as usize).collect::<Result<_, _>>()?;
-            alerts.extend(stretch.into_iter().rev().filter(|alert| alert.finding().is_some() && wanted(alert)));
+            let stretch = store.alerts_mentioning(if user.is_empty() { invariant } else { user }, after, through)?;
+            alerts.extend(stretch.into_iter().rev().filter(|alert| alert.finding().is_some_and(is_wanted)));
             through = after;
         }
         let older = alerts.get(most).map_or(through, |left_out| left_out.id);
@@ -93,7 +91,7 @@ impl Service {
             let open = scene.watches.iter().filter(|watch| watch.verdicts().open() > 0).count().max(1);
             let time = (ALL_FIXES_TIME / open as u32).clamp(LEAST_FIX_TIME, 4 * FIX_TIME);
             let fixes: Vec<_> = scene.watches.iter().map(|watch| fix_for(&scene.world, watch, time, &within)).collect();
-            let history = service.timeline(last_alert + 1, CHANGES_IN_A_FILE, |_| true)?;
+            let history = service.timeline(last_alert + 1, CHANGES_IN_A_FILE, "", "")?;
             Ok(html::file(&scene, &overview, &fixes, &history, &budgets))
         })
         .await

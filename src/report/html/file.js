@@ -26,14 +26,14 @@ function count(number, noun) {
   return `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 }
 
-function userPage([users, parts], name) {
+function userPage([users, parts, pieces], name) {
   const user = users.find(([other]) => other === name);
   const page = element("div", "There is no such user now.");
-  if (user) page.innerHTML = user[1].map((part) => parts[part]).join("");
+  if (user) page.innerHTML = user[1].flatMap((part) => parts[part]).map((piece) => pieces[piece]).join("");
   return [element("h1", text(name)), page];
 }
 
-function searchPage([users, , invariants], query) {
+function searchPage([users, , , invariants], query) {
   const matches = ([name]) => name.toLowerCase().includes(query.normalize().toLowerCase());
   const [people, watched] = [users.filter(matches), invariants.filter(matches)];
   const shown = people.slice(0, MATCHES_SHOWN).map(([name]) => [name, "#user=" + encodeURIComponent(name)]);

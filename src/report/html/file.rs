@@ -46,7 +46,8 @@ pub fn file(
     Site::File.document("Report", "", body)
 }
 
-/// Every user with the numbers of their page's parts, as JSON in which nothing can end the script element.
+/// The users, each with the numbers of their page's parts, the parts, each with the numbers of its pieces, the pieces,
+/// and the invariants. It is JSON in which nothing can end the script element.
 fn directory(scene: &Scene, invariants: &mut [Findings<'_>], history: &Timeline) -> String {
     let mut changes: HashMap<&str, Vec<usize>> = HashMap::default();
     for (at, moved) in history.alerts.iter().enumerate().filter_map(|(at, alert)| Some((at, alert.finding()?))) {
@@ -59,8 +60,14 @@ fn directory(scene: &Scene, invariants: &mut [Findings<'_>], history: &Timeline)
         (name, parts.into_iter().map(|part| shared.insert_full(part).0).collect::<Vec<_>>())
     });
     let users: Vec<_> = users.collect();
-    let parts: Vec<_> = shared.iter().map(|part| user::part(Site::File, scene, history, part).into_string()).collect();
+    // Plans differ from user to user far more than their steps do.
+    let mut pieces = IndexSet::default();
+    let cut = |part| {
+        let html = user::part(Site::File, scene, history, part).into_string();
+        html.split_inclusive("</li>").map(|piece| pieces.insert_full(piece.to_owned()).0).collect::<Vec<_>>()
+    };
+    let parts: Vec<_> = shared.iter().map(cut).collect();
     let names: Vec<_> = scene.watches.iter().map(|x| &x.invariant().name).map(|name| (name, anchor(name))).collect();
-    let json = serde_json::to_string(&(users, parts, names)).unwrap_or_default();
+    let json = serde_json::to_string(&(users, parts, Vec::from_iter(pieces), names)).unwrap_or_default();
     json.replace("</", "<\\/").replace("<!", "\\u003c!")
 }
