@@ -1,10 +1,13 @@
 //! What any user could ever come to hold, if every role acted and no `not` stood in the way.
 
+use std::collections::VecDeque;
+
 use fixedbitset::FixedBitSet;
 
 use super::consistent::can_fire;
 use crate::ids::{HashMap, HashSet};
 use crate::policy::{Condition, GroupId, Head, Object, Policy, Rule, Target, ValueId};
+use crate::reach::Budget;
 use crate::state::World;
 
 /// Something that a condition can ask for.
@@ -46,18 +49,26 @@ pub struct Possible<'a> {
     granted: FixedBitSet,
     /// The rules to look at again once a need is met.
     waiting: HashMap<Need, Vec<usize>>,
-    due: Vec<usize>,
+    /// In turn, so that a rule with many needs is not looked at again after each.
+    due: VecDeque<usize>,
     /// For each rule.
     pub obstacles: Vec<Option<Obstacle>>,
 }
 
 impl<'a> Possible<'a> {
-    pub fn new(world: &'a World) -> Self {
+    /// `None` if the budget ends first.
+    pub fn new(world: &'a World, budget: &Budget) -> Option<Self> {
         let (policy, (possible, granted, waiting)) = (&*world.policy, Default::default());
+        let mut tries = 0;
+        let mut has_time = || {
+            tries += 1;
+            tries % 64 != 0 || !budget.is_spent()
+        };
         let contradicts = |rule: &Rule| !rule.heads().any(|head| can_fire(policy, &rule.when, head));
-        let obstacles = policy.rules.iter().map(|rule| contradicts(rule).then_some(Obstacle::Contradiction)).collect();
-        let mut this =
-            Self { world, possible, granted, waiting, due: (0..policy.rules.len()).rev().collect(), obstacles };
+        let obstacles =
+            policy.rules.iter().map(|rule| has_time().then(|| contradicts(rule).then_some(Obstacle::Contradiction)));
+        let obstacles = obstacles.collect::<Option<_>>()?;
+        let mut this = Self { world, possible, granted, waiting, due: (0..policy.rules.len()).collect(), obstacles };
         let mut held = HashSet::default();
         for holdings in world.users.values().map(|user| &user.holdings) {
             held.extend(holdings.values.iter().map(|value| Target::UserValue(*value)));
@@ -67,12 +78,13 @@ impl<'a> Possible<'a> {
         let of_groups = policy.groups.keys().flat_map(|group| world.groups.of(*group));
         of_groups.for_each(|value| this.meet(Need::GroupValue(*value), false));
         let mut has_fired = FixedBitSet::with_capacity(policy.rules.len());
-        while let Some(at) = this.due.pop() {
+        while let Some(at) = this.due.pop_front() {
+            has_time().then_some(())?;
             if !has_fired[at] && !matches!(this.obstacles[at], Some(Obstacle::Contradiction)) {
                 has_fired.set(at, this.try_rule(policy, at));
             }
         }
-        this
+        Some(this)
     }
 
     pub fn is_granted(&self, need: Need) -> bool {

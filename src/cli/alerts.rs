@@ -53,6 +53,7 @@ impl Alerts {
                 let id = alert.id;
                 match Alert::try_from(alert) {
                     Ok(alert) if let Some(format) = format => {
+                        let Some(alert) = alert.without_waived() else { continue };
                         let notice = Notice { origin: Origin(batch.log_id.clone()), content: Content::Alert(alert) };
                         out.line(sinks::format::render(&notice, format, usize::MAX))?;
                     }

@@ -157,7 +157,7 @@ impl Check {
         }
         bar.finish_and_clear();
         match (self.format, class) {
-            (Format::Sarif, _) => out.json(&sarif::log(&world.policy, &tally.listing, baseline.is_some()))?,
+            (Format::Sarif, _) => out.json(&sarif::log(&world, &tally.listing, baseline.is_some()))?,
             (Format::Text, Some(class)) => {
                 std::mem::take(&mut tally.listing).print(out)?;
                 self.footer(&class, &tally, out)?;

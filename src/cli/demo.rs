@@ -67,6 +67,7 @@ async fn stage_company(remote: &Remote, policy: &Path, out: &mut Out) -> Result<
         users: vec!["hana".into()],
         reason: "covers the on-call rota during the migration".into(),
         owner: "emeka".into(),
+        violated: false,
         expires: Some(crate::wire::stamp(jiff::Timestamp::now().checked_add(WAIVER_TIME)?)),
     };
     client.grant_waiver(waiver).await?;

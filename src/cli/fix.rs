@@ -1,7 +1,7 @@
 //! `reachd fix`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,8 +12,8 @@ use super::output::{self, Out};
 use super::{Exit, Outcome};
 use crate::advice::{self, find_fix, mended};
 use crate::daemon::Failure;
-use crate::policy::Source;
 use crate::policy::print::name;
+use crate::policy::{Policy, Source, Vocabulary};
 use crate::state::{Change, Event, World};
 use crate::text::{Encoding, count, printable};
 use crate::wire::json::Json;
@@ -90,6 +90,9 @@ impl Fix {
 
     fn print(&self, fix: &advice::Fix, sources: &[Source], out: &mut Out) -> Outcome {
         let after = mended(sources, &fix.edits).ok_or("the daemon's fix does not fit its policy")?;
+        if let Err(errors) = Policy::parse(after.clone().into(), &Vocabulary::default()) {
+            return Err(format!("the fix takes the policy past a limit; mend that first\n{errors}").into());
+        }
         if self.remote.json {
             for edit in &fix.edits {
                 out.json(&json!({
@@ -102,10 +105,7 @@ impl Fix {
             print_removals(fix, out)?;
         } else if self.diff {
             for (old, new) in sources.iter().zip(&after).filter(|(old, new)| old != new) {
-                // `patch` ends a name at a space, unless a tab follows it.
-                let name = format!("{}{}", printable(&old.name), if old.name.contains(' ') { "\t" } else { "" });
-                let diff = similar::TextDiff::from_lines(&old.text, &new.text);
-                write!(out, "{}", diff.unified_diff().header(&name, &name))?;
+                self.print_diff(old, new, out)?;
             }
         } else {
             for (at, Source { text, .. }) in after.iter().enumerate() {
@@ -116,6 +116,30 @@ impl Fix {
         out.flush()?;
         output::note(&advice(fix).join("\n"));
         Ok(if fix.is_proven { Exit::Fine } else { Exit::Undecided })
+    }
+    /// `patch` wants a relative name, the file's very bytes, and lines that end in a line feed.
+    fn print_diff(&self, old: &Source, new: &Source, out: &mut Out) -> std::io::Result<()> {
+        let (path, here) = (Path::new(&old.name), std::env::current_dir().unwrap_or_default());
+        let relative = path.strip_prefix(here).unwrap_or(path);
+        let name = printable(&relative.to_string_lossy()).into_owned();
+        if relative.is_absolute() || relative.components().any(|part| part == Component::ParentDir) {
+            output::warn(&format!("`patch` will not find {name} by itself; give it that name too"));
+        }
+        let stored = (!self.files.is_empty() && path.is_file()).then(|| std::fs::read(path).ok()).flatten();
+        let mark = match stored.as_deref().map(|bytes| bytes.strip_suffix(old.text.as_bytes())) {
+            Some(Some(mark)) => String::from_utf8_lossy(mark).into_owned(),
+            Some(None) => {
+                output::warn(&format!("{name} is not in UTF-8, so `patch` cannot mend it; leave out --diff"));
+                String::new()
+            }
+            None => String::new(),
+        };
+        let texts = [old, new].map(|source| format!("{mark}{}", source.text));
+        let [old, new] = texts.each_ref().map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+        let diff = similar::TextDiff::configure().newline_terminated(true).diff_slices(&old, &new);
+        // A name ends at a space, unless a tab follows it.
+        let name = if name.contains(' ') { name + "\t" } else { name };
+        write!(out, "{}", diff.unified_diff().header(&name, &name))
     }
 }
 

@@ -6,20 +6,23 @@ use sha2::{Digest, Sha256};
 
 use super::listing::{Crowd, Listing};
 use crate::ids::{HashMap, IndexSet};
+use crate::monitor::USERS_SHOWN;
 use crate::policy::print::name;
-use crate::policy::{Invariant, Policy, RuleId, Severity, Span};
+use crate::policy::{Invariant, Rule, RuleId, Severity, Span};
 use crate::prose;
-use crate::state::{Step, Verdict};
+use crate::state::{Flip, Op, Step, Verdict, World};
 use crate::text::{count, printable};
 
 /// GitHub refuses a file with more than 1,000 locations in a result or 25,000 results, and shows far fewer.
 const STEPS_SHOWN: usize = 100;
+/// The users of further plans share one result.
 const PLANS_SHOWN: usize = 100;
 const IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
 struct Writer<'a> {
-    policy: &'a Policy,
-    rules: HashMap<String, RuleId>,
+    world: &'a World,
+    /// By label. Rules without a name share one if they share a line.
+    rules: HashMap<String, Vec<&'a Rule>>,
     /// For each file, where its lines start.
     lines: Vec<Vec<usize>>,
     is_against_baseline: bool,
@@ -31,16 +34,22 @@ fn message(text: &str) -> Value {
     json!({"text": text})
 }
 
-pub fn log(policy: &Policy, listing: &Listing, is_against_baseline: bool) -> Value {
-    let rules = (0..policy.rules.len()).map(RuleId::new).map(|id| (policy.rule_label(id), id)).collect();
+pub fn log(world: &World, listing: &Listing, is_against_baseline: bool) -> Value {
+    let (policy, mut rules) = (&*world.policy, HashMap::<_, Vec<_>>::default());
+    (0..policy.rules.len())
+        .map(RuleId::new)
+        .for_each(|id| rules.entry(policy.rule_label(id)).or_default().push(policy.rule(id)));
     let lines = policy.sources.iter().map(|source| source.line_starts().collect()).collect();
-    let writer = Writer { policy, rules, lines, is_against_baseline };
+    let writer = Writer { world, rules, lines, is_against_baseline };
     let (mut descriptors, mut results) = (Vec::new(), Vec::new());
     for (invariant, section) in policy.invariants.iter().filter_map(|x| Some((x, listing.sections.get(&x.name)?))) {
         let mut plans: Vec<_> =
             section.reachable.iter().map(|((plan, _), crowd)| (Verdict::Reachable, &plan[..], crowd)).collect();
         plans.sort_by_key(|(.., crowd)| std::cmp::Reverse(crowd.total));
-        plans.truncate(PLANS_SHOWN);
+        let rest = plans.split_off(plans.len().min(PLANS_SHOWN));
+        let first = rest.iter().flat_map(|(.., crowd)| crowd.first.iter().cloned()).take(USERS_SHOWN).collect();
+        let rest = Crowd { first, total: rest.iter().map(|(.., crowd)| crowd.total).sum() };
+        plans.push((Verdict::Reachable, &[], &rest));
         let others = [(Verdict::Violated, &[][..], &section.violated), (Verdict::Unknown, &[][..], &section.unknown)];
         for (verdict, plan, crowd) in others.into_iter().chain(plans).filter(|(.., crowd)| crowd.total > 0) {
             results.push(writer.result(invariant, descriptors.len(), verdict, plan, crowd));
@@ -81,7 +90,7 @@ fn descriptor(invariant: &Invariant, statement: &str) -> Value {
 
 impl Writer<'_> {
     fn location(&self, span: Span) -> Value {
-        let (source, lines) = (&self.policy.sources[span.file as usize], &self.lines[span.file as usize]);
+        let (source, lines) = (&self.world.policy.sources[span.file as usize], &self.lines[span.file as usize]);
         let [(start_line, start_column), (end_line, end_column)] = [span.start as usize, span.end as usize].map(|at| {
             let line = lines.partition_point(|start| *start <= at);
             (line, source.text[lines[line - 1]..at].chars().count() + 1)
@@ -93,10 +102,16 @@ impl Writer<'_> {
         }})
     }
 
+    fn rule_of(&self, step: &Step) -> Option<&Rule> {
+        let head =
+            Flip { fact: self.world.find_fact(&step.change)?, to: matches!(step.change.op, Op::Add | Op::Assign) }
+                .head();
+        self.rules.get(&step.rule)?.iter().copied().find(|rule| rule.heads().any(|other| other == head))
+    }
+
     fn result(&self, invariant: &Invariant, index: usize, verdict: Verdict, plan: &[Step], crowd: &Crowd) -> Value {
         let user = if crowd.total == 1 { name(&crowd.first[0]) } else { "the user".into() };
-        let span_of =
-            |step: &Step| self.rules.get(&step.rule).map_or(invariant.span, |rule| self.policy.rule(*rule).span);
+        let span_of = |step: &Step| self.rule_of(step).map_or(invariant.span, |rule| rule.span);
         let shown = &plan[plan.len().saturating_sub(STEPS_SHOWN)..];
         let said = |span, text: &str| {
             let mut location = self.location(span);

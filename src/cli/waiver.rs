@@ -39,6 +39,9 @@ pub struct Add {
     /// For every user who is not safe now. It does not cover those who become so later
     #[arg(long)]
     all: bool,
+    /// Accept it for users who are violated now, too
+    #[arg(long)]
+    violated: bool,
     /// Why the finding is accepted
     #[arg(long, value_name = "TEXT")]
     reason: String,
@@ -88,9 +91,15 @@ impl Add {
     async fn run(self, out: &mut Out) -> Result<(), Failure> {
         let mut client = self.remote.connect().await?;
         let users = if self.all { users_not_safe(&mut client, &self.invariant).await? } else { self.user };
-        let Self { invariant, reason, owner, .. } = self;
-        let request =
-            v1::GrantWaiverRequest { invariant, users, reason, owner, expires: Some(wire::stamp(self.expires)) };
+        let Self { invariant, reason, owner, violated, .. } = self;
+        let request = v1::GrantWaiverRequest {
+            invariant,
+            users,
+            reason,
+            owner,
+            violated,
+            expires: Some(wire::stamp(self.expires)),
+        };
         print(client.grant_waiver(request).await?.into_inner().waiver.unwrap_or_default(), self.remote.json, out)
     }
 }

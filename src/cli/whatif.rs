@@ -58,6 +58,10 @@ impl WhatIf {
         });
         output::warn_of_some(remarks, WARNINGS_SHOWN);
 
+        let lapses: Vec<Alert> = wire::all(reply.lapses)?;
+        let lapses = lapses.iter().map(|lapse| format!("this would page: {}", prose::headline(lapse)));
+        output::warn_of_some(lapses, WARNINGS_SHOWN);
+
         let alerts: Vec<Alert> = wire::all(reply.alerts)?;
         for alert in &alerts {
             if self.remote.json { out.json(&Json(alert))? } else { print(alert, out)? }

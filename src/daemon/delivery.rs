@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::{Shared, sources};
 use crate::config::Config;
-use crate::monitor::{Counts, Kind};
+use crate::monitor::{Alert, Counts, Kind};
 use crate::sinks::{Content, Cursor, Fate, Fault, Heartbeat, Notice, Origin, Sink, SinkConfig};
 use crate::store::{Store, StoreError};
 use crate::text::{cite, printable};
@@ -212,7 +212,7 @@ impl Courier<'_> {
                     statement: progress.policy.invariant_body(invariant),
                     severity: invariant.severity,
                     counts: *counts,
-                    latest: latest.transpose()?,
+                    latest: latest.transpose()?.and_then(Alert::without_waived),
                 });
             }
         }

@@ -17,7 +17,7 @@ const TICK: Duration = Duration::from_millis(250);
 
 impl Writer {
     /// The waiver's `id` is filled in, and its users are named by their first names.
-    pub fn grant(&mut self, caller: &str, asked: Waiver) -> Result<Arc<Waiver>, Error> {
+    pub fn grant(&mut self, caller: &str, asked: Waiver, accepts_violations: bool) -> Result<Arc<Waiver>, Error> {
         let (world, name) = (&self.world, nfc(&asked.invariant));
         let unknown = || Error::not_found("invariant", &name, world.invariants().map(|invariant| &*invariant.name));
         let invariant = world.find_invariant(&name).ok_or_else(unknown)?;
@@ -29,6 +29,14 @@ impl Writer {
             "a waiver needs at least one user".into()
         } else if let Some(other) = users.iter().find(|user| !about.contains(*user)) {
             format!("the invariant {} is not about {}; leave that user out", cite(&name), cite(world.user_name(*other)))
+        } else if let Some(user) =
+            users.iter().find(|user| !accepts_violations && world.view(**user).meets(&invariant.never))
+        {
+            format!(
+                "{} violates {} now; to accept that too, give --violated",
+                cite(world.user_name(*user)),
+                cite(&name)
+            )
         } else if is_unfit(&asked.reason) || is_unfit(&asked.owner) {
             format!("a waiver needs a reason and an owner, each of at most {} bytes", number(limits::NAME_BYTES))
         } else if asked.expires <= self.now() {

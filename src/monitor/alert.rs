@@ -76,13 +76,16 @@ pub struct Transition {
     pub open_users_before: u64,
     /// How many of those who moved are waived.
     pub waived_count: u64,
+    /// If some are and some are not: the first few of the others, and the plan for the first of those.
+    pub unwaived_users: Vec<String>,
+    pub unwaived_plan: Vec<Step>,
     /// For the first user, if `to` is `reachable`.
     pub plan: Vec<Step>,
 }
 
 impl Transition {
     pub fn is_waived(&self) -> bool {
-        self.waived_count > 0 && self.waived_count == self.user_count
+        self.waived_count > 0 && self.waived_count >= self.user_count
     }
 }
 
@@ -142,6 +145,28 @@ impl Alert {
             Detail::Waiver { finding, .. } => Some(finding).filter(|finding| finding.user_count > 0),
             _ => self.transition(),
         }
+    }
+
+    pub fn finding_mut(&mut self) -> Option<&mut Transition> {
+        match &mut self.detail {
+            Detail::Verdict(moved) => Some(moved),
+            Detail::Waiver { finding, .. } => Some(finding).filter(|finding| finding.user_count > 0),
+            _ => None,
+        }
+    }
+
+    /// The alert as sinks get it, who hear nothing of waived users.
+    pub fn without_waived(mut self) -> Option<Self> {
+        match &mut self.detail {
+            Detail::Verdict(moved) if moved.is_waived() => return None,
+            Detail::Verdict(moved) if moved.waived_count > 0 => {
+                moved.user_count -= std::mem::take(&mut moved.waived_count);
+                (moved.users, moved.plan) =
+                    (std::mem::take(&mut moved.unwaived_users), std::mem::take(&mut moved.unwaived_plan));
+            }
+            _ => {}
+        }
+        Some(self)
     }
 
     pub fn transition(&self) -> Option<&Transition> {

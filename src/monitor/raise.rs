@@ -1,7 +1,7 @@
 //! Makes the alerts of one entry.
 
 use super::watch::Move;
-use super::{Alert, Detail, Transition, Watch};
+use super::{Alert, Detail, Transition, USERS_SHOWN, Watch};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
     Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction, Waivers, World,
@@ -94,14 +94,16 @@ impl Raiser<'_> {
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
         moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
-            let (first, open_users_before, mut waived_count) = (&same[0], open_users, 0);
-            for &Move { from, to, user, .. } in same {
+            let (first, open_users_before, mut unwaived) = (&same[0], open_users, Vec::new());
+            for moved @ &Move { from, to, user, .. } in same {
                 let is_waived = world.waivers.covering(&invariant.name, user, to).is_some();
                 let was_waived = watch.waived.set(user, is_waived.then_some(to));
                 let (was_open, is_open) = (from.is_open() && !was_waived, to.is_open() && !is_waived);
                 open_users = (open_users + u64::from(is_open)).saturating_sub(was_open.into());
-                waived_count += u64::from(!was_open && !is_open);
+                unwaived.extend((was_open || is_open).then_some(moved));
             }
+            let waived_count = (same.len() - unwaived.len()) as u64;
+            unwaived.truncate(if waived_count == 0 { 0 } else { USERS_SHOWN });
             let transition = Transition {
                 invariant: invariant.name.clone(),
                 statement: policy.invariant_body(&invariant),
@@ -112,6 +114,8 @@ impl Raiser<'_> {
                 open_users,
                 open_users_before,
                 waived_count,
+                unwaived_users: unwaived.iter().map(|moved| world.user_name(moved.user).into()).collect(),
+                unwaived_plan: unwaived.first().and_then(|moved| watch.plan_after(world, moved)).unwrap_or_default(),
                 plan: watch.plan_after(world, first).unwrap_or_default(),
             };
             self.raise(invariant.severity, Detail::Verdict(transition));
@@ -162,8 +166,8 @@ impl Raiser<'_> {
             users: changed.iter().map(|(_, user)| world.user_name(*user).into()).collect(),
             open_users: watch.counts().open(),
             open_users_before,
-            waived_count: 0,
             plan: changed.first().and_then(|(_, user)| watch.plan(world, *user)).unwrap_or_default(),
+            ..Transition::default()
         }
     }
 }

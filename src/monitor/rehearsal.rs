@@ -7,12 +7,14 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Alert, Budgets, Monitor, Work, trigger};
+use super::{Alert, Budgets, Monitor, USERS_SHOWN, Work, trigger};
 use crate::policy::Source;
+use crate::reach::Budget;
 use crate::state::{Body, Effect, Entry, Event, Fact, Op, Outcome, Refusal, UserId, World};
 
-/// Sorting out the users of more events than this takes longer than copying all users.
+/// Sorting out the users of more than these takes longer than copying all users.
 const FEW_EVENTS: usize = 1000;
+const FEW_GROUP_CHANGES: usize = 16;
 
 /// A policy, and then events.
 #[derive(Default)]
@@ -22,11 +24,14 @@ pub struct Proposal {
     pub events: Vec<Event>,
 }
 
+#[derive(Default)]
 pub struct Forecast {
     /// One for each event.
     pub outcomes: Vec<Outcome>,
-    /// The `verdict` alerts.
+    /// The `verdict` alerts, with only their first users.
     pub alerts: Vec<Alert>,
+    /// The `waiver` alerts of findings that would count again.
+    pub lapses: Vec<Alert>,
     /// The verdicts that are `unknown` at the end, among the users whom the proposal can move.
     pub undecided: u64,
 }
@@ -44,10 +49,8 @@ fn judge(world: &mut World, event: &mut Event, effects: &mut Vec<Effect>) -> Out
 impl Monitor {
     /// Copies what the proposal needs. The rest of the work does not hold up this monitor.
     pub fn rehearsal(&self, proposal: Proposal, budgets: Budgets) -> Rehearsal {
-        let users = match &proposal {
-            Proposal { policy: None, events } if events.len() <= FEW_EVENTS => self.users_at_stake(events),
-            _ => (0..self.world.users.len()).map(UserId::new).collect(),
-        };
+        let few = Some(&proposal.events).filter(|events| proposal.policy.is_none() && events.len() <= FEW_EVENTS);
+        let users = few.and_then(|events| self.users_at_stake(events)).unwrap_or_else(|| self.world.seen_users());
         let mut copy = Self {
             world: self.world.excerpt(&users),
             seq: self.seq,
@@ -65,14 +68,15 @@ impl Monitor {
     }
 
     /// Sorted: those whom the events name, and those whom their changes to groups can take out of a region. All others
-    /// stay in the regions that they are in now, so the regions of this monitor tell who those are.
-    fn users_at_stake(&self, events: &[Event]) -> Vec<UserId> {
-        let mut users = self.users_named(events);
+    /// stay in the regions that they are in now, so the regions of this monitor tell who those are. `None` for all.
+    fn users_at_stake(&self, events: &[Event]) -> Option<Vec<UserId>> {
+        let (mut users, mut group_changes_left) = (self.users_named(events)?, FEW_GROUP_CHANGES);
         let (mut stage, mut effects) = (self.world.excerpt(&users), Vec::new());
         for event in events {
             judge(&mut stage, &mut event.clone(), &mut effects);
             for effect in effects.drain(..) {
                 let Effect::Flipped(None, flip) = effect else { continue };
+                group_changes_left = group_changes_left.checked_sub(1)?;
                 trigger::fired_by(&stage, flip, |trigger| {
                     for watch in self.index.watching(trigger).map(|number| &self.watches[number as usize]) {
                         users.extend(watch.users_reached_by(&self.world, &stage.view_of_groups(), flip));
@@ -82,21 +86,24 @@ impl Monitor {
                 users.dedup();
             }
         }
-        users
+        Some(users)
     }
 
-    fn users_named(&self, events: &[Event]) -> Vec<UserId> {
+    fn users_named(&self, events: &[Event]) -> Option<Vec<UserId>> {
         let (world, changes) = (&self.world, || events.iter().flat_map(|event| &event.changes));
         let names = changes().flat_map(|change| change.aka.iter().chain(&change.values).chain([&change.user]));
         let names = names.chain(events.iter().map(|event| &event.actor));
         let mut users: Vec<_> = names.filter_map(|name| world.seen_user(name)).collect();
         let replaced = changes().filter(|change| change.op == Op::Replace && change.attribute.is_empty());
-        for group in replaced.filter_map(|change| world.find_group(&change.group)) {
+        for (at, group) in replaced.filter_map(|change| world.find_group(&change.group)).enumerate() {
+            if at == FEW_GROUP_CHANGES {
+                return None;
+            }
             users.extend(world.live_users().filter(|user| world.view(*user).is_true(Fact::Member(group))));
         }
         users.sort_unstable();
         users.dedup();
-        users
+        Some(users)
     }
 }
 
@@ -105,22 +112,35 @@ impl Rehearsal {
     pub fn users(&self) -> usize {
         self.copy.world.users.len()
     }
-    pub fn run(self, time: Timestamp, caller: &str) -> Result<Forecast, Refusal> {
+    /// `None` if `patience` ends first.
+    pub fn run(self, time: Timestamp, caller: &str, patience: &Budget) -> Result<Option<Forecast>, Refusal> {
         let Self { mut copy, proposal: Proposal { policy, events } } = self;
-        let (mut alerts, mut outcomes) = (Vec::new(), Vec::new());
+        let (mut forecast, mut raised) = (Forecast::default(), Vec::new());
         let mut analyse = |copy: &mut Monitor, body| {
-            copy.analyse(&Entry { seq: copy.seq + 1, time, caller: caller.into(), body }, &mut alerts)
+            copy.analyse(&Entry { seq: copy.seq + 1, time, caller: caller.into(), body }, &mut raised)?;
+            for mut alert in raised.drain(..) {
+                let list = if alert.transition().is_some() { &mut forecast.alerts } else { &mut forecast.lapses };
+                if let Some(moved) = alert.finding_mut() {
+                    moved.users.truncate(USERS_SHOWN);
+                    moved.users.shrink_to_fit();
+                    list.push(alert);
+                }
+            }
+            Ok::<_, Refusal>(())
         };
         if let Some(sources) = policy.filter(|sources| *sources != copy.world.policy.sources) {
             analyse(&mut copy, Body::Policy(sources))?;
         }
         let mut writer = None;
         for mut event in events {
+            if patience.is_spent() {
+                return Ok(None);
+            }
             let outcome = judge(writer.get_or_insert_with(|| copy.world.clone()), &mut event, &mut Vec::new());
-            outcomes.push(outcome);
+            forecast.outcomes.push(outcome);
             analyse(&mut copy, Body::Event(event, outcome))?;
         }
-        alerts.retain(|alert| alert.transition().is_some());
-        Ok(Forecast { outcomes, alerts, undecided: copy.watches.iter().map(|watch| watch.verdicts().unknown).sum() })
+        forecast.undecided = copy.watches.iter().map(|watch| watch.verdicts().unknown).sum();
+        Ok(Some(forecast))
     }
 }

@@ -78,7 +78,7 @@ impl Watch {
         self.atlas.forget_ground();
         touched.retain(|id| !carry_over(&mut self.atlas, now, *id));
         if self.read_scope(now.world) {
-            return (0..now.world.users.len()).map(UserId::new).collect();
+            return now.world.seen_users();
         }
         self.users_in(|id| touched.contains(&id))
     }

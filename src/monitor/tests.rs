@@ -363,7 +363,9 @@ fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
             let (state, verdicts) = (bench.monitor.world.to_policy_text(), bench.verdicts());
             let rehearsal = bench.monitor.rehearsal(proposal, bench.budgets.clone());
             narrowed += usize::from(rehearsal.users() < bench.monitor.world.users.len());
-            let Ok(forecast) = rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test") else { continue };
+            let Ok(Some(forecast)) = rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample()) else {
+                continue;
+            };
             assert_eq!((bench.monitor.world.to_policy_text(), bench.verdicts()), (state, verdicts));
 
             let new_policy = new_policy.filter(|sources| *sources != bench.writer.policy.sources);
@@ -381,7 +383,11 @@ fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
                 assert_plans_work(&bench.writer, these);
                 // Either may have come upon another plan.
                 let planless = |alert: &Alert| {
-                    let moved = Transition { plan: Vec::new(), ..alert.transition().unwrap().clone() };
+                    let moved = Transition {
+                        plan: Vec::new(),
+                        unwaived_plan: Vec::new(),
+                        ..alert.transition().unwrap().clone()
+                    };
                     Alert { detail: Detail::Verdict(moved), ..alert.clone() }
                 };
                 assert!(these.iter().map(planless).eq(raised.iter().map(planless)), "seed {seed}, step {step}");

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::lexer::{Kind, Lexer, Token};
+use super::lexer::{Kind, Lexer, Token, is_name_char};
 use super::{Condition, Object, Policy, Rule};
 use crate::text::nfc;
 
@@ -21,7 +21,7 @@ impl Policy {
         let line_end = file[span.end..].find(LINE_ENDS).map_or(file.len(), |at| span.end + at);
         let (lead, trail) = (&file[line_start..span.start], &file[span.end..line_end]);
         let indent = &lead[..lead.len() - lead.trim_start().len()];
-        let newline = if file[line_end..].starts_with("\r\n") { "\r\n" } else { "\n" };
+        let newline = ["\r\n", "\r"].into_iter().find(|end| file[line_end..].starts_with(end)).unwrap_or("\n");
         let mut lexer = Lexer::new(statement, 0);
         let tokens: Vec<_> = std::iter::repeat_with(|| lexer.next()).take_while(|x| x.kind != Kind::End).collect();
 
@@ -111,9 +111,17 @@ fn strike(statement: &str, list: &[Token<'_>], kept: &[&str]) -> Vec<Patch> {
 /// Both lists are in order, and the first ends before the second starts.
 fn patched(statement: &str, first: Vec<Patch>, second: Vec<Patch>) -> String {
     let (mut text, mut done) = (String::new(), 0);
+    let mut append = |piece: &str| {
+        // Only a quoted name that is gone may have kept two words apart.
+        if text.ends_with(is_name_char) && piece.starts_with(is_name_char) {
+            text.push(' ');
+        }
+        text.push_str(piece);
+    };
     for (range, replacement) in first.into_iter().chain(second) {
-        text.extend([&statement[done..range.start], &replacement]);
+        [&statement[done..range.start], &replacement].into_iter().for_each(&mut append);
         done = range.end;
     }
-    text + &statement[done..]
+    append(&statement[done..]);
+    text
 }

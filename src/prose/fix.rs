@@ -1,14 +1,14 @@
 //! A fix as sentences.
 
 use crate::advice::{Fix, Loss, Removal};
-use crate::policy::print::name;
+use crate::policy::print::{name, names};
 use crate::state::{Change, Op, Verdict};
 use crate::text::{count, printable};
 
 const USERS_SHOWN: usize = 4;
 
-fn users(names: &[String], total: u64) -> String {
-    super::users(&names[..names.len().min(USERS_SHOWN)], total)
+fn users(first: &[String], total: u64) -> String {
+    super::users(&first[..first.len().min(USERS_SHOWN)], total)
 }
 
 /// What is known about it.
@@ -57,5 +57,9 @@ pub fn removal(removal: &Removal) -> String {
         (false, Verdict::Safe) => actions,
         (false, verdict) => format!("{actions}; that leaves them {verdict}, so look for a fix again afterwards"),
     };
-    format!("{}: {advice}", users(&removal.users, removal.users.len() as u64))
+    let harm = match &removal.worsens[..] {
+        [] => String::new(),
+        others => format!("; but that makes {} worse for them", names(others)),
+    };
+    format!("{}: {advice}{harm}", users(&removal.users, removal.users.len() as u64))
 }

@@ -174,6 +174,11 @@ pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
     let about = |moved: &Transition, cause: String| {
         let mut lines = vec![format!("Invariant: {}", printable(&moved.statement))];
         lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
+        let unwaived = moved.user_count - moved.waived_count.min(moved.user_count);
+        lines.extend(
+            (!moved.unwaived_users.is_empty())
+                .then(|| format!("Not waived: {}", users(&moved.unwaived_users, unwaived))),
+        );
         lines.push(cause);
         lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
         lines

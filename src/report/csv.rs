@@ -26,11 +26,18 @@ const STEPS_SHOWN: usize = 40;
 /// Excel holds 32,767 characters in a cell, and spills the rest into the next row.
 const CELL_BYTES: usize = 32_000;
 
-/// A spreadsheet would run a cell that starts like a formula, even in quotes. An apostrophe makes it text.
+/// A spreadsheet would run a cell that starts like a formula, even in quotes. An apostrophe makes it text. Where lists
+/// are written with semicolons, each of those starts a cell too.
 fn cell(text: &str) -> String {
-    let text = shorten(&printable(text), CELL_BYTES).into_owned();
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    if is_formula || text.starts_with('\'') { format!("'{text}") } else { text }
+    let defuse = |part: &str| {
+        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        if start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || part.starts_with('\'') {
+            format!("'{part}")
+        } else {
+            part.into()
+        }
+    };
+    shorten(&printable(text).split(';').map(defuse).collect::<Vec<_>>().join(";"), CELL_BYTES).into()
 }
 
 pub fn write_csv(

@@ -247,12 +247,8 @@ impl SinkConfig {
 
     pub fn wants(&self, alert: &Alert) -> bool {
         let passes = |kind| self.passes(kind, alert.severity, alert.invariant());
-        match alert.finding() {
-            Some(moved) if moved.is_waived() => false,
-            // A sink that hears of a finding must hear when a waiver closes it, or opens it again.
-            Some(_) => passes(Kind::Verdict) || passes(alert.kind()),
-            None => passes(alert.kind()),
-        }
+        // A sink that hears of a finding must hear when a waiver closes it, or opens it again.
+        passes(alert.kind()) || alert.finding().is_some() && passes(Kind::Verdict)
     }
 
     pub fn passes(&self, kind: Kind, severity: Severity, invariant: Option<&str>) -> bool {

@@ -37,10 +37,11 @@ impl Cursor {
     pub fn pass(&mut self, config: &SinkConfig, alert: Alert, due: &mut Vec<Content>) {
         self.alert_id = alert.id;
         self.end_bursts(alert.time, due);
+        let Some(alert) = alert.without_waived() else { return };
         if let Some(moved) = alert.finding().filter(|_| config.r#type == SinkType::Alertmanager) {
             if moved.open_users == 0 {
                 self.latest.remove(&moved.invariant);
-            } else if moved.to.is_open() && !moved.is_waived() && moved.open_users >= moved.open_users_before {
+            } else if moved.to.is_open() && moved.open_users >= moved.open_users_before {
                 self.latest.insert(moved.invariant.clone(), alert.id);
             }
         }

@@ -96,6 +96,11 @@ impl World {
         (0..self.users.len()).map(UserId::new).filter(|id| self.is_live(*id))
     }
 
+    /// Dropped ones too.
+    pub fn seen_users(&self) -> Vec<UserId> {
+        (0..self.users.len()).map(UserId::new).collect()
+    }
+
     pub fn users_by_name(&self) -> Vec<UserId> {
         let mut users: Vec<(&str, UserId)> = self.live_users().map(|id| (self.user_name(id), id)).collect();
         users.sort_unstable();

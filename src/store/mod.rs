@@ -177,20 +177,6 @@ impl Store {
         self.convert::<v1::Alert, _>(&self.alerts, after)
     }
 
-    /// Of the alerts after one and up to another, those that may have this text in them. The others are not decoded.
-    pub fn alerts_mentioning(&self, text: &str, after: u64, through: u64) -> Result<Vec<Alert>, StoreError> {
-        let finder = memchr::memmem::Finder::new(text);
-        let decode = |record: &[u8]| match finder.find(record) {
-            Some(_) => v1::Alert::decode(record).ok()?.try_into().ok().map(Some),
-            None => Some(None),
-        };
-        self.alerts
-            .read(after, decode)
-            .take(through.saturating_sub(after) as usize)
-            .filter_map(Result::transpose)
-            .collect()
-    }
-
     fn convert<W: Message + Default, T: TryFrom<W, Error = Malformed>>(
         &self,
         journal: &Journal,

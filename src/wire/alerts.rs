@@ -18,6 +18,8 @@ impl From<Transition> for VerdictChange {
             open_users: moved.open_users,
             open_users_before: moved.open_users_before,
             waived_count: moved.waived_count,
+            unwaived_users: moved.unwaived_users,
+            unwaived_plan: each(moved.unwaived_plan),
             plan: each(moved.plan),
         }
     }
@@ -37,6 +39,8 @@ impl TryFrom<VerdictChange> for Transition {
             open_users: change.open_users,
             open_users_before: change.open_users_before,
             waived_count: change.waived_count,
+            unwaived_users: change.unwaived_users,
+            unwaived_plan: all(change.unwaived_plan)?,
             plan: all(change.plan)?,
         })
     }

@@ -11,11 +11,12 @@ impl From<Fix> for v1::Fix {
             let (start, end) = (range.start as u32, range.end as u32);
             fix::Edit { rule, file, line, start, end, replacement, before, after, rule_count }
         };
-        let removal = |Removal { invariant, users, changes, verdict }| fix::Removal {
+        let removal = |Removal { invariant, users, changes, verdict, worsens }| fix::Removal {
             invariant,
             users,
             changes: each(changes),
             verdict: verdict.number(),
+            worsens,
         };
         Self {
             edits: edits.into_iter().map(edit).collect(),
@@ -47,8 +48,8 @@ impl TryFrom<v1::Fix> for Fix {
             after,
             rule_count,
         };
-        let removal = |fix::Removal { invariant, users, changes, verdict }| {
-            Ok(Removal { invariant, users, changes: all(changes)?, verdict: Verdict::from_number(verdict)? })
+        let removal = |fix::Removal { invariant, users, changes, verdict, worsens }| {
+            Ok(Removal { invariant, users, changes: all(changes)?, verdict: Verdict::from_number(verdict)?, worsens })
         };
         Ok(Self {
             edits: edits.into_iter().map(edit).collect(),

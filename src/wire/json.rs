@@ -92,6 +92,10 @@ fn put_finding<M: SerializeMap>(map: &mut M, moved: &Transition) -> Result<(), M
     map.serialize_entry("open_users", &moved.open_users)?;
     if moved.waived_count > 0 {
         map.serialize_entry("waived_count", &moved.waived_count)?;
+        map.serialize_entry("unwaived_users", &moved.unwaived_users)?;
+    }
+    if !moved.unwaived_plan.is_empty() {
+        map.serialize_entry("unwaived_plan", &Json(&moved.unwaived_plan[..]))?;
     }
     if moved.to == Verdict::Reachable { map.serialize_entry("plan", &Json(&moved.plan[..])) } else { Ok(()) }
 }

@@ -97,7 +97,7 @@ fn a_page_needs_read_and_a_browser_gives_its_token_as_a_password() {
 
 #[test]
 fn names_stay_text_in_pages_and_spreadsheets() {
-    let names = ["=1+1", "<script>alert(1)</script>", "@SUM(A1)", " +1", "a\",\"b", "x\n-2", "</script><!--"];
+    let names = ["=1+1", "<script>alert(1)</script>", "@SUM(A1)", " +1", "a\",\"b", "x\n-2", "</script><!--", "y;=1"];
     let users: String = names.iter().map(|name| format!("user {} in G1\n", serde_json::json!(name))).collect();
     let daemon = Daemon::on(&format!("{ROOMS}{users}").replace("two-rooms", "\"-<b>\"").replace("G2", "\"<i>\""));
     let report = daemon.run("report --format csv").exits(0).out;
@@ -109,7 +109,7 @@ fn names_stay_text_in_pages_and_spreadsheets() {
     let users: Vec<_> = rows.iter().map(|row| &row[3]).collect();
     assert_eq!(
         users,
-        ["' +1", "</script><!--", "<script>alert(1)</script>", "'=1+1", "'@SUM(A1)", "a\",\"b", "x\\u000a-2"]
+        ["' +1", "</script><!--", "<script>alert(1)</script>", "'=1+1", "'@SUM(A1)", "a\",\"b", "x\\u000a-2", "y;'=1"]
     );
 
     let file = daemon.run("report").exits(0).out;

@@ -58,7 +58,8 @@ fn it_alerts_again_at_expiry_even_if_the_daemon_was_down_then() {
 fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invariant() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(ROOM_EVENTS);
-    let waive = format!("{WAIVE} --user alice --user bob --expires 2999-01-01");
+    daemon.run(&format!("{WAIVE} --all --expires 1d")).refuses("`alice` violates `two-rooms` now");
+    let waive = format!("{WAIVE} --user alice --user bob --violated --expires 2999-01-01");
     daemon.run(&waive).exits(0).says("Waiver 5: two-rooms for alice, bob");
     daemon.run("export backup.jsonl").exits(0);
     let (before, listed) = (daemon.answers(), daemon.rows("waiver list"));
@@ -76,7 +77,9 @@ fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invaria
     daemon.run("waiver revoke 5").exits(0);
     daemon.run("waiver revoke 5").refuses("there is no waiver `5` in force");
     daemon.run(&waive).exits(0);
-    site.write("main.policy", ROOMS.replace("never roomAcc has {1.02, 2.01}", "never roomAcc has 1.02"));
+    site.write("next.policy", ROOMS.replace("never roomAcc has {1.02, 2.01}", "never roomAcc has 1.02"));
+    daemon.run("whatif --policy next.policy").exits(0).says("this would page: two-rooms is violated for alice");
+    site.write("main.policy", site.read("next.policy"));
     daemon.run("reload").exits(0);
     let actions = daemon.rows("alerts").into_iter().filter(|alert| alert["kind"] == "waiver").collect::<Vec<_>>();
     assert_eq!(columns(&actions, "action open_users"), ["granted 0", "revoked 1", "granted 0", "lapsed 1"]);
@@ -98,4 +101,18 @@ fn a_waiver_that_could_mislead_is_refused() {
         daemon.run(&line).refuses(refusal);
     }
     assert_eq!(daemon.rows("log").len(), 1);
+}
+
+#[test]
+fn a_sink_hears_only_of_those_who_are_not_waived() {
+    let daemon = with_pager();
+    daemon.run(&format!("{WAIVE} --user alice --expires 1d")).exits(0);
+    daemon.ingest(
+        r#"{"changes":[{"op":"assign","user":"alice","group":"G1"},{"op":"assign","user":"bob","group":"G1"}]}"#,
+    );
+    assert_eq!(daemon.table("alerts --after 1", "users waived_count unwaived_users"), [r#"["alice","bob"] 1 ["bob"]"#]);
+    daemon.drain();
+    let [message] = &daemon.site.messages("pager")[..] else { panic!("not one message") };
+    assert_eq!(message["plan"][0]["user"], "bob");
+    assert!(!message["message"].to_string().contains("waived") && message["users"] == serde_json::json!(["bob"]));
 }

@@ -18,7 +18,7 @@ const MOST_SUBSTITUTES: usize = 6;
 
 /// `mends` must be proven, and stay so.
 pub fn soften(trial: &mut Trial, mends: &mut Mends, demands: &Demands, budget: &Budget) {
-    for unit in mends.keys().copied().collect::<Vec<_>>() {
+    for unit in mends.keys().copied().collect::<Vec<_>>().into_iter().take_while(|_| !budget.is_spent()) {
         match guard_for(trial, mends, unit, budget) {
             // A set that was chosen in haste can have a rule that need not change at all.
             Some(Mend::Tighten { guards, spared }) if guards.is_empty() && spared.is_empty() => _ = mends.remove(&unit),
@@ -54,7 +54,7 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
         let tightened = Mend::Tighten { guards: guards.clone(), spared: spared.clone() };
         tried.insert(unit, tightened.clone());
         let plan = match trial.run(&tried, budget) {
-            Outcome::Proven if is_drop_in_disguise(trial, &tried, unit, &guards) => continue,
+            Outcome::Proven if is_drop_in_disguise(trial, &tried, unit, &guards, budget) => continue,
             Outcome::Proven => return Some(tightened),
             Outcome::Undecided => return None,
             Outcome::Plan(plan) => plan,
@@ -77,7 +77,13 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
 
 /// Whether the guards shut out every group that the rule could be used on now, ask for the very thing that it grants,
 /// or ask for what nobody can have.
-fn is_drop_in_disguise(trial: &Trial, mends: &Mends, (id, member): Unit, guards: &[Condition]) -> bool {
+fn is_drop_in_disguise(
+    trial: &Trial,
+    mends: &Mends,
+    (id, member): Unit,
+    guards: &[Condition],
+    budget: &Budget,
+) -> bool {
     let (rule, view) = (trial.policy.rule(id), trial.world.view_of_groups());
     let has_a_group =
         |rule: &Rule| trial.policy.groups.keys().any(|x| rule.covers(*x) && view.satisfies(Some(*x), &rule.when));
@@ -100,12 +106,8 @@ fn is_drop_in_disguise(trial: &Trial, mends: &Mends, (id, member): Unit, guards:
     }
     let world = World { policy: trial.variant(mends), ..trial.world.clone() };
     let is_the_rule = |other: &Rule| other.span == rule.span && other.heads().any(|head| head.target == member);
-    world
-        .policy
-        .rules
-        .iter()
-        .zip(Possible::new(&world).obstacles)
-        .any(|(x, obstacle)| is_the_rule(x) && obstacle.is_some())
+    let obstacles = Possible::new(&world, budget).map(|possible| possible.obstacles).unwrap_or_default();
+    world.policy.rules.iter().zip(obstacles).any(|(x, obstacle)| is_the_rule(x) && obstacle.is_some())
 }
 
 /// Conditions that fail where the plan last uses the rule, the most promising first, and the group that it is used on.

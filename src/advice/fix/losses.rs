@@ -22,6 +22,9 @@ pub struct Loss {
 /// The losses, and whether the budget sufficed to find them all. A role counts if one of the invariants counts it.
 pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Vec<Loss>, bool) {
     let Some((model, _)) = trial.open.first().filter(|_| !mends.is_empty()) else { return (Vec::new(), true) };
+    if budget.is_spent() {
+        return (Vec::new(), false);
+    }
     let (before, after, budgets) = (&*trial.policy, trial.variant(mends), || budget.clone());
     let authorities: Vec<_> =
         trial.open.iter().map(|(invariant, _)| Authority::new(before, &invariant.roles)).collect();

@@ -31,9 +31,9 @@ pub type Deadlines<'a> = &'a (dyn Fn(u32) -> Budget + Sync);
 
 /// Where each part of the search must end. One that ends early leaves its time to the next.
 const FEWEST_BY: u32 = 40;
-const PROOF_BY: u32 = 60;
-const GUARDS_BY: u32 = 80;
-const REMOVALS_BY: u32 = 90;
+const GUARDS_BY: u32 = 75;
+const PROOF_BY: u32 = 90;
+const REMOVALS_BY: u32 = 95;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Fix {

@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::ids::{IndexMap, IndexSet};
+use crate::ids::{HashMap, HashSet, IndexMap, IndexSet};
 use crate::monitor::{Survey, in_scope};
 use crate::policy::{Condition, Invariant, Policy, ValueId};
 use crate::reach::Budget;
-use crate::state::{Authority, Change, Fact, Flip, Verdict, View, World};
+use crate::state::{Authority, Change, Fact, Flip, UserId, Verdict, View, World};
 
-/// Of this many sets of the least size, one that leaves the user safe is preferred, and then one that the
-/// counted roles may carry out.
+/// This many sets of the least size are compared.
 const MOST_COMPARED: usize = 8;
 const MOST_SETS: usize = 100_000;
 
@@ -23,36 +22,86 @@ pub struct Removal {
     pub changes: Vec<Change>,
     /// Afterwards, under the mended rules.
     pub verdict: Verdict,
+    /// The invariants whose verdict for these users it makes worse, after the removals that come before it.
+    pub worsens: Vec<String>,
 }
 
 type Facts = BTreeSet<Fact>;
 
+/// What a set of removals does to one user. The lesser is the better.
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+struct Choice {
+    harms: bool,
+    verdict: Verdict,
+    /// How many of them no counted role may carry out.
+    against_the_rules: usize,
+    facts: Facts,
+    worsens: Vec<String>,
+}
+
+/// Every invariant of the world, with whom it is about, under the mended rules.
+type Watched<'a> = IndexMap<&'a str, (Survey<'a>, Option<HashSet<UserId>>)>;
+
 pub fn find(world: &World, mended: &Policy, invariants: &[Arc<Invariant>], budget: &Budget) -> Vec<Removal> {
-    let (everyone, budgets, mut removals) = (world.users_by_name(), || budget.clone(), Vec::new());
+    let (everyone, budgets, mut removals) = (world.live_users().collect::<Vec<_>>(), || budget.clone(), Vec::new());
+    let watch = |invariant: &Arc<Invariant>| {
+        let scope = (!invariant.users.is_empty()).then(|| in_scope(world, invariant, &everyone).into_iter().collect());
+        (Survey::under(world, mended, invariant.clone(), &budgets), scope)
+    };
+    let mut watched: Watched<'_> = world.invariants().map(|invariant| (&*invariant.name, watch(invariant))).collect();
+    let mut taken: HashMap<UserId, Facts> = HashMap::default();
     for invariant in invariants {
-        let mut survey = Survey::under(world, mended, invariant.clone(), &budgets);
-        let authority = Authority::new(&world.policy, &invariant.roles);
-        let mut alike: IndexMap<(Facts, Verdict), Vec<String>> = IndexMap::default();
-        for user in in_scope(world, invariant, &everyone).into_iter().filter(|x| world.view(*x).meets(&invariant.never))
-        {
-            let view = world.view(user);
-            let judged = fewest(&view, &invariant.never, budget).map(|sets| {
-                let verdicts = sets.into_iter().map(|set| (survey.verdict(&without(&view, &set)), set));
+        let (mut users, authority) =
+            (in_scope(world, invariant, &everyone), Authority::new(&world.policy, &invariant.roles));
+        users.retain(|user| world.view(*user).meets(&invariant.never));
+        users.sort_unstable_by_key(|user| world.user_name(*user));
+        let mut alike: IndexMap<Choice, Vec<String>> = IndexMap::default();
+        for user in users {
+            let (view, earlier) = (world.view(user), taken.entry(user).or_default());
+            let judge = |facts: Facts| {
+                let (before, after) = (without(&view, earlier), without(&view, &(&facts | earlier)));
+                let worsens = worsened(&mut watched, user, &before, &after);
+                let verdict =
+                    watched.get_mut(&*invariant.name).map_or(Verdict::Unknown, |(survey, _)| survey.verdict(&after));
                 let has_no_rule = |fact: &&Fact| view.permit(Flip { fact: **fact, to: false }, &authority).is_none();
-                verdicts
-                    .min_by_key(|(verdict, set)| (*verdict, set.iter().filter(has_no_rule).count()))
-                    .unwrap_or((Verdict::Violated, Facts::new()))
-            });
-            let (verdict, facts) = judged.unwrap_or((Verdict::Unknown, Facts::new()));
-            alike.entry((facts, verdict)).or_default().push(world.user_name(user).into());
+                Choice {
+                    harms: !worsens.is_empty(),
+                    verdict,
+                    against_the_rules: facts.iter().filter(has_no_rule).count(),
+                    facts,
+                    worsens,
+                }
+            };
+            let none = |verdict| Choice {
+                harms: false,
+                verdict,
+                against_the_rules: 0,
+                facts: Facts::new(),
+                worsens: Vec::new(),
+            };
+            let choice = match fewest(&view, &invariant.never, budget) {
+                Some(sets) => sets.into_iter().map(judge).min().unwrap_or(none(Verdict::Violated)),
+                None => none(Verdict::Unknown),
+            };
+            earlier.extend(&choice.facts);
+            alike.entry(choice).or_default().push(world.user_name(user).into());
         }
         alike.sort_by(|_, a, _, b| b.len().cmp(&a.len()));
-        removals.extend(alike.into_iter().map(|((facts, verdict), users)| {
+        removals.extend(alike.into_iter().map(|(Choice { verdict, facts, worsens, .. }, users)| {
             let changes = facts.into_iter().map(|fact| Change::of(&world.vocabulary, "", Flip { fact, to: false }));
-            Removal { invariant: invariant.name.clone(), users, changes: changes.collect(), verdict }
+            Removal { invariant: invariant.name.clone(), users, changes: changes.collect(), verdict, worsens }
         }));
     }
     removals
+}
+
+fn worsened(watched: &mut Watched<'_>, user: UserId, before: &View<'_>, after: &View<'_>) -> Vec<String> {
+    let about = watched.iter_mut().filter(|(_, (_, scope))| scope.as_ref().is_none_or(|scope| scope.contains(&user)));
+    let worse = about.filter_map(|(name, (survey, _))| {
+        let verdict = Some(survey.verdict(after)).filter(|verdict| *verdict != Verdict::Safe)?;
+        (verdict > survey.verdict(before)).then(|| name.to_string())
+    });
+    worse.collect()
 }
 
 fn without<'a>(view: &View<'a>, facts: &Facts) -> View<'a> {

@@ -84,7 +84,7 @@ fn removals_end_the_violation_and_no_fewer_would() {
     let mut seen = 0;
     for seed in testing::seeds(400) {
         let world = World::from_text(&random_policy(seed));
-        for Removal { invariant, users, changes, verdict } in fix_all(&world).removals {
+        for Removal { invariant, users, changes, .. } in fix_all(&world).removals {
             let (goal, user) = (&world.find_invariant(&invariant).unwrap().never, world.find_user(&users[0]).unwrap());
             let helps = |facts: &[Fact]| {
                 let state = facts.iter().fold(exhaustive::start(&world, user), |x, fact| {
@@ -95,7 +95,7 @@ fn removals_end_the_violation_and_no_fewer_would() {
             let own: Vec<_> = world.user(user).holdings.facts().collect();
             let least = (0..=own.len()).find(|size| subsets(&own, *size).iter().any(|set| helps(set)));
             let facts: Vec<_> = changes.iter().map(|change| world.find_fact(change).unwrap()).collect();
-            assert_eq!(least, Some(facts.len()).filter(|_| verdict != Verdict::Violated), "seed {seed}");
+            assert_eq!(least, Some(facts.len()).filter(|count| *count > 0), "seed {seed}");
             assert!(least.is_none() || helps(&facts), "seed {seed}");
             seen += 1;
         }
@@ -220,4 +220,23 @@ fn a_guard_on_an_earlier_rule_is_preferred_to_dropping_the_last() {
 fn a_guard_that_nobody_could_meet_is_not_passed_off_as_one() {
     let first = "rule R can add key a to user if not key has b and not key has c\n";
     mends(&format!("{first}rule R can add key b to group A\n"), "key has {a, b}", first);
+}
+
+#[test]
+fn a_removal_that_harms_another_invariant_is_avoided_or_named() {
+    let removal = |first: &str| {
+        let second = "invariant j: never key has b and not key has a";
+        let world =
+            World::from_text(&format!("{KEYS} user v with key = {{a, b, c}} invariant i: never {first} {second}"));
+        let Removal { changes, worsens, .. } = fix_all(&world).removals.remove(0);
+        (changes[0].value.clone(), worsens)
+    };
+    assert_eq!(removal("key has {a, c}"), ("c".into(), vec![]));
+    assert_eq!(removal("key has a"), ("a".into(), vec!["j".into()]));
+}
+
+#[test]
+fn words_that_a_struck_name_stood_between_stay_apart() {
+    mends("rule R can add key a to group\"A\", B\r", "key has a", "rule R can add key a to group B\r");
+    mends("rule R can add key a to group B,\"A\"if true\n", "key has a", "rule R can add key a to group B if true\n");
 }

@@ -97,6 +97,9 @@ impl Trial {
         if self.open.is_empty() {
             return Outcome::Proven;
         }
+        if budget.is_spent() {
+            return Outcome::Undecided;
+        }
         let (policy, budgets) = (self.variant(mends), || budget.clone());
         for at in 0..self.open.len() {
             let (invariant, users) = &mut self.open[at];
@@ -107,7 +110,7 @@ impl Trial {
             };
             users.rotate_left(first);
             let finding = survey.examine(users[0]);
-            if finding.verdict != Verdict::Reachable || budget.is_spent() {
+            if finding.verdict != Verdict::Reachable {
                 return Outcome::Undecided;
             }
             let plan = Plan { invariant: invariant.clone(), user: users[0], flips: finding.plan };

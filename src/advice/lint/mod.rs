@@ -38,7 +38,10 @@ struct Linter<'a> {
 
 /// Looks at these invariants, and at all rules. The warnings about invariants come first.
 pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> Lint {
-    let (policy, possible) = (&world.policy, Possible::new(world));
+    let policy = &world.policy;
+    let Some(possible) = Possible::new(world, budget) else {
+        return Lint { policy: policy.clone(), warnings: Vec::new(), is_complete: false };
+    };
     let linter = Linter { world, users: world.live_users().collect(), budgets: &|| budget.at_most(POLLS), budget };
     let (mut warnings, mut is_complete) = (Vec::new(), true);
     for invariant in invariants {

@@ -75,7 +75,7 @@ fn no_rule_that_some_user_can_come_to_use_is_said_never_to_fire() {
     for seed in testing::seeds(300) {
         let text = Author::new(seed).policy().join("\n");
         let world = World::from_text(&text);
-        let (policy, possible) = (&*world.policy, Possible::new(&world));
+        let (policy, possible) = (&*world.policy, Possible::new(&world, &Budget::ample()).unwrap());
         let anyone =
             Invariant { roles: (0..3).map(crate::policy::RoleId::new).collect(), ..(*policy.invariants[0]).clone() };
         let idle: Vec<_> =

@@ -8,6 +8,7 @@ mod report;
 mod streams;
 mod subject;
 mod sync;
+mod timeline;
 mod verdicts;
 mod whatif;
 
@@ -171,9 +172,9 @@ impl ReachdService for Service {
 
     async fn grant_waiver(&self, request: Request<GrantWaiverRequest>) -> Reply<GrantWaiverResponse> {
         let caller = Caller::of(&request)?;
-        let GrantWaiverRequest { invariant, users, reason, owner, expires } = request.into_inner();
+        let GrantWaiverRequest { invariant, users, reason, owner, expires, violated } = request.into_inner();
         let asked = Waiver { id: 0, invariant, users, reason, owner, expires }.try_into().map_err(Error::from)?;
-        let waiver = self.shared.writer.run(move |writer| writer.grant(&caller.name, asked)).await?;
+        let waiver = self.shared.writer.run(move |writer| writer.grant(&caller.name, asked, violated)).await?;
         reply(Ok(GrantWaiverResponse { waiver: Some((*waiver).clone().into()) }))
     }
 

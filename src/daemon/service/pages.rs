@@ -9,7 +9,8 @@ use http::header::{self, CONTENT_DISPOSITION, CONTENT_TYPE};
 use maud::Markup;
 use serde::Deserialize;
 
-use super::report::{FIX_TIME, PLAN_TIME, everyone, fix_for};
+use super::report::{FIX_TIME, PLAN_TIME, fix_for};
+use super::timeline::Wanted;
 use super::{Service, find_user};
 use crate::daemon::errors::Error;
 
@@ -120,10 +121,10 @@ fn overview(service: &Service, _: &Asked, _: &Within) -> Page {
 fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let (name, monitor) = (nfc(&asked.name), service.shared.monitor.read());
     let unknown = || Error::not_found("invariant", &name, monitor.world.invariants().map(|invariant| &*invariant.name));
-    let scene = Scene::of(&monitor, [monitor.watch(&name).ok_or_else(unknown)?], &everyone(&monitor));
+    let scene = Scene::of(&monitor, [monitor.watch(&name).ok_or_else(unknown)?], &monitor.world.seen_users());
     drop(monitor);
     let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, &name, "")?;
+    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, Wanted { invariant: &name, ..Wanted::default() })?;
     let fix = fix_for(world, watch, FIX_TIME, &within);
     Ok((
         name.to_string(),
@@ -136,13 +137,14 @@ fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
     let scene = Scene::of(&monitor, monitor.watches(), &[find_user(&monitor.world, &asked.name)?]);
     drop(monitor);
     let (user, name) = (UserId::new(0), scene.world.user_name(UserId::new(0)));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, "", name)?;
+    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, Wanted { user: name, ..Wanted::default() })?;
     Ok((name.into(), html::user(&scene, user, &timeline, &|| within(PLAN_TIME))))
 }
 
 fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (invariant, user) = (nfc(&asked.invariant), nfc(&asked.user));
-    let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, &invariant, &user)?;
+    let wanted = Wanted { invariant: &invariant, user: &user, all_users: false };
+    let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, wanted)?;
     let filter: Vec<_> =
         [("invariant", &*invariant), ("user", &*user)].into_iter().filter(|x| !x.1.is_empty()).collect();
     Ok(("Timeline".into(), html::timeline(Site::Served, &timeline, &filter)))

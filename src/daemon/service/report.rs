@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
+use super::timeline::Wanted;
 use super::{Outlet, RESPONSE_BYTES, Service, fix};
 use crate::advice::Fix;
 use crate::daemon::errors::Error;
-use crate::monitor::{Monitor, Transition, Watch};
+use crate::monitor::{Monitor, Watch};
 use crate::reach::Budget;
-use crate::report::html::{self, Timeline};
+use crate::report::html;
 use crate::report::{Overview, Scene, Standing, write_csv};
-use crate::state::{UserId, World};
+use crate::state::World;
 use crate::wire::v1::{self, ReportFormat};
 
 /// For a plan that has to be found again.
@@ -19,13 +20,6 @@ pub const FIX_TIME: Duration = Duration::from_secs(1);
 const ALL_FIXES_TIME: Duration = Duration::from_secs(20);
 const LEAST_FIX_TIME: Duration = Duration::from_millis(250);
 const CHANGES_IN_A_FILE: usize = 5000;
-/// How far back one timeline looks, and how many alerts are read at a time.
-const ALERTS_SEARCHED: u64 = 100_000;
-const ALERTS_AT_ONCE: u64 = 1000;
-
-pub fn everyone(monitor: &Monitor) -> Vec<UserId> {
-    (0..monitor.world.users.len()).map(UserId::new).collect()
-}
 
 /// `None` if every user is safe.
 pub fn fix_for(
@@ -53,33 +47,13 @@ impl Service {
         }
     }
 
-    /// The latest changes to findings before this alert of this invariant and this user. An empty name stands for any.
-    pub(super) fn timeline(&self, before: u64, most: usize, invariant: &str, user: &str) -> Result<Timeline, Error> {
-        let is_wanted = |moved: &Transition| {
-            (invariant.is_empty() || moved.invariant == invariant)
-                && (user.is_empty() || moved.users.iter().any(|name| name == user))
-        };
-        let store = &self.shared.store;
-        let last = store.alerts.head().seq.min(before.saturating_sub(1));
-        let (mut alerts, mut through) = (Vec::new(), last);
-        while through > last.saturating_sub(ALERTS_SEARCHED) && alerts.len() <= most {
-            let after = through.saturating_sub(ALERTS_AT_ONCE);
-            let stretch = store.alerts_mentioning(if user.is_empty() { invariant } else { user }, after, through)?;
-            alerts.extend(stretch.into_iter().rev().filter(|alert| alert.finding().is_some_and(is_wanted)));
-            through = after;
-        }
-        let older = alerts.get(most).map_or(through, |left_out| left_out.id);
-        alerts.truncate(most);
-        Ok(Timeline { alerts, older: (older > 0).then_some(older + 1) })
-    }
-
     pub(super) async fn report(&self, format: ReportFormat) -> Result<String, Error> {
         self.shared.caught_up().await?;
         let (_while_the_caller_waits, within) = self.budgets();
         self.blocking(move |service| {
             let monitor = service.shared.monitor.read();
             let (scene, overview) =
-                (Scene::of(&monitor, monitor.watches(), &everyone(&monitor)), service.overview(&monitor));
+                (Scene::of(&monitor, monitor.watches(), &monitor.world.seen_users()), service.overview(&monitor));
             let (budgets, last_alert) = (|| within(PLAN_TIME), monitor.alert_id);
             drop(monitor);
             if format == ReportFormat::Csv {
@@ -91,7 +65,8 @@ impl Service {
             let open = scene.watches.iter().filter(|watch| watch.verdicts().open() > 0).count().max(1);
             let time = (ALL_FIXES_TIME / open as u32).clamp(LEAST_FIX_TIME, 4 * FIX_TIME);
             let fixes: Vec<_> = scene.watches.iter().map(|watch| fix_for(&scene.world, watch, time, &within)).collect();
-            let history = service.timeline(last_alert + 1, CHANGES_IN_A_FILE, "", "")?;
+            let history =
+                service.timeline(last_alert + 1, CHANGES_IN_A_FILE, Wanted { all_users: true, ..Wanted::default() })?;
             Ok(html::file(&scene, &overview, &fixes, &history, &budgets))
         })
         .await

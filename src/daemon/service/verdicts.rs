@@ -158,7 +158,7 @@ impl Service {
     fn order(&self, world: &World) -> Arc<[UserId]> {
         let mut order = self.caches.order.lock();
         if order.len() != world.users.len() {
-            let mut users: Vec<_> = (0..world.users.len()).map(UserId::new).collect();
+            let mut users = world.seen_users();
             users.sort_unstable_by_key(|user| world.user_name(*user));
             *order = users.into();
         }

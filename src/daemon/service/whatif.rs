@@ -1,6 +1,7 @@
 //! What events or a policy would change.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use prost::Message;
 use tonic::Streaming;
@@ -13,7 +14,7 @@ use crate::monitor::{Forecast, Proposal};
 use crate::policy::Source;
 use crate::state::{Event, Outcome};
 use crate::text::number;
-use crate::wire::{Numbered, v1};
+use crate::wire::{Numbered, each, v1};
 
 impl Service {
     pub(super) async fn foretell(
@@ -40,21 +41,22 @@ impl Service {
         let (time, (_while_the_caller_waits, within)) = (super::query_time(timeout_seconds)?, self.budgets());
         self.shared.caught_up().await?;
         let rehearse = move |service: &Self| {
-            let _permit = permit;
+            let (_permit, patience) = (permit, within(Duration::MAX));
             let (seq, rehearsal) = {
                 let monitor = service.shared.monitor.read();
                 (monitor.seq, monitor.rehearsal(proposal, Arc::new(move |halvings| within(time / (1 << halvings)))))
             };
-            let forecast = rehearsal.run(jiff::Timestamp::now(), &caller.name);
-            Ok((seq, forecast.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?))
+            let forecast = rehearsal.run(jiff::Timestamp::now(), &caller.name, &patience);
+            Ok((seq, forecast.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?.ok_or(Error::Stopping)?))
         };
-        let (seq, Forecast { outcomes, alerts, undecided }) = self.blocking(rehearse).await?;
+        let (seq, Forecast { outcomes, alerts, lapses, undecided }) = self.blocking(rehearse).await?;
         let mut judged = outcomes.into_iter();
         let outcomes =
             (0..total).filter_map(|at| if is_duplicate(at) { Some(Outcome::Duplicate) } else { judged.next() });
         Ok(v1::WhatIfResponse {
             seq,
-            alerts: alerts.into_iter().map(|alert| v1::Alert::from(alert).abridged()).collect(),
+            alerts: each(alerts),
+            lapses: each(lapses),
             outcomes: outcomes.map(Numbered::number).collect(),
             undecided,
         })
