@@ -7,6 +7,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
+use crate::advice::{find_fix, lint, mended};
 use crate::import::directory::Directory;
 use crate::import::feeds::{Feed, Format, Miss, Options, Realm};
 use crate::import::{csv, entra, keycloak, ldif};
@@ -26,8 +27,24 @@ pub fn policy(bytes: &[u8]) {
         Ok(world) => {
             let printed = world.to_policy_text();
             assert_eq!(load_ours(&printed).to_policy_text(), printed, "the printed policy prints differently");
+            advise(&world);
         }
         Err(message) => assert_safe(&message),
+    }
+}
+
+/// Lint's warnings are safe, and a mended policy parses.
+fn advise(world: &World) {
+    let budget = crate::clock::budget(Duration::from_millis(50), 64);
+    let invariants: Vec<_> = world.invariants().cloned().collect();
+    lint(world, &invariants.iter().collect::<Vec<_>>(), &budget)
+        .in_full()
+        .iter()
+        .for_each(|warning| assert_safe(warning));
+    let fix = find_fix(world, &invariants, &|_| budget.clone());
+    let Some(sources) = mended(&world.policy.sources, &fix.edits) else { panic!("the edits do not fit the policy") };
+    if let Err(message) = load(&sources[0].text) {
+        assert!(message.contains("limit"), "the mended policy does not parse: {message}");
     }
 }
 

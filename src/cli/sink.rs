@@ -113,6 +113,20 @@ impl Config {
                 ));
             }
         }
+        for (sink, path) in config.sinks.iter().filter_map(|(name, sink)| Some((name, sink.path.as_ref()?))) {
+            if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+                output::warn(&format!(
+                    "the sink {} will fail until the folder of {} is made",
+                    cite(sink),
+                    cite(&path.to_string_lossy())
+                ));
+            }
+        }
+        let budget = crate::clock::budget(crate::limits::LINT_TIME, config.solver.memory_mib);
+        crate::advice::lint(&world, &world.invariants().collect::<Vec<_>>(), &budget)
+            .in_lines()
+            .iter()
+            .for_each(|x| output::warn(x));
         let (users, invariants) = (count(world.users.len(), "user"), count(names().count(), "invariant"));
         out.line(format!("The configuration is sound: {users}, {invariants}, {}.", count(config.sinks.len(), "sink")))?;
         Ok(Exit::Fine)

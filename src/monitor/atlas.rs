@@ -15,7 +15,7 @@ use crate::state::{Authority, Verdict, View};
 const MOST_REGIONS: usize = 512;
 const MOST_BYTES: usize = 64 << 20;
 /// Below this many, a region that nobody can be in is kept for the day that the groups change back.
-const FEW_REGIONS: usize = 48;
+const FEW_REGIONS: usize = if cfg!(test) { 2 } else { 48 };
 const MOST_STUCK: usize = 4096;
 
 pub type RegionId = u16;

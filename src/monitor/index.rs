@@ -8,9 +8,12 @@ use super::watch::Watch;
 use crate::ids::slot;
 use crate::state::UserId;
 
+/// Tests have few regions, and must still see two of them share a digest.
+const DIGESTS: u32 = if cfg!(test) { 3 } else { u128::BITS };
+
 /// A region's id, cut down to a bit of a `u128`.
 fn digest(region: RegionId) -> u8 {
-    (u32::from(region) % u128::BITS) as u8
+    (u32::from(region) % DIGESTS) as u8
 }
 
 /// The watches with a region that has the trigger, each with a bit for the digest of every such region.

@@ -68,6 +68,7 @@ fn lint_warns_in_check_and_in_a_reload_and_changes_no_result() {
         .says("main.policy:19:1");
     assert_eq!(ran.rows().len(), 2);
     assert_eq!(site.run("check main.policy --no-lint").exits(0).err, "");
+    site.run("config check --policy main.policy").exits(0).says("warning: main.policy:19: this rule");
     let daemon = Daemon::on(ROOMS);
     assert_eq!(daemon.run("reload").exits(0).err, "");
     daemon.site.write("main.policy", idle);

@@ -113,6 +113,8 @@ fn config_check_starts_nothing_and_runs_beside_a_daemon() {
     let daemon = site.serve("");
     let taken = daemon.url.trim_start_matches("http://");
     site.run(&format!("config check --policy main.policy --data data --listen {taken}")).exits(0);
+    site.write("reachd.toml", "[sinks.file]\ntype = \"file\"\npath = \"none/alerts\"");
+    site.run(CHECK).exits(0).says("will fail until the folder of");
 }
 
 #[test]
