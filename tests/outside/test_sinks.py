@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import socket
+import ssl
 import subprocess
 import threading
 import time
@@ -46,7 +47,11 @@ def test_every_kind_of_message_is_valid_ocsf(site, tmp_path):
     )
     site.ask("invariant", "add", "brief", "in G1")
     site.ask("invariant", "remove", "brief")
+    site.ingest({**ADMIT, "id": "e3"}, {"op": "stale", "value": AWKWARD})
+    site.ask("waiver", "add", "two-rooms", "--all", "--reason", AWKWARD, "--owner", "dora", "--expires", "1d")
+    site.ask("sync", ROOT / "config/rooms.policy")
     kinds = {"verdict", "unauthorized", "denied", "unmodelled", "invariant", "silence", "summary", "heartbeat"}
+    kinds |= {"stale", "waiver", "drift"}
     wait_for(lambda: {json.loads(line)["kind"] for line in lines(tmp_path / "json")} == kinds)
     site.drain()
     wait_for(lambda: any(json.loads(line)["class_uid"] == 0 for line in lines(tmp_path / "ocsf")))
@@ -118,7 +123,7 @@ def test_rsyslog_gets_one_whole_record_for_each_alert(site, tmp_path, tls):
         assert refused.returncode == 2 and "certificate" in refused.stderr
 
 
-def test_standardwebhooks_verifies_each_try(site, tmp_path):
+def test_standardwebhooks_verifies_each_try_over_tls(site, tmp_path):
     posts = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -130,8 +135,13 @@ def test_standardwebhooks_verifies_each_try(site, tmp_path):
     secret, other = ("whsec_" + base64.b64encode(bytes([n]) * 32).decode() for n in (251, 2))
     (tmp_path / "secret").write_text(secret + "\n")
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        certify(tmp_path)
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        tls.load_cert_chain(tmp_path / "tls.crt", tmp_path / "tls.key")
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        sink = f"type = 'webhook'\nurl = 'http://127.0.0.1:{server.server_port}'\nsecret = {{ file = 'secret' }}"
+        url = f"https://127.0.0.1:{server.server_port}"
+        sink = f"type = 'webhook'\nurl = '{url}'\nca = 'ca.crt'\nsecret = {{ file = 'secret' }}"
         site.serve(f"heartbeat_seconds = 0\n[sinks.hook]\n{sink}")
         site.ingest(ADMIT, TRESPASS)
         site.drain()

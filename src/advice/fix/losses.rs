@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::trial::{Mends, Trial};
-use crate::ids::{HashMap, IndexSet};
+use crate::ids::{HashMap, HashSet, IndexSet};
 use crate::monitor::{Survey, USERS_SHOWN};
 use crate::parallel;
-use crate::policy::{Condition, Invariant, Object, Policy, RoleId, Rule, Target, Test};
-use crate::reach::Budget;
+use crate::policy::{Condition, Head, Invariant, Object, Policy, RoleId, Rule, Target, Test};
+use crate::reach::{Budget, Ground, Question};
 use crate::state::{Authority, Verdict, World};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -40,14 +40,22 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
         (world.users_by_name(), Survey::under(world, before, question(Condition::any(uses)), &budgets));
     users.retain(|user| could_use.verdict(&world.view(*user)) != Verdict::Safe);
 
+    let authority = Authority::new(before, &roles);
+    let heads: HashSet<_> =
+        mends.keys().map(|(id, target)| Head { target: *target, grants: before.rule(*id).action.grants }).collect();
     let found = parallel::map(downstream(world, mends), |test| {
         let wanted = before.test(test, false);
+        let mut loss = Loss { condition: before.condition_text(&wanted), user_count: 0, users: Vec::new() };
+        let question_alone = Question { goal: &wanted, authority: &authority };
+        match (!budget.is_spent()).then(|| Ground::new(&world.view_of_groups(), question_alone, budget)).flatten() {
+            Some(ground) if ground.flips().any(|flip| heads.contains(&flip.head())) => {}
+            ground => return (loss, ground.is_some()),
+        }
         let harmless = trial.open.iter().map(|(invariant, _)| invariant.never.clone().signed(false));
         let harmlessly = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
         let mut had = Survey::under(world, before, question(wanted.clone()), &budgets);
         let mut has = Survey::under(world, &after, question(wanted.clone()), &budgets);
         let mut had_harmlessly = Survey::under(world, before, question(harmlessly), &budgets);
-        let mut loss = Loss { condition: before.condition_text(&wanted), user_count: 0, users: Vec::new() };
         for (at, &user) in users.iter().enumerate() {
             let (view, is_spent) = (world.view(user), at % 256 == 0 && budget.is_spent());
             // The cheapest question first.
