@@ -6,7 +6,7 @@ use super::trial::{Mends, Trial};
 use crate::ids::{HashMap, HashSet, IndexSet};
 use crate::monitor::{Survey, USERS_SHOWN};
 use crate::parallel;
-use crate::policy::{Condition, Head, Invariant, Object, Policy, RoleId, Rule, Target, Test};
+use crate::policy::{Condition, Head, Invariant, Policy, RoleId, Rule, Target, Test};
 use crate::reach::{Budget, Ground, Question};
 use crate::state::{Authority, Verdict, World};
 
@@ -33,12 +33,12 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
     let question = |never| Arc::new(Invariant { never, roles: roles.clone(), ..(**model).clone() });
 
     // Only those who could meet a mended rule's condition can miss the rule. A group rule's is not about them.
-    let rules = mends.keys().map(|(id, _)| before.rule(*id));
-    let uses = rules
-        .map(|x| if matches!(x.action.object, Object::GroupValues(..)) { Condition::TRUE } else { x.when.clone() });
-    let (mut users, mut could_use) =
-        (world.users_by_name(), Survey::under(world, before, question(Condition::any(uses)), &budgets));
-    users.retain(|user| could_use.verdict(&world.view(*user)) != Verdict::Safe);
+    let rules =
+        mends.keys().filter(|(_, target)| !matches!(target, Target::GroupValue(_))).map(|(id, _)| before.rule(*id));
+    let mut could_use = Survey::under(world, before, question(Condition::any(rules.map(|x| x.when.clone()))), &budgets);
+    let everyone = world.users_by_name();
+    let some: Vec<_> =
+        everyone.iter().copied().filter(|user| could_use.verdict(&world.view(*user)) != Verdict::Safe).collect();
 
     let authority = Authority::new(before, &roles);
     let heads: HashSet<_> =
@@ -47,10 +47,14 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
         let wanted = before.test(test, false);
         let mut loss = Loss { condition: before.condition_text(&wanted), user_count: 0, users: Vec::new() };
         let question_alone = Question { goal: &wanted, authority: &authority };
-        match (!budget.is_spent()).then(|| Ground::new(&world.view_of_groups(), question_alone, budget)).flatten() {
-            Some(ground) if ground.flips().any(|flip| heads.contains(&flip.head())) => {}
-            ground => return (loss, ground.is_some()),
-        }
+        let ground =
+            (!budget.is_spent()).then(|| Ground::new(&world.view_of_groups(), question_alone, budget)).flatten();
+        let mended = ground.iter().flat_map(Ground::flips).filter(|flip| heads.contains(&flip.head()));
+        let users = match mended.map(|flip| flip.subject().is_some()).max() {
+            Some(true) => &everyone,
+            Some(false) => &some,
+            None => return (loss, ground.is_some()),
+        };
         let harmless = trial.open.iter().map(|(invariant, _)| invariant.never.clone().signed(false));
         let harmlessly = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
         let mut had = Survey::under(world, before, question(wanted.clone()), &budgets);
