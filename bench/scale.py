@@ -6,9 +6,9 @@ peak memory     The daemon's peak resident memory, after those two.
 restart         After a kill -9, from starting `serve` until `status` has answered, the same as before.
 event to alert  From writing two events that violate an invariant to `ingest -` until `alerts --follow` prints the
                 alert, 1,000 times in turn on an otherwise idle daemon.
-whatif          The whole command, from its start to its exit, for one event at a time on the final state: 500 more events
-                of the same kind as the others, and 100 on groups that ignore the rules. For comparison, `status
-                --no-wait`, which costs only the process and the connection.
+whatif          The whole command, from its start to its exit, for one event at a time on the final state: 500 more
+                events of the same kind as the others, and 100 on groups that ignore the rules. For comparison,
+                `status --no-wait`, which costs only the process and the connection.
 pages           One GET each, for the invariant with the most users who are not safe; then `fix` for it, and `report`.
 disk            The blocks of the data folder at the end.
 from scratch    The least that a monitor without memory would do for an event: decide every invariant for one user. For

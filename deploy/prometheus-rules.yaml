@@ -26,7 +26,7 @@ groups:
         annotations:
           summary: Analysis has stayed at least {{ $value }} entries behind the log, so alerts are late.
       - alert: ReachdSlowDisk
-        expr: histogram_quantile(0.9, rate(reachd_sync_seconds_bucket[10m])) > 0.5
+        expr: histogram_quantile(0.9, rate(reachd_commit_seconds_bucket[10m])) > 0.5
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -25,7 +25,7 @@ EVENTS = [
 
 
 def print_alert(change: model.Alert.VerdictChange) -> None:
-    print(f"alert: {change.invariant} is {model.Verdict.Name(change.after)} for {', '.join(change.users)}")
+    print(f"alert: {change.invariant} is {model.Verdict.Name(change.to_verdict)} for {', '.join(change.users)}")
     for number, step in enumerate(change.plan, start=1):
         what = step.change
         words = [model.Op.Name(what.op), what.attribute, what.value, what.user, what.group]

@@ -6,13 +6,21 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::daemon::Permission;
 use crate::limits;
 use crate::sinks::SinkConfig;
 use crate::text::{Encoding, printable, read_file};
 
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:7447";
 const FILE_BYTES: usize = 16 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Permission {
+    Read,
+    Ingest,
+    Administer,
+}
+
+crate::words::spelled!(Permission { Read = "read", Ingest = "ingest", Administer = "administer" });
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -77,7 +77,7 @@ pub fn arbac(bytes: &[u8]) {
     }
 }
 
-/// A realm as an import, and as the `--export` of a feed.
+/// A realm as an import, and as the `--imported` of a feed.
 pub fn keycloak(bytes: &[u8]) {
     snapshot(bytes, |sources| {
         if let Err(error) = Realm::default().read(&sources[0].text) {

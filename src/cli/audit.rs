@@ -141,7 +141,8 @@ impl Verify {
                 ((!is_intact).then_some(&found.fault), Some(found.first_bad_seq).filter(|seq| *seq > 0));
             out.json(&json!({"intact": is_intact, "seq": head.seq, "head": head.hash, "fault": fault, "first_bad_seq": first_bad}))?;
         } else if is_intact {
-            let (entries, alerts) = (count(head.seq, "entry"), count(found.alerts.unwrap_or_default().seq, "alert"));
+            let (entries, alerts) =
+                (count(head.seq, "entry"), count(found.alert_head.unwrap_or_default().seq, "alert"));
             let earlier = if self.head.is_some() { ", and the earlier head is part of it" } else { "" };
             out.line(format!(
                 "The chain is intact over {entries} and {alerts}{earlier}.\nhead {}:{}",

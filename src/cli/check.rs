@@ -124,9 +124,7 @@ impl Check {
             class.as_ref().map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
         let total = invariants.iter().map(|invariant| in_scope(&world, invariant, &users).len() as u64).sum();
         if total == 0 && self.user.is_empty() {
-            return Err(
-                "there is nothing to check: the policy needs an `invariant` statement and a `user` statement".into()
-            );
+            return Err(format!("there is nothing to check: {}", lack(&world)).into());
         } else if total == 0 {
             return Err("there is nothing to check: no invariant is about the users given".into());
         }
@@ -262,6 +260,15 @@ impl Check {
             }
         }
         Ok(())
+    }
+}
+
+/// Why a policy has no question to answer.
+pub fn lack(world: &World) -> &'static str {
+    if world.invariants().next().is_none() {
+        "the policy needs an `invariant` statement"
+    } else {
+        "the policy needs a `user` statement"
     }
 }
 

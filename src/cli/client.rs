@@ -79,11 +79,8 @@ impl Remote {
         let connected = tokio::time::timeout(CONNECT_TIME, endpoint.connect()).await;
         let channel =
             connected.map_err(|_| "no answer".into()).and_then(|channel| channel.map_err(|error| root_cause(&error)));
-        let channel = channel.map_err(|cause| {
-            format!(
-                "cannot reach the daemon at {url}: {cause}; start it with `reachd serve`, or name another with --server"
-            )
-        })?;
+        let channel =
+            channel.map_err(|cause| format!("cannot reach the daemon at {url}: {cause}; {}", way_out(&cause)))?;
         // A plan has no bound on its length.
         Ok(ReachdServiceClient::with_interceptor(channel, bearer).max_decoding_message_size(usize::MAX))
     }
@@ -110,11 +107,24 @@ impl Remote {
         if token.trim().is_empty() {
             return Ok(Bearer(None));
         }
-        let mut header: MetadataValue<_> =
-            format!("Bearer {}", token.trim()).parse().map_err(|_| "the token must be one line of ASCII")?;
+        let mut header: MetadataValue<_> = format!("Bearer {}", token.trim())
+            .parse()
+            .map_err(|_| "a token is one line of ASCII; give what `reachd token create` printed")?;
         header.set_sensitive(true);
         Ok(Bearer(Some(header)))
     }
+}
+
+/// rustls tells its causes apart only in words.
+fn way_out(cause: &str) -> &'static str {
+    let ways = [
+        ("CaUsedAsEndEntity", "its certificate is marked as an authority; make one with basicConstraints=CA:FALSE"),
+        ("not valid for name", "use a name that its certificate has"),
+        ("certificate", "give the authority that signed its certificate with --ca, and see that it has not expired"),
+        ("corrupt message", "it has no TLS, so use http://"),
+    ];
+    let known = ways.into_iter().find(|(sign, _)| cause.contains(sign));
+    known.map_or("start it with `reachd serve`, or name another with --server", |(_, way)| way)
 }
 
 /// Runs a client command, and puts a failed call into words.

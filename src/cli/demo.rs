@@ -41,8 +41,10 @@ impl Demo {
         let (name, text) = if self.serve { ("company.policy", COMPANY) } else { ("rooms.policy", POLICY) };
         let (policy, listen) = (folder.path().join(name), format!("127.0.0.1:{}", self.port.unwrap_or(0)));
         std::fs::write(&policy, text)?;
-        let config =
+        let mut config =
             Config { policy: vec![policy.clone()], data: folder.path().join("data"), listen, ..Config::default() };
+        // So that a busy machine tells the same story.
+        config.solver.budget_ms = 10_000;
         with_runtime(async {
             let mut signals = Signals::new()?;
             let daemon = Daemon::start(config).await?;

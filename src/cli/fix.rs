@@ -65,9 +65,7 @@ impl Fix {
         let world = World::of(crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?)?;
         let invariants: Vec<Arc<_>> = super::check::invariants(&world, &self.invariant)?.into_iter().cloned().collect();
         if invariants.is_empty() || world.users.is_empty() {
-            return Err(
-                "there is nothing to fix: the policy needs an `invariant` statement and a `user` statement".into()
-            );
+            return Err(format!("there is nothing to fix: {}", super::check::lack(&world)).into());
         }
         let (began, bar) = (Instant::now(), output::progress(None, "{spinner} searching, {elapsed}"));
         let left = |percent: u32| (self.timeout / 100 * percent).saturating_sub(began.elapsed());

@@ -58,7 +58,7 @@ pub struct Ingest {
     groups_by: Option<GroupsBy>,
     /// A file that was imported, for what records leave out: Keycloak's realm, or the LDIF of a directory; may repeat
     #[arg(long, value_name = "FILE")]
-    export: Vec<PathBuf>,
+    imported: Vec<PathBuf>,
     /// The source of events that name none [default: the format, for another system's log]
     #[arg(long, value_name = "NAME")]
     source: Option<String>,
@@ -171,8 +171,8 @@ impl Ingest {
                 "standard input is always sent as it comes; leave out --follow",
             ),
             (
-                !self.export.is_empty() && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
-                "--export is for --format keycloak, ldif or windows",
+                !self.imported.is_empty() && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
+                "--imported is for --format keycloak, ldif or windows",
             ),
             (
                 !self.attributes.is_empty() && format == Format::Json,
@@ -194,7 +194,7 @@ impl Ingest {
             .into());
         }
         let (mut realm, mut others, encoding) = (None, Others::default(), self.encoding.unwrap_or_default());
-        for path in &self.export {
+        for path in &self.imported {
             if format == Format::Keycloak {
                 let realm = realm.get_or_insert_with(Realm::default);
                 let text = read_file(path, encoding, limits::POLICY_BYTES);
@@ -204,7 +204,7 @@ impl Ingest {
             }
         }
         if realm.as_ref().is_some_and(|realm| !realm.has_settings) {
-            return Err("no file of --export has the realm's roles or clients; name REALM-realm.json too".into());
+            return Err("no file of --imported has the realm's roles or clients; name REALM-realm.json too".into());
         }
         let (source, attributes) = (self.source.clone(), self.attributes.clone());
         Ok(Options { format, source, attributes, groups_by: self.groups_by, realm, others })

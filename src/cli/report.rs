@@ -20,9 +20,9 @@ enum Format {
 #[derive(clap::Args)]
 #[command(mut_arg("json", |json| json.hide(true)))]
 pub struct Report {
-    /// The report's form
-    #[arg(long, value_enum, default_value = "html", ignore_case = true)]
-    format: Format,
+    /// The report's form [default: csv for a file whose name ends so, otherwise html]
+    #[arg(long, value_enum, ignore_case = true)]
+    format: Option<Format>,
     /// Write to this file, which only its owner may read [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -35,7 +35,9 @@ impl Report {
         if self.remote.json {
             return Err("a report is HTML or CSV; `reachd verdicts --json` has the same findings as JSON".into());
         }
-        let format = match self.format {
+        let is_csv =
+            self.output.as_ref().and_then(|path| path.extension()).is_some_and(|x| x.eq_ignore_ascii_case("csv"));
+        let format = match self.format.unwrap_or(if is_csv { Format::Csv } else { Format::Html }) {
             Format::Html => ReportFormat::Html,
             Format::Csv => ReportFormat::Csv,
         };

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::output::{self, Out};
 use super::{Exit, Outcome};
-use crate::daemon::Permission;
+use crate::config::Permission;
 use crate::daemon::tokens::Tokens;
 use crate::policy::print::name;
 use crate::text::{cite, suggestion};

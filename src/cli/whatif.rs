@@ -9,9 +9,9 @@ use super::client::Remote;
 use super::output::{self, Out};
 use super::{Exit, Outcome as CommandOutcome};
 use crate::daemon::Failure;
-use crate::monitor::{Alert, Transition};
+use crate::monitor::{Alert, Detail, Transition};
 use crate::state::{Event, Outcome, Verdict};
-use crate::text::{Encoding, count};
+use crate::text::{Encoding, cite, count};
 use crate::wire::json::Json;
 use crate::wire::{self, Numbered, v1};
 use crate::{limits, prose};
@@ -58,9 +58,11 @@ impl WhatIf {
         });
         output::warn_of_some(remarks, WARNINGS_SHOWN);
 
-        let lapses: Vec<Alert> = wire::all(reply.lapses)?;
-        let lapses = lapses.iter().map(|lapse| format!("this would page: {}", prose::headline(lapse)));
-        output::warn_of_some(lapses, WARNINGS_SHOWN);
+        let others: Vec<Alert> = wire::all(reply.other_alerts)?;
+        output::warn_of_some(others.iter().map(side_effect), WARNINGS_SHOWN);
+        if events.is_empty() && self.events.is_some() {
+            output::warn("--events has no event in it");
+        }
 
         let alerts: Vec<Alert> = wire::all(reply.alerts)?;
         for alert in &alerts {
@@ -71,10 +73,10 @@ impl WhatIf {
             |moved: &Transition| matches!(moved.to, Verdict::Reachable | Verdict::Violated) && moved.to > moved.from;
         let exit = if moves().any(is_worse) {
             Exit::Found
-        } else if reply.undecided > 0 || moves().any(|moved| moved.to == Verdict::Unknown) {
+        } else if reply.unknown_count > 0 || moves().any(|moved| moved.to == Verdict::Unknown) {
             output::warn(&format!(
                 "{} would be unknown; a longer --timeout may decide",
-                count(reply.undecided.max(1), "verdict")
+                count(reply.unknown_count.max(1), "verdict")
             ));
             Exit::Undecided
         } else {
@@ -108,6 +110,18 @@ impl WhatIf {
             wire::pieces(&sources).map(|piece| v1::WhatIfRequest { policy: vec![piece], ..Default::default() }),
         );
         Ok(parts)
+    }
+}
+
+fn side_effect(alert: &Alert) -> String {
+    match &alert.detail {
+        Detail::Invariant { name, after, .. } if after.is_empty() => {
+            format!("this would remove the invariant {}", cite(name))
+        }
+        Detail::Invariant { name, before, .. } => {
+            format!("this would edit the invariant {}, which is now {}", cite(name), cite(before))
+        }
+        _ => format!("this would end a waiver: {}", prose::headline(alert)),
     }
 }
 

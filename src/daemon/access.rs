@@ -15,17 +15,8 @@ use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 use super::errors::Error;
 use super::service::PAGES;
 use super::tokens::{self, TokenFile};
-use crate::config::Config;
+use crate::config::{Config, Permission};
 use crate::text::printable;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Permission {
-    Read,
-    Ingest,
-    Administer,
-}
-
-crate::words::spelled!(Permission { Read = "read", Ingest = "ingest", Administer = "administer" });
 
 enum Need {
     Nothing,
@@ -77,7 +68,9 @@ fn refusal(request: &Request, error: Error) -> Response {
     let status = match error {
         _ if is_grpc(request) => return Status::from(error).into_http(),
         Error::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Error::NoSuchCall => StatusCode::NOT_FOUND,
+        Error::NoSuchCall => {
+            return (StatusCode::NOT_FOUND, "there is no such page; the overview is at /\n").into_response();
+        }
         _ => StatusCode::FORBIDDEN,
     };
     let is_page = PAGES.contains(&request.uri().path());

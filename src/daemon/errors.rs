@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use super::Permission;
+use crate::config::Permission;
 use crate::state::Refusal;
 use crate::store::StoreError;
 use crate::text::{cite, shorten};

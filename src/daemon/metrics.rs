@@ -103,7 +103,7 @@ fn registry(shared: &Shared) -> Registry {
         ConstCounter::new(progress.work.solver_calls),
     );
     registry.register("solver_seconds", "Time in the monitor's calls of the solver", ConstCounter::new(solver_seconds));
-    registry.register("sync_seconds", "Time of the writer's commits to disk", metrics.syncs.clone());
+    registry.register("commit_seconds", "Time of the writer's commits to disk", metrics.syncs.clone());
 
     let ages = sources::ages(shared).into_iter().filter(|(source, _)| shared.config.sources.contains_key(source));
     let ages = ages.filter_map(|(source, age)| Some((vec![label("source", &source)], age?)));

@@ -26,8 +26,6 @@ use std::time::Duration;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
-pub use access::Permission;
-
 use crate::config::Config;
 use crate::monitor::{Budgets, Ledger, Monitor};
 use crate::state::World;

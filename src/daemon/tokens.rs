@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::Permission;
+use crate::config::Permission;
 use crate::config::read_toml;
 use crate::files::Fingerprint;
 

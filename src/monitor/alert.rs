@@ -72,8 +72,8 @@ pub struct Transition {
     /// By name. The store keeps all of them, and readers get the first few.
     pub users: Vec<String>,
     /// How many of the invariant's users are neither safe nor waived after this alert, and before it.
-    pub open_users: u64,
-    pub open_users_before: u64,
+    pub open_count: u64,
+    pub open_count_before: u64,
     /// How many of those who moved are waived.
     pub waived_count: u64,
     /// If some are and some are not: the first few of the others, and the plan for the first of those.

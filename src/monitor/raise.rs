@@ -89,17 +89,17 @@ impl Raiser<'_> {
         if watch.moves.is_empty() {
             return;
         }
-        let (world, mut open_users) = (self.world, watch.open_before_moves());
+        let (world, mut open_count) = (self.world, watch.open_before_moves());
         let (invariant, mut moves) = (watch.invariant().clone(), std::mem::take(&mut watch.moves));
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
         moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
-            let (first, open_users_before, mut unwaived) = (&same[0], open_users, Vec::new());
+            let (first, open_count_before, mut unwaived) = (&same[0], open_count, Vec::new());
             for moved @ &Move { from, to, user, .. } in same {
                 let is_waived = world.waivers.covering(&invariant.name, user, to).is_some();
                 let was_waived = watch.waived.set(user, is_waived.then_some(to));
                 let (was_open, is_open) = (from.is_open() && !was_waived, to.is_open() && !is_waived);
-                open_users = (open_users + u64::from(is_open)).saturating_sub(was_open.into());
+                open_count = (open_count + u64::from(is_open)).saturating_sub(was_open.into());
                 unwaived.extend((was_open || is_open).then_some(moved));
             }
             let waived_count = (same.len() - unwaived.len()) as u64;
@@ -111,8 +111,8 @@ impl Raiser<'_> {
                 to: first.to,
                 user_count: same.len() as u64,
                 users: same.iter().map(|moved| world.user_name(moved.user).into()).collect(),
-                open_users,
-                open_users_before,
+                open_count,
+                open_count_before,
                 waived_count,
                 unwaived_users: unwaived.iter().map(|moved| world.user_name(moved.user).into()).collect(),
                 unwaived_plan: unwaived.first().and_then(|moved| watch.plan_after(world, moved)).unwrap_or_default(),
@@ -149,7 +149,7 @@ impl Raiser<'_> {
 
     /// Brings the watch's waived users up to date, and gives those for whom that changes something.
     fn cover_anew(&self, watch: &mut Watch, users: impl Iterator<Item = UserId>) -> Transition {
-        let (world, invariant, open_users_before) = (self.world, watch.invariant().clone(), watch.counts().open());
+        let (world, invariant, open_count_before) = (self.world, watch.invariant().clone(), watch.counts().open());
         let mut changed: Vec<_> = users.filter_map(|user| Some((watch.verdict(user)?, user))).collect();
         changed.retain(|&(verdict, user)| {
             let is_waived = world.waivers.covering(&invariant.name, user, verdict).is_some();
@@ -164,8 +164,8 @@ impl Raiser<'_> {
             to: worst,
             user_count: changed.len() as u64,
             users: changed.iter().map(|(_, user)| world.user_name(*user).into()).collect(),
-            open_users: watch.counts().open(),
-            open_users_before,
+            open_count: watch.counts().open(),
+            open_count_before,
             plan: changed.first().and_then(|(_, user)| watch.plan(world, *user)).unwrap_or_default(),
             ..Transition::default()
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Alert, Budgets, Monitor, USERS_SHOWN, Work, trigger};
+use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, Work, trigger};
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{Body, Effect, Entry, Event, Fact, Op, Outcome, Refusal, UserId, World};
@@ -30,8 +30,8 @@ pub struct Forecast {
     pub outcomes: Vec<Outcome>,
     /// The `verdict` alerts, with only their first users.
     pub alerts: Vec<Alert>,
-    /// The `waiver` alerts of findings that would count again.
-    pub lapses: Vec<Alert>,
+    /// The `invariant` alerts, and the `waiver` alerts of findings that would count again.
+    pub other_alerts: Vec<Alert>,
     /// The verdicts that are `unknown` at the end, among the users whom the proposal can move.
     pub undecided: u64,
 }
@@ -119,11 +119,14 @@ impl Rehearsal {
         let mut analyse = |copy: &mut Monitor, body| {
             copy.analyse(&Entry { seq: copy.seq + 1, time, caller: caller.into(), body }, &mut raised)?;
             for mut alert in raised.drain(..) {
-                let list = if alert.transition().is_some() { &mut forecast.alerts } else { &mut forecast.lapses };
                 if let Some(moved) = alert.finding_mut() {
                     moved.users.truncate(USERS_SHOWN);
                     moved.users.shrink_to_fit();
-                    list.push(alert);
+                }
+                match alert.kind() {
+                    Kind::Verdict => forecast.alerts.push(alert),
+                    kind if kind == Kind::Invariant || alert.finding().is_some() => forecast.other_alerts.push(alert),
+                    _ => {}
                 }
             }
             Ok::<_, Refusal>(())

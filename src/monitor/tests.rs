@@ -434,10 +434,10 @@ fn a_waiver_covers_what_was_accepted_and_each_change_of_an_open_finding_alerts()
             }
             for finding in alerts.iter().filter_map(Alert::finding) {
                 let known = open.entry(finding.invariant.clone()).or_default();
-                assert_eq!(finding.open_users_before, *known, "seed {seed}, step {step}");
-                assert!(!finding.is_waived() || finding.open_users == *known, "seed {seed}, step {step}");
-                reopened += u64::from(finding.from != Verdict::Safe && finding.open_users > *known);
-                *known = finding.open_users;
+                assert_eq!(finding.open_count_before, *known, "seed {seed}, step {step}");
+                assert!(!finding.is_waived() || finding.open_count == *known, "seed {seed}, step {step}");
+                reopened += u64::from(finding.from != Verdict::Safe && finding.open_count > *known);
+                *known = finding.open_count;
             }
             for watch in bench.monitor.watches() {
                 let (name, mut wanted) = (&watch.invariant().name, Counts::default());

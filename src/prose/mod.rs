@@ -103,7 +103,7 @@ pub fn forecast(moved @ Transition { invariant, from, to, .. }: &Transition) -> 
 }
 
 pub fn terms(Waiver { owner, expires, reason, .. }: &Waiver) -> String {
-    format!("Accepted by {} until {expires:.0}: {}", printable(owner), printable(reason))
+    format!("Owned by {} until {expires:.0}: {}", printable(owner), printable(reason))
 }
 
 fn waiver_change(waiver: &Waiver, action: WaiverAction, finding: &Transition) -> String {
@@ -131,8 +131,8 @@ pub fn cause(alert: &Alert) -> String {
         (Some(cause), _) => return event(cause),
         (None, EntryKind::Settled) => return "a later try of the solver decides it".into(),
         (None, EntryKind::Policy) => "puts a policy in force",
-        (None, EntryKind::Registered) => "registers an invariant",
-        (None, EntryKind::Removed) => "removes an invariant",
+        (None, EntryKind::InvariantRegistered) => "registers an invariant",
+        (None, EntryKind::InvariantRemoved) => "removes an invariant",
         (None, EntryKind::Sync) => "syncs the state with a snapshot",
         (None, _) => "adds to the log",
     };

@@ -14,13 +14,13 @@ const HEADER: [&str; 12] = [
     "statement",
     "user",
     "verdict",
-    "steps",
+    "plan_steps",
     "plan",
-    "waiver",
+    "waiver_id",
     "waiver_owner",
     "waiver_reason",
     "waiver_expires",
-    "as_of_entry",
+    "seq",
 ];
 const STEPS_SHOWN: usize = 40;
 /// Excel holds 32,767 characters in a cell, and spills the rest into the next row.

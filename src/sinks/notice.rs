@@ -105,8 +105,8 @@ impl Notice {
 
     pub fn activity(&self) -> Activity {
         match self.transition() {
-            Some(moved) if moved.open_users == 0 => Activity::Close,
-            Some(moved) if moved.open_users_before > 0 => Activity::Update,
+            Some(moved) if moved.open_count == 0 => Activity::Close,
+            Some(moved) if moved.open_count_before > 0 => Activity::Update,
             _ => Activity::Open,
         }
     }
@@ -191,7 +191,7 @@ pub fn sample() -> Notice {
         to: Verdict::Reachable,
         user_count: 1,
         users: vec!["sample-user".into()],
-        open_users: 1,
+        open_count: 1,
         plan: vec![step],
         ..Transition::default()
     };

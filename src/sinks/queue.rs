@@ -39,9 +39,9 @@ impl Cursor {
         self.end_bursts(alert.time, due);
         let Some(alert) = alert.without_waived() else { return };
         if let Some(moved) = alert.finding().filter(|_| config.r#type == SinkType::Alertmanager) {
-            if moved.open_users == 0 {
+            if moved.open_count == 0 {
                 self.latest.remove(&moved.invariant);
-            } else if moved.to.is_open() && moved.open_users >= moved.open_users_before {
+            } else if moved.to.is_open() && moved.open_count >= moved.open_count_before {
                 self.latest.insert(moved.invariant.clone(), alert.id);
             }
         }

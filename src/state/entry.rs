@@ -54,27 +54,27 @@ pub enum Body {
 pub enum EntryKind {
     Event,
     Policy,
-    Registered,
-    Removed,
+    InvariantRegistered,
+    InvariantRemoved,
     Settled,
     Silence,
     Sync,
-    Waiver,
-    Expired,
-    Revoked,
+    WaiverGranted,
+    WaiverExpired,
+    WaiverRevoked,
 }
 
 crate::words::spelled!(EntryKind {
     Event = "event",
     Policy = "policy",
-    Registered = "registered",
-    Removed = "removed",
+    InvariantRegistered = "invariant_registered",
+    InvariantRemoved = "invariant_removed",
     Settled = "settled",
     Silence = "silence",
     Sync = "sync",
-    Waiver = "waiver",
-    Expired = "expired",
-    Revoked = "revoked",
+    WaiverGranted = "waiver_granted",
+    WaiverExpired = "waiver_expired",
+    WaiverRevoked = "waiver_revoked",
 });
 
 impl Entry {
@@ -83,13 +83,13 @@ impl Entry {
             Body::Event(..) => EntryKind::Event,
             Body::Policy(_) => EntryKind::Policy,
             Body::Sync(_) => EntryKind::Sync,
-            Body::Register { .. } => EntryKind::Registered,
-            Body::Unregister { .. } => EntryKind::Removed,
+            Body::Register { .. } => EntryKind::InvariantRegistered,
+            Body::Unregister { .. } => EntryKind::InvariantRemoved,
             Body::Settlement { .. } => EntryKind::Settled,
             Body::Silence { .. } => EntryKind::Silence,
-            Body::Waive(_) => EntryKind::Waiver,
-            Body::EndWaiver { is_expired: true, .. } => EntryKind::Expired,
-            Body::EndWaiver { .. } => EntryKind::Revoked,
+            Body::Waive(_) => EntryKind::WaiverGranted,
+            Body::EndWaiver { is_expired: true, .. } => EntryKind::WaiverExpired,
+            Body::EndWaiver { .. } => EntryKind::WaiverRevoked,
         }
     }
 

@@ -68,7 +68,11 @@ fn a_folder_whose_last_frame_was_altered_is_refused_and_verify_still_names_the_e
     let (folder, store) = filled();
     alter(&store, b'e', 4);
     drop(store);
+    // sled's threads may hold its lock a little longer.
+    let released = || std::fs::File::open(folder.path().join("log/db")).unwrap().lock().unwrap();
+    released();
     assert_eq!(verify_folder(folder.path(), None).unwrap().first_bad_seq, Some(5));
+    released();
     assert!(matches!(Store::open(folder.path()), Err(StoreError::Damaged { .. })));
 }
 

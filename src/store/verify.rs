@@ -92,7 +92,7 @@ impl From<Verification> for v1::VerifyResponse {
     fn from(found: Verification) -> Self {
         Self {
             head: Some(found.log.into()),
-            alerts: Some(found.alerts.into()),
+            alert_head: Some(found.alerts.into()),
             fault: found.fault.unwrap_or_default(),
             first_bad_seq: found.first_bad_seq.unwrap_or_default(),
         }

@@ -11,12 +11,12 @@ impl From<Transition> for VerdictChange {
         Self {
             invariant: moved.invariant,
             statement: moved.statement,
-            before: moved.from.number(),
-            after: moved.to.number(),
+            from_verdict: moved.from.number(),
+            to_verdict: moved.to.number(),
             user_count: moved.user_count,
             users: moved.users,
-            open_users: moved.open_users,
-            open_users_before: moved.open_users_before,
+            open_count: moved.open_count,
+            open_count_before: moved.open_count_before,
             waived_count: moved.waived_count,
             unwaived_users: moved.unwaived_users,
             unwaived_plan: each(moved.unwaived_plan),
@@ -32,12 +32,12 @@ impl TryFrom<VerdictChange> for Transition {
         Ok(Self {
             invariant: change.invariant,
             statement: change.statement,
-            from: Verdict::from_number(change.before)?,
-            to: Verdict::from_number(change.after)?,
+            from: Verdict::from_number(change.from_verdict)?,
+            to: Verdict::from_number(change.to_verdict)?,
             user_count: change.user_count,
             users: change.users,
-            open_users: change.open_users,
-            open_users_before: change.open_users_before,
+            open_count: change.open_count,
+            open_count_before: change.open_count_before,
             waived_count: change.waived_count,
             unwaived_users: change.unwaived_users,
             unwaived_plan: all(change.unwaived_plan)?,
@@ -56,7 +56,7 @@ impl From<Alert> for v1::Alert {
                 finding: Some(finding.into()),
             }),
             Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
-            Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silent { source, seconds }),
+            Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silence { source, seconds }),
             Detail::Drift { change_count, changes } => {
                 Kind::Drift(alert::Drift { change_count, changes: each(changes) })
             }
@@ -84,7 +84,7 @@ impl TryFrom<v1::Alert> for Alert {
                 finding: finding.ok_or(Malformed("finding"))?.try_into()?,
             },
             Kind::Unauthorized(_) => Detail::Unauthorized,
-            Kind::Silence(v1::entry::Silent { source, seconds }) => Detail::Silence { source, seconds },
+            Kind::Silence(v1::entry::Silence { source, seconds }) => Detail::Silence { source, seconds },
             Kind::Drift(alert::Drift { change_count, changes }) => {
                 Detail::Drift { change_count, changes: all(changes)? }
             }

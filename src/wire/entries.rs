@@ -1,6 +1,6 @@
 //! Events, steps and log entries.
 
-use super::v1::entry::{self, Judged, Registered, Settled, Silent};
+use super::v1::entry::{self, Judged, Registered, Settled, Silence};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
 use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
@@ -86,14 +86,16 @@ impl From<Entry> for v1::Entry {
                 entry::Body::Event(Judged { event: Some(event.into()), outcome: outcome.number(), sent_as })
             }
             Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
-            Body::Register { name, statement } => entry::Body::Registered(Registered { name, statement }),
-            Body::Unregister { name } => entry::Body::Removed(name),
-            Body::Waive(waiver) => entry::Body::Waiver((*waiver).clone().into()),
+            Body::Register { name, statement } => {
+                entry::Body::InvariantRegistered(Registered { name, declaration: statement })
+            }
+            Body::Unregister { name } => entry::Body::InvariantRemoved(name),
+            Body::Waive(waiver) => entry::Body::WaiverGranted((*waiver).clone().into()),
             Body::EndWaiver { id, is_expired } => {
                 entry::Body::WaiverEnded(entry::WaiverEnded { id, expired: is_expired })
             }
-            Body::Sync(changes) => entry::Body::Synced(entry::Synced { changes: each(changes) }),
-            Body::Silence { source, seconds } => entry::Body::Silent(Silent { source, seconds }),
+            Body::Sync(changes) => entry::Body::Sync(entry::Sync { changes: each(changes) }),
+            Body::Silence { source, seconds } => entry::Body::Silence(Silence { source, seconds }),
             Body::Settlement { invariant, user, verdict } => {
                 entry::Body::Settled(Settled { invariant, user, verdict: verdict.number() })
             }
@@ -113,12 +115,14 @@ impl TryFrom<v1::Entry> for Entry {
                 Body::Event(event, Outcome::from_number(outcome)?)
             }
             entry::Body::Policy(policy) => Body::Policy(policy.into()),
-            entry::Body::Registered(Registered { name, statement }) => Body::Register { name, statement },
-            entry::Body::Removed(name) => Body::Unregister { name },
-            entry::Body::Waiver(waiver) => Body::Waive(Waiver::try_from(waiver)?.into()),
+            entry::Body::InvariantRegistered(Registered { name, declaration: statement }) => {
+                Body::Register { name, statement }
+            }
+            entry::Body::InvariantRemoved(name) => Body::Unregister { name },
+            entry::Body::WaiverGranted(waiver) => Body::Waive(Waiver::try_from(waiver)?.into()),
             entry::Body::WaiverEnded(ended) => Body::EndWaiver { id: ended.id, is_expired: ended.expired },
-            entry::Body::Synced(synced) => Body::Sync(all(synced.changes)?),
-            entry::Body::Silent(Silent { source, seconds }) => Body::Silence { source, seconds },
+            entry::Body::Sync(synced) => Body::Sync(all(synced.changes)?),
+            entry::Body::Silence(Silence { source, seconds }) => Body::Silence { source, seconds },
             entry::Body::Settled(Settled { invariant, user, verdict }) => {
                 Body::Settlement { invariant, user, verdict: Verdict::from_number(verdict)? }
             }

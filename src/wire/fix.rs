@@ -9,7 +9,7 @@ impl From<Fix> for v1::Fix {
     fn from(Fix { edits, is_proven, is_minimal, losses, losses_are_complete, removals }: Fix) -> Self {
         let edit = |Edit { rule, file, line, range, replacement, before, after, rule_count }| {
             let (start, end) = (range.start as u32, range.end as u32);
-            fix::Edit { rule, file, line, start, end, replacement, before, after, rule_count }
+            fix::Edit { rule, file_index: file, line, start, end, replacement, before, after, rule_count }
         };
         let removal = |Removal { invariant, users, changes, verdict, worsens }| fix::Removal {
             invariant,
@@ -38,15 +38,8 @@ impl TryFrom<v1::Fix> for Fix {
     fn try_from(
         v1::Fix { edits, proven, minimal, losses, losses_complete, removals }: v1::Fix,
     ) -> Result<Self, Malformed> {
-        let edit = |fix::Edit { rule, file, line, start, end, replacement, before, after, rule_count }| Edit {
-            rule,
-            file,
-            line,
-            range: start as usize..end as usize,
-            replacement,
-            before,
-            after,
-            rule_count,
+        let edit = |fix::Edit { rule, file_index: file, line, start, end, replacement, before, after, rule_count }| {
+            Edit { rule, file, line, range: start as usize..end as usize, replacement, before, after, rule_count }
         };
         let removal = |fix::Removal { invariant, users, changes, verdict, worsens }| {
             Ok(Removal { invariant, users, changes: all(changes)?, verdict: Verdict::from_number(verdict)?, worsens })

@@ -89,7 +89,7 @@ impl Serialize for Json<'_, Waiver> {
 fn put_finding<M: SerializeMap>(map: &mut M, moved: &Transition) -> Result<(), M::Error> {
     map.serialize_entry("user_count", &moved.user_count)?;
     map.serialize_entry("users", &moved.users[..moved.users.len().min(USERS_SHOWN)])?;
-    map.serialize_entry("open_users", &moved.open_users)?;
+    map.serialize_entry("open_count", &moved.open_count)?;
     if moved.waived_count > 0 {
         map.serialize_entry("waived_count", &moved.waived_count)?;
         map.serialize_entry("unwaived_users", &moved.unwaived_users)?;
@@ -142,7 +142,7 @@ impl Serialize for Json<'_, Entry> {
                 map.serialize_entry("files", &sources.iter().map(|source| &source.name).collect::<Vec<_>>())?;
             }
             Body::Register { name, statement } => {
-                put_texts(&mut map, &[("invariant", name), ("statement", statement)])?;
+                put_texts(&mut map, &[("invariant", name), ("declaration", statement)])?;
             }
             Body::Silence { source, seconds } => {
                 map.serialize_entry("source", source)?;
@@ -290,7 +290,7 @@ impl Fields<'_> {
         };
         Ok(Change {
             op: match &*text("op", self.op)? {
-                "" => return Err("`op` is missing".into()),
+                "" => return Err("`op` is missing; for another system's log, give --format".into()),
                 "replace" if self.values.is_none() => return Err("`replace` needs `values`, which may be `[]`".into()),
                 op => op.parse().map_err(|error| format!("`op`: {error}"))?,
             },

@@ -52,7 +52,9 @@ numbered!(Op as "op": Add, Delete, Assign, Remove, Create, Drop, Replace, Stale)
 numbered!(Outcome as "outcome": Invalid, Duplicate, Redundant, Recorded, Denied, Unmodelled, Authorized, Unauthorized);
 numbered!(Verdict as "verdict": Safe, Reachable, Violated, Unknown, Withdrawn);
 numbered!(Severity as "severity": Low, Medium, High, Critical);
-numbered!(EntryKind as "cause": Event, Policy, Registered, Removed, Settled, Silence, Sync, Waiver, Expired, Revoked);
+numbered!(EntryKind as "cause":
+    Event, Policy, InvariantRegistered, InvariantRemoved, Settled, Silence, Sync, WaiverGranted, WaiverExpired, WaiverRevoked
+);
 numbered!(WaiverAction as "action": Granted, Expired, Revoked, Lapsed);
 
 /// The event with its names in their normal form, or why it is invalid.

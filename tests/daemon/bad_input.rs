@@ -64,9 +64,9 @@ fn a_port_or_a_folder_in_use_gets_one_message() {
 
 #[test]
 fn an_unreachable_daemon_gets_one_message() {
-    // The near end of a connection keeps a port on which nothing listens, so no other test can be given it.
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let held = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    // Bound and not listening, so it refuses, and no other test can be given its port.
+    let held = tokio::net::TcpSocket::new_v4().unwrap();
+    held.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     for command in ["status", "alerts", "ingest main.policy", "reload", "verify"] {
         let ran = Site::new("").run(&format!("{command} --server http://{}", held.local_addr().unwrap()));
         assert_eq!(ran.refuses("cannot reach the daemon").says("reachd serve").err.lines().count(), 1);

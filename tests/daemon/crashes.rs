@@ -67,6 +67,12 @@ async fn a_hundred_kills_under_load_lose_nothing() {
         }
         let daemon = site.serve("--budget-ms 60000");
         let mut client = daemon.client().await;
+        if round == 0 {
+            // On a slow disk no round may last long enough for a receipt or an alert.
+            let first = membership("first", v1::Op::Assign, "first");
+            receipts.extend(Feed::open(&mut client).await.unwrap().send(vec![first]).await.unwrap());
+            seen = alerts(&mut client).await;
+        }
         let loading = tokio::spawn(load(client.clone(), round));
         let watching = tokio::spawn(watch(client.clone(), seen.last().map_or(0, |alert| alert.id)));
         tokio::time::sleep(Duration::from_millis(random.u64(..60))).await;

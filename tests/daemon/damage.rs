@@ -112,7 +112,7 @@ fn a_first_start_that_was_cut_short_is_made_again() {
     for leftovers in [&["lock"][..], &["lock", "log/conf"], &["lock", "last-entry", "log/conf", "log/db"]] {
         let site = Site::new(ROOMS);
         leftovers.iter().for_each(|file| site.write(&format!("data/{file}"), ""));
-        assert_eq!(site.serve("").table("log", "kind"), ["policy"]);
+        assert_eq!(site.serve("--budget-ms 60000").table("log", "kind"), ["policy"]);
     }
 }
 

@@ -45,7 +45,7 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
 
 #[test]
 fn keycloak() {
-    let arguments = "keycloak.jsonl --format keycloak --export realm.json";
+    let arguments = "keycloak.jsonl --format keycloak --imported realm.json";
     let ann = tells_the_story(arguments, "1 record: failed operation", "keycloak k2 u-9 2026-01-05T09:30:02Z");
     assert!(
         ["approver", "ledger/pay", "ledger/read"].iter().all(|role| ann.contains(role)) && !ann.contains("Sales"),

@@ -29,7 +29,7 @@ fn admin_event(operation: &str, path: &str, body: Value) -> Value {
 
 #[test]
 fn keycloak_events_meet_an_imported_realm() {
-    const FLAGS: &str = "keycloak --export realm.json";
+    const FLAGS: &str = "keycloak --imported realm.json";
     let site = fixtures();
     let realm = site.read("realm.json").replace(r#""realm": "shop","#, r#""realm": "shop", "defaultRoles": ["lead"],"#);
     site.write("realm.json", realm);
@@ -50,7 +50,7 @@ fn keycloak_events_meet_an_imported_realm() {
     let unknown_defaults = admin_event("CREATE", "users/u-8", json!({"username": "di"}));
     assert_eq!(feed(&daemon, "keycloak", unknown_defaults), ["stale"]);
     site.write("users", r#"{"realm": "shop", "users": []}"#);
-    daemon.run("ingest log --format keycloak --export users").refuses("REALM-realm.json");
+    daemon.run("ingest log --format keycloak --imported users").refuses("REALM-realm.json");
 
     let mut unknown_path = admin_event("UPDATE", "elsewhere/g-3", json!({}));
     unknown_path["resourceType"] = "GROUP_MEMBERSHIP".into();
@@ -157,10 +157,10 @@ fn computers_in_ldif_stay_out_until_a_user_takes_their_name() {
     let join = |verb, cn| format!("dn: cn=staff\nchangetype: modify\n{verb}: member\nmember: cn={cn}\n\n");
     let rename = "dn: cn=pc2\nchangetype: modrdn\nnewrdn: cn=pc3\n\n";
     let computers = join("add", "pc1") + &add("pc2", "computer") + rename + &join("replace", "pc3");
-    assert_eq!(feed(&daemon, "ldif --export export", &computers), [""; 0]);
+    assert_eq!(feed(&daemon, "ldif --imported export", &computers), [""; 0]);
     assert_eq!(daemon.table("verdicts", "user"), ["ann"]);
     let reused = computers + &add("pc1", "person") + &join("add", "pc1");
-    assert_eq!(feed(&daemon, "ldif --export export", reused), ["unauthorized", "verdict violated [cn=pc1]"]);
+    assert_eq!(feed(&daemon, "ldif --imported export", reused), ["unauthorized", "verdict violated [cn=pc1]"]);
 }
 
 #[test]
@@ -169,6 +169,6 @@ fn computers_in_windows_events_are_known_by_their_sids() {
     let join = |dn, number| json!({"EventID": 4728, "MemberName": dn, "MemberSid": format!("S-1-5-21-7-{number}"), "TargetSid": "S-1-5-21-7-2001"});
     let created = json!({"EventID": 4741, "TargetSid": "S-1-5-21-7-1002"});
     let records = json!([join("CN=pc1", 1001), created, join("CN=pc2", 1002), join("CN=pc1", 1003)]);
-    assert_eq!(feed(&daemon, "windows --export export", records), ["unauthorized", "verdict violated [cn=pc1]"]);
+    assert_eq!(feed(&daemon, "windows --imported export", records), ["unauthorized", "verdict violated [cn=pc1]"]);
     assert!(user(&daemon, "\"cn=pc1\"").contains("S-1-5-21-7-1003"));
 }

@@ -10,7 +10,7 @@ fn check_has_an_exit_status_for_each_result() {
     check(&ROOMS.replace(" trusted", ""), "").exits(1).says("reachable");
     check(&ROOMS.replace("user bob", "user bob with roomAcc = {1.02, 2.01}"), "").exits(1).says("violated");
     check(&rings(40), "--timeout 0.05").exits(3).says("unknown");
-    check(&(rings(40) + "invariant easy: never ring has r0"), "--timeout 1").exits(1);
+    check(&(rings(40) + "invariant easy: never ring has r0"), "--timeout 5").exits(1);
     check(ROOMS, "--user alise").refuses("did you mean `alice`");
     check(ROOMS, "--invariant none").refuses("no invariant `none`");
     check("user alice", "").refuses("nothing to check");

@@ -64,7 +64,8 @@ fn metrics_count_what_happened_and_name_no_user() {
         assert_eq!(daemon.metric(series), f64::from(wanted), "{series}");
     }
     let failures = r#"reachd_sink_failures_total{sink="down"}"#;
-    for series in ["reachd_solver_calls_total", "reachd_solver_seconds_total", "reachd_sync_seconds_count", failures] {
+    for series in ["reachd_solver_calls_total", "reachd_solver_seconds_total", "reachd_commit_seconds_count", failures]
+    {
         assert!(daemon.metric(series) > 0.0, "{series}");
     }
     assert!(daemon.metric(r#"reachd_source_age_seconds{source="hr"}"#) >= 0.0);

@@ -101,6 +101,8 @@ fn names_stay_text_in_pages_and_spreadsheets() {
     let users: String = names.iter().map(|name| format!("user {} in G1\n", serde_json::json!(name))).collect();
     let daemon = Daemon::on(&format!("{ROOMS}{users}").replace("two-rooms", "\"-<b>\"").replace("G2", "\"<i>\""));
     let report = daemon.run("report --format csv").exits(0).out;
+    daemon.run("report --output r.CSV").exits(0);
+    assert_eq!(daemon.site.read("r.CSV"), report);
     let mut rows = csv::Reader::from_reader(report.as_bytes());
     let rows: Vec<_> = rows.records().map(Result::unwrap).collect();
     assert!(

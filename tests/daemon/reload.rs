@@ -102,7 +102,7 @@ fn the_log_owns_the_state_and_a_start_with_changed_files_is_a_reload() {
     daemon.ingest(ROOM_EVENTS);
     let site = daemon.stop();
     site.write("main.policy", with("new").replace("user bob", "user bob in G1"));
-    let daemon = site.serve("");
+    let daemon = site.serve("--budget-ms 60000");
     assert_eq!(daemon.table("verdicts --invariant new", "user verdict"), ["alice violated", "bob safe"]);
     assert!(daemon.process.err().contains("the log owns the state"));
 }

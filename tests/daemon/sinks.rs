@@ -89,14 +89,14 @@ fn a_finding_opens_with_its_first_user_and_closes_with_its_last() {
     daemon.ingest(events[2..].concat());
     daemon.drain();
     let sent = daemon.site.messages("file");
-    assert_eq!(columns(&sent, "activity open_users"), ["open 1", "update 2", "update 1", "close 0", "open 1"]);
+    assert_eq!(columns(&sent, "activity open_count"), ["open 1", "update 2", "update 1", "close 0", "open 1"]);
     assert!(sent.iter().all(|message| message["finding"].is_string() && message["finding"] == sent[0]["finding"]));
 }
 
 /// The ids of the alerts that a message tells of, where one actor's alerts follow each other.
 fn told_of(message: &Value) -> std::ops::RangeInclusive<u64> {
     let id = |key| message.get("id").unwrap_or(&message[key]).as_u64().unwrap();
-    id("first_alert")..=id("last_alert")
+    id("first_alert_id")..=id("last_alert_id")
 }
 
 #[test]

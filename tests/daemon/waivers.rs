@@ -41,7 +41,8 @@ fn a_waived_finding_keeps_its_verdict_is_counted_apart_and_pages_only_when_it_tu
 fn it_alerts_again_at_expiry_even_if_the_daemon_was_down_then() {
     let daemon = with_pager();
     daemon.ingest(ADMIT);
-    let expires = daemon.rows(&format!("{WAIVE} --user alice --expires 5s"))[0]["expires"].as_str().unwrap().to_owned();
+    let expires =
+        daemon.rows(&format!("{WAIVE} --user alice --expires 10s"))[0]["expires"].as_str().unwrap().to_owned();
     let site = daemon.stop();
     wait_until("the expiry", || jiff::Timestamp::now() > expires.parse().unwrap());
     let daemon = site.serve(WITH_SINKS);
@@ -50,8 +51,8 @@ fn it_alerts_again_at_expiry_even_if_the_daemon_was_down_then() {
     let alert = daemon.rows("alerts").pop().unwrap();
     assert_eq!((&alert["users"][0], alert["plan"].as_array().unwrap().len()), (&"alice".into(), 2));
 
-    daemon.run(&format!("{WAIVE} --user alice --expires 5s")).exits(0);
-    wait_until("an idle daemon's expiry", || daemon.table("log", "kind").last().unwrap() == "expired");
+    daemon.run(&format!("{WAIVE} --user alice --expires 10s")).exits(0);
+    wait_until("an idle daemon's expiry", || daemon.table("log", "kind").last().unwrap() == "waiver_expired");
 }
 
 #[test]
@@ -78,11 +79,15 @@ fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invaria
     daemon.run("waiver revoke 5").refuses("there is no waiver `5` in force");
     daemon.run(&waive).exits(0);
     site.write("next.policy", ROOMS.replace("never roomAcc has {1.02, 2.01}", "never roomAcc has 1.02"));
-    daemon.run("whatif --policy next.policy").exits(0).says("this would page: two-rooms is violated for alice");
+    daemon
+        .run("whatif --policy next.policy")
+        .exits(0)
+        .says("would edit the invariant")
+        .says("would end a waiver: two-rooms is violated for alice");
     site.write("main.policy", site.read("next.policy"));
     daemon.run("reload").exits(0);
     let actions = daemon.rows("alerts").into_iter().filter(|alert| alert["kind"] == "waiver").collect::<Vec<_>>();
-    assert_eq!(columns(&actions, "action open_users"), ["granted 0", "revoked 1", "granted 0", "lapsed 1"]);
+    assert_eq!(columns(&actions, "action open_count"), ["granted 0", "revoked 1", "granted 0", "lapsed 1"]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::grpc::{assert_fails, membership, v1};
 use crate::harness::{Daemon, Site, columns};
 use crate::samples::{COMPANY, COMPANY_EVENTS, ROOM_EVENTS, ROOMS, rings};
 
-const FIELDS: &str = "seq invariant from to user_count users open_users event_id";
+const FIELDS: &str = "seq invariant from to user_count users open_count event_id";
 
 impl Daemon {
     #[track_caller]

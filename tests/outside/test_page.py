@@ -8,6 +8,7 @@ import subprocess
 import pytest
 from conftest import ROOT, run
 from selenium import webdriver
+from selenium.common import WebDriverException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
@@ -78,7 +79,8 @@ def browser(tmp_path, monkeypatch):
 
 def wait_to_see(browser, words):
     text = "return document.querySelector('main')?.innerText ?? ''"
-    WebDriverWait(browser, 60, 0.05).until(lambda _: words in browser.execute_script(text))
+    # A script fails if its page is replaced meanwhile.
+    WebDriverWait(browser, 60, 0.05, [WebDriverException]).until(lambda _: words in browser.execute_script(text))
 
 
 def press(browser, *keys):

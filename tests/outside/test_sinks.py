@@ -76,7 +76,7 @@ def test_every_kind_of_message_is_valid_ocsf(site, tmp_path):
     assert len({message["metadata"]["uid"] for message in messages}) == len(messages)
     finding = next(x["finding"] for x in map(json.loads, lines(tmp_path / "json")) if x.get("invariant") == "two-rooms")
     life = [x for x in messages if x.get("finding_info", {}).get("uid") == finding]
-    assert [x["activity_id"] for x in life] == [1, 2, 3]
+    assert [x["activity_id"] for x in life] == [1, 2, 3, 1, 3]  # The waiver closes it again.
     assert life[0]["is_alert"] and not life[2].get("is_alert")
     assert life[0]["evidences"][0]["actor"]["user"]["name"] == "dora"
 

@@ -35,6 +35,11 @@ impl Filter {
                 .chain(group.map(|group| world.vocabulary.group_name(group).into()))
                 .collect()
         };
+        let user = nfc(&request.user);
+        // An empty answer to a typo would look like a clean record.
+        if !user.is_empty() && world.seen_user(&user).is_none() {
+            return Err(Error::not_found("user", &user, world.users.keys().map(|name| &**name)));
+        }
         Ok(Self {
             users: names(&request.user, &of_user),
             groups: names(&request.group, &of_group),

@@ -34,6 +34,9 @@ impl Service {
         let unknown = |name: &str| Error::not_found("invariant", name, world.invariants().map(|x| &*x.name));
         let invariants: Vec<_> =
             world.invariants_named(&request.invariants).map_err(unknown)?.into_iter().cloned().collect();
+        if invariants.is_empty() {
+            return Err(Error::BadRequest("there is nothing to fix: no invariant is watched".into()));
+        }
         let (sources, (_while_the_caller_waits, within)) = (world.policy.sources.clone(), self.budgets());
         let fix = tokio::select! {
             fix = self.blocking(move |_| Ok(search(&world, &invariants, time, &within))) => fix?,

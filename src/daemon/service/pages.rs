@@ -9,7 +9,7 @@ use http::header::{self, CONTENT_DISPOSITION, CONTENT_TYPE};
 use maud::Markup;
 use serde::Deserialize;
 
-use super::report::{FIX_TIME, PLAN_TIME, fix_for};
+use super::report::{PLAN_TIME, fix_for};
 use super::timeline::Wanted;
 use super::{Service, find_user};
 use crate::daemon::errors::Error;
@@ -125,7 +125,7 @@ fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     drop(monitor);
     let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));
     let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, Wanted { invariant: &name, ..Wanted::default() })?;
-    let fix = fix_for(world, watch, FIX_TIME, &within);
+    let fix = fix_for(world, watch, 4 * service.short_budget(), &within);
     Ok((
         name.to_string(),
         html::invariant(Site::Served, &mut Findings::new(world, watch, &budgets), fix.as_ref(), &timeline),
@@ -143,6 +143,9 @@ fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
 
 fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (invariant, user) = (nfc(&asked.invariant), nfc(&asked.user));
+    if !user.is_empty() && service.shared.monitor.read().world.seen_user(&user).is_none() {
+        return Err(Error::not_found("user", &user, std::iter::empty()));
+    }
     let wanted = Wanted { invariant: &invariant, user: &user, all_users: false };
     let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, wanted)?;
     let filter: Vec<_> =

@@ -15,10 +15,8 @@ use crate::wire::v1::{self, ReportFormat};
 
 /// For a plan that has to be found again.
 pub const PLAN_TIME: Duration = Duration::from_secs(2);
-/// For one invariant's fix. A report shares out the second among its invariants, but gives each at least the third.
-pub const FIX_TIME: Duration = Duration::from_secs(1);
+/// A report shares this out among its invariants' fixes, but gives each between one and sixteen short budgets.
 const ALL_FIXES_TIME: Duration = Duration::from_secs(20);
-const LEAST_FIX_TIME: Duration = Duration::from_millis(250);
 const CHANGES_IN_A_FILE: usize = 5000;
 
 /// `None` if every user is safe.
@@ -32,6 +30,10 @@ pub fn fix_for(
 }
 
 impl Service {
+    pub(super) fn short_budget(&self) -> Duration {
+        Duration::from_millis(self.shared.config.solver.budget_ms.into())
+    }
+
     pub(super) fn overview(&self, monitor: &Monitor) -> Overview {
         let head = self.shared.store.log.head();
         let mut invariants: Vec<_> =
@@ -63,7 +65,7 @@ impl Service {
                 return Ok(String::from_utf8_lossy(&bytes).into_owned());
             }
             let open = scene.watches.iter().filter(|watch| watch.verdicts().open() > 0).count().max(1);
-            let time = (ALL_FIXES_TIME / open as u32).clamp(LEAST_FIX_TIME, 4 * FIX_TIME);
+            let time = (ALL_FIXES_TIME / open as u32).clamp(service.short_budget(), 16 * service.short_budget());
             let fixes: Vec<_> = scene.watches.iter().map(|watch| fix_for(&scene.world, watch, time, &within)).collect();
             let history =
                 service.timeline(last_alert + 1, CHANGES_IN_A_FILE, Wanted { all_users: true, ..Wanted::default() })?;

@@ -49,16 +49,16 @@ impl Service {
             let forecast = rehearsal.run(jiff::Timestamp::now(), &caller.name, &patience);
             Ok((seq, forecast.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?.ok_or(Error::Stopping)?))
         };
-        let (seq, Forecast { outcomes, alerts, lapses, undecided }) = self.blocking(rehearse).await?;
+        let (seq, Forecast { outcomes, alerts, other_alerts, undecided }) = self.blocking(rehearse).await?;
         let mut judged = outcomes.into_iter();
         let outcomes =
             (0..total).filter_map(|at| if is_duplicate(at) { Some(Outcome::Duplicate) } else { judged.next() });
         Ok(v1::WhatIfResponse {
             seq,
             alerts: each(alerts),
-            lapses: each(lapses),
+            other_alerts: each(other_alerts),
             outcomes: outcomes.map(Numbered::number).collect(),
-            undecided,
+            unknown_count: undecided,
         })
     }
 }

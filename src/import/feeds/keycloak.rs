@@ -110,7 +110,7 @@ impl Call<'_> {
             ["clients", uuid] => {
                 let exported = realm.and_then(|realm| realm.clients.get(*uuid).cloned());
                 let Some(client) = exported.or_else(|| text(self.record, "details.clientId")) else {
-                    return vec![self.report("the client is known by its uuid alone; give the realm with --export")];
+                    return vec![self.report("the client is known by its uuid alone; give the realm with --imported")];
                 };
                 Some(client)
             }
@@ -145,8 +145,9 @@ impl Call<'_> {
             let roles = realm.with_parts(realm.default_roles.iter().cloned());
             changes.extend(roles.into_iter().map(|(attribute, value)| user.value(true, attribute, value)));
         } else {
-            changes
-                .push(self.report("the new user's default roles and groups are unknown; give the realm with --export"));
+            changes.push(
+                self.report("the new user's default roles and groups are unknown; give the realm with --imported"),
+            );
         }
         let rooted = |path: String| if path.starts_with('/') { path } else { format!("/{path}") };
         changes.extend(groups.into_iter().map(|path| user.member(true, rooted(path))));
@@ -177,7 +178,8 @@ impl Call<'_> {
             }
         }
         if exported.is_none() && self.options.attributes.is_empty() {
-            changes.push(self.report("the update may have removed attributes; name them with --export or --attribute"));
+            changes
+                .push(self.report("the update may have removed attributes; name them with --imported or --attribute"));
         }
         changes
     }

@@ -89,7 +89,8 @@ fn collect_names(holders: Vec<Holder>, names: &mut BTreeSet<String>) {
 impl Realm {
     /// Adds one file of an export.
     pub fn read(&mut self, text: &str) -> io::Result<()> {
-        let refuse = |why: String| io::Error::other(format!("{why}; --export takes a file that `kc.sh export` wrote"));
+        let refuse =
+            |why: String| io::Error::other(format!("{why}; --imported takes a file that `kc.sh export` wrote"));
         let export: Export = serde_json::from_str(text)
             .map_err(|error| refuse(format!("line {}: {}", error.line(), describe(&error))))?;
         export.realm.ok_or_else(|| refuse("it has no `realm`".into()))?;

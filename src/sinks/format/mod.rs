@@ -164,7 +164,7 @@ impl Abridged<'_> {
         let more = match &notice.content {
             Content::Alert(_) | Content::Reminder { .. } => json!(notice.alert().map(Json)),
             Content::Summary(x) => {
-                json!({"actor": x.actor, "count": x.count, "first_alert": x.first_alert, "last_alert": x.last_alert})
+                json!({"actor": x.actor, "count": x.count, "first_alert_id": x.first_alert, "last_alert_id": x.last_alert})
             }
             Content::Heartbeat(beat) => {
                 let sources: Vec<_> =
