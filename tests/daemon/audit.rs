@@ -42,12 +42,12 @@ fn the_log_is_filtered_by_user_group_actor_outcome_and_time() {
         ("--actor mallory", "5"),
         ("--outcome authorized", "2 3 4"),
         ("--after 3", "4 5"),
-        ("--user nobody", ""),
         (&format!("--since {}", times[4]), "5"),
         (&format!("--until {}", times[0]), "1"),
     ] {
         assert_eq!(daemon.table(&format!("log {filter}"), "seq").join(" "), wanted, "{filter}");
     }
+    daemon.run("log --user nobody").refuses("there is no user `nobody`");
     daemon.run("log").exits(0).says("anonymous  unauthorized: mallory assigns bob to group G2");
 }
 

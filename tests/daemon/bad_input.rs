@@ -1,7 +1,5 @@
 //! Files as other programs save them, and the usual mistakes.
 
-use std::net::TcpListener;
-
 use crate::harness::{Daemon, SERVE, Site, columns};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 

@@ -136,9 +136,10 @@ impl Service {
                 v1::moment::At::Time(time) => store.seq_at(crate::wire::time(Some(time))?)?.min(analysed),
             };
             if !(1..=analysed).contains(&seq) {
-                let began = store.entry(1)?.map(|first| format!(", at {:.0},", first.time)).unwrap_or_default();
+                let began =
+                    store.entry(1)?.map(|first| format!(", and began at {:.0}", first.time)).unwrap_or_default();
                 return Err(Error::OutOfRange(format!(
-                    "the log has no entry at that point; it runs from 1{began} to {analysed}"
+                    "the log has no entry at that point; it runs from 1 to {analysed}{began}"
                 )));
             }
             // The lock also keeps replays from running side by side.
