@@ -106,7 +106,7 @@ def as_entra(d: Directory) -> list[Path]:
 
     def group(n: int) -> Row:
         members = [{"@odata.type": "#microsoft.graph.user", "id": u.id} for u in d.members[n]]
-        members += [{"id": d.groups[n + 1]}] * (n % 10 == 0 and n > 200)
+        members += [{"id": d.groups[n + 1]}] if n % 10 == 0 and n > 200 else []
         owners = [{"id": d.random.choice(d.users).id}] * (n % 2 == 1 and n > 100)
         row: Row = {"id": d.groups[n], "displayName": f"g{n}", "groupTypes": [], "members": members, "owners": owners}
         if 50 <= n < 100:

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use parking_lot::RwLockWriteGuard;
+
 use super::{Shared, short_budgets};
 use crate::ids::IndexMap;
 use crate::monitor::{Alert, Counts, Monitor, Work};
@@ -14,6 +16,9 @@ use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
 const BATCH_TIME: Duration = Duration::from_millis(8);
+/// Behind by this many entries, the analyser gains more by fewer syncs than the alerts lose by waiting for them.
+const BACKLOG: u64 = 5_000;
+const BATCHES_IN_A_BACKLOG: usize = 12;
 /// A snapshot costs time by the user, so the entries between two grow with the users too.
 const SNAPSHOT_ENTRIES: u64 = 20_000;
 const SNAPSHOT_ENTRIES_PER_USER: u64 = 3;
@@ -63,7 +68,12 @@ pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger
         let is_last_pass = shared.writer.is_closed();
         let mut entries = store.entries(seq).peekable();
         while entries.peek().is_some() || !analyser.next.is_empty() {
-            let alerts = analyser.analyse(&mut entries)?;
+            let mut alerts = Vec::new();
+            for _ in 0..BATCHES_IN_A_BACKLOG {
+                if store.log.head().seq < analyser.analyse(&mut entries, &mut alerts)? + BACKLOG {
+                    break;
+                }
+            }
             seq = analyser.publish(alerts)?;
             analyser.snapshot(false);
         }
@@ -78,23 +88,28 @@ pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger
 }
 
 impl Analyser<'_> {
+    /// Holds the monitor for one batch, and gives its last entry.
     fn analyse(
         &mut self,
         entries: &mut impl Iterator<Item = Result<Entry, StoreError>>,
-    ) -> Result<Vec<Alert>, StoreError> {
-        let (mut monitor, mut alerts, began) = (self.shared.monitor.write(), Vec::new(), Instant::now());
+        alerts: &mut Vec<Alert>,
+    ) -> Result<u64, StoreError> {
+        let (mut monitor, began) = (self.shared.monitor.write(), Instant::now());
         while began.elapsed() < BATCH_TIME {
             if self.next.is_empty() {
                 entries.take(WARMED).try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
                 monitor.warm(self.next.make_contiguous());
             }
             let Some(entry) = self.next.pop_front() else { break };
-            monitor.analyse(&entry, &mut alerts).map_err(|error| self.shared.store.refused(entry.seq, &error))?;
+            monitor.analyse(&entry, alerts).map_err(|error| self.shared.store.refused(entry.seq, &error))?;
             if matches!(entry.body, Body::Policy(_)) {
                 self.policy_seq = entry.seq;
             }
         }
-        Ok(alerts)
+        let seq = monitor.seq;
+        // Readers who are waiting go first, or the next batch could shut them out.
+        RwLockWriteGuard::unlock_fair(monitor);
+        Ok(seq)
     }
 
     /// Stores the alerts, and only then lets anyone know of them.

@@ -109,9 +109,7 @@ impl Monitor {
     }
 
     pub fn ledger(&self) -> Ledger {
-        let users = || (0..self.world.users.len()).map(UserId::new);
-        let verdicts = |watch: &Watch| users().map(|user| watch.verdict(user).unwrap_or_default()).collect();
-        Ledger(self.watches.iter().map(|watch| (watch.invariant().name.clone(), verdicts(watch))).collect())
+        Ledger(self.watches.iter().map(|watch| (watch.invariant().name.clone(), watch.verdict_of_each())).collect())
     }
 
     /// Makes the analysis of these entries quicker.

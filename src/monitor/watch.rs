@@ -107,6 +107,15 @@ impl Watch {
         Some(self.atlas.region(self.place(user)?)?.verdict())
     }
 
+    /// By the users' ids. Those whom the invariant is not about are `safe`, or past the end.
+    pub fn verdict_of_each(&self) -> Vec<Verdict> {
+        let mut of_region = Vec::new();
+        self.atlas
+            .regions()
+            .for_each(|(id, region)| *crate::ids::slot(&mut of_region, usize::from(id)) = region.verdict());
+        self.places.iter().map(|place| of_region.get(usize::from(*place)).copied().unwrap_or_default()).collect()
+    }
+
     pub fn counts(&self) -> Counts {
         self.waived.set_apart(self.verdicts()).plus(self.elsewhere)
     }
