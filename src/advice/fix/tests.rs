@@ -16,10 +16,10 @@ fn text_after(world: &World, fix: &Fix) -> String {
 }
 
 /// Whether somebody is reachable, by exhaustive search. `None` if there are too many states.
-fn is_open(world: &World, invariant: &Invariant) -> Option<bool> {
+fn is_open(world: &World, invariant: &Invariant, most_states: usize) -> Option<bool> {
     let users = in_scope(world, invariant, &world.users_by_name());
     let verdicts: Option<Vec<_>> =
-        users.into_iter().map(|user| exhaustive::decide(world, invariant, user, 300)).collect();
+        users.into_iter().map(|user| exhaustive::decide(world, invariant, user, most_states)).collect();
     Some(verdicts?.iter().any(|(verdict, _)| *verdict == Verdict::Reachable))
 }
 
@@ -45,12 +45,16 @@ fn a_fix_is_sufficient_and_no_fewer_rules_would_do() {
     for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
         let (policy, invariant) = (&world.policy, &world.policy.invariants[seed as usize % 3]);
-        let Some(was_open) = is_open(&world, invariant) else { continue };
+        let Some(was_open) = is_open(&world, invariant, 300) else { continue };
         let fix = find_fix(&world, std::slice::from_ref(invariant), &|_| Budget::ample());
         assert!(fix.is_proven && fix.is_minimal && fix.edits.is_empty() != was_open, "seed {seed}");
 
         let after = World::from_text(&text_after(&world, &fix));
-        assert_eq!(is_open(&after, &after.policy.invariants[seed as usize % 3]), Some(false), "seed {seed}");
+        assert_eq!(
+            is_open(&after, &after.policy.invariants[seed as usize % 3], usize::MAX),
+            Some(false),
+            "seed {seed}"
+        );
         let mut statements = after.policy.rules.iter().map(|rule| after.policy.rule_text(rule));
         assert!(
             fix.edits.iter().flat_map(|edit| &edit.after).all(|x| statements.any(|read| same_rule(&read, x))),
@@ -65,7 +69,7 @@ fn a_fix_is_sufficient_and_no_fewer_rules_would_do() {
             let kept =
                 units.iter().filter(|unit| !dropped.contains(unit)).map(|(id, x)| policy.rule(*id).limited_to(&[*x]));
             let fewer = World { policy: Arc::new(policy.with_rules(kept.collect())), ..world.clone() };
-            assert_eq!(is_open(&fewer, invariant), Some(true), "seed {seed}: {dropped:?} would do");
+            assert_eq!(is_open(&fewer, invariant, usize::MAX), Some(true), "seed {seed}: {dropped:?} would do");
         }
         guarded += fix.edits.iter().filter(|edit| edit.after.concat().len() > edit.before.len()).count();
         several += usize::from(size > 1);
@@ -154,7 +158,7 @@ fn a_budget_that_ends_early_never_claims_too_much() {
             Budget::new(1 << 30, move || asked.fetch_add(1, Ordering::Relaxed) >= polls * percent as usize / 50)
         });
         let after = World::from_text(&text_after(&world, &fix));
-        assert!(!fix.is_proven || is_open(&after, &after.policy.invariants[0]) == Some(false), "{polls}");
+        assert!(!fix.is_proven || is_open(&after, &after.policy.invariants[0], usize::MAX) == Some(false), "{polls}");
         assert!(!fix.is_minimal || fix.edits.len() == 6, "{polls}");
         claims.insert((fix.is_proven, fix.is_minimal));
     }

@@ -1,9 +1,12 @@
+mod rehearsal;
+mod waivers;
+
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
 use crate::policy::Source;
-use crate::state::{Change, Event, Fact, Flip, Op, Step, Verdict, Waiver};
+use crate::state::{Change, Event, Fact, Flip, Op, Step, Verdict};
 use crate::testing::random::Author;
 use crate::testing::{self, exhaustive};
 
@@ -314,142 +317,4 @@ fn an_unknown_name_alerts_once_and_an_edit_of_an_invariant_always() {
     assert_eq!(kinds(bench.event(r#"{"op":"assign","user":"y","group":"Lost"}"#)), [""; 0]);
     assert_eq!(kinds(bench.policy(&format!("{TWO_WINGS} by HR"))), ["invariant"]);
     assert_eq!(kinds(bench.policy(&format!("{TWO_WINGS} by HR group Lost with key = east"))), ["verdict"]);
-}
-
-/// Aliases, replacements and actors make a rehearsal look up users whom no `user` field names.
-fn proposed_event(author: &mut Author) -> Event {
-    let mut event = author.event();
-    let other = format!("u{}", author.random.usize(..6));
-    match author.random.usize(..10) {
-        _ if event.request => event.actor = other,
-        0 => event.changes.push(Change { group: "G0".into(), values: vec![other], ..Change::on_user(Op::Replace, "") }),
-        1 => event.changes.push(Change { aka: vec!["u5".into()], ..Change::on_user(Op::Create, other) }),
-        2 => event.changes.push(Change::of_names("u5", "", "a", "v0", author.random.bool())),
-        _ => {}
-    }
-    event
-}
-
-fn waiver_entry(author: &mut Author, bench: &Bench) -> Body {
-    if let Some(waiver) = bench.writer.waivers.all().next().filter(|_| author.chance(30)) {
-        return Body::EndWaiver { id: waiver.id, is_expired: author.random.bool() };
-    }
-    let mut users: Vec<_> = bench.writer.live_users().map(|user| bench.writer.user_name(user).to_owned()).collect();
-    users.retain(|_| author.chance(60));
-    let (id, invariant) = (bench.monitor.seq + 1, format!("i{}", author.random.usize(..3)));
-    let (reason, owner, expires) = ("r".into(), "o".into(), jiff::Timestamp::MAX);
-    Body::Waive(Arc::new(Waiver { id, invariant, users, reason, owner, expires }))
-}
-
-#[test]
-fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
-    let (mut alerts_seen, mut narrowed) = (0, 0);
-    for seed in testing::seeds(80) {
-        let (mut author, mut bench) = (Author::new(seed), Bench::ample());
-        let mut lines = author.policy();
-        lines.extend((0..4).map(|n| author.user(&format!("bystander{n}"))));
-        bench.policy(&lines.join("\n"));
-        for step in 0..25 {
-            if author.chance(15) {
-                let waiver = waiver_entry(&mut author, &bench);
-                bench.log(waiver);
-            }
-            let new_policy = author.chance(15).then(|| {
-                edit(&mut author, &mut lines);
-                Arc::from([Source::new("test.policy", lines.join("\n"))])
-            });
-            let events: Vec<_> = (0..author.random.usize(1..4)).map(|_| proposed_event(&mut author)).collect();
-            let proposal = Proposal { policy: new_policy.clone(), events: events.clone() };
-            let (state, verdicts) = (bench.monitor.world.to_policy_text(), bench.verdicts());
-            let rehearsal = bench.monitor.rehearsal(proposal, bench.budgets.clone());
-            narrowed += usize::from(rehearsal.users() < bench.monitor.world.users.len());
-            let Ok(Some(forecast)) = rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample()) else {
-                continue;
-            };
-            assert_eq!((bench.monitor.world.to_policy_text(), bench.verdicts()), (state, verdicts));
-
-            let new_policy = new_policy.filter(|sources| *sources != bench.writer.policy.sources);
-            let mut foretold = &forecast.alerts[..];
-            for body in new_policy.map(Body::Policy).into_iter().chain(events.into_iter().map(event)) {
-                let before = from_scratch(&bench.writer);
-                let raised: Vec<_> = bench.log(body).into_iter().filter(|alert| alert.transition().is_some()).collect();
-                let these;
-                (these, foretold) = foretold.split_at(foretold.partition_point(|alert| alert.seq <= bench.monitor.seq));
-                assert_eq!(
-                    moves_in(these),
-                    moves_between(&before, &from_scratch(&bench.writer)),
-                    "seed {seed}, step {step}"
-                );
-                assert_plans_work(&bench.writer, these);
-                // Either may have come upon another plan.
-                let planless = |alert: &Alert| {
-                    let moved = Transition {
-                        plan: Vec::new(),
-                        unwaived_plan: Vec::new(),
-                        ..alert.transition().unwrap().clone()
-                    };
-                    Alert { detail: Detail::Verdict(moved), ..alert.clone() }
-                };
-                assert!(these.iter().map(planless).eq(raised.iter().map(planless)), "seed {seed}, step {step}");
-                alerts_seen += these.len();
-            }
-            assert_eq!(foretold, [], "seed {seed}, step {step}");
-        }
-    }
-    assert!(alerts_seen > 500 && narrowed > 500, "{alerts_seen} {narrowed}");
-}
-
-/// For each waiver in force: its invariant with what that forbade, and for each user whether a violation is covered.
-type Covers = BTreeMap<u64, (String, crate::policy::Condition, BTreeMap<String, bool>)>;
-
-#[test]
-fn a_waiver_covers_what_was_accepted_and_each_change_of_an_open_finding_alerts() {
-    let (mut waived_seen, mut reopened) = (0, 0);
-    for seed in testing::seeds(80) {
-        let (mut author, mut bench, mut covers) = (Author::new(seed), Bench::ample(), Covers::new());
-        let (mut lines, mut open) = (author.policy(), BTreeMap::<String, u64>::new());
-        for step in 0..50 {
-            let body = match step {
-                0 => policy(&lines.join("\n")),
-                _ if author.chance(20) => waiver_entry(&mut author, &bench),
-                _ => next_entry(&mut author, &mut lines),
-            };
-            let alerts = bench.log(body.clone());
-            if author.chance(10) {
-                bench.restart();
-            }
-            let (world, verdicts) = (&bench.writer, bench.verdicts());
-            match body {
-                Body::Waive(x) if let Some(invariant) = world.find_invariant(&x.invariant) => {
-                    let users = x.users.iter().map(|user| (user.clone(), true)).collect();
-                    covers.insert(x.id, (x.invariant.clone(), invariant.never.clone(), users));
-                }
-                Body::EndWaiver { id, .. } => _ = covers.remove(&id),
-                _ => {}
-            }
-            covers.retain(|_, (name, never, _)| world.find_invariant(name).is_some_and(|x| x.never == *never));
-            for (_, never, users) in covers.values_mut() {
-                users.retain(|name, _| world.find_user(name).is_some_and(|user| world.user_name(user) == name));
-                users.iter_mut().for_each(|(name, x)| *x &= world.view(world.find_user(name).unwrap()).meets(never));
-            }
-            for finding in alerts.iter().filter_map(Alert::finding) {
-                let known = open.entry(finding.invariant.clone()).or_default();
-                assert_eq!(finding.open_count_before, *known, "seed {seed}, step {step}");
-                assert!(!finding.is_waived() || finding.open_count == *known, "seed {seed}, step {step}");
-                reopened += u64::from(finding.from != Verdict::Safe && finding.open_count > *known);
-                *known = finding.open_count;
-            }
-            for watch in bench.monitor.watches() {
-                let (name, mut wanted) = (&watch.invariant().name, Counts::default());
-                for ((_, user), verdict) in verdicts.iter().filter(|((invariant, _), _)| invariant == name) {
-                    let mut cover = covers.values().filter(|x| x.0 == *name).filter_map(|(.., users)| users.get(user));
-                    wanted.add_user(*verdict, verdict.is_open() && cover.any(|x| *x || *verdict != Verdict::Violated));
-                }
-                assert_eq!(watch.counts(), wanted, "seed {seed}, step {step}");
-                assert_eq!(open.get(name).copied().unwrap_or(0), wanted.open(), "seed {seed}, step {step}");
-                waived_seen += wanted.waived;
-            }
-        }
-    }
-    assert!(waived_seen > 500 && reopened > 50, "{waived_seen} {reopened}");
 }
