@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -67,9 +67,9 @@ impl Fix {
         if invariants.is_empty() || world.users.is_empty() {
             return Err(format!("there is nothing to fix: {}", super::check::lack(&world)).into());
         }
-        let (began, bar) = (Instant::now(), output::progress(None, "{spinner} searching, {elapsed}"));
-        let left = |percent: u32| (self.timeout / 100 * percent).saturating_sub(began.elapsed());
-        let fix = find_fix(&world, &invariants, &|percent| clock::budget(left(percent), self.memory_mib));
+        let bar = output::progress(None, "{spinner} searching, {elapsed}");
+        let deadlines = clock::deadlines(self.timeout, |time| clock::budget(time, self.memory_mib));
+        let fix = find_fix(&world, &invariants, &deadlines);
         bar.finish_and_clear();
         self.print(&fix, &world.policy.sources, out)
     }

@@ -6,7 +6,7 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::config::Permission;
-use crate::state::Refusal;
+use crate::state::{Refusal, World};
 use crate::store::StoreError;
 use crate::text::{cite, shorten};
 
@@ -48,6 +48,10 @@ pub enum Error {
 impl Error {
     pub fn not_found<'a>(kind: &'static str, name: &str, known: impl Iterator<Item = &'a str>) -> Self {
         Self::NotFound { kind, name: name.into(), hint: crate::text::suggestion(name, known) }
+    }
+
+    pub fn no_invariant(world: &World, name: &str) -> Self {
+        Self::not_found("invariant", name, world.invariants().map(|invariant| &*invariant.name))
     }
 
     pub fn code_and_reason(&self) -> (Code, &'static str) {

@@ -19,8 +19,7 @@ impl Writer {
     /// The waiver's `id` is filled in, and its users are named by their first names.
     pub fn grant(&mut self, caller: &str, asked: Waiver, accepts_violations: bool) -> Result<Arc<Waiver>, Error> {
         let (world, name) = (&self.world, nfc(&asked.invariant));
-        let unknown = || Error::not_found("invariant", &name, world.invariants().map(|invariant| &*invariant.name));
-        let invariant = world.find_invariant(&name).ok_or_else(unknown)?;
+        let invariant = world.find_invariant(&name).ok_or_else(|| Error::no_invariant(world, &name))?;
         let users = asked.users.iter().map(|name| super::service::find_user(world, name));
         let users: Vec<_> = users.collect::<Result<IndexSet<_>, _>>()?.into_iter().collect();
         let about: IndexSet<_> = crate::monitor::in_scope(world, invariant, &users).into_iter().collect();

@@ -243,14 +243,7 @@ mod tests {
     use serde_json::Value;
 
     use super::*;
-
-    struct Trickle<'a>(&'a [u8]);
-
-    impl Read for Trickle<'_> {
-        fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-            self.0.read(&mut out[..1])
-        }
-    }
+    use crate::testing::Trickle;
 
     /// `line:n` for each record, with `!` for a bad one. How the bytes arrive must not matter.
     fn split(text: &str, pages: Pages) -> String {

@@ -22,3 +22,12 @@ pub fn cases() -> Vec<(String, String)> {
     cases.sort();
     cases
 }
+
+/// Gives one byte to each read.
+pub struct Trickle<'a>(pub &'a [u8]);
+
+impl std::io::Read for Trickle<'_> {
+    fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
+        self.0.read(&mut out[..1])
+    }
+}

@@ -228,14 +228,7 @@ impl<R: Read> Lines<R> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    struct Trickle<'a>(&'a [u8]);
-
-    impl Read for Trickle<'_> {
-        fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-            self.0.read(&mut out[..1])
-        }
-    }
+    use crate::testing::Trickle;
 
     fn lines(bytes: &[u8], assumed: Encoding) -> Vec<Option<String>> {
         let mut lines = Lines::new(Decoded::new(Trickle(bytes), assumed), 8);

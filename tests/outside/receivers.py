@@ -1,4 +1,4 @@
-"""What the tests of sinks and of deploy/ share: processes that end with the test, certificates, and waiting."""
+"""What several of these tests share: processes that end with the test, certificates, and waiting."""
 
 import json
 import re

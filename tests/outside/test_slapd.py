@@ -3,10 +3,10 @@
 import json
 import socket
 import subprocess
-import time
 
 import pytest
 from conftest import run
+from receivers import wait_for
 
 SUFFIX = "dc=example,dc=com"
 ADMIN = f"cn=admin,{SUFFIX}"
@@ -37,14 +37,6 @@ def group(cn, uid):
 
 def join(cn, rdn):
     return f"dn: cn={cn},{SUFFIX}\nchangetype: modify\nadd: member\nmember: {rdn},{SUFFIX}\n\n"
-
-
-def wait_for(look):
-    deadline = time.monotonic() + 120
-    while not (found := look()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.1)
-    return found
 
 
 @pytest.fixture

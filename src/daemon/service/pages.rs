@@ -120,7 +120,7 @@ fn overview(service: &Service, _: &Asked, _: &Within) -> Page {
 
 fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let (name, monitor) = (nfc(&asked.name), service.shared.monitor.read());
-    let unknown = || Error::not_found("invariant", &name, monitor.world.invariants().map(|invariant| &*invariant.name));
+    let unknown = || Error::no_invariant(&monitor.world, &name);
     let scene = Scene::of(&monitor, [monitor.watch(&name).ok_or_else(unknown)?], &monitor.world.seen_users());
     drop(monitor);
     let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::timeline::Wanted;
-use super::{Outlet, RESPONSE_BYTES, Service, fix};
-use crate::advice::Fix;
+use super::{Outlet, RESPONSE_BYTES, Service};
+use crate::advice::{Fix, find_fix};
+use crate::clock::deadlines;
 use crate::daemon::errors::Error;
 use crate::monitor::{Monitor, Watch};
 use crate::reach::Budget;
@@ -26,7 +27,8 @@ pub fn fix_for(
     time: Duration,
     within: &(impl Fn(Duration) -> Budget + Sync),
 ) -> Option<Fix> {
-    (watch.verdicts().open() > 0).then(|| fix::search(world, std::slice::from_ref(watch.invariant()), time, within))
+    (watch.verdicts().open() > 0)
+        .then(|| find_fix(world, std::slice::from_ref(watch.invariant()), &deadlines(time, within)))
 }
 
 impl Service {

@@ -178,7 +178,7 @@ impl Service {
         let mut invariants: Vec<_> =
             world.invariants().enumerate().filter(|(_, x)| wanted.is_empty() || x.name == wanted).collect();
         if invariants.is_empty() && !wanted.is_empty() {
-            return Err(Error::not_found("invariant", &wanted, world.invariants().map(|invariant| &*invariant.name)));
+            return Err(Error::no_invariant(world, &wanted));
         }
         let users = match &*nfc(&request.user) {
             "" => self.order(world),
