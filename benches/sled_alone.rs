@@ -23,7 +23,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let records = given.map_or(Ok(RECORDS), |word| word.parse())?;
 
     let folder = tempfile::tempdir()?;
-    let db = sled::Config::new().path(folder.path()).cache_capacity(CACHE_BYTES).open()?;
+    let db = sled::Config::new()
+        .path(folder.path())
+        .cache_capacity(CACHE_BYTES)
+        .open()?;
     let file = File::open(folder.path().join("db"))?;
     // Random, so that no layer below can compress them, and made before the clock starts.
     let mut bytes = vec![0; records * RECORD_BYTES];
@@ -40,6 +43,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         // sled's flush alone does not reach the drive.
         file.sync_data()?;
     }
-    writeln!(io::stdout(), "{:.0} events a second", records as f64 / began.elapsed().as_secs_f64())?;
+    writeln!(
+        io::stdout(),
+        "{:.0} events a second",
+        records as f64 / began.elapsed().as_secs_f64()
+    )?;
     Ok(())
 }

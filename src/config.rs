@@ -112,17 +112,25 @@ impl Default for Config {
 
 impl Default for Log {
     fn default() -> Self {
-        Self { format: LogFormat::Text, level: LogLevel::Info }
+        Self {
+            format: LogFormat::Text,
+            level: LogLevel::Info,
+        }
     }
 }
 
 impl Default for Solver {
     fn default() -> Self {
-        Self { budget_ms: 250, memory_mib: limits::SOLVER_MEMORY_MIB }
+        Self {
+            budget_ms: 250,
+            memory_mib: limits::SOLVER_MEMORY_MIB,
+        }
     }
 }
 
-fn one_or_many<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<PathBuf>, D::Error> {
+fn one_or_many<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Vec<PathBuf>, D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "a path, or a list of paths")]
     enum Paths {
@@ -140,16 +148,26 @@ pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, String> {
     let text = read_file(path, Encoding::default(), FILE_BYTES)
         .map_err(|error| crate::files::Unreadable::at(path)(error).to_string())?;
     toml::from_str(&text).map_err(|error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        let message =
-            format!("{}:{}: {}", path.display(), 1 + before.matches('\n').count(), without_value(error.message()));
+        let before = error
+            .span()
+            .and_then(|span| text.get(..span.start))
+            .unwrap_or_default();
+        let message = format!(
+            "{}:{}: {}",
+            path.display(),
+            1 + before.matches('\n').count(),
+            without_value(error.message())
+        );
         printable(&message).into_owned()
     })
 }
 
 /// serde quotes a string that has the wrong type.
 fn without_value(message: &str) -> String {
-    match (message.split_once("string \""), message.rsplit_once("\", expected")) {
+    match (
+        message.split_once("string \""),
+        message.rsplit_once("\", expected"),
+    ) {
         (Some((before, _)), Some((_, after))) => format!("{before}string, expected{after}"),
         _ => message.trim_end().into(),
     }
@@ -160,13 +178,19 @@ impl Config {
     pub fn read(path: &Path) -> Result<Self, String> {
         let mut config: Self = read_toml(path)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let tls = config
-            .tls
-            .iter_mut()
-            .flat_map(|tls| [&mut tls.certificate, &mut tls.key].into_iter().chain(&mut tls.client_ca));
+        let tls = config.tls.iter_mut().flat_map(|tls| {
+            [&mut tls.certificate, &mut tls.key]
+                .into_iter()
+                .chain(&mut tls.client_ca)
+        });
         let sinks = config.sinks.values_mut().flat_map(SinkConfig::paths_mut);
-        for path in
-            config.policy.iter_mut().chain([&mut config.data]).chain(&mut config.access.tokens).chain(tls).chain(sinks)
+        for path in config
+            .policy
+            .iter_mut()
+            .chain([&mut config.data])
+            .chain(&mut config.access.tokens)
+            .chain(tls)
+            .chain(sinks)
         {
             *path = folder.join(&path);
         }
@@ -180,15 +204,16 @@ impl Config {
             "no policy is given; name one with --policy FILE, or with `policy` in the configuration file"
         } else if self.solver.budget_ms == 0 || self.solver.memory_mib == 0 {
             "`solver.budget_ms` and `solver.memory_mib` must be above zero"
-        } else if self
-            .tls
-            .as_ref()
-            .is_some_and(|tls| tls.certificate.as_os_str().is_empty() || tls.key.as_os_str().is_empty())
-        {
+        } else if self.tls.as_ref().is_some_and(|tls| {
+            tls.certificate.as_os_str().is_empty() || tls.key.as_os_str().is_empty()
+        }) {
             "TLS needs both a certificate and a key: give --tls-certificate and --tls-key"
         } else if !self.access.clients.is_empty() && client_ca.is_none() {
             "`access.clients` needs `tls.client_ca`, the authority that signs the clients' certificates"
-        } else if client_ca.is_some() && self.access.clients.is_empty() && self.access.tokens.is_none() {
+        } else if client_ca.is_some()
+            && self.access.clients.is_empty()
+            && self.access.tokens.is_none()
+        {
             "with `tls.client_ca` alone nobody would have a permission; list the clients under `access.clients`"
         } else {
             return Ok(());

@@ -16,7 +16,10 @@ pub struct Unreadable {
 
 impl Unreadable {
     pub fn at(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
-        move |cause| Self { path: path.into(), cause }
+        move |cause| Self {
+            path: path.into(),
+            cause,
+        }
     }
 }
 
@@ -30,12 +33,19 @@ pub fn read_policy(paths: &[PathBuf], encoding: Encoding) -> Result<Arc<[Source]
 
 /// A file cut to nothing would otherwise drop every invariant.
 pub fn refuse_empty(sources: &[Source]) -> Result<(), String> {
-    let is_comment = |line: &str| line.trim_start().is_empty() || line.trim_start().starts_with('#');
-    let has_no_statement = sources.iter().all(|source| source.text.split(['\n', '\r']).all(is_comment));
-    match sources.iter().find(|source| has_no_statement || source.text.trim().is_empty()) {
-        Some(empty) => {
-            Err(format!("the policy file {} is empty; write its statements into it", printable(&empty.name)))
-        }
+    let is_comment =
+        |line: &str| line.trim_start().is_empty() || line.trim_start().starts_with('#');
+    let has_no_statement = sources
+        .iter()
+        .all(|source| source.text.split(['\n', '\r']).all(is_comment));
+    match sources
+        .iter()
+        .find(|source| has_no_statement || source.text.trim().is_empty())
+    {
+        Some(empty) => Err(format!(
+            "the policy file {} is empty; write its statements into it",
+            printable(&empty.name)
+        )),
         None => Ok(()),
     }
 }
@@ -49,6 +59,14 @@ impl Fingerprint {
         use std::os::unix::fs::MetadataExt;
         let file = std::fs::metadata(path).ok()?;
         let [device, inode, size] = [file.dev(), file.ino(), file.size()].map(u64::cast_signed);
-        Some(Self([device, inode, size, file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()]))
+        Some(Self([
+            device,
+            inode,
+            size,
+            file.mtime(),
+            file.mtime_nsec(),
+            file.ctime(),
+            file.ctime_nsec(),
+        ]))
     }
 }

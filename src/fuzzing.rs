@@ -1,5 +1,8 @@
 //! What the targets under `fuzz/` call. Each function takes any bytes, and panics only on a fault of ours.
-#![allow(clippy::panic, reason = "a panic is how a fuzz target reports a finding")]
+#![allow(
+    clippy::panic,
+    reason = "a panic is how a fuzz target reports a finding"
+)]
 
 use std::io::{self, Read};
 use std::time::Duration;
@@ -26,7 +29,11 @@ pub fn policy(bytes: &[u8]) {
     match load(&text) {
         Ok(world) => {
             let printed = world.to_policy_text();
-            assert_eq!(load_ours(&printed).to_policy_text(), printed, "the printed policy prints differently");
+            assert_eq!(
+                load_ours(&printed).to_policy_text(),
+                printed,
+                "the printed policy prints differently"
+            );
             advise(&world);
         }
         Err(message) => assert_safe(&message),
@@ -42,9 +49,14 @@ fn advise(world: &World) {
         .iter()
         .for_each(|warning| assert_safe(warning));
     let fix = find_fix(world, &invariants, &|_| budget.clone());
-    let Some(sources) = mended(&world.policy.sources, &fix.edits) else { panic!("the edits do not fit the policy") };
+    let Some(sources) = mended(&world.policy.sources, &fix.edits) else {
+        panic!("the edits do not fit the policy")
+    };
     if let Err(message) = load(&sources[0].text) {
-        assert!(message.contains("limit"), "the mended policy does not parse: {message}");
+        assert!(
+            message.contains("limit"),
+            "the mended policy does not parse: {message}"
+        );
     }
 }
 
@@ -53,17 +65,26 @@ pub fn events(bytes: &[u8]) {
     let whole = lines(bytes);
     let (first, rest) = bytes.split_at(bytes.len().min(1));
     let (second, third) = rest.split_at(rest.len() / 2);
-    assert_eq!(whole, lines(first.chain(second).chain(third)), "the lines depend on the size of the reads");
+    assert_eq!(
+        whole,
+        lines(first.chain(second).chain(third)),
+        "the lines depend on the size of the reads"
+    );
     for line in whole {
         let shown = match line.map_err(Into::into).and_then(|line| read_event(&line)) {
             Ok(event) => {
                 let mut json = Vec::new();
                 assert!(write_line(&mut json, &Json(&event)).is_ok());
-                String::from_utf8_lossy(&json).trim_end_matches('\n').to_owned()
+                String::from_utf8_lossy(&json)
+                    .trim_end_matches('\n')
+                    .to_owned()
             }
             Err(unreadable) => unreadable.reason,
         };
-        assert!(!shown.contains(is_unsafe), "an unsafe character in {shown:?}");
+        assert!(
+            !shown.contains(is_unsafe),
+            "an unsafe character in {shown:?}"
+        );
     }
 }
 
@@ -92,7 +113,9 @@ pub fn entra(bytes: &[u8]) {
 }
 
 pub fn csv(bytes: &[u8]) {
-    snapshot(bytes, |sources| csv::import(sources, &csv::Options::default()));
+    snapshot(bytes, |sources| {
+        csv::import(sources, &csv::Options::default())
+    });
 }
 
 pub fn ldif(bytes: &[u8]) {
@@ -106,10 +129,21 @@ pub fn feeds(bytes: &[u8]) {
     let (first, rest) = bytes.split_at(bytes.len().min(64));
     let (second, third) = rest.split_at(rest.len() / 2);
     let is_xml = bytes.starts_with(b"<?xml");
-    for format in [Format::Json, Format::Keycloak, Format::Ldif, Format::Entra, Format::Okta, Format::Windows] {
+    for format in [
+        Format::Json,
+        Format::Keycloak,
+        Format::Ldif,
+        Format::Entra,
+        Format::Okta,
+        Format::Windows,
+    ] {
         let whole = readings(format, bytes);
         if !is_xml {
-            assert_eq!(whole, readings(format, first.chain(second).chain(third)), "{format:?} depends on the reads");
+            assert_eq!(
+                whole,
+                readings(format, first.chain(second).chain(third)),
+                "{format:?} depends on the reads"
+            );
         }
     }
 }
@@ -124,10 +158,18 @@ pub fn export(bytes: &[u8]) {
 
 /// The bytes as a record of an export. A fuzzer cannot guess the hash that stands before the record's decoder.
 pub fn record(bytes: &[u8]) {
-    let (hash, record) = (hex::encode(Head::default().after(bytes).hash), BASE64.encode(bytes));
+    let (hash, record) = (
+        hex::encode(Head::default().after(bytes).hash),
+        BASE64.encode(bytes),
+    );
     for (kind, number) in [("entry", "seq"), ("alert", "id")] {
-        let row = format!(r#"{{"type":"{kind}","{number}":1,"hash":"{hash}","record":"{record}"}}"#);
-        export([r#"{"type":"reachd_export","format":1}"#, &row].join("\n").as_bytes());
+        let row =
+            format!(r#"{{"type":"{kind}","{number}":1,"hash":"{hash}","record":"{record}"}}"#);
+        export(
+            [r#"{"type":"reachd_export","format":1}"#, &row]
+                .join("\n")
+                .as_bytes(),
+        );
     }
 }
 
@@ -150,19 +192,31 @@ fn assert_imported(directory: Result<Directory, String>) {
 
 fn readings(format: Format, source: impl Read) -> Vec<(u64, Result<Event, String>)> {
     let (attributes, others, mut all) = (Vec::new(), Default::default(), Vec::new());
-    let mut feed = Feed::new(Options { format, source: None, attributes, groups_by: None, realm: None, others });
-    let read = feed.read(Decoded::new(source, Encoding::default()), |line, reading| {
-        let reading = reading.map_err(|miss| match miss {
-            Miss::Skipped(reason) => reason.into(),
-            Miss::Invalid(unreadable) => unreadable.reason,
-        });
-        match reading.clone() {
-            Ok(mut event) => assert_eq!(event.prepare(), Ok(()), "the daemon would refuse {event:?}"),
-            Err(message) => assert_safe(&message),
-        }
-        all.push((line, reading));
-        true
+    let mut feed = Feed::new(Options {
+        format,
+        source: None,
+        attributes,
+        groups_by: None,
+        realm: None,
+        others,
     });
+    let read = feed.read(
+        Decoded::new(source, Encoding::default()),
+        |line, reading| {
+            let reading = reading.map_err(|miss| match miss {
+                Miss::Skipped(reason) => reason.into(),
+                Miss::Invalid(unreadable) => unreadable.reason,
+            });
+            match reading.clone() {
+                Ok(mut event) => {
+                    assert_eq!(event.prepare(), Ok(()), "the daemon would refuse {event:?}")
+                }
+                Err(message) => assert_safe(&message),
+            }
+            all.push((line, reading));
+            true
+        },
+    );
     assert!(read.is_ok(), "bytes in memory could not be read: {read:?}");
     all
 }
@@ -172,7 +226,10 @@ fn decode(bytes: &[u8]) -> Option<String> {
 }
 
 fn lines(source: impl Read) -> Vec<Result<String, String>> {
-    let (mut lines, mut all) = (Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES), Vec::new());
+    let (mut lines, mut all) = (
+        Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES),
+        Vec::new(),
+    );
     while let Ok(Some(line)) = lines.next() {
         all.push(line.text.map(String::from));
     }
@@ -185,11 +242,15 @@ fn load(text: &str) -> Result<World, String> {
 
 fn load_ours(text: &str) -> World {
     assert_safe(text);
-    load(text).unwrap_or_else(|message| panic!("we wrote a policy that we refuse:\n{text}\n{message}"))
+    load(text)
+        .unwrap_or_else(|message| panic!("we wrote a policy that we refuse:\n{text}\n{message}"))
 }
 
 fn assert_safe(text: &str) {
-    assert!(!text.contains(|c| c != '\n' && is_unsafe(c)), "an unsafe character in {text:?}");
+    assert!(
+        !text.contains(|c| c != '\n' && is_unsafe(c)),
+        "an unsafe character in {text:?}"
+    );
 }
 
 #[cfg(test)]
@@ -213,16 +274,23 @@ mod tests {
         (ldif, "tests/fixtures/import/directory.ldif"),
         (feeds, "tests/fixtures/feeds"),
     ];
-    const SIGNS: [&str; 14] =
-        ["", "\"", "\\", "\n", "\r", ",", "=", "/", " ", "é", "e\u{301}", "\u{202e}", "\\u001b", "\u{feff}"];
+    const SIGNS: [&str; 14] = [
+        "", "\"", "\\", "\n", "\r", ",", "=", "/", " ", "é", "e\u{301}", "\u{202e}", "\\u001b",
+        "\u{feff}",
+    ];
 
     /// Files of JSON come joined too, since a tenant is spread over several.
     fn samples(path: &Path) -> Vec<Vec<u8>> {
-        let Ok(folder) = std::fs::read_dir(path) else { return vec![std::fs::read(path).unwrap()] };
+        let Ok(folder) = std::fs::read_dir(path) else {
+            return vec![std::fs::read(path).unwrap()];
+        };
         let mut files: Vec<_> = folder.map(|file| file.unwrap().path()).collect();
         files.sort();
         let read = |file: &std::path::PathBuf| std::fs::read(file).unwrap();
-        let joined = files.iter().filter(|file| file.extension().is_some_and(|x| x == "json")).flat_map(read);
+        let joined = files
+            .iter()
+            .filter(|file| file.extension().is_some_and(|x| x == "json"))
+            .flat_map(read);
         files.iter().map(read).chain([joined.collect()]).collect()
     }
 
@@ -230,10 +298,15 @@ mod tests {
     fn mutate(sample: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
         let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'-';
         let mut parts: Vec<&[u8]> = sample.chunk_by(|a, b| is_word(a) && is_word(b)).collect();
-        let words: Vec<_> = (0..parts.len()).filter(|at| is_word(&parts[*at][0])).collect();
+        let words: Vec<_> = (0..parts.len())
+            .filter(|at| is_word(&parts[*at][0]))
+            .collect();
         for _ in 0..random.usize(1..6) {
             let [word, other] = [(); 2].map(|()| words[random.usize(..words.len())]);
-            let (anywhere, sign) = (random.usize(..parts.len()), SIGNS[random.usize(..SIGNS.len())].as_bytes());
+            let (anywhere, sign) = (
+                random.usize(..parts.len()),
+                SIGNS[random.usize(..SIGNS.len())].as_bytes(),
+            );
             match random.u8(..8) {
                 0 => parts[anywhere] = sign,
                 1 | 2 => parts[word] = sign,
@@ -255,7 +328,11 @@ mod tests {
                 let mut random = fastrand::Rng::with_seed(seed);
                 let input = mutate(&samples[random.usize(..samples.len())], &mut random);
                 let outcome = std::panic::catch_unwind(|| target(&input));
-                assert!(outcome.is_ok(), "seed {seed} of {path}:\n{}", String::from_utf8_lossy(&input));
+                assert!(
+                    outcome.is_ok(),
+                    "seed {seed} of {path}:\n{}",
+                    String::from_utf8_lossy(&input)
+                );
             }
         }
     }

@@ -9,8 +9,15 @@ pub fn cores() -> usize {
 
 /// The results, in the order of the items. The caller's thread takes part.
 pub fn map<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-    let helpers = if items.len() > 1 { cores().min(items.len()) - 1 } else { 0 };
-    let (queue, results) = (Mutex::new(items.into_iter().enumerate()), Mutex::new(Vec::new()));
+    let helpers = if items.len() > 1 {
+        cores().min(items.len()) - 1
+    } else {
+        0
+    };
+    let (queue, results) = (
+        Mutex::new(items.into_iter().enumerate()),
+        Mutex::new(Vec::new()),
+    );
     let drain = || {
         for (index, item) in std::iter::from_fn(|| queue.lock().next()) {
             let result = work(item);
@@ -20,7 +27,9 @@ pub fn map<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec
     std::thread::scope(|scope| {
         for _ in 0..helpers {
             // If the system has no thread to give, the others do its share.
-            let _ = std::thread::Builder::new().name("solver".into()).spawn_scoped(scope, drain);
+            let _ = std::thread::Builder::new()
+                .name("solver".into())
+                .spawn_scoped(scope, drain);
         }
         drain();
     });

@@ -37,13 +37,22 @@ enum Printed {
 
 impl Alerts {
     pub async fn run(self, out: &mut Out) -> Outcome {
-        let request = v1::WatchAlertsRequest { after_id: self.after, stop_at_end: !self.follow };
+        let request = v1::WatchAlertsRequest {
+            after_id: self.after,
+            stop_at_end: !self.follow,
+        };
         let format = self.format.map(|format| match format {
             Printed::Json => Format::Json,
             Printed::Ocsf => Format::Ocsf,
             Printed::Cef => Format::Cef,
         });
-        let mut batches = self.remote.connect().await?.watch_alerts(request).await?.into_inner();
+        let mut batches = self
+            .remote
+            .connect()
+            .await?
+            .watch_alerts(request)
+            .await?
+            .into_inner();
         let mut is_empty = true;
         while !out.is_closed()
             && let Some(batch) = batches.message().await?
@@ -53,13 +62,20 @@ impl Alerts {
                 let id = alert.id;
                 match Alert::try_from(alert) {
                     Ok(alert) if let Some(format) = format => {
-                        let Some(alert) = alert.without_waived() else { continue };
-                        let notice = Notice { origin: Origin(batch.log_id.clone()), content: Content::Alert(alert) };
+                        let Some(alert) = alert.without_waived() else {
+                            continue;
+                        };
+                        let notice = Notice {
+                            origin: Origin(batch.log_id.clone()),
+                            content: Content::Alert(alert),
+                        };
                         out.line(sinks::format::render(&notice, format, usize::MAX))?;
                     }
                     Ok(alert) if self.remote.json => out.json(&Json(&alert))?,
                     Ok(alert) => print(&alert, out)?,
-                    Err(_) => output::warn(&format!("alert {id} is of a kind that only a newer reachd can show")),
+                    Err(_) => output::warn(&format!(
+                        "alert {id} is of a kind that only a newer reachd can show"
+                    )),
                 }
             }
             out.flush()?;
@@ -72,8 +88,23 @@ impl Alerts {
 }
 
 pub fn print(alert: &Alert, out: &mut Out) -> io::Result<()> {
-    let style = alert.transition().map_or(BOLD, |moved| if moved.is_waived() { DIM } else { style_of(moved.to) });
-    let about = format!("[alert {}, {}, entry {}, {:.0}]", alert.id, alert.severity, alert.seq, alert.time);
-    out.line(format!("{} {}", out.paint(style, prose::headline(alert)), out.paint(DIM, about)))?;
-    prose::particulars(alert, STEPS_SHOWN).iter().try_for_each(|line| out.line(format!("    {line}")))
+    let style = alert.transition().map_or(BOLD, |moved| {
+        if moved.is_waived() {
+            DIM
+        } else {
+            style_of(moved.to)
+        }
+    });
+    let about = format!(
+        "[alert {}, {}, entry {}, {:.0}]",
+        alert.id, alert.severity, alert.seq, alert.time
+    );
+    out.line(format!(
+        "{} {}",
+        out.paint(style, prose::headline(alert)),
+        out.paint(DIM, about)
+    ))?;
+    prose::particulars(alert, STEPS_SHOWN)
+        .iter()
+        .try_for_each(|line| out.line(format!("    {line}")))
 }

@@ -57,15 +57,30 @@ impl Log {
             since: self.since.map(wire::stamp),
             until: self.until.map(wire::stamp),
         };
-        let mut batches = self.remote.connect().await?.list_entries(request).await?.into_inner();
+        let mut batches = self
+            .remote
+            .connect()
+            .await?
+            .list_entries(request)
+            .await?
+            .into_inner();
         while let Some(batch) = batches.message().await?.filter(|_| !out.is_closed()) {
             for entry in batch.entries.into_iter().map(Entry::try_from) {
                 let entry = entry?;
                 if self.remote.json {
                     out.json(&Json(&entry))?;
                 } else {
-                    let about = format!("{:>7}  {:.0}  {}", entry.seq, entry.time, printable(&entry.caller));
-                    out.line(format!("{}  {}", out.paint(DIM, about), describe(&entry.body)))?;
+                    let about = format!(
+                        "{:>7}  {:.0}  {}",
+                        entry.seq,
+                        entry.time,
+                        printable(&entry.caller)
+                    );
+                    out.line(format!(
+                        "{}  {}",
+                        out.paint(DIM, about),
+                        describe(&entry.body)
+                    ))?;
                 }
             }
         }
@@ -77,10 +92,19 @@ fn describe(body: &Body) -> String {
     match body {
         Body::Event(event, outcome) => format!("{outcome}: {}", crate::prose::event(event)),
         Body::Policy(sources) => {
-            format!("policy: {}", sources.iter().map(|source| printable(&source.name)).collect::<Vec<_>>().join(", "))
+            format!(
+                "policy: {}",
+                sources
+                    .iter()
+                    .map(|source| printable(&source.name))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         Body::Register { statement, .. } => format!("registered: {}", printable(statement)),
-        Body::Silence { source, seconds } => format!("silence: {}", crate::prose::silence(source, *seconds)),
+        Body::Silence { source, seconds } => {
+            format!("silence: {}", crate::prose::silence(source, *seconds))
+        }
         Body::Sync(changes) => {
             let first: Vec<_> = changes
                 .iter()
@@ -88,18 +112,37 @@ fn describe(body: &Body) -> String {
                 .map(crate::prose::change)
                 .chain((changes.len() > 3).then(|| "…".into()))
                 .collect();
-            format!("sync, {}: {}", count(changes.len(), "change"), first.join("; "))
+            format!(
+                "sync, {}: {}",
+                count(changes.len(), "change"),
+                first.join("; ")
+            )
         }
         Body::Waive(waiver) => {
             let users = crate::prose::users(&waiver.users, waiver.users.len() as u64);
-            format!("waiver: {} for {users}. {}", name(&waiver.invariant), crate::prose::terms(waiver))
+            format!(
+                "waiver: {} for {users}. {}",
+                name(&waiver.invariant),
+                crate::prose::terms(waiver)
+            )
         }
         Body::EndWaiver { id, is_expired } => {
-            format!("{}: waiver {id}", if *is_expired { "expired" } else { "revoked" })
+            format!(
+                "{}: waiver {id}",
+                if *is_expired { "expired" } else { "revoked" }
+            )
         }
         Body::Unregister { name: invariant } => format!("removed: invariant {}", name(invariant)),
-        Body::Settlement { invariant, user, verdict } => {
-            format!("settled: {} is {verdict} for {}", name(invariant), name(user))
+        Body::Settlement {
+            invariant,
+            user,
+            verdict,
+        } => {
+            format!(
+                "settled: {} is {verdict} for {}",
+                name(invariant),
+                name(user)
+            )
         }
     }
 }
@@ -131,26 +174,42 @@ impl Verify {
                 .remote
                 .connect()
                 .await?
-                .verify(v1::VerifyRequest { earlier: self.head.map(Into::into) })
+                .verify(v1::VerifyRequest {
+                    earlier: self.head.map(Into::into),
+                })
                 .await?
                 .into_inner(),
         };
         let (head, is_intact) = (found.head.unwrap_or_default(), found.fault.is_empty());
         if self.remote.json {
-            let (fault, first_bad) =
-                ((!is_intact).then_some(&found.fault), Some(found.first_bad_seq).filter(|seq| *seq > 0));
+            let (fault, first_bad) = (
+                (!is_intact).then_some(&found.fault),
+                Some(found.first_bad_seq).filter(|seq| *seq > 0),
+            );
             out.json(&json!({"intact": is_intact, "seq": head.seq, "head": head.hash, "fault": fault, "first_bad_seq": first_bad}))?;
         } else if is_intact {
-            let (entries, alerts) =
-                (count(head.seq, "entry"), count(found.alert_head.unwrap_or_default().seq, "alert"));
-            let earlier = if self.head.is_some() { ", and the earlier head is part of it" } else { "" };
+            let (entries, alerts) = (
+                count(head.seq, "entry"),
+                count(found.alert_head.unwrap_or_default().seq, "alert"),
+            );
+            let earlier = if self.head.is_some() {
+                ", and the earlier head is part of it"
+            } else {
+                ""
+            };
             out.line(format!(
                 "The chain is intact over {entries} and {alerts}{earlier}.\nhead {}:{}",
                 head.seq, head.hash
             ))?;
-            out.line(out.paint(DIM, "Keep this head elsewhere: only then can `verify --head` expose a full rewrite."))?;
+            out.line(out.paint(
+                DIM,
+                "Keep this head elsewhere: only then can `verify --head` expose a full rewrite.",
+            ))?;
         } else {
-            out.line(format!("The log does not verify: {}.", printable(&found.fault)))?;
+            out.line(format!(
+                "The log does not verify: {}.",
+                printable(&found.fault)
+            ))?;
         }
         Ok(if is_intact { Exit::Fine } else { Exit::Found })
     }
@@ -170,17 +229,32 @@ impl Export {
         if self.file == Path::new("-") {
             return self.copy_to(out).await.map(|()| Exit::Fine);
         }
-        let cannot = |error: std::io::Error| format!("cannot write {}: {error}", self.file.display());
-        let folder = std::path::absolute(&self.file)?.parent().map(PathBuf::from).unwrap_or_default();
+        let cannot =
+            |error: std::io::Error| format!("cannot write {}: {error}", self.file.display());
+        let folder = std::path::absolute(&self.file)?
+            .parent()
+            .map(PathBuf::from)
+            .unwrap_or_default();
         let mut file = tempfile::NamedTempFile::new_in(&folder).map_err(cannot)?;
         self.copy_to(&mut file).await?;
-        file.as_file().sync_all().and_then(|()| Ok(file.persist(&self.file)?)).map_err(cannot)?;
-        std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(cannot)?;
+        file.as_file()
+            .sync_all()
+            .and_then(|()| Ok(file.persist(&self.file)?))
+            .map_err(cannot)?;
+        std::fs::File::open(folder)
+            .and_then(|folder| folder.sync_all())
+            .map_err(cannot)?;
         Ok(Exit::Fine)
     }
 
     async fn copy_to(&self, target: &mut impl Write) -> Result<(), Failure> {
-        let mut parts = self.remote.connect().await?.export(v1::ExportRequest {}).await?.into_inner();
+        let mut parts = self
+            .remote
+            .connect()
+            .await?
+            .export(v1::ExportRequest {})
+            .await?
+            .into_inner();
         while let Some(part) = parts.message().await? {
             target.write_all(part.text.as_bytes())?;
         }
@@ -202,11 +276,18 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self, out: &mut Out) -> Outcome {
-        let store::Verification { log, alerts, .. } = backup::restore(open(&self.file)?.0, &self.data)?;
+        let store::Verification { log, alerts, .. } =
+            backup::restore(open(&self.file)?.0, &self.data)?;
         if self.json {
-            out.json(&json!({"seq": log.seq, "head": hex::encode(log.hash), "alerts": alerts.seq}))?;
+            out.json(
+                &json!({"seq": log.seq, "head": hex::encode(log.hash), "alerts": alerts.seq}),
+            )?;
         } else {
-            out.line(format!("Restored {} and {}.\nhead {log}", count(log.seq, "entry"), count(alerts.seq, "alert")))?;
+            out.line(format!(
+                "Restored {} and {}.\nhead {log}",
+                count(log.seq, "entry"),
+                count(alerts.seq, "alert")
+            ))?;
         }
         Ok(Exit::Fine)
     }

@@ -69,37 +69,67 @@ impl<R: Read> Read for Eager<'_, '_, R> {
 impl Batches {
     pub fn new(courier: mpsc::Sender<Batch>) -> Self {
         let (events, slots) = (Vec::new(), Vec::new());
-        Self { courier, events, slots, bytes: 0, is_open: true, summary: Summary::default() }
+        Self {
+            courier,
+            events,
+            slots,
+            bytes: 0,
+            is_open: true,
+            summary: Summary::default(),
+        }
     }
 
     /// Sends the records as they come. `timed` says whether to note which way their times run.
-    pub fn send(&mut self, feed: &mut Feed, source: impl Read, encoding: Encoding, timed: bool) -> io::Result<()> {
+    pub fn send(
+        &mut self,
+        feed: &mut Feed,
+        source: impl Read,
+        encoding: Encoding,
+        timed: bool,
+    ) -> io::Result<()> {
         let shared = RefCell::new(&mut *self);
-        let read = feed.read(Decoded::new(Eager(source, &shared), encoding), |line, reading| {
-            let mut batches = shared.borrow_mut();
-            if timed && let Ok(event) = &reading {
-                batches.summary.direction.see(&event.time);
-            }
-            batches.sift(line, reading).is_none_or(|item| batches.push(item))
-        });
+        let read = feed.read(
+            Decoded::new(Eager(source, &shared), encoding),
+            |line, reading| {
+                let mut batches = shared.borrow_mut();
+                if timed && let Ok(event) = &reading {
+                    batches.summary.direction.see(&event.time);
+                }
+                batches
+                    .sift(line, reading)
+                    .is_none_or(|item| batches.push(item))
+            },
+        );
         self.flush();
         read
     }
 
     /// Sends the last record first.
-    pub fn send_reversed(&mut self, feed: &mut Feed, source: impl Read, encoding: Encoding) -> io::Result<()> {
-        let no_room =
-            |error| io::Error::other(format!("a temporary file failed ({error}); set TMPDIR to a folder with room"));
+    pub fn send_reversed(
+        &mut self,
+        feed: &mut Feed,
+        source: impl Read,
+        encoding: Encoding,
+    ) -> io::Result<()> {
+        let no_room = |error| {
+            io::Error::other(format!(
+                "a temporary file failed ({error}); set TMPDIR to a folder with room"
+            ))
+        };
         let (mut spool, mut spooled) = (Spool::new().map_err(no_room)?, Ok(()));
         feed.read(Decoded::new(source, encoding), |line, reading| {
             if let Ok(event) = &reading {
                 self.summary.direction.see(&event.time);
             }
-            spooled = self.sift(line, reading).map_or(Ok(()), |item| spool.push(&item.encode_to_vec()));
+            spooled = self
+                .sift(line, reading)
+                .map_or(Ok(()), |item| spool.push(&item.encode_to_vec()));
             spooled.is_ok()
         })?;
         self.summary.direction.reverse();
-        spooled.and_then(|()| spool.drain(|bytes| Ok(self.push(Item::decode(bytes)?)))).map_err(no_room)?;
+        spooled
+            .and_then(|()| spool.drain(|bytes| Ok(self.push(Item::decode(bytes)?))))
+            .map_err(no_room)?;
         self.flush();
         Ok(())
     }
@@ -107,17 +137,38 @@ impl Batches {
     fn sift(&mut self, line: u64, reading: Reading) -> Option<Item> {
         match reading {
             Ok(event) => match v1::Event::from(event) {
-                event if event.encoded_len() <= EVENT_BYTES => Some(Item { line, event: Some(event), refused: None }),
+                event if event.encoded_len() <= EVENT_BYTES => Some(Item {
+                    line,
+                    event: Some(event),
+                    refused: None,
+                }),
                 // The daemon would refuse the whole request, and end the stream.
                 event => {
                     let limit = EVENT_BYTES >> 20;
-                    let reason = format!("the change is larger than the limit of {limit} MiB; use `reachd sync`");
-                    self.sift(line, Err(Miss::Invalid(Unreadable { id: event.id, reason })))
+                    let reason = format!(
+                        "the change is larger than the limit of {limit} MiB; use `reachd sync`"
+                    );
+                    self.sift(
+                        line,
+                        Err(Miss::Invalid(Unreadable {
+                            id: event.id,
+                            reason,
+                        })),
+                    )
                 }
             },
             Err(Miss::Invalid(bad)) => {
-                let receipt = v1::Receipt { id: bad.id, seq: 0, outcome: Outcome::Invalid.number(), error: bad.reason };
-                Some(Item { line, event: None, refused: Some(receipt) })
+                let receipt = v1::Receipt {
+                    id: bad.id,
+                    seq: 0,
+                    outcome: Outcome::Invalid.number(),
+                    error: bad.reason,
+                };
+                Some(Item {
+                    line,
+                    event: None,
+                    refused: Some(receipt),
+                })
             }
             Err(Miss::Skipped(reason)) => {
                 *self.summary.skipped.entry(reason).or_default() += 1;
@@ -126,7 +177,14 @@ impl Batches {
         }
     }
 
-    fn push(&mut self, Item { line, event, refused }: Item) -> bool {
+    fn push(
+        &mut self,
+        Item {
+            line,
+            event,
+            refused,
+        }: Item,
+    ) -> bool {
         self.bytes += event.as_ref().map_or(0, Message::encoded_len);
         self.events.extend(event);
         self.slots.push(Slot { line, refused });
@@ -138,9 +196,16 @@ impl Batches {
 
     fn flush(&mut self) {
         if !self.slots.is_empty() {
-            let request = v1::IngestRequest { events: std::mem::take(&mut self.events) };
-            self.is_open =
-                self.courier.blocking_send(Batch { request, slots: std::mem::take(&mut self.slots) }).is_ok();
+            let request = v1::IngestRequest {
+                events: std::mem::take(&mut self.events),
+            };
+            self.is_open = self
+                .courier
+                .blocking_send(Batch {
+                    request,
+                    slots: std::mem::take(&mut self.slots),
+                })
+                .is_ok();
             self.bytes = 0;
         }
     }

@@ -60,7 +60,13 @@ pub struct Check {
     #[arg(long)]
     no_lint: bool,
     /// The form of the output
-    #[arg(long, value_enum, default_value = "text", ignore_case = true, default_value_if("json", "true", "json"))]
+    #[arg(
+        long,
+        value_enum,
+        default_value = "text",
+        ignore_case = true,
+        default_value_if("json", "true", "json")
+    )]
     format: Format,
     /// One JSON object a line, as --format json
     #[arg(long, conflicts_with = "format")]
@@ -112,28 +118,49 @@ struct Tally {
 }
 
 /// Some of one invariant's users with their findings, and the baseline's verdicts for those who are not safe.
-type Piece<'a> = (&'a Arc<Invariant>, Survey<'a>, Vec<(UserId, Finding)>, Vec<Verdict>);
+type Piece<'a> = (
+    &'a Arc<Invariant>,
+    Survey<'a>,
+    Vec<(UserId, Finding)>,
+    Vec<Verdict>,
+);
 
 impl Check {
     pub fn run(self, out: &mut Out) -> Outcome {
         let world = self.read(&self.files)?;
-        let baseline = (!self.baseline.is_empty()).then(|| self.read(&self.baseline).map(Baseline)).transpose()?;
+        let baseline = (!self.baseline.is_empty())
+            .then(|| self.read(&self.baseline).map(Baseline))
+            .transpose()?;
         let (invariants, users) = (invariants(&world, &self.invariant)?, self.users(&world)?);
-        let class = (self.explain || self.format == Format::Text).then(|| Classification::of(&world.policy));
-        let class_json =
-            class.as_ref().map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
-        let total = invariants.iter().map(|invariant| in_scope(&world, invariant, &users).len() as u64).sum();
+        let class = (self.explain || self.format == Format::Text)
+            .then(|| Classification::of(&world.policy));
+        let class_json = class
+            .as_ref()
+            .map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
+        let total = invariants
+            .iter()
+            .map(|invariant| in_scope(&world, invariant, &users).len() as u64)
+            .sum();
         if total == 0 && self.user.is_empty() {
             return Err(format!("there is nothing to check: {}", lack(&world)).into());
         } else if total == 0 {
             return Err("there is nothing to check: no invariant is about the users given".into());
         }
 
-        let bar = output::progress(Some(total), "{wide_bar} {human_pos} of {human_len} questions");
+        let bar = output::progress(
+            Some(total),
+            "{wide_bar} {human_pos} of {human_len} questions",
+        );
         let (budgets, mut tally) = (|| self.effort.budget(), Tally::default());
-        let demands = Demands { shortest: self.shortest, certify: self.certify, proofs: self.explain };
-        let work: Vec<_> =
-            invariants.iter().flat_map(|x| users.chunks(USERS_AT_ONCE).map(move |users| (*x, users))).collect();
+        let demands = Demands {
+            shortest: self.shortest,
+            certify: self.certify,
+            proofs: self.explain,
+        };
+        let work: Vec<_> = invariants
+            .iter()
+            .flat_map(|x| users.chunks(USERS_AT_ONCE).map(move |users| (*x, users)))
+            .collect();
         for batch in work.chunks(4 * parallel::cores()) {
             let pieces = parallel::map(batch.to_vec(), |(invariant, users)| {
                 let mut survey = Survey::new(&world, invariant.clone(), demands, &budgets);
@@ -144,10 +171,14 @@ impl Check {
                     (user, finding)
                 };
                 let findings: Vec<_> = users.map(examine).collect();
-                let open: Vec<_> =
-                    findings.iter().filter(|(_, x)| x.verdict.is_open()).map(|(user, _)| *user).collect();
-                let before =
-                    baseline.as_ref().map(|baseline| baseline.verdicts(&world, &invariant.name, &open, &budgets));
+                let open: Vec<_> = findings
+                    .iter()
+                    .filter(|(_, x)| x.verdict.is_open())
+                    .map(|(user, _)| *user)
+                    .collect();
+                let before = baseline
+                    .as_ref()
+                    .map(|baseline| baseline.verdicts(&world, &invariant.name, &open, &budgets));
                 (invariant, survey, findings, before.unwrap_or_default())
             });
             let report = |piece| self.report(&world, piece, class_json.as_ref(), &mut tally, out);
@@ -155,7 +186,9 @@ impl Check {
         }
         bar.finish_and_clear();
         match (self.format, class) {
-            (Format::Sarif, _) => out.json(&sarif::log(&world, &tally.listing, baseline.is_some()))?,
+            (Format::Sarif, _) => {
+                out.json(&sarif::log(&world, &tally.listing, baseline.is_some()))?
+            }
             (Format::Text, Some(class)) => {
                 std::mem::take(&mut tally.listing).print(out)?;
                 self.footer(&class, &tally, out)?;
@@ -163,10 +196,16 @@ impl Check {
             _ => {}
         }
         out.flush()?;
-        baseline.iter().flat_map(|baseline| baseline.edits(&world)).for_each(|edit| output::warn(&edit));
+        baseline
+            .iter()
+            .flat_map(|baseline| baseline.edits(&world))
+            .for_each(|edit| output::warn(&edit));
         if !self.no_lint {
             let budget = clock::budget(limits::LINT_TIME, self.effort.memory_mib);
-            lint(&world, &invariants, &budget).in_full().iter().for_each(|warning| output::warn(warning));
+            lint(&world, &invariants, &budget)
+                .in_full()
+                .iter()
+                .for_each(|warning| output::warn(warning));
         }
         // Freeing a large policy piece by piece would take a good part of the run.
         std::mem::forget(world.policy.clone());
@@ -174,16 +213,25 @@ impl Check {
     }
 
     fn read(&self, files: &[PathBuf]) -> Result<World, Failure> {
-        Ok(World::of(crate::files::read_policy(files, self.encoding.unwrap_or_default())?)?)
+        Ok(World::of(crate::files::read_policy(
+            files,
+            self.encoding.unwrap_or_default(),
+        )?)?)
     }
 
     fn users(&self, world: &World) -> Result<Vec<UserId>, String> {
         let find = |name: &String| {
             let hint = || suggestion(name, world.users.keys().map(|known| &**known));
-            world.find_user(&nfc(name)).ok_or_else(|| format!("there is no user {}{}", cite(name), hint()))
+            world
+                .find_user(&nfc(name))
+                .ok_or_else(|| format!("there is no user {}{}", cite(name), hint()))
         };
         let wanted = self.user.iter().map(find).collect::<Result<Vec<_>, _>>()?;
-        Ok(world.users_by_name().into_iter().filter(|user| wanted.is_empty() || wanted.contains(user)).collect())
+        Ok(world
+            .users_by_name()
+            .into_iter()
+            .filter(|user| wanted.is_empty() || wanted.contains(user))
+            .collect())
     }
 
     fn report(
@@ -194,20 +242,32 @@ impl Check {
         tally: &mut Tally,
         out: &mut Out,
     ) -> std::io::Result<()> {
-        tally.listing.open(&invariant.name, world.policy.invariant_body(invariant));
-        let mut row = Row { invariant: invariant.name.clone(), ..Row::default() };
+        tally
+            .listing
+            .open(&invariant.name, world.policy.invariant_body(invariant));
+        let mut row = Row {
+            invariant: invariant.name.clone(),
+            ..Row::default()
+        };
         let mut before = before.into_iter();
         for (user, finding) in findings {
             let plan = survey.steps(user, &finding);
             let is_unplayable = finding.verdict == Verdict::Reachable && plan.is_none();
-            row.verdict = if is_unplayable { Verdict::Unknown } else { finding.verdict };
+            row.verdict = if is_unplayable {
+                Verdict::Unknown
+            } else {
+                finding.verdict
+            };
             row.shortest = (self.shortest && plan.is_some()).then_some(finding.shortest);
             row.plan = plan.unwrap_or_default();
             world.user_name(user).clone_into(&mut row.user);
             row.baseline = finding.verdict.is_open().then(|| before.next()).flatten();
             tally.counts.add(row.verdict, 1);
             tally.new.add(row.verdict, (!row.is_old()).into());
-            finding.method.into_iter().for_each(|method| *tally.methods.entry(method).or_default() += 1);
+            finding
+                .method
+                .into_iter()
+                .for_each(|method| *tally.methods.entry(method).or_default() += 1);
             if let Some(flaw) = finding.flaw {
                 output::warn(&format!(
                     "{} for {} is not certified: {}",
@@ -223,9 +283,20 @@ impl Check {
                     .filter(|_| self.explain)
                     .map(|proof| crate::wire::json::proof(proof, &world.vocabulary));
                 let certified = self.certify && row.verdict == Verdict::Safe;
-                row.write_json(out, Explanation { method: finding.method, certified, class, proof })?;
+                row.write_json(
+                    out,
+                    Explanation {
+                        method: finding.method,
+                        certified,
+                        class,
+                        proof,
+                    },
+                )?;
             } else {
-                let next = Row { invariant: invariant.name.clone(), ..Row::default() };
+                let next = Row {
+                    invariant: invariant.name.clone(),
+                    ..Row::default()
+                };
                 tally.listing.add(std::mem::replace(&mut row, next));
             }
         }
@@ -235,28 +306,45 @@ impl Check {
     fn footer(
         &self,
         class: &Classification,
-        Tally { counts, new, methods, .. }: &Tally,
+        Tally {
+            counts,
+            new,
+            methods,
+            ..
+        }: &Tally,
         out: &mut Out,
     ) -> std::io::Result<()> {
         if !self.baseline.is_empty() {
-            let (new, old) = (count(new.open(), "new finding"), number(counts.open() - new.open()));
-            out.line(format!("\n{new}, and {old} no worse than under the baseline."))?;
+            let (new, old) = (
+                count(new.open(), "new finding"),
+                number(counts.open() - new.open()),
+            );
+            out.line(format!(
+                "\n{new}, and {old} no worse than under the baseline."
+            ))?;
         }
         if counts.unknown > 0 {
             out.line("\nA longer --timeout or a larger --memory-mib may decide what is unknown.")?;
         }
         if self.certify {
-            out.line(format!("\nThe checker has verified the proof of {}.", count(counts.safe, "safe verdict")))?;
+            out.line(format!(
+                "\nThe checker has verified the proof of {}.",
+                count(counts.safe, "safe verdict")
+            ))?;
         }
         if self.explain {
-            let restrictions = Some(class.restrictions().join(", ")).filter(|listed| !listed.is_empty());
+            let restrictions =
+                Some(class.restrictions().join(", ")).filter(|listed| !listed.is_empty());
             out.line(format!(
                 "\nScheme: {}. Restrictions: {}.",
                 class.scheme,
                 restrictions.as_deref().unwrap_or("none")
             ))?;
             for (method, questions) in methods {
-                out.line(format!("Settled by {method}: {}", count(*questions, "question")))?;
+                out.line(format!(
+                    "Settled by {method}: {}",
+                    count(*questions, "question")
+                ))?;
             }
         }
         Ok(())
@@ -273,11 +361,18 @@ pub fn lack(world: &World) -> &'static str {
 }
 
 /// Those of these names, or all.
-pub fn invariants<'w>(world: &'w World, names: &[String]) -> Result<Vec<&'w Arc<Invariant>>, String> {
+pub fn invariants<'w>(
+    world: &'w World,
+    names: &[String],
+) -> Result<Vec<&'w Arc<Invariant>>, String> {
     let known = world.invariants().map(|invariant| &*invariant.name);
-    world
-        .invariants_named(names)
-        .map_err(|name| format!("there is no invariant {}{}", cite(name), suggestion(name, known)))
+    world.invariants_named(names).map_err(|name| {
+        format!(
+            "there is no invariant {}{}",
+            cite(name),
+            suggestion(name, known)
+        )
+    })
 }
 
 fn describe(flaw: Flaw, world: &World) -> String {
@@ -285,7 +380,10 @@ fn describe(flaw: Flaw, world: &World) -> String {
         Flaw::OutOfTime => return "the checker ran out of time; give a longer --timeout".into(),
         Flaw::MissesTheStart => "does not hold the user's state".into(),
         Flaw::MeetsTheGoal => "holds a forbidden state".into(),
-        Flaw::LeftBy(rule) => format!("is not closed under the rule {}", world.policy.rule_label(rule)),
+        Flaw::LeftBy(rule) => format!(
+            "is not closed under the rule {}",
+            world.policy.rule_label(rule)
+        ),
     };
     format!("its proof {fault}. This is a fault in reachd; please report it with the policy")
 }

@@ -39,10 +39,20 @@ pub struct Remote {
     #[arg(long, env = "REACHD_CA", value_name = "FILE")]
     ca: Option<PathBuf>,
     /// This client's certificate, in PEM
-    #[arg(long, env = "REACHD_CLIENT_CERTIFICATE", value_name = "FILE", requires = "client_key")]
+    #[arg(
+        long,
+        env = "REACHD_CLIENT_CERTIFICATE",
+        value_name = "FILE",
+        requires = "client_key"
+    )]
     client_certificate: Option<PathBuf>,
     /// This client's key, in PEM
-    #[arg(long, env = "REACHD_CLIENT_KEY", value_name = "FILE", requires = "client_certificate")]
+    #[arg(
+        long,
+        env = "REACHD_CLIENT_KEY",
+        value_name = "FILE",
+        requires = "client_certificate"
+    )]
     client_key: Option<PathBuf>,
     /// One JSON object a line
     #[arg(long, help_heading = "Options")]
@@ -54,17 +64,29 @@ pub struct Bearer(Option<MetadataValue<Ascii>>);
 
 impl Interceptor for Bearer {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        self.0.iter().for_each(|header| drop(request.metadata_mut().insert("authorization", header.clone())));
+        self.0.iter().for_each(|header| {
+            drop(
+                request
+                    .metadata_mut()
+                    .insert("authorization", header.clone()),
+            )
+        });
         Ok(request)
     }
 }
 
 impl Remote {
     pub async fn connect(&self) -> Result<Client, Failure> {
-        let url = if self.server.contains("://") { self.server.clone() } else { format!("http://{}", self.server) };
+        let url = if self.server.contains("://") {
+            self.server.clone()
+        } else {
+            format!("http://{}", self.server)
+        };
         let mut endpoint = Endpoint::from_shared(url.clone())
             .ok()
-            .filter(|endpoint| matches!(endpoint.uri().scheme_str(), Some("http" | "https")) && !url.contains('@'))
+            .filter(|endpoint| {
+                matches!(endpoint.uri().scheme_str(), Some("http" | "https")) && !url.contains('@')
+            })
             .ok_or("--server must be http://HOST:PORT or https://HOST:PORT")?
             .connect_timeout(CONNECT_TIME)
             .http2_keep_alive_interval(KEEPALIVE);
@@ -77,22 +99,32 @@ impl Remote {
         }
         let bearer = self.bearer()?;
         let connected = tokio::time::timeout(CONNECT_TIME, endpoint.connect()).await;
-        let channel =
-            connected.map_err(|_| "no answer".into()).and_then(|channel| channel.map_err(|error| root_cause(&error)));
-        let channel =
-            channel.map_err(|cause| format!("cannot reach the daemon at {url}: {cause}; {}", way_out(&cause)))?;
+        let channel = connected
+            .map_err(|_| "no answer".into())
+            .and_then(|channel| channel.map_err(|error| root_cause(&error)));
+        let channel = channel.map_err(|cause| {
+            format!(
+                "cannot reach the daemon at {url}: {cause}; {}",
+                way_out(&cause)
+            )
+        })?;
         // A plan has no bound on its length.
-        Ok(ReachdServiceClient::with_interceptor(channel, bearer).max_decoding_message_size(usize::MAX))
+        Ok(ReachdServiceClient::with_interceptor(channel, bearer)
+            .max_decoding_message_size(usize::MAX))
     }
 
     fn tls(&self) -> Result<ClientTlsConfig, Unreadable> {
         let read = |path: &Path| std::fs::read(path).map_err(Unreadable::at(path));
         let config = match &self.ca {
-            Some(authority) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(authority)?)),
+            Some(authority) => {
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(authority)?))
+            }
             None => ClientTlsConfig::new().with_native_roots(),
         };
         Ok(match (&self.client_certificate, &self.client_key) {
-            (Some(certificate), Some(key)) => config.identity(Identity::from_pem(read(certificate)?, read(key)?)),
+            (Some(certificate), Some(key)) => {
+                config.identity(Identity::from_pem(read(certificate)?, read(key)?))
+            }
             _ => config,
         })
     }
@@ -118,18 +150,29 @@ impl Remote {
 /// rustls tells its causes apart only in words.
 fn way_out(cause: &str) -> &'static str {
     let ways = [
-        ("CaUsedAsEndEntity", "its certificate is marked as an authority; make one with basicConstraints=CA:FALSE"),
+        (
+            "CaUsedAsEndEntity",
+            "its certificate is marked as an authority; make one with basicConstraints=CA:FALSE",
+        ),
         ("not valid for name", "use a name that its certificate has"),
-        ("certificate", "give the authority that signed its certificate with --ca, and see that it has not expired"),
+        (
+            "certificate",
+            "give the authority that signed its certificate with --ca, and see that it has not expired",
+        ),
         ("corrupt message", "it has no TLS, so use http://"),
     ];
     let known = ways.into_iter().find(|(sign, _)| cause.contains(sign));
-    known.map_or("start it with `reachd serve`, or name another with --server", |(_, way)| way)
+    known.map_or(
+        "start it with `reachd serve`, or name another with --server",
+        |(_, way)| way,
+    )
 }
 
 /// Runs a client command, and puts a failed call into words.
 pub fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(command);
     runtime.shutdown_background();
     outcome.map_err(in_words)

@@ -35,15 +35,30 @@ pub struct Courier {
 
 impl Courier {
     pub fn new(batches: mpsc::Receiver<Batch>) -> Self {
-        Self { batches, unanswered: VecDeque::new(), keeps_events: false, was_accepted: false, pause: FIRST_PAUSE }
+        Self {
+            batches,
+            unanswered: VecDeque::new(),
+            keeps_events: false,
+            was_accepted: false,
+            pause: FIRST_PAUSE,
+        }
     }
 
     /// Returns once the input has ended and all of it has receipts.
-    pub async fn deliver(&mut self, mut client: Client, take: &mut impl Receipts) -> Result<(), Failure> {
+    pub async fn deliver(
+        &mut self,
+        mut client: Client,
+        take: &mut impl Receipts,
+    ) -> Result<(), Failure> {
         // A send fails only when the call has, and the responses then say why.
         let (requests, to_send) = mpsc::unbounded_channel();
-        self.unanswered.iter().for_each(|batch| drop(requests.send(batch.request.clone())));
-        let mut responses = client.ingest(UnboundedReceiverStream::new(to_send)).await?.into_inner();
+        self.unanswered
+            .iter()
+            .for_each(|batch| drop(requests.send(batch.request.clone())));
+        let mut responses = client
+            .ingest(UnboundedReceiverStream::new(to_send))
+            .await?
+            .into_inner();
         if std::mem::replace(&mut self.was_accepted, true) {
             output::note("the daemon is back");
         }
@@ -71,10 +86,18 @@ impl Courier {
 
     fn pair(&mut self, receipts: Vec<v1::Receipt>) -> Result<Vec<(u64, v1::Receipt)>, Failure> {
         self.pause = FIRST_PAUSE;
-        let batch = self.unanswered.pop_front().ok_or("the daemon sent too many receipts")?;
+        let batch = self
+            .unanswered
+            .pop_front()
+            .ok_or("the daemon sent too many receipts")?;
         let mut receipts = receipts.into_iter();
         let pair = |Slot { line, refused }| Some((line, refused.or_else(|| receipts.next())?));
-        Ok(batch.slots.into_iter().map(pair).collect::<Option<_>>().ok_or("the daemon sent too few receipts")?)
+        Ok(batch
+            .slots
+            .into_iter()
+            .map(pair)
+            .collect::<Option<_>>()
+            .ok_or("the daemon sent too few receipts")?)
     }
 
     /// As `deliver`, but it connects again when the daemon goes away, and first sends what has no receipt.
@@ -89,7 +112,10 @@ impl Courier {
         loop {
             match self.deliver(client, take).await {
                 Err(error) if self.was_accepted && may_pass(&error) => {
-                    output::warn(&format!("{}; trying again until it is back", in_words(error)));
+                    output::warn(&format!(
+                        "{}; trying again until it is back",
+                        in_words(error)
+                    ));
                 }
                 outcome => return outcome,
             }
@@ -117,6 +143,7 @@ impl Courier {
 /// A status without details is the transport's, not the daemon's.
 fn may_pass(error: &Failure) -> bool {
     error.downcast_ref::<Status>().is_some_and(|status| {
-        status.details().is_empty() || matches!(status.code(), Code::Unavailable | Code::ResourceExhausted)
+        status.details().is_empty()
+            || matches!(status.code(), Code::Unavailable | Code::ResourceExhausted)
     })
 }

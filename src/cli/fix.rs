@@ -62,8 +62,14 @@ impl Fix {
                 self.print(&fix, &sources, out)
             });
         }
-        let world = World::of(crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?)?;
-        let invariants: Vec<Arc<_>> = super::check::invariants(&world, &self.invariant)?.into_iter().cloned().collect();
+        let world = World::of(crate::files::read_policy(
+            &self.files,
+            self.encoding.unwrap_or_default(),
+        )?)?;
+        let invariants: Vec<Arc<_>> = super::check::invariants(&world, &self.invariant)?
+            .into_iter()
+            .cloned()
+            .collect();
         if invariants.is_empty() || world.users.is_empty() {
             return Err(format!("there is nothing to fix: {}", super::check::lack(&world)).into());
         }
@@ -75,21 +81,35 @@ impl Fix {
     }
 
     async fn ask_the_daemon(&self) -> Result<(advice::Fix, Vec<Source>), Failure> {
-        let request =
-            v1::SuggestFixRequest { invariants: self.invariant.clone(), timeout_seconds: self.timeout.as_secs_f64() };
-        let mut parts = self.remote.connect().await?.suggest_fix(request).await?.into_inner();
+        let request = v1::SuggestFixRequest {
+            invariants: self.invariant.clone(),
+            timeout_seconds: self.timeout.as_secs_f64(),
+        };
+        let mut parts = self
+            .remote
+            .connect()
+            .await?
+            .suggest_fix(request)
+            .await?
+            .into_inner();
         let (mut fix, mut sources) = (None, Vec::new());
         while let Some(part) = parts.message().await? {
             fix = fix.or(part.fix);
-            part.policy.into_iter().for_each(|piece| wire::join_piece(&mut sources, piece));
+            part.policy
+                .into_iter()
+                .for_each(|piece| wire::join_piece(&mut sources, piece));
         }
         Ok((fix.ok_or("the daemon sent no fix")?.try_into()?, sources))
     }
 
     fn print(&self, fix: &advice::Fix, sources: &[Source], out: &mut Out) -> Outcome {
-        let after = mended(sources, &fix.edits).ok_or("the daemon's fix does not fit its policy")?;
+        let after =
+            mended(sources, &fix.edits).ok_or("the daemon's fix does not fit its policy")?;
         if let Err(errors) = Policy::parse(after.clone().into(), &Vocabulary::default()) {
-            return Err(format!("the fix takes the policy past a limit; mend that first\n{errors}").into());
+            return Err(format!(
+                "the fix takes the policy past a limit; mend that first\n{errors}"
+            )
+            .into());
         }
         if self.remote.json {
             for edit in &fix.edits {
@@ -113,30 +133,58 @@ impl Fix {
         }
         out.flush()?;
         output::note(&advice(fix).join("\n"));
-        Ok(if fix.is_proven { Exit::Fine } else { Exit::Undecided })
+        Ok(if fix.is_proven {
+            Exit::Fine
+        } else {
+            Exit::Undecided
+        })
     }
     /// `patch` wants a relative name, the file's very bytes, and lines that end in a line feed.
     fn print_diff(&self, old: &Source, new: &Source, out: &mut Out) -> std::io::Result<()> {
-        let (path, here) = (Path::new(&old.name), std::env::current_dir().unwrap_or_default());
+        let (path, here) = (
+            Path::new(&old.name),
+            std::env::current_dir().unwrap_or_default(),
+        );
         let relative = path.strip_prefix(here).unwrap_or(path);
         let name = printable(&relative.to_string_lossy()).into_owned();
-        if relative.is_absolute() || relative.components().any(|part| part == Component::ParentDir) {
-            output::warn(&format!("`patch` will not find {name} by itself; give it that name too"));
+        if relative.is_absolute()
+            || relative
+                .components()
+                .any(|part| part == Component::ParentDir)
+        {
+            output::warn(&format!(
+                "`patch` will not find {name} by itself; give it that name too"
+            ));
         }
-        let stored = (!self.files.is_empty() && path.is_file()).then(|| std::fs::read(path).ok()).flatten();
-        let mark = match stored.as_deref().map(|bytes| bytes.strip_suffix(old.text.as_bytes())) {
+        let stored = (!self.files.is_empty() && path.is_file())
+            .then(|| std::fs::read(path).ok())
+            .flatten();
+        let mark = match stored
+            .as_deref()
+            .map(|bytes| bytes.strip_suffix(old.text.as_bytes()))
+        {
             Some(Some(mark)) => String::from_utf8_lossy(mark).into_owned(),
             Some(None) => {
-                output::warn(&format!("{name} is not in UTF-8, so `patch` cannot mend it; leave out --diff"));
+                output::warn(&format!(
+                    "{name} is not in UTF-8, so `patch` cannot mend it; leave out --diff"
+                ));
                 String::new()
             }
             None => String::new(),
         };
         let texts = [old, new].map(|source| format!("{mark}{}", source.text));
-        let [old, new] = texts.each_ref().map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
-        let diff = similar::TextDiff::configure().newline_terminated(true).diff_slices(&old, &new);
+        let [old, new] = texts
+            .each_ref()
+            .map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
+        let diff = similar::TextDiff::configure()
+            .newline_terminated(true)
+            .diff_slices(&old, &new);
         // A name ends at a space, unless a tab follows it.
-        let name = if name.contains(' ') { name + "\t" } else { name };
+        let name = if name.contains(' ') {
+            name + "\t"
+        } else {
+            name
+        };
         write!(out, "{}", diff.unified_diff().header(&name, &name))
     }
 }
@@ -144,9 +192,16 @@ impl Fix {
 fn print_removals(fix: &advice::Fix, out: &mut Out) -> std::io::Result<()> {
     let mut printed = crate::ids::HashSet::default();
     for removal in &fix.removals {
-        for (user, change) in removal.users.iter().flat_map(|user| removal.changes.iter().map(move |x| (user, x))) {
+        for (user, change) in removal
+            .users
+            .iter()
+            .flat_map(|user| removal.changes.iter().map(move |x| (user, x)))
+        {
             if printed.insert((user, change)) {
-                out.json(&Json(&Event::from(Change { user: user.clone(), ..change.clone() })))?;
+                out.json(&Json(&Event::from(Change {
+                    user: user.clone(),
+                    ..change.clone()
+                })))?;
             }
         }
     }
@@ -160,12 +215,24 @@ fn advice(fix: &advice::Fix) -> Vec<String> {
             .checked_sub(ADVICE_SHOWN)
             .filter(|more| *more > 0)
             .map(|more| format!("… and {}", count(more, "other")));
-        items.into_iter().take(ADVICE_SHOWN).chain(more).map(|item| format!("  {item}"))
+        items
+            .into_iter()
+            .take(ADVICE_SHOWN)
+            .chain(more)
+            .map(|item| format!("  {item}"))
     };
     let edit = |edit: &advice::Edit| {
-        let after = edit.after.iter().map(|text| format!("\n    + {}", printable(text))).collect::<String>();
+        let after = edit
+            .after
+            .iter()
+            .map(|text| format!("\n    + {}", printable(text)))
+            .collect::<String>();
         let verb = if after.is_empty() { "Drop" } else { "Tighten" };
-        format!("{verb} {}:\n    - {}{after}", printable(&edit.rule), printable(&edit.before))
+        format!(
+            "{verb} {}:\n    - {}{after}",
+            printable(&edit.rule),
+            printable(&edit.before)
+        )
     };
     let mut lines = vec![prose::fix::verdict(fix)];
     lines.extend(some(fix.edits.iter().map(edit).collect()));
@@ -178,9 +245,15 @@ fn advice(fix: &advice::Fix) -> Vec<String> {
             "No rule helps those who are violated now. The fewest removals, which --removals prints as events:".into(),
         );
         lines.extend(some(
-            fix.removals.iter().map(|x| format!("{}, for {}", name(&x.invariant), prose::fix::removal(x))).collect(),
+            fix.removals
+                .iter()
+                .map(|x| format!("{}, for {}", name(&x.invariant), prose::fix::removal(x)))
+                .collect(),
         ));
     }
-    lines.extend((!fix.is_minimal || !fix.losses_are_complete).then(|| "A longer --timeout may settle that.".into()));
+    lines.extend(
+        (!fix.is_minimal || !fix.losses_are_complete)
+            .then(|| "A longer --timeout may settle that.".into()),
+    );
     lines
 }

@@ -21,7 +21,10 @@ pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
     pub fn on_signals() -> io::Result<Self> {
-        let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let (mut interrupt, mut terminate) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        );
         let stop = Self::default();
         let raised = stop.0.clone();
         tokio::spawn(async move {
@@ -47,7 +50,11 @@ impl Stop {
 
     /// An error and not an end, which would make half a record look whole.
     fn check(&self) -> io::Result<()> {
-        if self.is_raised() { Err(io::Error::other("stopped")) } else { Ok(()) }
+        if self.is_raised() {
+            Err(io::Error::other("stopped"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -64,27 +71,47 @@ pub struct Generation {
 impl Generation {
     /// Waits for the file if only its folder exists, since slapd makes its audit log at the first change.
     pub fn open(path: &Path, stop: &Stop) -> io::Result<Self> {
-        let has_folder = path.parent().is_some_and(|folder| folder.as_os_str().is_empty() || folder.is_dir());
+        let has_folder = path
+            .parent()
+            .is_some_and(|folder| folder.as_os_str().is_empty() || folder.is_dir());
         let mut told = false;
         loop {
             stop.check()?;
             match fs::metadata(path).map(|about| about.is_file().then(|| File::open(path))) {
-                Ok(None) => return Err(io::Error::other("--follow needs a regular file; read a pipe without it")),
-                Ok(Some(Ok(file))) => {
-                    return Ok(Self { path: path.into(), file, position: 0, tail: Vec::new(), stop: stop.clone() });
+                Ok(None) => {
+                    return Err(io::Error::other(
+                        "--follow needs a regular file; read a pipe without it",
+                    ));
                 }
-                Err(error) | Ok(Some(Err(error))) if error.kind() != io::ErrorKind::NotFound || !has_folder => {
+                Ok(Some(Ok(file))) => {
+                    return Ok(Self {
+                        path: path.into(),
+                        file,
+                        position: 0,
+                        tail: Vec::new(),
+                        stop: stop.clone(),
+                    });
+                }
+                Err(error) | Ok(Some(Err(error)))
+                    if error.kind() != io::ErrorKind::NotFound || !has_folder =>
+                {
                     return Err(error);
                 }
                 _ if std::mem::replace(&mut told, true) => std::thread::sleep(POLL),
-                _ => output::warn(&format!("{} does not exist yet; waiting for it", path.display())),
+                _ => output::warn(&format!(
+                    "{} does not exist yet; waiting for it",
+                    path.display()
+                )),
             }
         }
     }
 
     fn was_truncated(&self) -> io::Result<bool> {
         let mut now = vec![0; self.tail.len()];
-        match self.file.read_exact_at(&mut now, self.position - self.tail.len() as u64) {
+        match self
+            .file
+            .read_exact_at(&mut now, self.position - self.tail.len() as u64)
+        {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(true),
             read => read.map(|()| now != self.tail),
         }
@@ -93,7 +120,8 @@ impl Generation {
     /// While the new file is empty, its writer may still be adding to the old one.
     fn was_replaced(&self) -> io::Result<bool> {
         let ours = self.file.metadata()?;
-        let is_another = |new: fs::Metadata| (new.dev(), new.ino()) != (ours.dev(), ours.ino()) && new.len() > 0;
+        let is_another =
+            |new: fs::Metadata| (new.dev(), new.ino()) != (ours.dev(), ours.ino()) && new.len() > 0;
         Ok(fs::metadata(&self.path).is_ok_and(is_another))
     }
 }
@@ -110,8 +138,10 @@ impl Read for Generation {
             }
             if length > 0 || replaced || out.is_empty() {
                 self.position += length as u64;
-                self.tail.extend_from_slice(&out[length.saturating_sub(TAIL_BYTES)..length]);
-                self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
+                self.tail
+                    .extend_from_slice(&out[length.saturating_sub(TAIL_BYTES)..length]);
+                self.tail
+                    .drain(..self.tail.len().saturating_sub(TAIL_BYTES));
                 return Ok(length);
             }
             std::thread::sleep(POLL);

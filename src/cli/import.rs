@@ -57,15 +57,23 @@ impl Import {
     }
 
     fn check_flags(&self) -> Result<(), String> {
-        let for_csv = self.user_column.is_some() || self.group_column.is_some() || self.separator.is_some();
+        let for_csv =
+            self.user_column.is_some() || self.group_column.is_some() || self.separator.is_some();
         if for_csv && self.format != Format::Csv {
-            return Err("--user-column, --group-column and --separator are for csv; leave them out".into());
+            return Err(
+                "--user-column, --group-column and --separator are for csv; leave them out".into(),
+            );
         }
         if self.format == Format::Arbac && !self.attributes.is_empty() {
-            return Err("an ARBAC problem has no attributes to choose; leave --attribute out".into());
+            return Err(
+                "an ARBAC problem has no attributes to choose; leave --attribute out".into(),
+            );
         }
         match self.attributes.iter().find(|name| ldif::is_secret(name)) {
-            Some(name) => Err(format!("{} may hold a password, a key or a photo; leave it out", cite(name))),
+            Some(name) => Err(format!(
+                "{} may hold a password, a key or a photo; leave it out",
+                cite(name)
+            )),
             None => Ok(()),
         }
     }
@@ -74,25 +82,55 @@ impl Import {
     fn translate(&self) -> Result<(String, String), Failure> {
         let (encoding, attributes) = (self.encoding.unwrap_or_default(), &self.attributes[..]);
         let sources = || crate::files::read_policy(&self.files, encoding);
-        let budgets = || crate::clock::budget(std::time::Duration::from_secs(10), crate::limits::SOLVER_MEMORY_MIB);
+        let budgets = || {
+            crate::clock::budget(
+                std::time::Duration::from_secs(10),
+                crate::limits::SOLVER_MEMORY_MIB,
+            )
+        };
         let mut directory = match self.format {
             Format::Arbac => return Ok(arbac::import(&sources()?, &budgets)?),
             Format::Keycloak => keycloak::import(&sources()?, attributes)?,
-            Format::Ldif => ldif::snapshot::import(&self.files, |path| Decoded::open(path, encoding), attributes)?,
+            Format::Ldif => ldif::snapshot::import(
+                &self.files,
+                |path| Decoded::open(path, encoding),
+                attributes,
+            )?,
             Format::Entra => entra::import(&sources()?, attributes)?,
             Format::Csv => {
                 let (user, group) = (self.user_column.as_deref(), self.group_column.as_deref());
-                csv::import(&sources()?, &csv::Options { user, group, attributes, separator: self.separator })?
+                csv::import(
+                    &sources()?,
+                    &csv::Options {
+                        user,
+                        group,
+                        attributes,
+                        separator: self.separator,
+                    },
+                )?
             }
         };
         if directory.users.is_empty() && directory.groups.is_empty() {
-            let files: Vec<_> = self.files.iter().take(3).map(|file| file.to_string_lossy()).collect();
+            let files: Vec<_> = self
+                .files
+                .iter()
+                .take(3)
+                .map(|file| file.to_string_lossy())
+                .collect();
             let files = printable(&files.join(", ")).into_owned();
-            return Err(format!("{files}: there are no users or groups; check the format, and export them too").into());
+            return Err(format!(
+                "{files}: there are no users or groups; check the format, and export them too"
+            )
+            .into());
         }
         for name in attributes {
-            if directory.values_of(|attribute| attribute.eq_ignore_ascii_case(name)).is_empty() {
-                directory.report.warn("no entry has the attributes", cite(name));
+            if directory
+                .values_of(|attribute| attribute.eq_ignore_ascii_case(name))
+                .is_empty()
+            {
+                directory
+                    .report
+                    .warn("no entry has the attributes", cite(name));
             }
         }
         Ok(directory.finish())

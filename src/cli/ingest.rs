@@ -86,17 +86,28 @@ pub fn open(path: &Path) -> Result<(Box<dyn Read + Send>, Option<u64>), Unreadab
         return Ok((Box::new(io::stdin()), None));
     }
     let file = std::fs::File::open(path).map_err(Unreadable::at(path))?;
-    let size = file.metadata().ok().filter(|about| about.is_file()).map(|about| about.len());
+    let size = file
+        .metadata()
+        .ok()
+        .filter(|about| about.is_file())
+        .map(|about| about.len());
     Ok((Box::new(file), size))
 }
 
 /// All of a file of our own events, or the first fault in it.
 pub fn read_all(path: &Path, encoding: Encoding, most: usize) -> Result<Vec<Event>, Failure> {
-    let (mut records, mut events) = (JsonRecords::new(Decoded::new(open(path)?.0, encoding), &[]), Vec::new());
+    let (mut records, mut events) = (
+        JsonRecords::new(Decoded::new(open(path)?.0, encoding), &[]),
+        Vec::new(),
+    );
     while let Some((line, event)) = records.next(read_event).map_err(Unreadable::at(path))? {
         let at = |fault: &str| format!("{}:{line}: {fault}", printable(&path.to_string_lossy()));
         if events.len() == most {
-            return Err(at(&format!("there are more events than the limit of {}", number(most))).into());
+            return Err(at(&format!(
+                "there are more events than the limit of {}",
+                number(most)
+            ))
+            .into());
         }
         events.push(event.map_err(|bad| at(&bad.reason))?);
     }
@@ -106,10 +117,17 @@ pub fn read_all(path: &Path, encoding: Encoding, most: usize) -> Result<Vec<Even
 impl Ingest {
     pub async fn run(self, out: &mut Out) -> CommandOutcome {
         let options = self.options()?;
-        let (source, size) =
-            if self.follow { (None, None) } else { open(&self.file).map(|(x, size)| (Some(x), size))? };
+        let (source, size) = if self.follow {
+            (None, None)
+        } else {
+            open(&self.file).map(|(x, size)| (Some(x), size))?
+        };
         let client = self.remote.connect().await?;
-        let stop = if self.follow { Stop::on_signals()? } else { Stop::default() };
+        let stop = if self.follow {
+            Stop::on_signals()?
+        } else {
+            Stop::default()
+        };
         let reversed = self.is_newest_first(&options, size.is_some())?;
         let bar = size.map_or_else(indicatif::ProgressBar::hidden, |size| {
             output::progress(Some(size), "{wide_bar} {bytes} of {total_bytes}")
@@ -117,8 +135,11 @@ impl Ingest {
         let source = source.map(|source| bar.wrap_read(source));
         let (to_courier, to_send) = tokio::sync::mpsc::channel(BATCHES_AHEAD);
         let reader_stop = stop.clone();
-        let (path, encoding, timed) =
-            (self.file.clone(), self.encoding.unwrap_or_default(), self.format != Format::Json);
+        let (path, encoding, timed) = (
+            self.file.clone(),
+            self.encoding.unwrap_or_default(),
+            self.format != Format::Json,
+        );
         let reader = std::thread::spawn(move || {
             let (mut feed, mut batches) = (Feed::new(options), Batches::new(to_courier));
             let read = match source {
@@ -128,7 +149,11 @@ impl Ingest {
                     let read = Generation::open(&path, &reader_stop)
                         .and_then(|log| batches.send(&mut feed, log, encoding, timed));
                     if read.is_err() || !batches.is_open {
-                        break if reader_stop.is_raised() { Ok(()) } else { read };
+                        break if reader_stop.is_raised() {
+                            Ok(())
+                        } else {
+                            read
+                        };
                     }
                 },
             };
@@ -146,7 +171,9 @@ impl Ingest {
         };
         let mut courier = Courier::new(to_send);
         if self.follow {
-            courier.deliver_through_restarts(client, &self.remote, &stop, &mut take).await?;
+            courier
+                .deliver_through_restarts(client, &self.remote, &stop, &mut take)
+                .await?;
         } else {
             courier.deliver(client, &mut take).await?;
         }
@@ -155,12 +182,22 @@ impl Ingest {
         let (summary, bare) = read.map_err(Unreadable::at(&self.file))?;
         report(&summary, bare && tally.contains_key(&Outcome::Duplicate));
         if !self.remote.json {
-            let parts: Vec<_> =
-                tally.iter().map(|(outcome, events)| format!("{} {outcome}", number(*events))).collect();
+            let parts: Vec<_> = tally
+                .iter()
+                .map(|(outcome, events)| format!("{} {outcome}", number(*events)))
+                .collect();
             let colon = if parts.is_empty() { "" } else { ": " };
-            out.line(format!("{}{colon}{}", count(tally.values().sum::<u64>(), "event"), parts.join(", ")))?;
+            out.line(format!(
+                "{}{colon}{}",
+                count(tally.values().sum::<u64>(), "event"),
+                parts.join(", ")
+            ))?;
         }
-        Ok(if tally.contains_key(&Outcome::Invalid) { Exit::Failed } else { Exit::Fine })
+        Ok(if tally.contains_key(&Outcome::Invalid) {
+            Exit::Failed
+        } else {
+            Exit::Fine
+        })
     }
 
     fn options(&self) -> Result<Options, Failure> {
@@ -171,7 +208,8 @@ impl Ingest {
                 "standard input is always sent as it comes; leave out --follow",
             ),
             (
-                !self.imported.is_empty() && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
+                !self.imported.is_empty()
+                    && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
                 "--imported is for --format keycloak, ldif or windows",
             ),
             (
@@ -193,28 +231,45 @@ impl Ingest {
             )
             .into());
         }
-        let (mut realm, mut others, encoding) = (None, Others::default(), self.encoding.unwrap_or_default());
+        let (mut realm, mut others, encoding) =
+            (None, Others::default(), self.encoding.unwrap_or_default());
         for path in &self.imported {
             if format == Format::Keycloak {
                 let realm = realm.get_or_insert_with(Realm::default);
                 let text = read_file(path, encoding, limits::POLICY_BYTES);
-                text.and_then(|text| realm.read(&text)).map_err(Unreadable::at(path))?;
+                text.and_then(|text| realm.read(&text))
+                    .map_err(Unreadable::at(path))?;
             } else {
-                read_entries(path, Decoded::open(path, encoding), |entry| others.see_entry(entry))?;
+                read_entries(path, Decoded::open(path, encoding), |entry| {
+                    others.see_entry(entry)
+                })?;
             }
         }
         if realm.as_ref().is_some_and(|realm| !realm.has_settings) {
-            return Err("no file of --imported has the realm's roles or clients; name REALM-realm.json too".into());
+            return Err(
+                "no file of --imported has the realm's roles or clients; name REALM-realm.json too"
+                    .into(),
+            );
         }
         let (source, attributes) = (self.source.clone(), self.attributes.clone());
-        Ok(Options { format, source, attributes, groups_by: self.groups_by, realm, others })
+        Ok(Options {
+            format,
+            source,
+            attributes,
+            groups_by: self.groups_by,
+            realm,
+            others,
+        })
     }
 
     /// Only a file can be looked at before it is sent.
     fn is_newest_first(&self, options: &Options, is_file: bool) -> Result<bool, Unreadable> {
         if self.order.is_some()
             || !is_file
-            || !matches!(self.format, Format::Keycloak | Format::Entra | Format::Windows)
+            || !matches!(
+                self.format,
+                Format::Keycloak | Format::Entra | Format::Windows
+            )
         {
             return Ok(self.order == Some(Order::NewestFirst));
         }
@@ -226,13 +281,22 @@ impl Ingest {
         });
         read.map_err(Unreadable::at(&self.file))?;
         if direction.runs_backwards() {
-            output::note("the newest record comes first, so the file is sent from its end; --order overrides this");
+            output::note(
+                "the newest record comes first, so the file is sent from its end; --order overrides this",
+            );
         }
         Ok(direction.runs_backwards())
     }
 
     /// `nth` counts the receipts with this outcome.
-    fn print(&self, out: &mut Out, line: u64, outcome: Outcome, receipt: &v1::Receipt, nth: u64) -> io::Result<()> {
+    fn print(
+        &self,
+        out: &mut Out,
+        line: u64,
+        outcome: Outcome,
+        receipt: &v1::Receipt,
+        nth: u64,
+    ) -> io::Result<()> {
         let is_invalid = outcome == Outcome::Invalid;
         if self.remote.json {
             return out.json(&Printed {
@@ -244,7 +308,11 @@ impl Ingest {
             });
         }
         if is_invalid && (self.follow || nth <= limits::ERRORS_SHOWN as u64) {
-            output::complain(&format!("{}, line {line}: {}", printable(&self.file.to_string_lossy()), receipt.error));
+            output::complain(&format!(
+                "{}, line {line}: {}",
+                printable(&self.file.to_string_lossy()),
+                receipt.error
+            ));
         }
         Ok(())
     }

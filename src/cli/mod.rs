@@ -48,7 +48,12 @@ type Outcome = Result<Exit, Failure>;
 
 /// Tells who could get forbidden access through steps that the rules all allow, and shows the steps.
 #[derive(Parser)]
-#[command(name = "reachd", version, max_term_width = 120, after_help = "New here? Run `reachd demo`.")]
+#[command(
+    name = "reachd",
+    version,
+    max_term_width = 120,
+    after_help = "New here? Run `reachd demo`."
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -123,11 +128,13 @@ pub fn run() -> ExitCode {
     quieten_sled();
     let mut out = Out::new();
     let outcome = dispatch(Arguments::parse().command, &mut out);
-    let exit = outcome.and_then(|exit| Ok(out.flush().map(|()| exit)?)).unwrap_or_else(|error| {
-        let _ = out.flush();
-        output::complain(&error.to_string());
-        Exit::Failed
-    });
+    let exit = outcome
+        .and_then(|exit| Ok(out.flush().map(|()| exit)?))
+        .unwrap_or_else(|error| {
+            let _ = out.flush();
+            output::complain(&error.to_string());
+            Exit::Failed
+        });
     ExitCode::from(exit as u8)
 }
 

@@ -35,7 +35,11 @@ pub struct Out {
 impl Out {
     pub fn new() -> Self {
         let colour = anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never;
-        Self { stdout: BufWriter::with_capacity(64 << 10, io::stdout()), colour, closed: false }
+        Self {
+            stdout: BufWriter::with_capacity(64 << 10, io::stdout()),
+            colour,
+            closed: false,
+        }
     }
 
     pub fn is_closed(&self) -> bool {
@@ -43,7 +47,11 @@ impl Out {
     }
 
     pub fn paint(&self, style: Style, text: impl Display) -> String {
-        if self.colour { format!("{style}{text}{style:#}") } else { text.to_string() }
+        if self.colour {
+            format!("{style}{text}{style:#}")
+        } else {
+            text.to_string()
+        }
     }
 
     pub fn line(&mut self, text: impl Display) -> io::Result<()> {
@@ -54,10 +62,22 @@ impl Out {
         crate::wire::json::write_line(self, value)
     }
 
-    fn unless_closed(&mut self, write: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) -> io::Result<()> {
-        match if self.closed { Ok(()) } else { write(&mut self.stdout) } {
+    fn unless_closed(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        match if self.closed {
+            Ok(())
+        } else {
+            write(&mut self.stdout)
+        } {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => self.closed = true,
-            Err(error) => return Err(io::Error::new(error.kind(), format!("cannot write the output: {error}"))),
+            Err(error) => {
+                return Err(io::Error::new(
+                    error.kind(),
+                    format!("cannot write the output: {error}"),
+                ));
+            }
             Ok(()) => {}
         }
         Ok(())
@@ -81,9 +101,15 @@ impl Write for Out {
 /// Writes to standard error. A line that starts with `error:` or `warning:` is coloured.
 pub fn note(message: &str) {
     let mut stderr = anstream::stderr().lock();
-    for line in crate::daemon::tokens::without_secrets(message).split('\n').map(printable) {
+    for line in crate::daemon::tokens::without_secrets(message)
+        .split('\n')
+        .map(printable)
+    {
         let levels = [("error:", AnsiColor::Red), ("warning:", AnsiColor::Yellow)];
-        let _ = match levels.into_iter().find(|(level, _)| line.starts_with(level)) {
+        let _ = match levels
+            .into_iter()
+            .find(|(level, _)| line.starts_with(level))
+        {
             Some((level, colour)) => {
                 let style = colour.on_default().bold();
                 writeln!(stderr, "{style}{level}{style:#}{}", &line[level.len()..])
@@ -94,7 +120,11 @@ pub fn note(message: &str) {
 }
 
 pub fn complain(message: &str) {
-    note(&if message.starts_with("error:") { message.into() } else { format!("error: {message}") });
+    note(&if message.starts_with("error:") {
+        message.into()
+    } else {
+        format!("error: {message}")
+    });
 }
 
 pub fn warn(message: &str) {
@@ -103,17 +133,24 @@ pub fn warn(message: &str) {
 
 /// Warns of the first few, and counts the rest.
 pub fn warn_of_some(mut messages: impl Iterator<Item = String>, most: usize) {
-    messages.by_ref().take(most).for_each(|message| warn(&message));
+    messages
+        .by_ref()
+        .take(most)
+        .for_each(|message| warn(&message));
     match messages.count() {
         0 => {}
-        more => warn(&format!("and {} more like these", crate::text::number(more))),
+        more => warn(&format!(
+            "and {} more like these",
+            crate::text::number(more)
+        )),
     }
 }
 
 /// A bar on standard error, if that is a terminal and the work lasts.
 pub fn progress(total: Option<u64>, template: &str) -> ProgressBar {
     const UNNOTICED: Duration = Duration::from_millis(500);
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style);
     if io::IsTerminal::is_terminal(&io::stderr()) {
         let later = bar.downgrade();

@@ -33,16 +33,33 @@ pub struct Report {
 impl Report {
     pub async fn run(self, out: &mut Out) -> Outcome {
         if self.remote.json {
-            return Err("a report is HTML or CSV; `reachd verdicts --json` has the same findings as JSON".into());
+            return Err(
+                "a report is HTML or CSV; `reachd verdicts --json` has the same findings as JSON"
+                    .into(),
+            );
         }
-        let is_csv =
-            self.output.as_ref().and_then(|path| path.extension()).is_some_and(|x| x.eq_ignore_ascii_case("csv"));
-        let format = match self.format.unwrap_or(if is_csv { Format::Csv } else { Format::Html }) {
+        let is_csv = self
+            .output
+            .as_ref()
+            .and_then(|path| path.extension())
+            .is_some_and(|x| x.eq_ignore_ascii_case("csv"));
+        let format = match self
+            .format
+            .unwrap_or(if is_csv { Format::Csv } else { Format::Html })
+        {
             Format::Html => ReportFormat::Html,
             Format::Csv => ReportFormat::Csv,
         };
-        let request = v1::GetReportRequest { format: format.into() };
-        let mut parts = self.remote.connect().await?.get_report(request).await?.into_inner();
+        let request = v1::GetReportRequest {
+            format: format.into(),
+        };
+        let mut parts = self
+            .remote
+            .connect()
+            .await?
+            .get_report(request)
+            .await?
+            .into_inner();
         // Held until it is whole, so that a report which breaks off cannot pass for one with fewer findings.
         let mut text = String::new();
         while let Some(part) = parts.message().await? {
@@ -50,8 +67,12 @@ impl Report {
         }
         match &self.output {
             None => out.write_all(text.as_bytes())?,
-            Some(path) => crate::store::write_private(path, text.as_bytes())
-                .map_err(|error| format!("cannot write {}: {error}", printable(&path.to_string_lossy())))?,
+            Some(path) => crate::store::write_private(path, text.as_bytes()).map_err(|error| {
+                format!(
+                    "cannot write {}: {error}",
+                    printable(&path.to_string_lossy())
+                )
+            })?,
         }
         Ok(Exit::Fine)
     }

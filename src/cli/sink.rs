@@ -39,21 +39,28 @@ impl Sink {
 /// The outcome goes to standard error, since the sink may be standard output.
 fn test(name: &str, mut config: crate::config::Config) -> Outcome {
     let hint = suggestion(name, config.sinks.keys().map(String::as_str));
-    let sink =
-        config.sinks.remove(name).ok_or_else(|| format!("the configuration has no sink {}{hint}", cite(name)))?;
+    let sink = config
+        .sinks
+        .remove(name)
+        .ok_or_else(|| format!("the configuration has no sink {}{hint}", cite(name)))?;
     let (sample, name) = (sinks::sample(), cite(name));
     let mut sink = sinks::Sink::new(sink).map_err(|error| format!("the sink {name}: {error}"))?;
     match sink.send(std::slice::from_ref(&sample)) {
-        (_, Some(fault)) => {
-            Err(format!("the sink {name} failed: {}. A daemon would keep its alerts, and try again", fault.reason)
-                .into())
-        }
+        (_, Some(fault)) => Err(format!(
+            "the sink {name} failed: {}. A daemon would keep its alerts, and try again",
+            fault.reason
+        )
+        .into()),
         (fates, None) => match fates.first() {
-            Some(Fate::SetAside(reason)) => {
-                Err(format!("the sink {name} refused the sample: {reason}. A daemon would set it aside").into())
-            }
+            Some(Fate::SetAside(reason)) => Err(format!(
+                "the sink {name} refused the sample: {reason}. A daemon would set it aside"
+            )
+            .into()),
             _ => {
-                output::note(&format!("The sink {name} took the sample {}.", sample.uid()));
+                output::note(&format!(
+                    "The sink {name} took the sample {}.",
+                    sample.uid()
+                ));
                 Ok(Exit::Fine)
             }
         },
@@ -61,22 +68,43 @@ fn test(name: &str, mut config: crate::config::Config) -> Outcome {
 }
 
 async fn list(remote: Remote, out: &mut Out) -> Outcome {
-    let sinks = remote.connect().await?.get_status(v1::GetStatusRequest { no_wait: true }).await?.into_inner().sinks;
+    let sinks = remote
+        .connect()
+        .await?
+        .get_status(v1::GetStatusRequest { no_wait: true })
+        .await?
+        .into_inner()
+        .sinks;
     if sinks.is_empty() && !remote.json {
         out.line("The daemon has no sinks.")?;
     }
-    for v1::SinkStatus { name: sink, backlog, delivered, failures, last_error, set_aside, recently_set_aside } in sinks
+    for v1::SinkStatus {
+        name: sink,
+        backlog,
+        delivered,
+        failures,
+        last_error,
+        set_aside,
+        recently_set_aside,
+    } in sinks
     {
         if remote.json {
-            let recent: Vec<_> = recently_set_aside.iter().map(|x| json!({"uid": x.uid, "reason": x.reason})).collect();
+            let recent: Vec<_> = recently_set_aside
+                .iter()
+                .map(|x| json!({"uid": x.uid, "reason": x.reason}))
+                .collect();
             out.json(&json!({
                 "sink": sink, "backlog": backlog, "delivered": delivered, "failures": failures,
                 "last_error": (!last_error.is_empty()).then_some(last_error), "set_aside": set_aside, "recently_set_aside": recent,
             }))?;
             continue;
         }
-        let (backlog, delivered, failures, set_aside) =
-            (number(backlog), number(delivered), count(failures, "failed try"), number(set_aside));
+        let (backlog, delivered, failures, set_aside) = (
+            number(backlog),
+            number(delivered),
+            count(failures, "failed try"),
+            number(set_aside),
+        );
         out.line(format!(
             "{}: {backlog} waiting, {delivered} delivered, {failures}, {set_aside} set aside",
             out.paint(BOLD, name(&sink))
@@ -84,9 +112,13 @@ async fn list(remote: Remote, out: &mut Out) -> Outcome {
         if !last_error.is_empty() {
             out.line(format!("  failing: {}", printable(&last_error)))?;
         }
-        recently_set_aside
-            .iter()
-            .try_for_each(|x| out.line(format!("  set aside {}: {}", printable(&x.uid), printable(&x.reason))))?;
+        recently_set_aside.iter().try_for_each(|x| {
+            out.line(format!(
+                "  set aside {}: {}",
+                printable(&x.uid),
+                printable(&x.reason)
+            ))
+        })?;
     }
     Ok(Exit::Fine)
 }
@@ -104,7 +136,9 @@ impl Config {
         let world = crate::daemon::rehearse(&config)?;
         let names = || world.invariants().map(|invariant| &*invariant.name);
         for (sink, filter) in &config.sinks {
-            for unknown in filter.invariants().filter(|wanted| !names().any(|known| known == crate::text::nfc(wanted)))
+            for unknown in filter
+                .invariants()
+                .filter(|wanted| !names().any(|known| known == crate::text::nfc(wanted)))
             {
                 let (sink, hint) = (cite(sink), suggestion(unknown, names()));
                 output::warn(&format!(
@@ -113,8 +147,15 @@ impl Config {
                 ));
             }
         }
-        for (sink, path) in config.sinks.iter().filter_map(|(name, sink)| Some((name, sink.path.as_ref()?))) {
-            if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        for (sink, path) in config
+            .sinks
+            .iter()
+            .filter_map(|(name, sink)| Some((name, sink.path.as_ref()?)))
+        {
+            if path
+                .parent()
+                .is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir())
+            {
                 output::warn(&format!(
                     "the sink {} will fail until the folder of {} is made",
                     cite(sink),
@@ -127,8 +168,14 @@ impl Config {
             .in_lines()
             .iter()
             .for_each(|x| output::warn(x));
-        let (users, invariants) = (count(world.users.len(), "user"), count(names().count(), "invariant"));
-        out.line(format!("The configuration is sound: {users}, {invariants}, {}.", count(config.sinks.len(), "sink")))?;
+        let (users, invariants) = (
+            count(world.users.len(), "user"),
+            count(names().count(), "invariant"),
+        );
+        out.line(format!(
+            "The configuration is sound: {users}, {invariants}, {}.",
+            count(config.sinks.len(), "sink")
+        ))?;
         Ok(Exit::Fine)
     }
 }

@@ -33,12 +33,33 @@ pub struct Sync {
 impl Sync {
     pub async fn run(self, out: &mut Out) -> Outcome {
         let sources = crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?;
-        let mut parts: Vec<_> =
-            wire::pieces(&sources).map(|piece| v1::SyncRequest { snapshot: Some(piece), finish: None }).collect();
-        let finish = Some(v1::sync_request::Finish { dry_run: self.dry_run, force: self.force });
-        parts.push(v1::SyncRequest { finish, ..Default::default() });
-        let reply = self.remote.connect().await?.sync(tokio_stream::iter(parts)).await?.into_inner();
-        let v1::SyncResponse { seq, change_count, changes, warnings } = reply;
+        let mut parts: Vec<_> = wire::pieces(&sources)
+            .map(|piece| v1::SyncRequest {
+                snapshot: Some(piece),
+                finish: None,
+            })
+            .collect();
+        let finish = Some(v1::sync_request::Finish {
+            dry_run: self.dry_run,
+            force: self.force,
+        });
+        parts.push(v1::SyncRequest {
+            finish,
+            ..Default::default()
+        });
+        let reply = self
+            .remote
+            .connect()
+            .await?
+            .sync(tokio_stream::iter(parts))
+            .await?
+            .into_inner();
+        let v1::SyncResponse {
+            seq,
+            change_count,
+            changes,
+            warnings,
+        } = reply;
         let changes: Vec<Change> = wire::all(changes)?;
         warnings.iter().for_each(|warning| output::warn(warning));
         if self.remote.json {
@@ -51,11 +72,19 @@ impl Sync {
         out.line(match (change_count, self.dry_run) {
             (0, _) => "The state equals the snapshot.".into(),
             (_, true) => format!("A sync would make {}:", count(change_count, "change")),
-            (_, false) => format!("The sync made {}, as entry {seq}:", count(change_count, "change")),
+            (_, false) => format!(
+                "The sync made {}, as entry {seq}:",
+                count(change_count, "change")
+            ),
         })?;
-        changes.iter().try_for_each(|change| out.line(format!("  {}", crate::prose::change(change))))?;
+        changes
+            .iter()
+            .try_for_each(|change| out.line(format!("  {}", crate::prose::change(change))))?;
         if change_count > changes.len() as u64 {
-            out.line(format!("  … and {} more", number(change_count - changes.len() as u64)))?;
+            out.line(format!(
+                "  … and {} more",
+                number(change_count - changes.len() as u64)
+            ))?;
         }
         Ok(Exit::Fine)
     }

@@ -47,23 +47,49 @@ pub enum Token {
 impl Token {
     pub fn run(self, out: &mut Out) -> Outcome {
         match self {
-            Self::Create { name: holder, permissions, place } => {
-                let mut tokens = if place.tokens.exists() { Tokens::read(&place.tokens)? } else { Tokens::default() };
+            Self::Create {
+                name: holder,
+                permissions,
+                place,
+            } => {
+                let mut tokens = if place.tokens.exists() {
+                    Tokens::read(&place.tokens)?
+                } else {
+                    Tokens::default()
+                };
                 if tokens.tokens.contains_key(&holder) {
-                    output::warn(&format!("the earlier token {} no longer works", cite(&holder)));
+                    output::warn(&format!(
+                        "the earlier token {} no longer works",
+                        cite(&holder)
+                    ));
                 }
                 let secret = tokens.create(holder.clone(), permissions)?;
                 tokens.write(&place.tokens)?;
-                if place.json { out.json(&json!({"name": holder, "token": secret}))? } else { out.line(secret)? }
+                if place.json {
+                    out.json(&json!({"name": holder, "token": secret}))?
+                } else {
+                    out.line(secret)?
+                }
             }
             Self::List(place) => {
                 for (holder, token) in Tokens::read(&place.tokens)?.tokens {
-                    let words: Vec<_> = token.permissions.iter().map(|permission| permission.word()).collect();
+                    let words: Vec<_> = token
+                        .permissions
+                        .iter()
+                        .map(|permission| permission.word())
+                        .collect();
                     let line = format!("{}: {}", name(&holder), words.join(", "));
-                    if place.json { out.json(&json!({"name": holder, "permissions": words}))? } else { out.line(line)? }
+                    if place.json {
+                        out.json(&json!({"name": holder, "permissions": words}))?
+                    } else {
+                        out.line(line)?
+                    }
                 }
             }
-            Self::Revoke { name: holder, place } => {
+            Self::Revoke {
+                name: holder,
+                place,
+            } => {
                 let mut tokens = Tokens::read(&place.tokens)?;
                 if tokens.tokens.remove(&holder).is_none() {
                     let hint = suggestion(&holder, tokens.tokens.keys().map(String::as_str));

@@ -59,7 +59,9 @@ fn expiry(text: &str) -> Result<Timestamp, &'static str> {
     let from_now = || {
         let span = text.parse::<jiff::Span>().ok()?;
         let now = jiff::tz::TimeZone::UTC.to_datetime(Timestamp::now());
-        jiff::tz::TimeZone::UTC.to_timestamp(now.checked_add(span).ok()?).ok()
+        jiff::tz::TimeZone::UTC
+            .to_timestamp(now.checked_add(span).ok()?)
+            .ok()
     };
     let time = super::inspect::time(text).ok().or_else(from_now);
     time.ok_or("give a time such as 2027-03-31T18:00:00Z, a date, or a span such as 30d")
@@ -70,17 +72,34 @@ impl Waiver {
         match self {
             Self::Add(add) => add.run(out).await?,
             Self::List(remote) => {
-                let waivers =
-                    remote.connect().await?.list_waivers(v1::ListWaiversRequest {}).await?.into_inner().waivers;
+                let waivers = remote
+                    .connect()
+                    .await?
+                    .list_waivers(v1::ListWaiversRequest {})
+                    .await?
+                    .into_inner()
+                    .waivers;
                 if waivers.is_empty() && !remote.json {
                     out.line("No waiver is in force.")?;
                 }
-                waivers.into_iter().try_for_each(|waiver| print(waiver, remote.json, out))?;
+                waivers
+                    .into_iter()
+                    .try_for_each(|waiver| print(waiver, remote.json, out))?;
             }
             Self::Revoke { id, remote } => {
-                let seq = remote.connect().await?.revoke_waiver(v1::RevokeWaiverRequest { id }).await?.into_inner().seq;
+                let seq = remote
+                    .connect()
+                    .await?
+                    .revoke_waiver(v1::RevokeWaiverRequest { id })
+                    .await?
+                    .into_inner()
+                    .seq;
                 let line = format!("Revoked waiver {id} in entry {seq}.");
-                if remote.json { out.json(&json!({"id": id, "seq": seq}))? } else { out.line(line)? }
+                if remote.json {
+                    out.json(&json!({"id": id, "seq": seq}))?
+                } else {
+                    out.line(line)?
+                }
             }
         }
         Ok(Exit::Fine)
@@ -90,8 +109,18 @@ impl Waiver {
 impl Add {
     async fn run(self, out: &mut Out) -> Result<(), Failure> {
         let mut client = self.remote.connect().await?;
-        let users = if self.all { users_not_safe(&mut client, &self.invariant).await? } else { self.user };
-        let Self { invariant, reason, owner, violated, .. } = self;
+        let users = if self.all {
+            users_not_safe(&mut client, &self.invariant).await?
+        } else {
+            self.user
+        };
+        let Self {
+            invariant,
+            reason,
+            owner,
+            violated,
+            ..
+        } = self;
         let request = v1::GrantWaiverRequest {
             invariant,
             users,
@@ -100,13 +129,27 @@ impl Add {
             violated,
             expires: Some(wire::stamp(self.expires)),
         };
-        print(client.grant_waiver(request).await?.into_inner().waiver.unwrap_or_default(), self.remote.json, out)
+        print(
+            client
+                .grant_waiver(request)
+                .await?
+                .into_inner()
+                .waiver
+                .unwrap_or_default(),
+            self.remote.json,
+            out,
+        )
     }
 }
 
 async fn users_not_safe(client: &mut Client, invariant: &str) -> Result<Vec<String>, Failure> {
     let (invariant, page_size) = (invariant.to_owned(), crate::limits::PAGE_ROWS as u32);
-    let mut request = v1::ListVerdictsRequest { invariant, findings_only: true, page_size, ..Default::default() };
+    let mut request = v1::ListVerdictsRequest {
+        invariant,
+        findings_only: true,
+        page_size,
+        ..Default::default()
+    };
     let mut users = Vec::new();
     loop {
         let page = client.list_verdicts(request.clone()).await?.into_inner();
@@ -126,6 +169,13 @@ fn print(waiver: v1::Waiver, json: bool, out: &mut Out) -> Result<(), Failure> {
         return Ok(out.json(&Json(&waiver))?);
     }
     let users = prose::users(&waiver.users, waiver.users.len() as u64);
-    out.line(out.paint(BOLD, format!("Waiver {}: {} for {users}", waiver.id, name(&waiver.invariant))))?;
+    out.line(out.paint(
+        BOLD,
+        format!(
+            "Waiver {}: {} for {users}",
+            waiver.id,
+            name(&waiver.invariant)
+        ),
+    ))?;
     Ok(out.line(format!("    {}", prose::terms(&waiver)))?)
 }

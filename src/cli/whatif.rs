@@ -45,17 +45,30 @@ impl WhatIf {
     pub async fn run(self, out: &mut Out) -> CommandOutcome {
         let events = self.read_events()?;
         let parts = self.parts(&events)?;
-        let reply = self.remote.connect().await?.what_if(tokio_stream::iter(parts)).await?.into_inner();
-        let remarks = events.iter().zip(reply.outcomes).filter_map(|(event, outcome)| {
-            let remark = match Outcome::from_number(outcome).ok()? {
-                Outcome::Unauthorized => "no rule allows this change",
-                Outcome::Denied => "this request would be denied, and so change nothing",
-                Outcome::Unmodelled => "the policy lacks a name in this change, so it would not count",
-                Outcome::Duplicate => "the log already has this event, so it would change nothing",
-                _ => return None,
-            };
-            Some(format!("{remark}: {}", prose::event(event)))
-        });
+        let reply = self
+            .remote
+            .connect()
+            .await?
+            .what_if(tokio_stream::iter(parts))
+            .await?
+            .into_inner();
+        let remarks = events
+            .iter()
+            .zip(reply.outcomes)
+            .filter_map(|(event, outcome)| {
+                let remark = match Outcome::from_number(outcome).ok()? {
+                    Outcome::Unauthorized => "no rule allows this change",
+                    Outcome::Denied => "this request would be denied, and so change nothing",
+                    Outcome::Unmodelled => {
+                        "the policy lacks a name in this change, so it would not count"
+                    }
+                    Outcome::Duplicate => {
+                        "the log already has this event, so it would change nothing"
+                    }
+                    _ => return None,
+                };
+                Some(format!("{remark}: {}", prose::event(event)))
+            });
         output::warn_of_some(remarks, WARNINGS_SHOWN);
 
         let others: Vec<Alert> = wire::all(reply.other_alerts)?;
@@ -66,11 +79,21 @@ impl WhatIf {
 
         let alerts: Vec<Alert> = wire::all(reply.alerts)?;
         for alert in &alerts {
-            if self.remote.json { out.json(&Json(alert))? } else { print(alert, out)? }
+            if self.remote.json {
+                out.json(&Json(alert))?
+            } else {
+                print(alert, out)?
+            }
         }
-        let moves = || alerts.iter().filter_map(Alert::transition).filter(|moved| !moved.is_waived());
-        let is_worse =
-            |moved: &Transition| matches!(moved.to, Verdict::Reachable | Verdict::Violated) && moved.to > moved.from;
+        let moves = || {
+            alerts
+                .iter()
+                .filter_map(Alert::transition)
+                .filter(|moved| !moved.is_waived())
+        };
+        let is_worse = |moved: &Transition| {
+            matches!(moved.to, Verdict::Reachable | Verdict::Violated) && moved.to > moved.from
+        };
         let exit = if moves().any(is_worse) {
             Exit::Found
         } else if reply.unknown_count > 0 || moves().any(|moved| moved.to == Verdict::Unknown) {
@@ -89,12 +112,21 @@ impl WhatIf {
     }
 
     fn read_events(&self) -> Result<Vec<Event>, Failure> {
-        let Some(path) = &self.events else { return Ok(Vec::new()) };
-        super::ingest::read_all(path, self.encoding.unwrap_or_default(), limits::WHATIF_EVENTS)
+        let Some(path) = &self.events else {
+            return Ok(Vec::new());
+        };
+        super::ingest::read_all(
+            path,
+            self.encoding.unwrap_or_default(),
+            limits::WHATIF_EVENTS,
+        )
     }
 
     fn parts(&self, events: &[Event]) -> Result<Vec<v1::WhatIfRequest>, Failure> {
-        let mut parts = vec![v1::WhatIfRequest { timeout_seconds: self.timeout.as_secs_f64(), ..Default::default() }];
+        let mut parts = vec![v1::WhatIfRequest {
+            timeout_seconds: self.timeout.as_secs_f64(),
+            ..Default::default()
+        }];
         let mut bytes = 0;
         for event in events.iter().cloned().map(v1::Event::from) {
             bytes += event.encoded_len();
@@ -102,13 +134,18 @@ impl WhatIf {
                 parts.push(v1::WhatIfRequest::default());
                 bytes = event.encoded_len();
             }
-            parts.last_mut().into_iter().zip([event]).for_each(|(part, event)| part.events.push(event));
+            parts
+                .last_mut()
+                .into_iter()
+                .zip([event])
+                .for_each(|(part, event)| part.events.push(event));
         }
         let sources = crate::files::read_policy(&self.policy, self.encoding.unwrap_or_default())?;
         crate::files::refuse_empty(&sources)?;
-        parts.extend(
-            wire::pieces(&sources).map(|piece| v1::WhatIfRequest { policy: vec![piece], ..Default::default() }),
-        );
+        parts.extend(wire::pieces(&sources).map(|piece| v1::WhatIfRequest {
+            policy: vec![piece],
+            ..Default::default()
+        }));
         Ok(parts)
     }
 }
@@ -119,14 +156,22 @@ fn side_effect(alert: &Alert) -> String {
             format!("this would remove the invariant {}", cite(name))
         }
         Detail::Invariant { name, before, .. } => {
-            format!("this would edit the invariant {}, which is now {}", cite(name), cite(before))
+            format!(
+                "this would edit the invariant {}, which is now {}",
+                cite(name),
+                cite(before)
+            )
         }
         _ => format!("this would end a waiver: {}", prose::headline(alert)),
     }
 }
 
 fn print(alert: &Alert, out: &mut Out) -> std::io::Result<()> {
-    let Some(moved) = alert.transition() else { return Ok(()) };
+    let Some(moved) = alert.transition() else {
+        return Ok(());
+    };
     out.line(out.paint(output::style_of(moved.to), prose::forecast(moved)))?;
-    prose::particulars(alert, STEPS_SHOWN).iter().try_for_each(|line| out.line(format!("    {line}")))
+    prose::particulars(alert, STEPS_SHOWN)
+        .iter()
+        .try_for_each(|line| out.line(format!("    {line}")))
 }

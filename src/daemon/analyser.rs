@@ -51,7 +51,16 @@ struct Analyser<'a> {
     next: VecDeque<Entry>,
 }
 
-pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger }: Past) -> Result<(), StoreError> {
+pub fn run(
+    shared: &Arc<Shared>,
+    Past {
+        seq,
+        policy_seq,
+        alert_id,
+        world,
+        ledger,
+    }: Past,
+) -> Result<(), StoreError> {
     let (store, start_seq) = (&shared.store, shared.store.log.head().seq);
     let (monitor, corrections) = Monitor::resume(
         world,
@@ -62,7 +71,14 @@ pub fn run(shared: &Arc<Shared>, Past { seq, policy_seq, alert_id, world, ledger
     );
     drop(ledger);
     *shared.monitor.write() = monitor;
-    let mut analyser = Analyser { shared, start_seq, policy_seq, snapshot_seq: 0, saving: None, next: VecDeque::new() };
+    let mut analyser = Analyser {
+        shared,
+        start_seq,
+        policy_seq,
+        snapshot_seq: 0,
+        saving: None,
+        next: VecDeque::new(),
+    };
     let mut seq = analyser.publish(corrections)?;
     loop {
         let is_last_pass = shared.writer.is_closed();
@@ -97,11 +113,17 @@ impl Analyser<'_> {
         let (mut monitor, began) = (self.shared.monitor.write(), Instant::now());
         while began.elapsed() < BATCH_TIME {
             if self.next.is_empty() {
-                entries.take(WARMED).try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
+                entries
+                    .take(WARMED)
+                    .try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
                 monitor.warm(self.next.make_contiguous());
             }
-            let Some(entry) = self.next.pop_front() else { break };
-            monitor.analyse(&entry, alerts).map_err(|error| self.shared.store.refused(entry.seq, &error))?;
+            let Some(entry) = self.next.pop_front() else {
+                break;
+            };
+            monitor
+                .analyse(&entry, alerts)
+                .map_err(|error| self.shared.store.refused(entry.seq, &error))?;
             if matches!(entry.body, Body::Policy(_)) {
                 self.policy_seq = entry.seq;
             }
@@ -117,16 +139,40 @@ impl Analyser<'_> {
         let monitor = self.shared.monitor.read();
         let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources.clone());
         self.shared.store.record(alerts, monitor.seq)?;
-        let invariants = monitor.watches().iter().map(|watch| (watch.invariant().clone(), watch.counts())).collect();
-        let undecided = monitor.watches().iter().filter(|watch| watch.verdicts().unknown > 0);
-        let (undecided, waivers) =
-            (undecided.map(|watch| watch.invariant().clone()).collect(), monitor.world.waivers.clone());
+        let invariants = monitor
+            .watches()
+            .iter()
+            .map(|watch| (watch.invariant().clone(), watch.counts()))
+            .collect();
+        let undecided = monitor
+            .watches()
+            .iter()
+            .filter(|watch| watch.verdicts().unknown > 0);
+        let (undecided, waivers) = (
+            undecided.map(|watch| watch.invariant().clone()).collect(),
+            monitor.world.waivers.clone(),
+        );
         self.shared.progress.send_modify(|progress| {
-            let Monitor { seq, alert_id, work, .. } = *monitor;
+            let Monitor {
+                seq,
+                alert_id,
+                work,
+                ..
+            } = *monitor;
             let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
             let is_ready = seq >= self.start_seq;
-            *progress =
-                Progress { is_ready, seq, alert_id, policy, invariants, undecided, waivers, work, sources, failure };
+            *progress = Progress {
+                is_ready,
+                seq,
+                alert_id,
+                policy,
+                invariants,
+                undecided,
+                waivers,
+                work,
+                sources,
+                failure,
+            };
         });
         if has_alerts {
             self.shared.wake_couriers();
@@ -137,8 +183,12 @@ impl Analyser<'_> {
     /// Takes a snapshot if one is due, or if this is the end. A failure costs only time at the next start.
     fn snapshot(&mut self, at_the_end: bool) {
         let monitor = self.shared.monitor.read();
-        let interval = SNAPSHOT_ENTRIES.max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.users.len() as u64);
-        let is_busy = self.saving.as_ref().is_some_and(|saving| !saving.is_finished());
+        let interval =
+            SNAPSHOT_ENTRIES.max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.users.len() as u64);
+        let is_busy = self
+            .saving
+            .as_ref()
+            .is_some_and(|saving| !saving.is_finished());
         if !at_the_end && (is_busy || monitor.seq < self.snapshot_seq + interval) {
             return;
         }

@@ -33,21 +33,30 @@ impl Gauge {
     /// A new sink's cursor is on disk before any alert that it is owed is raised.
     pub fn open(store: &Store, name: &str, config: &SinkConfig) -> Result<Self, StoreError> {
         let cursor = match store.cursor(name)? {
-            Some(bytes) => {
-                serde_json::from_slice(&bytes).map_err(|_| store.damaged("a sink's cursor cannot be read"))?
-            }
+            Some(bytes) => serde_json::from_slice(&bytes)
+                .map_err(|_| store.damaged("a sink's cursor cannot be read"))?,
             None => {
-                let cursor = Cursor::after(if config.starts_at_the_beginning() { 0 } else { store.alerts.head().seq });
+                let cursor = Cursor::after(if config.starts_at_the_beginning() {
+                    0
+                } else {
+                    store.alerts.head().seq
+                });
                 save(store, name, &cursor).and_then(|()| store.sync())?;
                 cursor
             }
         };
-        Ok(Self { name: name.into(), state: Mutex::new((cursor, v1::SinkStatus::default())) })
+        Ok(Self {
+            name: name.into(),
+            state: Mutex::new((cursor, v1::SinkStatus::default())),
+        })
     }
 
     pub fn read(&self, store: &Store) -> v1::SinkStatus {
         let (cursor, status) = &*self.state.lock();
-        let set_aside = |(uid, reason): &(String, String)| v1::SetAside { uid: uid.clone(), reason: reason.clone() };
+        let set_aside = |(uid, reason): &(String, String)| v1::SetAside {
+            uid: uid.clone(),
+            reason: reason.clone(),
+        };
         v1::SinkStatus {
             name: self.name.clone(),
             backlog: store.alerts.head().seq.saturating_sub(cursor.alert_id),
@@ -72,7 +81,9 @@ pub fn prepare(config: &Config) -> Result<Vec<Sink>, String> {
 /// The pause after this many failures in a row. Jitter keeps many daemons from coming back at once.
 fn backoff(failures: u32, retry_after: Option<Duration>) -> Duration {
     let pause = LONGEST_PAUSE.min(FIRST_PAUSE * (1 << failures.saturating_sub(1).min(16)));
-    pause.mul_f64(0.5 + fastrand::f64() / 2.0).max(retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER))
+    pause
+        .mul_f64(0.5 + fastrand::f64() / 2.0)
+        .max(retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER))
 }
 
 struct Courier<'a> {
@@ -84,7 +95,12 @@ struct Courier<'a> {
 
 pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreError> {
     let gauge = &shared.sinks[number];
-    let mut courier = Courier { shared, gauge, sink, origin: Origin(shared.log_id.clone()) };
+    let mut courier = Courier {
+        shared,
+        gauge,
+        sink,
+        origin: Origin(shared.log_id.clone()),
+    };
     let heartbeats = Some(Duration::from_secs(shared.config.heartbeat_seconds.into()))
         .filter(|interval| !interval.is_zero() && courier.sink.config.wants_heartbeats());
     let (mut last_heartbeat, mut last_reminders) = (Instant::now(), None::<Instant>);
@@ -92,7 +108,9 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
         // What the last events raised is still sent, for as long as the daemon waits.
         let is_last_pass = *shared.analysis_ended.borrow();
         // Ahead of any backlog, or a flood of other alerts would let open findings resolve.
-        if courier.sink.needs_reminders() && last_reminders.is_none_or(|last| last.elapsed() >= REMINDERS) {
+        if courier.sink.needs_reminders()
+            && last_reminders.is_none_or(|last| last.elapsed() >= REMINDERS)
+        {
             last_reminders = courier.remind()?.then(Instant::now).or(last_reminders);
         }
         if courier.deliver_next()? {
@@ -101,7 +119,8 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
         if is_last_pass {
             return shared.store.sync();
         }
-        if heartbeats.is_some_and(|interval| last_heartbeat.elapsed() >= interval) && shared.progress.borrow().is_ready
+        if heartbeats.is_some_and(|interval| last_heartbeat.elapsed() >= interval)
+            && shared.progress.borrow().is_ready
         {
             last_heartbeat = Instant::now();
             courier.try_once(vec![Content::Heartbeat(heartbeat(shared))]);
@@ -112,15 +131,32 @@ pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreE
 
 fn heartbeat(shared: &Shared) -> Heartbeat {
     let progress = shared.progress.borrow().clone();
-    let verdicts = progress.invariants.iter().map(|(_, counts)| *counts).fold(Counts::default(), Counts::plus);
+    let verdicts = progress
+        .invariants
+        .iter()
+        .map(|(_, counts)| *counts)
+        .fold(Counts::default(), Counts::plus);
     let head = shared.store.log.head();
     let (time, lag) = (Timestamp::now(), head.seq.saturating_sub(progress.seq));
-    Heartbeat { time, seq: head.seq, head: hex::encode(head.hash), lag, verdicts, sources: sources::ages(shared) }
+    Heartbeat {
+        time,
+        seq: head.seq,
+        head: hex::encode(head.hash),
+        lag,
+        verdicts,
+        sources: sources::ages(shared),
+    }
 }
 
 impl Courier<'_> {
     fn notices(&self, contents: Vec<Content>) -> Vec<Notice> {
-        contents.into_iter().map(|content| Notice { origin: self.origin.clone(), content }).collect()
+        contents
+            .into_iter()
+            .map(|content| Notice {
+                origin: self.origin.clone(),
+                content,
+            })
+            .collect()
     }
 
     /// Sends one batch, however long that takes, and tells whether there was one.
@@ -142,7 +178,13 @@ impl Courier<'_> {
         let (mut notices, mut failures) = (self.notices(due), 0);
         while !notices.is_empty() {
             let (fates, fault) = self.sink.send(&notices);
-            self.record(fates.iter().filter(|fate| **fate == Fate::Delivered).count(), fault.as_ref());
+            self.record(
+                fates
+                    .iter()
+                    .filter(|fate| **fate == Fate::Delivered)
+                    .count(),
+                fault.as_ref(),
+            );
             for (notice, fate) in notices.drain(..fates.len()).zip(fates) {
                 if let Fate::SetAside(reason) = fate {
                     tracing::error!(sink = ?self.gauge.name, uid = notice.uid(), "a message was set aside: {reason}");
@@ -159,7 +201,10 @@ impl Courier<'_> {
         }
         // Once the disk has failed, what is stored is still worth sending; a restart sends it again.
         let saved = save(store, &self.gauge.name, &cursor);
-        saved.err().into_iter().for_each(|error| self.shared.fail(&error));
+        saved
+            .err()
+            .into_iter()
+            .for_each(|error| self.shared.fail(&error));
         self.gauge.state.lock().0 = cursor;
         Ok(true)
     }
@@ -167,7 +212,10 @@ impl Courier<'_> {
     /// False if the daemon stops meanwhile.
     fn pause(&self, time: Duration) -> bool {
         let began = Instant::now();
-        while let Some(left) = time.checked_sub(began.elapsed()).filter(|_| !*self.shared.analysis_ended.borrow()) {
+        while let Some(left) = time
+            .checked_sub(began.elapsed())
+            .filter(|_| !*self.shared.analysis_ended.borrow())
+        {
             std::thread::park_timeout(left);
         }
         !*self.shared.analysis_ended.borrow()
@@ -176,10 +224,14 @@ impl Courier<'_> {
     /// A failure is logged when it begins or changes, and not on every retry.
     fn record(&self, delivered: usize, fault: Option<&Fault>) {
         let (status, sink) = (&mut self.gauge.state.lock().1, &self.gauge.name);
-        let error = fault.map(|fault| printable(&fault.reason).into_owned()).unwrap_or_default();
+        let error = fault
+            .map(|fault| printable(&fault.reason).into_owned())
+            .unwrap_or_default();
         match (error == status.last_error, fault) {
             (true, _) => {}
-            (false, Some(_)) => tracing::warn!(?sink, "delivery failed, and is tried again: {error}"),
+            (false, Some(_)) => {
+                tracing::warn!(?sink, "delivery failed, and is tried again: {error}")
+            }
             (false, None) => tracing::info!(?sink, "delivery works again"),
         }
         status.delivered += delivered as u64;
@@ -191,22 +243,46 @@ impl Courier<'_> {
     fn try_once(&mut self, contents: Vec<Content>) {
         let notices = self.notices(contents);
         let (fates, fault) = self.sink.send(&notices);
-        let refusal =
-            fates.iter().find_map(|fate| if let Fate::SetAside(reason) = fate { Some(reason.into()) } else { None });
-        self.record(fates.iter().filter(|fate| **fate == Fate::Delivered).count(), fault.or(refusal).as_ref());
+        let refusal = fates.iter().find_map(|fate| {
+            if let Fate::SetAside(reason) = fate {
+                Some(reason.into())
+            } else {
+                None
+            }
+        });
+        self.record(
+            fates
+                .iter()
+                .filter(|fate| **fate == Fate::Delivered)
+                .count(),
+            fault.or(refusal).as_ref(),
+        );
     }
 
     /// Sends every open finding again, unless the counts are older than what was sent, and could undo a close.
     fn remind(&mut self) -> Result<bool, StoreError> {
-        let (progress, cursor) = (self.shared.progress.borrow().clone(), self.gauge.state.lock().0.clone());
+        let (progress, cursor) = (
+            self.shared.progress.borrow().clone(),
+            self.gauge.state.lock().0.clone(),
+        );
         if !progress.is_ready || progress.alert_id < cursor.alert_id {
             return Ok(false);
         }
         let mut reminders = Vec::new();
-        for (invariant, counts) in progress.invariants.iter().filter(|(_, counts)| counts.open() > 0) {
-            if self.sink.config.passes(Kind::Verdict, invariant.severity, Some(&invariant.name)) {
-                let latest =
-                    cursor.latest.get(&invariant.name).and_then(|id| self.shared.store.stored_alerts(id - 1).next());
+        for (invariant, counts) in progress
+            .invariants
+            .iter()
+            .filter(|(_, counts)| counts.open() > 0)
+        {
+            if self
+                .sink
+                .config
+                .passes(Kind::Verdict, invariant.severity, Some(&invariant.name))
+            {
+                let latest = cursor
+                    .latest
+                    .get(&invariant.name)
+                    .and_then(|id| self.shared.store.stored_alerts(id - 1).next());
                 reminders.push(Content::Reminder {
                     invariant: invariant.name.clone(),
                     statement: progress.policy.invariant_body(invariant),
@@ -229,10 +305,20 @@ mod tests {
 
     #[test]
     fn pauses_double_up_to_a_cap_and_obey_the_receiver() {
-        for (failures, longest) in [(1, FIRST_PAUSE), (3, 4 * FIRST_PAUSE), (u32::MAX, LONGEST_PAUSE)] {
-            assert!((longest / 2..=longest).contains(&backoff(failures, None)), "{failures}");
+        for (failures, longest) in [
+            (1, FIRST_PAUSE),
+            (3, 4 * FIRST_PAUSE),
+            (u32::MAX, LONGEST_PAUSE),
+        ] {
+            assert!(
+                (longest / 2..=longest).contains(&backoff(failures, None)),
+                "{failures}"
+            );
         }
-        assert_eq!(backoff(1, Some(Duration::from_secs(90))), Duration::from_secs(90));
+        assert_eq!(
+            backoff(1, Some(Duration::from_secs(90))),
+            Duration::from_secs(90)
+        );
         assert_eq!(backoff(1, Some(Duration::MAX)), LONGEST_RETRY_AFTER);
     }
 }

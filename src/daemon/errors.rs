@@ -23,17 +23,25 @@ pub enum Error {
     BadPolicy(String),
     #[error("{0}")]
     Exists(String),
-    #[error("{0}, which is more often an export that was cut off; if it is right, sync again with --force")]
+    #[error(
+        "{0}, which is more often an export that was cut off; if it is right, sync again with --force"
+    )]
     Suspect(String),
     #[error("{0}")]
     InFiles(String),
     #[error("there is no {kind} {}{hint}", cite(.name))]
-    NotFound { kind: &'static str, name: String, hint: String },
+    NotFound {
+        kind: &'static str,
+        name: String,
+        hint: String,
+    },
     #[error("{0}")]
     OutOfRange(String),
     #[error("more than the limit of {limit} {what} at once; try again later")]
     TooMany { what: &'static str, limit: usize },
-    #[error("the call has no valid token or client certificate; give one with --token-file or REACHD_TOKEN")]
+    #[error(
+        "the call has no valid token or client certificate; give one with --token-file or REACHD_TOKEN"
+    )]
     Unauthenticated,
     #[error("{caller} lacks the permission `{needed}`")]
     Forbidden { caller: String, needed: Permission },
@@ -46,12 +54,24 @@ pub enum Error {
 }
 
 impl Error {
-    pub fn not_found<'a>(kind: &'static str, name: &str, known: impl Iterator<Item = &'a str>) -> Self {
-        Self::NotFound { kind, name: name.into(), hint: crate::text::suggestion(name, known) }
+    pub fn not_found<'a>(
+        kind: &'static str,
+        name: &str,
+        known: impl Iterator<Item = &'a str>,
+    ) -> Self {
+        Self::NotFound {
+            kind,
+            name: name.into(),
+            hint: crate::text::suggestion(name, known),
+        }
     }
 
     pub fn no_invariant(world: &World, name: &str) -> Self {
-        Self::not_found("invariant", name, world.invariants().map(|invariant| &*invariant.name))
+        Self::not_found(
+            "invariant",
+            name,
+            world.invariants().map(|invariant| &*invariant.name),
+        )
     }
 
     pub fn code_and_reason(&self) -> (Code, &'static str) {
@@ -95,7 +115,9 @@ impl From<Refusal> for Error {
             Refusal::Invalid(_) => Self::BadInvariant(refusal.to_string()),
             Refusal::Clash(_) | Refusal::Orphaned { .. } => Self::BadPolicy(refusal.to_string()),
             Refusal::InFiles(_) => Self::InFiles(refusal.to_string()),
-            Refusal::NotRegistered(name) => Self::not_found("registered invariant", &name, std::iter::empty()),
+            Refusal::NotRegistered(name) => {
+                Self::not_found("registered invariant", &name, std::iter::empty())
+            }
         }
     }
 }
@@ -110,9 +132,17 @@ impl From<Error> for Status {
         let mut message = error.to_string();
         if message.len() > MESSAGE_BYTES {
             let first = shorten(&message, MESSAGE_BYTES);
-            let whole_errors = first.rsplit_once("\n\n").map_or(&*first, |(whole, _)| whole);
-            message = format!("{whole_errors}\n\nThere is more; `reachd check` on the files shows all of it.");
+            let whole_errors = first
+                .rsplit_once("\n\n")
+                .map_or(&*first, |(whole, _)| whole);
+            message = format!(
+                "{whole_errors}\n\nThere is more; `reachd check` on the files shows all of it."
+            );
         }
-        Self::with_error_details(code, message, ErrorDetails::with_error_info(reason, "reachd", metadata))
+        Self::with_error_details(
+            code,
+            message,
+            ErrorDetails::with_error_info(reason, "reachd", metadata),
+        )
     }
 }

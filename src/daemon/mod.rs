@@ -79,15 +79,25 @@ impl Shared {
     }
 
     async fn stopped(&self) {
-        let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
+        let _ = self
+            .stopping
+            .subscribe()
+            .wait_for(|stopping| *stopping)
+            .await;
     }
 
     fn wake_analyser(&self) {
-        self.analyser.lock().iter().for_each(std::thread::Thread::unpark);
+        self.analyser
+            .lock()
+            .iter()
+            .for_each(std::thread::Thread::unpark);
     }
 
     fn wake_couriers(&self) {
-        self.couriers.lock().iter().for_each(|courier| courier.thread().unpark());
+        self.couriers
+            .lock()
+            .iter()
+            .for_each(|courier| courier.thread().unpark());
     }
 
     /// Waits until all that has been acknowledged is analysed.
@@ -97,7 +107,10 @@ impl Shared {
 
     /// Waits only for the analysis of the start. After a failure the verdicts no longer follow the events, so it fails.
     async fn ready(&self) -> Result<(), Error> {
-        self.analysed(0).await?.failure.map_or(Ok(()), |cause| Err(Error::Failed(cause)))
+        self.analysed(0)
+            .await?
+            .failure
+            .map_or(Ok(()), |cause| Err(Error::Failed(cause)))
     }
 
     async fn analysed(&self, head: u64) -> Result<Progress, Error> {
@@ -119,13 +132,17 @@ impl Shared {
         work: impl FnOnce(&Arc<Self>) -> Result<(), StoreError> + Send + 'static,
     ) -> std::io::Result<std::thread::JoinHandle<()>> {
         let shared = self.clone();
-        std::thread::Builder::new().name(name.into()).spawn(move || {
-            match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&shared))) {
-                Ok(Ok(())) => {}
-                Ok(Err(error)) => shared.fail(&error),
-                Err(_) => shared.fail(&format_args!("the {name} stopped on an internal fault; start reachd again")),
-            }
-        })
+        std::thread::Builder::new()
+            .name(name.into())
+            .spawn(move || {
+                match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&shared))) {
+                    Ok(Ok(())) => {}
+                    Ok(Err(error)) => shared.fail(&error),
+                    Err(_) => shared.fail(&format_args!(
+                        "the {name} stopped on an internal fault; start reachd again"
+                    )),
+                }
+            })
     }
 }
 
@@ -179,13 +196,25 @@ impl Daemon {
         let store = Store::open(&config.data)?;
         let past = store.recover(store.analysed()?)?;
         let mut world = past.world.clone();
-        let policy_seq = store.replay(&mut world, past.seq, store.log.head().seq)?.unwrap_or(past.policy_seq);
+        let policy_seq = store
+            .replay(&mut world, past.seq, store.log.head().seq)?
+            .unwrap_or(past.policy_seq);
         let (mut writer, handle) = Writer::new(&store, world, policy_seq, Seen::load(&store)?)?;
         writer.adopt_at_start(&store, sources)?;
 
         let metrics = Arc::default();
-        let idle = Monitor::resume(World::default(), &Ledger::default(), None, 0, short_budgets(&config, &metrics)).0;
-        let gauges = config.sinks.iter().map(|(name, sink)| delivery::Gauge::open(&store, name, sink));
+        let idle = Monitor::resume(
+            World::default(),
+            &Ledger::default(),
+            None,
+            0,
+            short_budgets(&config, &metrics),
+        )
+        .0;
+        let gauges = config
+            .sinks
+            .iter()
+            .map(|(name, sink)| delivery::Gauge::open(&store, name, sink));
         let shared = Arc::new(Shared {
             sinks: gauges.collect::<Result<_, _>>()?,
             log_id: store.log_id()?,
@@ -211,13 +240,21 @@ impl Daemon {
         tokio::spawn(waivers::watch(shared.clone()));
         let server = server.serve(listener, probe_listener, shared.clone())?;
         tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
-        Ok(Self { address, shared, server, analyser, sinks })
+        Ok(Self {
+            address,
+            shared,
+            server,
+            analyser,
+            sinks,
+        })
     }
 
     /// Apart from `start`, so that a sink on standard output does not get ahead of the caller's own first line.
     pub fn start_sinks(&mut self) -> std::io::Result<()> {
         for (number, sink) in self.sinks.drain(..).enumerate() {
-            let courier = self.shared.spawn("sink", move |shared| delivery::run(shared, number, sink))?;
+            let courier = self
+                .shared
+                .spawn("sink", move |shared| delivery::run(shared, number, sink))?;
             self.shared.couriers.lock().push(courier);
         }
         Ok(())
@@ -239,7 +276,14 @@ impl Daemon {
         wait_until(|| self.analyser.is_finished()).await;
         self.shared.analysis_ended.send_replace(true);
         self.shared.wake_couriers();
-        wait_until(|| self.shared.couriers.lock().iter().all(std::thread::JoinHandle::is_finished)).await;
+        wait_until(|| {
+            self.shared
+                .couriers
+                .lock()
+                .iter()
+                .all(std::thread::JoinHandle::is_finished)
+        })
+        .await;
         let failure = self.shared.progress.borrow().failure.clone();
         failure.map_or(Ok(()), |cause| Err(cause.into()))
     }

@@ -79,18 +79,34 @@ impl Reloader {
                 .inspect_err(
                     |error| tracing::warn!(%error, "the policy files cannot be watched, and are polled instead"),
                 );
-        let last_read = paths.iter().map(|path| Fingerprint::of(path)).collect::<Vec<_>>().into();
-        let reloader =
-            Self { paths: paths.into(), activity, watcher: watcher.ok().into(), last_read, error: Mutex::default() };
+        let last_read = paths
+            .iter()
+            .map(|path| Fingerprint::of(path))
+            .collect::<Vec<_>>()
+            .into();
+        let reloader = Self {
+            paths: paths.into(),
+            activity,
+            watcher: watcher.ok().into(),
+            last_read,
+            error: Mutex::default(),
+        };
         reloader.watch_folders();
         Ok((reloader, read(paths)?))
     }
 
     /// The folder of each file, and of the file that it is a link to.
     fn watch_folders(&self) {
-        let Some(watcher) = &mut *self.watcher.lock() else { return };
+        let Some(watcher) = &mut *self.watcher.lock() else {
+            return;
+        };
         let both = |path: &PathBuf| [std::path::absolute(path), path.canonicalize()];
-        for folder in self.paths.iter().flat_map(both).filter_map(|path| path.ok()?.parent()?.canonicalize().ok()) {
+        for folder in self
+            .paths
+            .iter()
+            .flat_map(both)
+            .filter_map(|path| path.ok()?.parent()?.canonicalize().ok())
+        {
             if let Err(error) = watcher.watch(&folder, RecursiveMode::NonRecursive) {
                 tracing::warn!(%error, "a policy folder cannot be watched, and is polled instead");
             }
@@ -98,43 +114,72 @@ impl Reloader {
     }
 
     fn fingerprints(&self) -> Vec<Option<Fingerprint>> {
-        self.paths.iter().map(|path| Fingerprint::of(path)).collect()
+        self.paths
+            .iter()
+            .map(|path| Fingerprint::of(path))
+            .collect()
     }
 
     fn being_written(&self) -> Option<&Path> {
         let open = self.activity.open.lock();
-        let is_open = |path: PathBuf| open.get(&path).is_some_and(|written| written.elapsed() < ABANDONED);
-        self.paths.iter().find(|path| path.canonicalize().is_ok_and(is_open)).map(PathBuf::as_path)
+        let is_open = |path: PathBuf| {
+            open.get(&path)
+                .is_some_and(|written| written.elapsed() < ABANDONED)
+        };
+        self.paths
+            .iter()
+            .find(|path| path.canonicalize().is_ok_and(is_open))
+            .map(PathBuf::as_path)
     }
 
-    pub async fn reload(&self, shared: &Shared, caller: String) -> Result<v1::ReloadResponse, Error> {
+    pub async fn reload(
+        &self,
+        shared: &Shared,
+        caller: String,
+    ) -> Result<v1::ReloadResponse, Error> {
         let mut last_read = self.last_read.lock().await;
         let began = Instant::now();
         let sources = loop {
             let (before, paths) = (self.fingerprints(), self.paths.clone());
             if self.being_written().is_none() {
-                let sources = tokio::task::spawn_blocking(move || read(&paths)).await.map_err(|_| Error::Stopping)?;
+                let sources = tokio::task::spawn_blocking(move || read(&paths))
+                    .await
+                    .map_err(|_| Error::Stopping)?;
                 if before == self.fingerprints() && self.being_written().is_none() {
                     *last_read = before;
                     break sources;
                 }
             }
             if began.elapsed() > PATIENCE {
-                break Err("a policy file is still being written; it is read once its writer closes it".into());
+                break Err(
+                    "a policy file is still being written; it is read once its writer closes it"
+                        .into(),
+                );
             }
             tokio::time::sleep(Duration::from_millis(20)).await;
         };
         self.watch_folders();
         let adopt = move |writer: &mut super::writer::Writer| {
             let adopted = writer.adopt(&caller, sources.map_err(Error::BadPolicy)?);
-            Ok((adopted.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?, writer.world.clone()))
+            Ok((
+                adopted.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?,
+                writer.world.clone(),
+            ))
         };
         let result = shared.writer.run(adopt).await;
-        *self.error.lock() = result.as_ref().err().map(Error::to_string).unwrap_or_default();
+        *self.error.lock() = result
+            .as_ref()
+            .err()
+            .map(Error::to_string)
+            .unwrap_or_default();
         match &result {
-            Ok((done, _)) if done.changed => tracing::info!(seq = done.seq, "a new policy is in force"),
+            Ok((done, _)) if done.changed => {
+                tracing::info!(seq = done.seq, "a new policy is in force")
+            }
             Ok(_) => {}
-            Err(error) => tracing::error!(errors = ?error.to_string(), "the policy files were not reloaded"),
+            Err(error) => {
+                tracing::error!(errors = ?error.to_string(), "the policy files were not reloaded")
+            }
         }
         let (mut done, world) = result?;
         done.warnings.extend(lint(shared, world).await);
@@ -144,12 +189,16 @@ impl Reloader {
 }
 
 fn log(warnings: &[String]) {
-    warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+    warnings
+        .iter()
+        .for_each(|warning| tracing::warn!("{}", printable(warning)));
 }
 
 async fn lint(shared: &Shared, world: World) -> Vec<String> {
     let budget = crate::clock::budget(crate::limits::LINT_TIME, shared.config.solver.memory_mib);
-    let lint = move || crate::advice::lint(&world, &world.invariants().collect::<Vec<_>>(), &budget).in_lines();
+    let lint = move || {
+        crate::advice::lint(&world, &world.invariants().collect::<Vec<_>>(), &budget).in_lines()
+    };
     tokio::task::spawn_blocking(lint).await.unwrap_or_default()
 }
 

@@ -27,15 +27,22 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
         let open = shared.progress.borrow().undecided.clone();
         efforts.retain(|_, (known, _)| open.iter().any(|invariant| Arc::ptr_eq(invariant, known)));
         for invariant in &open {
-            efforts.entry(invariant.name.clone()).or_insert_with(|| (invariant.clone(), Effort::default()));
+            efforts
+                .entry(invariant.name.clone())
+                .or_insert_with(|| (invariant.clone(), Effort::default()));
         }
-        let Some((invariant, effort)) = efforts.values_mut().min_by_key(|(_, effort)| effort.spent) else {
+        let Some((invariant, effort)) = efforts.values_mut().min_by_key(|(_, effort)| effort.spent)
+        else {
             std::thread::sleep(IDLE);
             continue;
         };
-        let inquiry = shared.monitor.read().next_unknown(&invariant.name, &mut effort.round);
+        let inquiry = shared
+            .monitor
+            .read()
+            .next_unknown(&invariant.name, &mut effort.round);
         let Some(inquiry) = inquiry else {
-            (effort.round, effort.doublings) = (Round::default(), MOST_DOUBLINGS.min(effort.doublings + 1));
+            (effort.round, effort.doublings) =
+                (Round::default(), MOST_DOUBLINGS.min(effort.doublings + 1));
             // A try can also fail at once, for lack of memory.
             std::thread::sleep(IDLE * effort.doublings);
             continue;
@@ -45,12 +52,16 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
         // A long try gives way when its question is gone, or a new one has come.
         let (watched, before) = (shared.clone(), open.clone());
         let is_outdated = move || watched.is_stopping() || !is_same(&before, &watched);
-        let answer = inquiry.solve(&crate::clock::budget(time, solver.memory_mib).until(is_outdated));
+        let answer =
+            inquiry.solve(&crate::clock::budget(time, solver.memory_mib).until(is_outdated));
         effort.spent += began.elapsed();
         let settlement = shared.monitor.write().offer(inquiry, answer);
         if let (Some(body), Some(runtime)) = (settlement, &runtime) {
             let logged = async {
-                shared.writer.run(|writer| Ok(writer.append(ITSELF, body))).await?;
+                shared
+                    .writer
+                    .run(|writer| Ok(writer.append(ITSELF, body)))
+                    .await?;
                 shared.caught_up().await
             };
             if runtime.block_on(logged).is_err() {
@@ -62,5 +73,11 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
 }
 
 fn is_same(before: &[Arc<Invariant>], shared: &Shared) -> bool {
-    shared.progress.borrow().undecided.iter().map(Arc::as_ptr).eq(before.iter().map(Arc::as_ptr))
+    shared
+        .progress
+        .borrow()
+        .undecided
+        .iter()
+        .map(Arc::as_ptr)
+        .eq(before.iter().map(Arc::as_ptr))
 }

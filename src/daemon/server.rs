@@ -35,8 +35,10 @@ pub struct Server {
 impl Server {
     /// Checks all that the configuration says about the network, and opens nothing yet.
     pub fn prepare(config: &Config) -> Result<Self, Failure> {
-        let (address, probe_address) =
-            (resolve(&config.listen)?, config.probe_listen.as_deref().map(resolve).transpose()?);
+        let (address, probe_address) = (
+            resolve(&config.listen)?,
+            config.probe_listen.as_deref().map(resolve).transpose()?,
+        );
         let is_loopback = address.ip().to_canonical().is_loopback();
         let gate = Arc::new(Gate::new(config, is_loopback)?);
         if !is_loopback && (config.tls.is_none() || gate.is_open_to_all()) {
@@ -60,15 +62,20 @@ impl Server {
                 format!("cannot set up TLS with {certificate}: {cause}; the files must be PEM, and the key the certificate's")
             })?;
         }
-        Ok(Self { address, probe_address, transport, gate })
+        Ok(Self {
+            address,
+            probe_address,
+            transport,
+            gate,
+        })
     }
 
     /// The port for calls, and the one for probes.
     pub async fn bind(&self) -> Result<(TcpListener, Option<TcpListener>), String> {
         let bind = async |address: SocketAddr, flag: &str| {
-            TcpListener::bind(address)
-                .await
-                .map_err(|error| format!("cannot listen on {address}: {error}; choose another with {flag}"))
+            TcpListener::bind(address).await.map_err(|error| {
+                format!("cannot listen on {address}: {error}; choose another with {flag}")
+            })
         };
         let for_calls = bind(self.address, "--listen").await?;
         Ok((
@@ -97,18 +104,22 @@ impl Server {
         };
         let (health, health_service) = tonic_health::server::health_reporter();
         let service = Service::new(shared.clone());
-        let router =
-            Routes::new(ReachdServiceServer::new(service.clone()).max_decoding_message_size(limits::REQUEST_BYTES))
-                .add_service(health_service)
-                .add_service(reflection().build_v1()?)
-                .add_service(reflection().build_v1alpha()?)
-                .into_axum_router()
-                .merge(super::http::routes(shared.clone()))
-                .merge(super::service::pages(service))
-                .layer(axum::middleware::from_fn_with_state(self.gate, guard));
+        let router = Routes::new(
+            ReachdServiceServer::new(service.clone())
+                .max_decoding_message_size(limits::REQUEST_BYTES),
+        )
+        .add_service(health_service)
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?)
+        .into_axum_router()
+        .merge(super::http::routes(shared.clone()))
+        .merge(super::service::pages(service))
+        .layer(axum::middleware::from_fn_with_state(self.gate, guard));
         let server = self.transport.add_routes(router.into());
         Ok(tokio::spawn(async move {
-            health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
+            health
+                .set_service_status(SERVICE_NAME, ServingStatus::Serving)
+                .await;
             let until_the_end = async {
                 let mut progress = shared.progress.subscribe();
                 tokio::select! {
@@ -116,12 +127,17 @@ impl Server {
                     _ = progress.wait_for(|progress| progress.failure.is_some()) => {}
                 }
                 for service in ["", SERVICE_NAME] {
-                    health.set_service_status(service, ServingStatus::NotServing).await;
+                    health
+                        .set_service_status(service, ServingStatus::NotServing)
+                        .await;
                 }
                 shared.stopped().await;
             };
             let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-            if let Err(error) = server.serve_with_incoming_shutdown(incoming, until_the_end).await {
+            if let Err(error) = server
+                .serve_with_incoming_shutdown(incoming, until_the_end)
+                .await
+            {
                 shared.fail(&error);
             }
         }))
@@ -140,8 +156,14 @@ fn read_tls(tls: &Tls) -> Result<ServerTlsConfig, Unreadable> {
 }
 
 fn resolve(address: &str) -> Result<SocketAddr, String> {
-    let first = address.to_socket_addrs().ok().and_then(|mut all| all.next());
+    let first = address
+        .to_socket_addrs()
+        .ok()
+        .and_then(|mut all| all.next());
     first.ok_or_else(|| {
-        format!("cannot listen on {}: write the address as HOST:PORT, such as 127.0.0.1:7447", cite(address))
+        format!(
+            "cannot listen on {}: write the address as HOST:PORT, such as 127.0.0.1:7447",
+            cite(address)
+        )
     })
 }

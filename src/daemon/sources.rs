@@ -18,7 +18,12 @@ fn seconds_since(time: Timestamp) -> u64 {
 
 /// The configured sources and all that have spoken, each with the seconds since its last event.
 pub fn ages(shared: &Shared) -> Vec<(String, Option<u64>)> {
-    let mut ages: BTreeMap<_, _> = shared.config.sources.keys().map(|source| (source.clone(), None)).collect();
+    let mut ages: BTreeMap<_, _> = shared
+        .config
+        .sources
+        .keys()
+        .map(|source| (source.clone(), None))
+        .collect();
     ages.extend(
         shared
             .progress
@@ -38,7 +43,12 @@ pub async fn watch(shared: Arc<Shared>) {
         let sources = shared.config.sources.clone();
         let look = move |writer: &mut Writer| {
             for (source, limits) in sources {
-                let heard = writer.world.sources.get(&source).copied().unwrap_or_default();
+                let heard = writer
+                    .world
+                    .sources
+                    .get(&source)
+                    .copied()
+                    .unwrap_or_default();
                 let seconds = seconds_since(heard.last_event.unwrap_or(started));
                 if !heard.is_silent && seconds >= limits.silence_seconds.get().into() {
                     writer.append(ITSELF, Body::Silence { source, seconds });

@@ -43,7 +43,11 @@ pub fn without_secrets(message: &str) -> String {
     while let Some((before, after)) = rest.split_once(PREFIX) {
         let is_secret = after.bytes().take_while(is_digit).count() >= SECRET_DIGITS;
         clean.extend([before, PREFIX, if is_secret { "…" } else { "" }]);
-        rest = if is_secret { &after[SECRET_DIGITS..] } else { after };
+        rest = if is_secret {
+            &after[SECRET_DIGITS..]
+        } else {
+            after
+        };
     }
     clean + rest
 }
@@ -62,15 +66,28 @@ impl Tokens {
     /// Makes a token, in place of any of the same name, and gives its secret.
     pub fn create(&mut self, name: String, permissions: Vec<Permission>) -> Result<String, String> {
         let mut random = [0; 32];
-        getrandom::fill(&mut random).map_err(|error| format!("the system gives no random bytes: {error}"))?;
-        let secret = format!("{PREFIX}{}", base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(random));
-        self.tokens.insert(name, Token { sha256: hash(secret.as_bytes()), permissions });
+        getrandom::fill(&mut random)
+            .map_err(|error| format!("the system gives no random bytes: {error}"))?;
+        let secret = format!(
+            "{PREFIX}{}",
+            base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(random)
+        );
+        self.tokens.insert(
+            name,
+            Token {
+                sha256: hash(secret.as_bytes()),
+                permissions,
+            },
+        );
         Ok(secret)
     }
 
     /// Compares with every token, in time that depends on none of them.
     pub fn find(&self, hash: &str) -> Option<(&String, &Token)> {
-        let matching = self.tokens.iter().filter(|(_, token)| token.sha256.as_bytes().ct_eq(hash.as_bytes()).into());
+        let matching = self
+            .tokens
+            .iter()
+            .filter(|(_, token)| token.sha256.as_bytes().ct_eq(hash.as_bytes()).into());
         matching.fold(None, |first, found| first.or(Some(found)))
     }
 }
@@ -84,15 +101,20 @@ pub struct TokenFile {
 impl TokenFile {
     pub fn open(path: &Path) -> Result<Self, String> {
         let fingerprint = Fingerprint::of(path);
-        let tokens = Tokens::read(path).map_err(|error| format!("{error}; `reachd token create` makes the file"))?;
-        Ok(Self { path: path.into(), read: Mutex::new((fingerprint, Arc::new(tokens))) })
+        let tokens = Tokens::read(path)
+            .map_err(|error| format!("{error}; `reachd token create` makes the file"))?;
+        Ok(Self {
+            path: path.into(),
+            read: Mutex::new((fingerprint, Arc::new(tokens))),
+        })
     }
 
     /// A file that is broken or gone admits nobody: it may have been meant to shut someone out.
     pub fn current(&self) -> Arc<Tokens> {
         let (mut read, now) = (self.read.lock(), Fingerprint::of(&self.path));
         if read.0 != now {
-            let tokens = Tokens::read(&self.path).inspect_err(|error| tracing::error!("no token is accepted: {error}"));
+            let tokens = Tokens::read(&self.path)
+                .inspect_err(|error| tracing::error!("no token is accepted: {error}"));
             *read = (now, Arc::new(tokens.unwrap_or_default()));
         }
         read.1.clone()

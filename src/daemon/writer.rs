@@ -43,7 +43,9 @@ impl Handle {
         let (sender, receiver) = oneshot::channel();
         let job: Job = Box::new(|writer| {
             let result = work(writer);
-            Box::new(|stored| drop(sender.send(stored.map_err(|error| error.clone().into()).and(result))))
+            Box::new(|stored| {
+                drop(sender.send(stored.map_err(|error| error.clone().into()).and(result)))
+            })
         });
         let _ = self.0.send(job).await;
         Promise(receiver)
@@ -83,9 +85,16 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn new(store: &Store, world: World, policy_seq: u64, seen: Seen) -> Result<(Self, Handle), StoreError> {
+    pub fn new(
+        store: &Store,
+        world: World,
+        policy_seq: u64,
+        seen: Seen,
+    ) -> Result<(Self, Handle), StoreError> {
         let (sender, jobs) = mpsc::channel(QUEUED_JOBS);
-        let now = store.entry(store.log.head().seq)?.map_or(Timestamp::MIN, |last| last.time);
+        let now = store
+            .entry(store.log.head().seq)?
+            .map_or(Timestamp::MIN, |last| last.time);
         let writer = Self {
             jobs,
             world,
@@ -104,7 +113,10 @@ impl Writer {
         self.read_clock();
         self.end_expired_waivers();
         let adopted = self.adopt(ITSELF, sources)?;
-        adopted.warnings.iter().for_each(|warning| tracing::warn!("{}", printable(warning)));
+        adopted
+            .warnings
+            .iter()
+            .for_each(|warning| tracing::warn!("{}", printable(warning)));
         Ok(self.commit(store)?)
     }
 
@@ -116,18 +128,26 @@ impl Writer {
             let mut next = Some(first);
             while let Some(job) = next {
                 replies.push(job(&mut self));
-                let has_room = self.records.bytes() < BATCH_BYTES && replies.len() < 4 * QUEUED_JOBS;
+                let has_room =
+                    self.records.bytes() < BATCH_BYTES && replies.len() < 4 * QUEUED_JOBS;
                 next = has_room.then(|| self.jobs.try_recv().ok()).flatten();
             }
             let began = (!self.records.is_empty()).then(std::time::Instant::now);
-            let (stored, outcomes) = (self.commit(&shared.store), std::mem::take(&mut self.outcomes));
-            began.into_iter().for_each(|began| shared.metrics.time_sync(began.elapsed()));
+            let (stored, outcomes) = (
+                self.commit(&shared.store),
+                std::mem::take(&mut self.outcomes),
+            );
+            began
+                .into_iter()
+                .for_each(|began| shared.metrics.time_sync(began.elapsed()));
             match &stored {
                 Ok(()) => shared.metrics.count_events(outcomes),
                 Err(error) => shared.fail(error),
             }
             shared.wake_analyser();
-            replies.drain(..).for_each(|reply| reply(stored.as_ref().map(|_| ())));
+            replies
+                .drain(..)
+                .for_each(|reply| reply(stored.as_ref().map(|_| ())));
         }
         Ok(())
     }
@@ -144,7 +164,9 @@ impl Writer {
         if self.records.is_empty() {
             return store.failure().map_or(Ok(()), Err);
         }
-        store.append(self.records.take()).map(|head| self.seen.save(head))
+        store
+            .append(self.records.take())
+            .map(|head| self.seen.save(head))
     }
 
     /// The time of this batch's entries.
@@ -165,7 +187,12 @@ impl Writer {
     /// Adds an entry that has been applied to the world.
     pub fn append(&mut self, caller: &str, body: Body) -> u64 {
         let seq = self.next_seq();
-        let entry = Entry { seq, time: self.now, caller: caller.into(), body };
+        let entry = Entry {
+            seq,
+            time: self.now,
+            caller: caller.into(),
+            body,
+        };
         self.world.hear(&entry);
         self.records.push_message(&v1::Entry::from(entry));
         self.effects.clear();
@@ -175,8 +202,18 @@ impl Writer {
     pub fn ingest(&mut self, caller: &str, events: Vec<v1::Event>) -> Vec<v1::Receipt> {
         let (mut receipts, mut events) = (Vec::with_capacity(events.len()), events.into_iter());
         while events.len() > 0 {
-            self.world.warm(events.as_slice().iter().filter_map(|event| Some(&*event.changes.first()?.user)));
-            receipts.extend(events.by_ref().take(WARMED).map(|event| self.ingest_one(caller, event)));
+            self.world.warm(
+                events
+                    .as_slice()
+                    .iter()
+                    .filter_map(|event| Some(&*event.changes.first()?.user)),
+            );
+            receipts.extend(
+                events
+                    .by_ref()
+                    .take(WARMED)
+                    .map(|event| self.ingest_one(caller, event)),
+            );
         }
         receipts
     }
@@ -192,14 +229,26 @@ impl Writer {
             Err(error) => (0, Outcome::Invalid, error),
         };
         self.outcomes[outcome as usize] += 1;
-        v1::Receipt { id, seq, outcome: outcome.number(), error }
+        v1::Receipt {
+            id,
+            seq,
+            outcome: outcome.number(),
+            error,
+        }
     }
 
     /// Puts first names into the event. A rename may have come between two copies, so an event is known both as it was
     /// sent and by first names.
     fn keys(&self, event: &mut Event) -> [Option<Key>; 2] {
         let as_sent = Seen::key(event);
-        [as_sent, if self.world.use_first_names(event) { Seen::key(event) } else { as_sent }]
+        [
+            as_sent,
+            if self.world.use_first_names(event) {
+                Seen::key(event)
+            } else {
+                as_sent
+            },
+        ]
     }
 
     /// Which of the events would be duplicates if they were logged now.
@@ -207,7 +256,9 @@ impl Writer {
         let mut earlier = crate::ids::HashSet::default();
         let is_duplicate = |event: &Event| {
             let keys = self.keys(&mut event.clone()).into_iter().flatten();
-            let is_known = keys.clone().any(|key| self.seen.get(&key).is_some() || earlier.contains(&key));
+            let is_known = keys
+                .clone()
+                .any(|key| self.seen.get(&key).is_some() || earlier.contains(&key));
             earlier.extend(keys);
             is_known
         };
@@ -217,7 +268,11 @@ impl Writer {
     fn log_event(&mut self, caller: &str, mut event: Event) -> (u64, Outcome) {
         let [as_sent, key] = self.keys(&mut event);
         let other_key = as_sent.filter(|_| as_sent != key);
-        if let Some(first) = key.iter().chain(&other_key).find_map(|key| self.seen.get(key)) {
+        if let Some(first) = key
+            .iter()
+            .chain(&other_key)
+            .find_map(|key| self.seen.get(key))
+        {
             return (first, Outcome::Duplicate);
         }
         let is_plain = event.changes.iter().all(Change::is_plain);
@@ -227,13 +282,23 @@ impl Writer {
         event.sent_as = as_sent.filter(|_| as_sent != key);
         let keys = [key, event.sent_as];
         let seq = self.append(caller, Body::Event(event, outcome));
-        keys.into_iter().flatten().for_each(|key| self.seen.insert(key, seq));
+        keys.into_iter()
+            .flatten()
+            .for_each(|key| self.seen.insert(key, seq));
         (seq, outcome)
     }
 
-    pub fn adopt(&mut self, caller: &str, sources: Arc<[Source]>) -> Result<v1::ReloadResponse, crate::state::Refusal> {
+    pub fn adopt(
+        &mut self,
+        caller: &str,
+        sources: Arc<[Source]>,
+    ) -> Result<v1::ReloadResponse, crate::state::Refusal> {
         if sources == self.world.policy.sources {
-            return Ok(v1::ReloadResponse { seq: self.policy_seq, changed: false, warnings: Vec::new() });
+            return Ok(v1::ReloadResponse {
+                seq: self.policy_seq,
+                changed: false,
+                warnings: Vec::new(),
+            });
         }
         let SeedEdits { users, groups } = self.world.adopt(sources.clone(), &mut self.effects)?;
         self.policy_seq = self.append(caller, Body::Policy(sources));
@@ -246,7 +311,11 @@ impl Writer {
                 if names.len() > 1 { ", …" } else { "" }
             ))
         });
-        Ok(v1::ReloadResponse { seq: self.policy_seq, changed: true, warnings: warnings.collect() })
+        Ok(v1::ReloadResponse {
+            seq: self.policy_seq,
+            changed: true,
+            warnings: warnings.collect(),
+        })
     }
 
     /// Registering the same invariant again logs nothing.
@@ -264,7 +333,8 @@ impl Writer {
             }
             _ => {}
         }
-        self.world.register(statement.clone(), invariant, &mut self.effects);
+        self.world
+            .register(statement.clone(), invariant, &mut self.effects);
         Ok(self.append(caller, Body::Register { name, statement }))
     }
 }

@@ -42,11 +42,19 @@ struct Columns {
 /// Letters and digits in lower case, without a remark such as Google's `[Required]`.
 fn plain(header: &str) -> String {
     let header = nfc(header.split('[').next().unwrap_or_default());
-    header.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    header
+        .chars()
+        .filter(|c| c.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+    ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes())
 }
 
 impl Columns {
@@ -61,18 +69,46 @@ impl Columns {
         let group = find(options.group, GROUP).filter(|group| *group != user);
         let values: Vec<_> = if options.attributes.is_empty() {
             // The usual spelling, so that a header's letter case does not rename the attribute.
-            VALUE.split(' ').filter_map(|name| Some((place(name)?, name.to_owned()))).collect()
+            VALUE
+                .split(' ')
+                .filter_map(|name| Some((place(name)?, name.to_owned())))
+                .collect()
         } else {
-            options.attributes.iter().filter_map(|name| Some((place(&plain(name))?, name.clone()))).collect()
+            options
+                .attributes
+                .iter()
+                .filter_map(|name| Some((place(&plain(name))?, name.clone())))
+                .collect()
         };
-        let aka = AKA.split(' ').filter_map(place).filter(|column| *column != user).collect();
-        let lists = plains.iter().map(|header| LISTS.split(' ').any(|name| name == header)).collect();
-        Some(Self { user, group, kind: find(None, KIND), aka, values, lists, header })
+        let aka = AKA
+            .split(' ')
+            .filter_map(place)
+            .filter(|column| *column != user)
+            .collect();
+        let lists = plains
+            .iter()
+            .map(|header| LISTS.split(' ').any(|name| name == header))
+            .collect();
+        Some(Self {
+            user,
+            group,
+            kind: find(None, KIND),
+            aka,
+            values,
+            lists,
+            header,
+        })
     }
 
     fn used(&self) -> Vec<usize> {
         let values = self.values.iter().map(|(column, _)| *column);
-        [self.user].into_iter().chain(self.group).chain(self.kind).chain(self.aka.clone()).chain(values).collect()
+        [self.user]
+            .into_iter()
+            .chain(self.group)
+            .chain(self.kind)
+            .chain(self.aka.clone())
+            .chain(values)
+            .collect()
     }
 }
 
@@ -80,13 +116,25 @@ impl Columns {
 fn find_header(text: &str, options: &Options) -> Option<(Columns, u8, usize)> {
     let (mut found, mut offset) = (Vec::new(), 0);
     for line in text.split_inclusive(['\n', '\r']).take(2 * TITLE_LINES) {
-        for delimiter in [b',', b';', b'\t', b'|'].into_iter().filter(|_| !line.starts_with("#TYPE")) {
-            let header = reader(line, delimiter).records().next().and_then(Result::ok);
-            found.extend(header.and_then(|x| Columns::of(x, options)).map(|columns| (columns, delimiter, offset)));
+        for delimiter in [b',', b';', b'\t', b'|']
+            .into_iter()
+            .filter(|_| !line.starts_with("#TYPE"))
+        {
+            let header = reader(line, delimiter)
+                .records()
+                .next()
+                .and_then(Result::ok);
+            found.extend(
+                header
+                    .and_then(|x| Columns::of(x, options))
+                    .map(|columns| (columns, delimiter, offset)),
+            );
         }
         offset += line.len();
     }
-    found.into_iter().min_by_key(|(columns, ..)| std::cmp::Reverse(columns.used().len()))
+    found
+        .into_iter()
+        .min_by_key(|(columns, ..)| std::cmp::Reverse(columns.used().len()))
 }
 
 #[derive(Default)]
@@ -103,12 +151,24 @@ pub fn import(sources: &[Source], options: &Options) -> Result<Directory, String
     for source in sources {
         headers.extend(table.file(source, options)?.iter().map(String::from));
     }
-    let mut named = options.group.into_iter().chain(options.attributes.iter().map(String::as_str));
-    if let Some(missing) = named.find(|name| !headers.iter().any(|header| plain(header) == plain(name))) {
+    let mut named = options
+        .group
+        .into_iter()
+        .chain(options.attributes.iter().map(String::as_str));
+    if let Some(missing) =
+        named.find(|name| !headers.iter().any(|header| plain(header) == plain(name)))
+    {
         let hint = suggestion(missing, headers.iter().map(String::as_str));
-        return Err(format!("no file has a column {}; spell it as the header does{hint}", cite(missing)));
+        return Err(format!(
+            "no file has a column {}; spell it as the header does{hint}",
+            cite(missing)
+        ));
     }
-    for (name, _) in table.users.iter().filter(|(name, _)| table.groups.contains_key(*name)) {
+    for (name, _) in table
+        .users
+        .iter()
+        .filter(|(name, _)| table.groups.contains_key(*name))
+    {
         let heading = "users have a group's name; if they are nested groups, say so in a column `Member Type`";
         table.directory.report.warn(heading, cite(name));
     }
@@ -129,18 +189,38 @@ impl Table {
             let heading = "files have no column of groups or values; name one with --group-column or --attribute";
             self.directory.report.warn(heading, cite(&source.name));
         }
-        for (_, header) in columns.header.iter().enumerate().filter(|(at, x)| !used.contains(at) && !x.is_empty()) {
-            let heading = if is_secret(header) { "columns of secrets" } else { "columns that no --attribute names" };
+        for (_, header) in columns
+            .header
+            .iter()
+            .enumerate()
+            .filter(|(at, x)| !used.contains(at) && !x.is_empty())
+        {
+            let heading = if is_secret(header) {
+                "columns of secrets"
+            } else {
+                "columns that no --attribute names"
+            };
             self.directory.report.skip(heading, cite(header.trim()));
         }
         let (mut rows, mut row) = (reader(text, delimiter), StringRecord::new());
         let user_header = plain(&columns.header[columns.user]);
-        while rows.read_record(&mut row).map_err(|error| format!("{file}: {error}; save it again as CSV"))? {
-            let (from, to) = (row.position().map_or(0, |at| at.byte() as usize), rows.position().byte() as usize);
-            let raw = text.get(from..to).unwrap_or_default().trim_start_matches(['\r', '\n']);
+        while rows
+            .read_record(&mut row)
+            .map_err(|error| format!("{file}: {error}; save it again as CSV"))?
+        {
+            let (from, to) = (
+                row.position().map_or(0, |at| at.byte() as usize),
+                rows.position().byte() as usize,
+            );
+            let raw = text
+                .get(from..to)
+                .unwrap_or_default()
+                .trim_start_matches(['\r', '\n']);
             let place = || format!("{file}, line {}", source.locate(start + to - raw.len()).0);
             let same = |(cell, header)| plain(cell) == plain(header);
-            let is_header = row.get(columns.user).is_some_and(|cell| plain(cell) == user_header)
+            let is_header = row
+                .get(columns.user)
+                .is_some_and(|cell| plain(cell) == user_header)
                 && row.iter().zip(&columns.header).all(same);
             if is_header
                 || raw.starts_with("#TYPE")
@@ -149,9 +229,15 @@ impl Table {
             {
                 continue;
             }
-            let fault = if raw.trim_end().contains(['\n', '\r']) && raw.matches('"').count() % 2 == 1 {
+            let fault = if raw.trim_end().contains(['\n', '\r'])
+                && raw.matches('"').count() % 2 == 1
+            {
                 Err("a quote is never closed; close it".into())
-            } else if row.iter().skip(columns.header.len()).any(|cell| !cell.trim().is_empty()) {
+            } else if row
+                .iter()
+                .skip(columns.header.len())
+                .any(|cell| !cell.trim().is_empty())
+            {
                 Err("the row has more cells than the header; put quotes around cells that hold the delimiter".into())
             } else {
                 self.row(&row, &columns, options)
@@ -165,11 +251,18 @@ impl Table {
         Ok(columns.header)
     }
 
-    fn row(&mut self, row: &StringRecord, columns: &Columns, options: &Options) -> Result<(), String> {
+    fn row(
+        &mut self,
+        row: &StringRecord,
+        columns: &Columns,
+        options: &Options,
+    ) -> Result<(), String> {
         let cell = |column: usize| row.get(column).unwrap_or_default().trim();
         let mut split = |column: usize| {
             let text = cell(column);
-            if text.starts_with("System.") && text.ends_with(']') || text.ends_with("ADPropertyValueCollection") {
+            if text.starts_with("System.") && text.ends_with(']')
+                || text.ends_with("ADPropertyValueCollection")
+            {
                 let header = cite(&columns.header[column]);
                 return Err(format!(
                     "PowerShell wrote a type's name for the list in {header}; export it with -join ';'"
@@ -180,24 +273,49 @@ impl Table {
                 None if !columns.lists[column] => {
                     if text.contains([';', '|', '\n']) {
                         let heading = "cells look like lists, and were taken as one name; --separator splits them, in";
-                        self.directory.report.warn(heading, cite(&columns.header[column]));
+                        self.directory
+                            .report
+                            .warn(heading, cite(&columns.header[column]));
                     }
                     Vec::new()
                 }
-                None if text.contains([';', '|', '\n', '=']) || !text.contains(',') => vec![';', '|', '\n'],
+                None if text.contains([';', '|', '\n', '=']) || !text.contains(',') => {
+                    vec![';', '|', '\n']
+                }
                 None => {
-                    let heading = "cells were split at commas, unless --separator names another sign, in";
-                    self.directory.report.warn(heading, cite(&columns.header[column]));
+                    let heading =
+                        "cells were split at commas, unless --separator names another sign, in";
+                    self.directory
+                        .report
+                        .warn(heading, cite(&columns.header[column]));
                     vec![',']
                 }
             };
-            Ok(text.split(&signs[..]).map(str::trim).filter(|part| !part.is_empty()).collect::<Vec<_>>())
+            Ok(text
+                .split(&signs[..])
+                .map(str::trim)
+                .filter(|part| !part.is_empty())
+                .collect::<Vec<_>>())
         };
-        let groups = columns.group.map(&mut split).transpose()?.unwrap_or_default();
-        let values: Vec<_> = columns.values.iter().map(|(column, _)| split(*column)).collect::<Result<_, _>>()?;
-        let groups: Vec<_> = groups.into_iter().map(|group| self.holder(group, true)).collect();
+        let groups = columns
+            .group
+            .map(&mut split)
+            .transpose()?
+            .unwrap_or_default();
+        let values: Vec<_> = columns
+            .values
+            .iter()
+            .map(|(column, _)| split(*column))
+            .collect::<Result<_, _>>()?;
+        let groups: Vec<_> = groups
+            .into_iter()
+            .map(|group| self.holder(group, true))
+            .collect();
         let name = cell(columns.user);
-        let kind = columns.kind.map(|column| plain(cell(column))).unwrap_or_default();
+        let kind = columns
+            .kind
+            .map(|column| plain(cell(column)))
+            .unwrap_or_default();
         if name.is_empty() {
             let heading = "rows without a user were skipped, for the groups";
             let group = cite(columns.group.map(cell).unwrap_or_default());
@@ -206,13 +324,17 @@ impl Table {
         }
         let member = match &*kind {
             "computer" | "device" | "contact" | "serviceprincipal" | "foreignsecurityprincipal" => {
-                self.directory.report.skip("members that are neither users nor groups", cite(name));
+                self.directory
+                    .report
+                    .skip("members that are neither users nor groups", cite(name));
                 return Ok(());
             }
             "group" => Holder::Group(self.holder(name, true)),
             _ => Holder::User(self.holder(name, false)),
         };
-        groups.into_iter().for_each(|group| self.directory.join(member, group));
+        groups
+            .into_iter()
+            .for_each(|group| self.directory.join(member, group));
         for ((_, attribute), values) in columns.values.iter().zip(values) {
             for value in values {
                 self.directory.give(member, attribute, value);
@@ -223,23 +345,53 @@ impl Table {
             sid if sid.starts_with("S-1-") => sid.into(),
             id => id.trim_matches(['{', '}']).to_lowercase(),
         };
-        self.directory.entity(member).aka.extend(columns.aka.iter().map(|column| alias(cell(*column))));
+        self.directory
+            .entity(member)
+            .aka
+            .extend(columns.aka.iter().map(|column| alias(cell(*column))));
         Ok(())
     }
 
     fn holder(&mut self, written: &str, is_group: bool) -> usize {
-        let is_dn = ["cn=", "uid="].iter().any(|x| written.get(..x.len()).is_some_and(|y| y.eq_ignore_ascii_case(x)));
-        let key = if is_dn { normalize_dn(written) } else { nfc(written).to_lowercase() };
-        let Self { directory, users, groups } = self;
-        let index = *(if is_group { groups } else { users }).entry(key).or_insert_with_key(|key| {
-            let name = first_value(written).filter(|_| is_dn).unwrap_or_else(|| written.into());
-            let aka = Vec::from_iter(is_dn.then(|| key.clone()));
-            if is_group { directory.add_group(&name, key, aka) } else { directory.add_user(&name, key, aka) }
+        let is_dn = ["cn=", "uid="].iter().any(|x| {
+            written
+                .get(..x.len())
+                .is_some_and(|y| y.eq_ignore_ascii_case(x))
         });
-        let entity = directory.entity(if is_group { Holder::Group(index) } else { Holder::User(index) });
+        let key = if is_dn {
+            normalize_dn(written)
+        } else {
+            nfc(written).to_lowercase()
+        };
+        let Self {
+            directory,
+            users,
+            groups,
+        } = self;
+        let index = *(if is_group { groups } else { users })
+            .entry(key)
+            .or_insert_with_key(|key| {
+                let name = first_value(written)
+                    .filter(|_| is_dn)
+                    .unwrap_or_else(|| written.into());
+                let aka = Vec::from_iter(is_dn.then(|| key.clone()));
+                if is_group {
+                    directory.add_group(&name, key, aka)
+                } else {
+                    directory.add_user(&name, key, aka)
+                }
+            });
+        let entity = directory.entity(if is_group {
+            Holder::Group(index)
+        } else {
+            Holder::User(index)
+        });
         if !is_dn && nfc(&entity.name) != nfc(written) {
             entity.aka.push(written.into());
-            directory.report.warn("names that differ only in letter case were taken as one", cite(written));
+            directory.report.warn(
+                "names that differ only in letter case were taken as one",
+                cite(written),
+            );
         }
         index
     }

@@ -8,15 +8,23 @@ use crate::text::printable;
 /// The file's documents, which may follow one another or stand in an array.
 pub fn documents(source: &Source) -> Result<Vec<Value>, String> {
     // Files that were joined end to end keep their byte-order marks.
-    let joined = source.text.contains('\u{feff}').then(|| source.text.replace('\u{feff}', ""));
+    let joined = source
+        .text
+        .contains('\u{feff}')
+        .then(|| source.text.replace('\u{feff}', ""));
     let text = joined.as_deref().unwrap_or(&source.text);
     if text.trim().is_empty() {
-        return Err(fault(source, "it is empty, as after a call that failed; export it again"));
+        return Err(fault(
+            source,
+            "it is empty, as after a call that failed; export it again",
+        ));
     }
     let mut all = Vec::new();
     for document in serde_json::Deserializer::from_str(text).into_iter() {
         // A syntax error gives the place and quotes nothing, so it cannot show a secret.
-        match document.map_err(|error| fault(source, &format!("it is not JSON: {error}; export it again")))? {
+        match document
+            .map_err(|error| fault(source, &format!("it is not JSON: {error}; export it again")))?
+        {
             Value::Array(items) => all.extend(items),
             other => all.push(other),
         }
@@ -53,7 +61,10 @@ pub trait Fields {
 impl Fields for Value {
     fn field(&self, name: &str) -> Option<&Value> {
         let fields = self.as_object()?;
-        fields.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        fields
+            .iter()
+            .find(|(key, _)| key.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
     }
 }
 

@@ -40,7 +40,15 @@ pub struct JsonRecords<R> {
 
 impl<R: Read> JsonRecords<R> {
     pub fn new(source: Decoded<R>, pages: Pages) -> Self {
-        Self { source, pages, lists: Vec::new(), record: Vec::new(), line: 1, after_cr: false, in_lines: false }
+        Self {
+            source,
+            pages,
+            lists: Vec::new(),
+            record: Vec::new(),
+            line: 1,
+            after_cr: false,
+            in_lines: false,
+        }
     }
 
     /// The next record and the line where it starts. It never waits for input past the end of a sound record.
@@ -50,13 +58,16 @@ impl<R: Read> JsonRecords<R> {
         parse: impl Fn(&str) -> Result<T, E>,
     ) -> io::Result<Option<(u64, Result<T, E>)>> {
         let cut_off = |line| {
-            let why = "the list that starts here is cut off, so records may be missing; export it again";
+            let why =
+                "the list that starts here is cut off, so records may be missing; export it again";
             Some((line, Err(String::from(why).into())))
         };
         loop {
             self.record.clear();
             let Some(byte) = self.peek()? else {
-                return Ok(std::mem::take(&mut self.lists).first().and_then(|list| cut_off(list.line)));
+                return Ok(std::mem::take(&mut self.lists)
+                    .first()
+                    .and_then(|list| cut_off(list.line)));
             };
             let line = self.line;
             match byte {
@@ -66,7 +77,11 @@ impl<R: Read> JsonRecords<R> {
                 0xEF if self.source.buffered().starts_with(MARK) => self.source.consume(MARK.len()),
                 b']' if !self.lists.is_empty() => {
                     self.step(byte);
-                    if let Some(List { line, page_depth: depth @ 1.. }) = self.lists.pop() {
+                    if let Some(List {
+                        line,
+                        page_depth: depth @ 1..,
+                    }) = self.lists.pop()
+                    {
                         match self.object(depth)? {
                             End::Closed => {}
                             End::Broken => return Ok(cut_off(line)),
@@ -80,8 +95,13 @@ impl<R: Read> JsonRecords<R> {
                         self.step(space);
                     }
                     let next = self.peek()?;
-                    if matches!(next, Some(b'{' | b']')) || (next == Some(b'[') && !self.pages.is_empty()) {
-                        self.lists.push(List { line, page_depth: 0 });
+                    if matches!(next, Some(b'{' | b']'))
+                        || (next == Some(b'[') && !self.pages.is_empty())
+                    {
+                        self.lists.push(List {
+                            line,
+                            page_depth: 0,
+                        });
                         continue;
                     }
                     if self.line == line {
@@ -106,7 +126,11 @@ impl<R: Read> JsonRecords<R> {
     }
 
     fn may_open_list(&self) -> bool {
-        if self.pages.is_empty() { self.lists.is_empty() && !self.in_lines } else { self.lists.len() < NESTED_LISTS }
+        if self.pages.is_empty() {
+            self.lists.is_empty() && !self.in_lines
+        } else {
+            self.lists.len() < NESTED_LISTS
+        }
     }
 
     /// The fast way for a record that is one line. A page would parse too, so formats with pages cannot take it.
@@ -115,7 +139,8 @@ impl<R: Read> JsonRecords<R> {
             return None;
         }
         let buffered = self.source.buffered();
-        let line = Some(&buffered[..memchr::memchr2(b'\n', b'\r', buffered)?]).filter(|line| line.ends_with(b"}"))?;
+        let line = Some(&buffered[..memchr::memchr2(b'\n', b'\r', buffered)?])
+            .filter(|line| line.ends_with(b"}"))?;
         let (record, length) = (parse(str::from_utf8(line).ok()?).ok()?, line.len());
         self.source.consume(length);
         self.after_cr = false;
@@ -124,9 +149,14 @@ impl<R: Read> JsonRecords<R> {
 
     fn text(&self) -> Result<&str, String> {
         if self.record.len() > limits::EVENT_LINE_BYTES {
-            return Err(format!("the record is longer than the limit of {} MiB", limits::EVENT_LINE_BYTES >> 20));
+            return Err(format!(
+                "the record is longer than the limit of {} MiB",
+                limits::EVENT_LINE_BYTES >> 20
+            ));
         }
-        str::from_utf8(&self.record).map(str::trim_end).map_err(|_| format!("the line {NOT_TEXT}"))
+        str::from_utf8(&self.record)
+            .map(str::trim_end)
+            .map_err(|_| format!("the line {NOT_TEXT}"))
     }
 
     fn peek(&mut self) -> io::Result<Option<u8>> {
@@ -150,7 +180,10 @@ impl<R: Read> JsonRecords<R> {
     fn keep_until(&mut self, stops: impl Fn(u8) -> bool) -> io::Result<Option<u8>> {
         loop {
             let chunk = self.source.fill_buf()?;
-            let length = chunk.iter().position(|byte| stops(*byte)).unwrap_or(chunk.len());
+            let length = chunk
+                .iter()
+                .position(|byte| stops(*byte))
+                .unwrap_or(chunk.len());
             let stop = chunk.get(length).copied();
             if self.record.len() <= limits::EVENT_LINE_BYTES {
                 self.record.extend_from_slice(&chunk[..length]);
@@ -166,12 +199,17 @@ impl<R: Read> JsonRecords<R> {
     /// What is no object runs to the end of the line or, in a list, to where a record could start.
     fn stray_text(&mut self) -> io::Result<()> {
         let in_list = !self.lists.is_empty();
-        self.keep_until(|byte| matches!(byte, b'\n' | b'\r') || (in_list && matches!(byte, b'{' | b']'))).map(drop)
+        self.keep_until(|byte| {
+            matches!(byte, b'\n' | b'\r') || (in_list && matches!(byte, b'{' | b']'))
+        })
+        .map(drop)
     }
 
     /// From after the opening quote. False if the line ends first.
     fn string(&mut self) -> io::Result<bool> {
-        while let Some(byte @ (b'"' | b'\\')) = self.keep_until(|byte| matches!(byte, b'"' | b'\\' | b'\n' | b'\r'))? {
+        while let Some(byte @ (b'"' | b'\\')) =
+            self.keep_until(|byte| matches!(byte, b'"' | b'\\' | b'\n' | b'\r'))?
+        {
             self.keep(byte);
             if byte == b'"' {
                 return Ok(true);
@@ -234,7 +272,10 @@ impl<R: Read> JsonRecords<R> {
     fn is_page(&self, depth: u64, key: std::ops::Range<usize>) -> bool {
         let key = self.record.get(key).unwrap_or_default();
         self.lists.len() < NESTED_LISTS
-            && self.pages.iter().any(|(at, name)| *at == depth && key.eq_ignore_ascii_case(name.as_bytes()))
+            && self
+                .pages
+                .iter()
+                .any(|(at, name)| *at == depth && key.eq_ignore_ascii_case(name.as_bytes()))
     }
 }
 
@@ -247,9 +288,16 @@ mod tests {
 
     /// `line:n` for each record, with `!` for a bad one. How the bytes arrive must not matter.
     fn split(text: &str, pages: Pages) -> String {
-        let parse =
-            |text: &str| serde_json::from_str::<Value>(text).ok().and_then(|x| x["n"].as_u64()).ok_or_else(String::new);
-        let sources: [Box<dyn Read>; 2] = [Box::new(text.as_bytes()), Box::new(Trickle(text.as_bytes()))];
+        let parse = |text: &str| {
+            serde_json::from_str::<Value>(text)
+                .ok()
+                .and_then(|x| x["n"].as_u64())
+                .ok_or_else(String::new)
+        };
+        let sources: [Box<dyn Read>; 2] = [
+            Box::new(text.as_bytes()),
+            Box::new(Trickle(text.as_bytes())),
+        ];
         let [whole, trickled] = sources.map(|source| {
             let mut records = JsonRecords::new(Decoded::new(source, Default::default()), pages);
             let all = std::iter::from_fn(|| records.next(parse).unwrap());
@@ -263,33 +311,85 @@ mod tests {
 
     #[test]
     fn every_layout_gives_the_same_records() {
-        assert_eq!(split("{\"n\":1}\r\n\r\n\u{feff}{\"n\":2,\"s\":\"}\\\"\\\\\"}\r{\"n\":3}", &[]), "1:1 3:2 4:3");
-        assert_eq!(split("[{\"n\":1},\n{\"n\":2}]\n[]\n[{\"n\":3}]", &[]), "1:1 2:2 4:3");
-        assert_eq!(split("{\n\"a\": [\n{},\n{}\n],\n\"n\":\n1\n}\n{\n  \"n\": 2\n}", &[]), "1:1 9:2");
+        assert_eq!(
+            split(
+                "{\"n\":1}\r\n\r\n\u{feff}{\"n\":2,\"s\":\"}\\\"\\\\\"}\r{\"n\":3}",
+                &[]
+            ),
+            "1:1 3:2 4:3"
+        );
+        assert_eq!(
+            split("[{\"n\":1},\n{\"n\":2}]\n[]\n[{\"n\":3}]", &[]),
+            "1:1 2:2 4:3"
+        );
+        assert_eq!(
+            split(
+                "{\n\"a\": [\n{},\n{}\n],\n\"n\":\n1\n}\n{\n  \"n\": 2\n}",
+                &[]
+            ),
+            "1:1 9:2"
+        );
     }
 
     #[test]
     fn pages_are_opened() {
         let pages = &[(1, "value"), (2, "events")];
-        assert_eq!(split(r#"{"a":[1],"value":[{"n":1},{"n":2}],"next":{}}{"value":[]}{"n":3}"#, pages), "1:1 1:2 1:3");
-        assert_eq!(split(r#"[{"data":{"events":[{"n":1}]},"id":"x"},{"n":2,"value":"v"}]"#, pages), "1:1 1:2");
+        assert_eq!(
+            split(
+                r#"{"a":[1],"value":[{"n":1},{"n":2}],"next":{}}{"value":[]}{"n":3}"#,
+                pages
+            ),
+            "1:1 1:2 1:3"
+        );
+        assert_eq!(
+            split(
+                r#"[{"data":{"events":[{"n":1}]},"id":"x"},{"n":2,"value":"v"}]"#,
+                pages
+            ),
+            "1:1 1:2"
+        );
     }
 
     #[test]
     fn a_broken_record_spoils_only_itself() {
-        for broken in ["{", "{\"n\":", "{\"n", "{\"a\":[", "{\"n\":1,", "[1]", "[[", "}", "title", "{\"n\" 1}"] {
-            assert_eq!(split(&format!("{broken}\n{{\"n\":1}}\nx\n{{\"n\":2}}\n"), &[]), "1:! 2:1 3:! 4:2", "{broken}");
+        for broken in [
+            "{",
+            "{\"n\":",
+            "{\"n",
+            "{\"a\":[",
+            "{\"n\":1,",
+            "[1]",
+            "[[",
+            "}",
+            "title",
+            "{\"n\" 1}",
+        ] {
+            assert_eq!(
+                split(&format!("{broken}\n{{\"n\":1}}\nx\n{{\"n\":2}}\n"), &[]),
+                "1:! 2:1 3:! 4:2",
+                "{broken}"
+            );
         }
         assert_eq!(split("{\n  \"n\": 1,\n{\n  \"n\": 2\n}", &[]), "1:! 3:2");
-        let long = format!("[{{\"n\":1,\"s\":\"{}\"}},7,{{\"n\":2}}]", "x".repeat(limits::EVENT_LINE_BYTES));
+        let long = format!(
+            "[{{\"n\":1,\"s\":\"{}\"}},7,{{\"n\":2}}]",
+            "x".repeat(limits::EVENT_LINE_BYTES)
+        );
         let mut records = JsonRecords::new(Decoded::new(long.as_bytes(), Default::default()), &[]);
-        let lengths = std::iter::from_fn(|| records.next(|text| Ok::<_, String>(text.len())).unwrap());
-        assert_eq!(lengths.map(|(_, length)| length.ok()).collect::<Vec<_>>(), [None, Some(2), Some(7)]);
+        let lengths =
+            std::iter::from_fn(|| records.next(|text| Ok::<_, String>(text.len())).unwrap());
+        assert_eq!(
+            lengths.map(|(_, length)| length.ok()).collect::<Vec<_>>(),
+            [None, Some(2), Some(7)]
+        );
     }
 
     #[test]
     fn a_list_that_is_cut_off_is_reported() {
         assert_eq!(split("[\n{\"n\":1},", &[]), "2:1 1:!");
-        assert_eq!(split("{\"value\":[{\"n\":1}],\"next", &[(1, "value")]), "1:1 1:!");
+        assert_eq!(
+            split("{\"value\":[{\"n\":1}],\"next", &[(1, "value")]),
+            "1:1 1:!"
+        );
     }
 }

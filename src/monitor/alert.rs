@@ -131,9 +131,10 @@ impl Alert {
 
     pub fn invariant(&self) -> Option<&str> {
         match &self.detail {
-            Detail::Verdict(Transition { invariant, .. }) | Detail::Invariant { name: invariant, .. } => {
-                Some(invariant)
-            }
+            Detail::Verdict(Transition { invariant, .. })
+            | Detail::Invariant {
+                name: invariant, ..
+            } => Some(invariant),
             Detail::Waiver { waiver, .. } => Some(&waiver.invariant),
             _ => None,
         }
@@ -142,7 +143,9 @@ impl Alert {
     /// What it does to a finding, whether by a verdict or by a waiver.
     pub fn finding(&self) -> Option<&Transition> {
         match &self.detail {
-            Detail::Waiver { finding, .. } => Some(finding).filter(|finding| finding.user_count > 0),
+            Detail::Waiver { finding, .. } => {
+                Some(finding).filter(|finding| finding.user_count > 0)
+            }
             _ => self.transition(),
         }
     }
@@ -150,7 +153,9 @@ impl Alert {
     pub fn finding_mut(&mut self) -> Option<&mut Transition> {
         match &mut self.detail {
             Detail::Verdict(moved) => Some(moved),
-            Detail::Waiver { finding, .. } => Some(finding).filter(|finding| finding.user_count > 0),
+            Detail::Waiver { finding, .. } => {
+                Some(finding).filter(|finding| finding.user_count > 0)
+            }
             _ => None,
         }
     }
@@ -161,8 +166,10 @@ impl Alert {
             Detail::Verdict(moved) if moved.is_waived() => return None,
             Detail::Verdict(moved) if moved.waived_count > 0 => {
                 moved.user_count -= std::mem::take(&mut moved.waived_count);
-                (moved.users, moved.plan) =
-                    (std::mem::take(&mut moved.unwaived_users), std::mem::take(&mut moved.unwaived_plan));
+                (moved.users, moved.plan) = (
+                    std::mem::take(&mut moved.unwaived_users),
+                    std::mem::take(&mut moved.unwaived_plan),
+                );
             }
             _ => {}
         }

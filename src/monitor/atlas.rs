@@ -72,13 +72,19 @@ impl Atlas {
     /// The same regions, empty. What the solver has failed on may be tried again in it.
     pub fn without_users(&self) -> Self {
         let mut copy = self.clone();
-        copy.regions.iter_mut().flatten().for_each(|region| region.users = 0);
+        copy.regions
+            .iter_mut()
+            .flatten()
+            .for_each(|region| region.users = 0);
         copy.stuck.clear();
         copy
     }
 
     pub fn question(&self) -> Question<'_> {
-        Question { goal: &self.invariant.never, authority: &self.authority }
+        Question {
+            goal: &self.invariant.never,
+            authority: &self.authority,
+        }
     }
 
     pub fn region(&self, id: RegionId) -> Option<&Region> {
@@ -90,23 +96,38 @@ impl Atlas {
     }
 
     pub fn regions(&self) -> impl Iterator<Item = (RegionId, &Region)> {
-        (0..).zip(&self.regions).filter_map(|(id, region)| Some((id, region.as_ref()?)))
+        (0..)
+            .zip(&self.regions)
+            .filter_map(|(id, region)| Some((id, region.as_ref()?)))
     }
 
     /// A known region that has the state, trying `hint` first.
-    pub fn find(&mut self, view: &View<'_>, hint: Option<RegionId>, groups_version: u64) -> Option<RegionId> {
-        let question = Question { goal: &self.invariant.never, authority: &self.authority };
+    pub fn find(
+        &mut self,
+        view: &View<'_>,
+        hint: Option<RegionId>,
+        groups_version: u64,
+    ) -> Option<RegionId> {
+        let question = Question {
+            goal: &self.invariant.never,
+            authority: &self.authority,
+        };
         if view.meets(question.goal) {
             return Some(Self::GOAL);
         }
         let regions = &mut self.regions;
         let mut covers = |id: RegionId| {
-            regions[usize::from(id)].as_mut().is_some_and(|region| region.covers(view, question, groups_version))
+            regions[usize::from(id)]
+                .as_mut()
+                .is_some_and(|region| region.covers(view, question, groups_version))
         };
         if let Some(id) = hint.filter(|id| covers(*id)) {
             return Some(id);
         }
-        let at = self.by_use.iter().position(|id| Some(*id) != hint && covers(*id))?;
+        let at = self
+            .by_use
+            .iter()
+            .position(|id| Some(*id) != hint && covers(*id))?;
         self.by_use.swap(at, at / 2);
         Some(self.by_use[at / 2])
     }
@@ -120,17 +141,25 @@ impl Atlas {
         budget: impl FnOnce() -> Option<Budget>,
     ) -> Located {
         if let Some(region) = self.find(view, hint, groups_version) {
-            return Located { region, solved: false };
+            return Located {
+                region,
+                solved: false,
+            };
         }
         let answer = budget().and_then(|budget| self.solve(view, &budget));
         let solved = answer.is_some();
         let region = answer.and_then(|answer| self.learn(view.policy, answer));
-        Located { region: region.unwrap_or_else(|| self.holding(view, Verdict::Unknown)), solved }
+        Located {
+            region: region.unwrap_or_else(|| self.holding(view, Verdict::Unknown)),
+            solved,
+        }
     }
 
     /// `None` if the solver has already failed on the same question.
     fn solve(&mut self, view: &View<'_>, budget: &Budget) -> Option<Answer> {
-        let Some(ground) = self.ground(view, budget) else { return Some(Answer::Unknown) };
+        let Some(ground) = self.ground(view, budget) else {
+            return Some(Answer::Unknown);
+        };
         if !self.stuck.is_empty() && self.stuck.contains(&ground.start(view)) {
             return None;
         }
@@ -183,9 +212,17 @@ impl Atlas {
         if self.ground.is_some() && self.fitting_ground(view).is_none() {
             self.forget_ground();
         }
-        let known = self.holding.iter().find(|id| self.region(**id).is_some_and(|region| region.verdict() == verdict));
+        let known = self.holding.iter().find(|id| {
+            self.region(**id)
+                .is_some_and(|region| region.verdict() == verdict)
+        });
         known.copied().unwrap_or_else(|| {
-            let region = Region::new(Evidence::None(verdict), view.policy, self.question(), self.ground.as_deref());
+            let region = Region::new(
+                Evidence::None(verdict),
+                view.policy,
+                self.question(),
+                self.ground.as_deref(),
+            );
             let id = self.insert(region);
             self.holding.push(id);
             id
@@ -193,7 +230,11 @@ impl Atlas {
     }
 
     fn insert(&mut self, region: Region) -> RegionId {
-        let id = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len()) as RegionId;
+        let id = self
+            .regions
+            .iter()
+            .position(Option::is_none)
+            .unwrap_or(self.regions.len()) as RegionId;
         self.count += 1;
         self.put(id, region);
         id
@@ -217,23 +258,34 @@ impl Atlas {
         if self.count <= MOST_REGIONS && self.bytes <= MOST_BYTES {
             return Vec::new();
         }
-        let mut kept: Vec<_> =
-            self.regions().filter(|(id, _)| *id != Self::GOAL && !self.holding.contains(id)).collect();
+        let mut kept: Vec<_> = self
+            .regions()
+            .filter(|(id, _)| *id != Self::GOAL && !self.holding.contains(id))
+            .collect();
 
         kept.sort_by_key(|(_, region)| region.users);
-        kept.iter().take(kept.len() / 2).map(|(id, _)| *id).collect()
+        kept.iter()
+            .take(kept.len() / 2)
+            .map(|(id, _)| *id)
+            .collect()
     }
 
     /// Drops the empty regions that the groups have left. Each would slow every search, and blur the index.
     pub fn sweep(&mut self) {
         if self.count > FEW_REGIONS {
-            let dead: Vec<_> = self.regions().filter(|(_, region)| region.is_deserted()).map(|(id, _)| id).collect();
+            let dead: Vec<_> = self
+                .regions()
+                .filter(|(_, region)| region.is_deserted())
+                .map(|(id, _)| id)
+                .collect();
             dead.into_iter().for_each(|id| self.remove(id));
         }
     }
 
     pub fn remove(&mut self, id: RegionId) {
-        let Some(region) = self.regions[usize::from(id)].take() else { return };
+        let Some(region) = self.regions[usize::from(id)].take() else {
+            return;
+        };
         (self.count, self.bytes) = (self.count - 1, self.bytes - region.bytes());
         self.retired.push((id, region.triggers));
         self.by_use.retain(|other| *other != id);

@@ -29,7 +29,12 @@ impl Counts {
     }
 
     pub fn worst(&self) -> Verdict {
-        Verdict::ALL.iter().copied().filter(|verdict| self.of(*verdict) > 0).max().unwrap_or_default()
+        Verdict::ALL
+            .iter()
+            .copied()
+            .filter(|verdict| self.of(*verdict) > 0)
+            .max()
+            .unwrap_or_default()
     }
 
     /// Sorts the invariants that need attention last.
@@ -48,7 +53,11 @@ impl Counts {
     }
 
     pub fn add_user(&mut self, verdict: Verdict, is_waived: bool) {
-        if is_waived { self.waived += 1 } else { self.add(verdict, 1) }
+        if is_waived {
+            self.waived += 1
+        } else {
+            self.add(verdict, 1)
+        }
     }
 
     pub fn plus(self, other: Self) -> Self {

@@ -30,21 +30,34 @@ pub struct Index {
 
 impl Index {
     pub fn new(watches: usize) -> Self {
-        Self { by_trigger: Arc::default(), rows: Vec::new(), watches }
+        Self {
+            by_trigger: Arc::default(),
+            rows: Vec::new(),
+            watches,
+        }
     }
 
     /// For the same regions and other users.
     pub fn without_users(&self) -> Self {
-        Self { by_trigger: self.by_trigger.clone(), ..Self::new(self.watches) }
+        Self {
+            by_trigger: self.by_trigger.clone(),
+            ..Self::new(self.watches)
+        }
     }
 
     fn entries(&self, trigger: Trigger) -> &[(u32, u128)] {
-        self.by_trigger.get(trigger.index()).map_or(&[], |watches| watches)
+        self.by_trigger
+            .get(trigger.index())
+            .map_or(&[], |watches| watches)
     }
 
     pub fn warm(&self, users: &[UserId]) {
         const CACHE_LINE: usize = 64;
-        let rows = users.iter().filter_map(|user| self.rows.get(user.index() * self.watches..)?.get(..self.watches));
+        let rows = users.iter().filter_map(|user| {
+            self.rows
+                .get(user.index() * self.watches..)?
+                .get(..self.watches)
+        });
         let touched = rows.flat_map(|row| row.iter().step_by(CACHE_LINE).chain(row.last()));
         std::hint::black_box(touched.fold(0, |all, digest| all | digest));
     }
@@ -55,27 +68,49 @@ impl Index {
 
     /// Every watch in which the user's region has the trigger, and a few others.
     pub fn watching_user(&self, trigger: Trigger, user: UserId) -> impl Iterator<Item = u32> {
-        let row = self.rows.get(user.index() * self.watches..).unwrap_or_default();
-        let may_have =
-            |(watch, regions): &&(u32, u128)| row.get(*watch as usize).is_some_and(|x| regions >> x & 1 == 1);
-        self.entries(trigger).iter().filter(may_have).map(|(watch, _)| *watch)
+        let row = self
+            .rows
+            .get(user.index() * self.watches..)
+            .unwrap_or_default();
+        let may_have = |(watch, regions): &&(u32, u128)| {
+            row.get(*watch as usize)
+                .is_some_and(|x| regions >> x & 1 == 1)
+        };
+        self.entries(trigger)
+            .iter()
+            .filter(may_have)
+            .map(|(watch, _)| *watch)
     }
 
     /// Takes in the regions that the watch has lost and gained, and the users that it has moved.
     pub fn update(&mut self, number: u32, watch: &mut Watch) {
         while let Some((id, triggers)) = watch.atlas.retired.pop() {
-            triggers.iter().for_each(|trigger| self.mark(*trigger, number, id, false));
-            let alike = watch.atlas.regions().map(|(other, _)| other).filter(|other| digest(*other) == digest(id));
+            triggers
+                .iter()
+                .for_each(|trigger| self.mark(*trigger, number, id, false));
+            let alike = watch
+                .atlas
+                .regions()
+                .map(|(other, _)| other)
+                .filter(|other| digest(*other) == digest(id));
             let alike: Vec<_> = alike.collect();
             watch.atlas.unindexed.extend(alike);
         }
         while let Some(id) = watch.atlas.unindexed.pop() {
-            for trigger in watch.atlas.region(id).into_iter().flat_map(|region| region.triggers.iter()) {
+            for trigger in watch
+                .atlas
+                .region(id)
+                .into_iter()
+                .flat_map(|region| region.triggers.iter())
+            {
                 self.mark(*trigger, number, id, true);
             }
         }
         watch.report_places(|user, place| {
-            *slot(&mut self.rows, user.index() * self.watches + number as usize) = digest(place);
+            *slot(
+                &mut self.rows,
+                user.index() * self.watches + number as usize,
+            ) = digest(place);
         });
     }
 
@@ -86,7 +121,11 @@ impl Index {
             watches.insert(at, (watch, 0));
         }
         let (regions, bit) = (&mut watches[at].1, 1 << digest(region));
-        *regions = if has_it { *regions | bit } else { *regions & !bit };
+        *regions = if has_it {
+            *regions | bit
+        } else {
+            *regions & !bit
+        };
         if *regions == 0 {
             watches.remove(at);
         }

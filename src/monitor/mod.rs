@@ -82,17 +82,38 @@ impl Monitor {
         alert_id: u64,
         budgets: Budgets,
     ) -> (Self, Vec<Alert>) {
-        let now = Moment { world: &world, groups_version: 0, budgets: &budgets };
+        let now = Moment {
+            world: &world,
+            groups_version: 0,
+            budgets: &budgets,
+        };
         let watches = parallel::map(world.invariants().cloned().collect(), |invariant| {
             let recorded = ledger.of(&invariant.name);
             let mut watch = Watch::new(&world, invariant.clone());
-            world.live_users().for_each(|user| watch.resume(now, user, recorded(user)));
+            world
+                .live_users()
+                .for_each(|user| watch.resume(now, user, recorded(user)));
             watch
         });
-        let (seq, work, index, effects, suspects) =
-            (last.map_or(0, |entry| entry.seq), Work::default(), Index::new(watches.len()), vec![], vec![]);
-        let mut monitor =
-            Self { world, seq, alert_id, work, watches, index, groups_version: 0, budgets, effects, suspects };
+        let (seq, work, index, effects, suspects) = (
+            last.map_or(0, |entry| entry.seq),
+            Work::default(),
+            Index::new(watches.len()),
+            vec![],
+            vec![],
+        );
+        let mut monitor = Self {
+            world,
+            seq,
+            alert_id,
+            work,
+            watches,
+            index,
+            groups_version: 0,
+            budgets,
+            effects,
+            suspects,
+        };
         let mut alerts = Vec::new();
         if let Some(last) = last {
             monitor.collect(last, 0..monitor.watches.len(), &mut alerts);
@@ -105,34 +126,65 @@ impl Monitor {
     }
 
     pub fn watch(&self, invariant: &str) -> Option<&Watch> {
-        self.watches.iter().find(|watch| watch.invariant().name == invariant)
+        self.watches
+            .iter()
+            .find(|watch| watch.invariant().name == invariant)
     }
 
     pub fn ledger(&self) -> Ledger {
-        Ledger(self.watches.iter().map(|watch| (watch.invariant().name.clone(), watch.verdict_of_each())).collect())
+        Ledger(
+            self.watches
+                .iter()
+                .map(|watch| (watch.invariant().name.clone(), watch.verdict_of_each()))
+                .collect(),
+        )
     }
 
     /// Makes the analysis of these entries quicker.
     pub fn warm(&self, entries: &[Entry]) {
-        let changes = entries.iter().filter_map(|entry| entry.event()?.changes.first());
-        self.index.warm(&self.world.warm(changes.map(|change| &*change.user)));
+        let changes = entries
+            .iter()
+            .filter_map(|entry| entry.event()?.changes.first());
+        self.index
+            .warm(&self.world.warm(changes.map(|change| &*change.user)));
     }
 
     /// Applies the next entry, and adds the alerts that it raises.
     pub fn analyse(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) -> Result<(), Refusal> {
-        let earlier = entry.event().is_none().then(|| (self.world.policy.clone(), self.world.waivers.clone()));
+        let earlier = entry
+            .event()
+            .is_none()
+            .then(|| (self.world.policy.clone(), self.world.waivers.clone()));
         self.world.replay(entry, &mut self.effects)?;
         self.seq = entry.seq;
-        Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts }.about_the_entry(&self.effects);
+        Raiser {
+            entry,
+            world: &self.world,
+            last_id: &mut self.alert_id,
+            alerts,
+        }
+        .about_the_entry(&self.effects);
 
         let calls_before = self.work.solver_calls;
         let everywhere = self.find_suspects();
-        if let Some((policy, _)) = earlier.as_ref().filter(|_| self.effects.contains(&Effect::Redefined)) {
+        if let Some((policy, _)) = earlier
+            .as_ref()
+            .filter(|_| self.effects.contains(&Effect::Redefined))
+        {
             self.redefine(entry, policy, &everywhere, alerts);
         } else if let Body::Settlement { invariant, .. } = &entry.body {
-            let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
-            let settled = self.watches.iter().position(|watch| watch.invariant().name == *invariant);
-            settled.into_iter().for_each(|watch| self.watches[watch].settle_unknown(now));
+            let now = Moment {
+                world: &self.world,
+                groups_version: self.groups_version,
+                budgets: &self.budgets,
+            };
+            let settled = self
+                .watches
+                .iter()
+                .position(|watch| watch.invariant().name == *invariant);
+            settled
+                .into_iter()
+                .for_each(|watch| self.watches[watch].settle_unknown(now));
             self.collect(entry, settled.into_iter(), alerts);
         } else if everywhere.is_empty() {
             self.refresh_suspects(entry, alerts);
@@ -140,7 +192,12 @@ impl Monitor {
             self.refresh_all(entry, &everywhere, alerts);
         }
         if let Some((_, waivers)) = earlier {
-            let mut raiser = Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts };
+            let mut raiser = Raiser {
+                entry,
+                world: &self.world,
+                last_id: &mut self.alert_id,
+                alerts,
+            };
             raiser.about_waivers(&waivers, &mut self.watches);
         }
         let solved = self.work.solver_calls > calls_before;
@@ -156,8 +213,17 @@ impl Monitor {
 
     /// Fills `suspects`, sorted, and gives the users that every watch must look at.
     fn find_suspects(&mut self) -> Vec<UserId> {
-        let Self { world, watches, index, effects, suspects, .. } = self;
-        let groups_changed = effects.iter().any(|effect| matches!(effect, Effect::Flipped(None, _)));
+        let Self {
+            world,
+            watches,
+            index,
+            effects,
+            suspects,
+            ..
+        } = self;
+        let groups_changed = effects
+            .iter()
+            .any(|effect| matches!(effect, Effect::Flipped(None, _)));
         self.groups_version += u64::from(groups_changed);
 
         let (mut everywhere, mut distinct) = (Vec::new(), 0);
@@ -176,7 +242,11 @@ impl Monitor {
                 }),
                 Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
                     for watch in index.watching(trigger) {
-                        let reached = watches[watch as usize].users_reached_by(world, &world.view_of_groups(), flip);
+                        let reached = watches[watch as usize].users_reached_by(
+                            world,
+                            &world.view_of_groups(),
+                            flip,
+                        );
                         suspects.extend(reached.into_iter().map(|user| (watch, user)));
                         // Many changes in one entry can name the same users again and again.
                         if suspects.len() > 2 * distinct.max(world.users.len()) {
@@ -197,15 +267,37 @@ impl Monitor {
     }
 
     /// Matches the watches to the world's invariants, and looks again at the users whom that may move.
-    fn redefine(&mut self, entry: &Entry, earlier: &Policy, everywhere: &[UserId], alerts: &mut Vec<Alert>) {
+    fn redefine(
+        &mut self,
+        entry: &Entry,
+        earlier: &Policy,
+        everywhere: &[UserId],
+        alerts: &mut Vec<Alert>,
+    ) {
         let world = &self.world;
-        let mut old: crate::ids::IndexMap<String, (Watch, Vec<UserId>)> =
-            self.watches.drain(..).map(|watch| (watch.invariant().name.clone(), (watch, Vec::new()))).collect();
-        self.suspects.drain(..).for_each(|(watch, user)| old[watch as usize].1.push(user));
-        let matched: Vec<_> = world.invariants().map(|new| (new.clone(), old.shift_remove(&new.name))).collect();
+        let mut old: crate::ids::IndexMap<String, (Watch, Vec<UserId>)> = self
+            .watches
+            .drain(..)
+            .map(|watch| (watch.invariant().name.clone(), (watch, Vec::new())))
+            .collect();
+        self.suspects
+            .drain(..)
+            .for_each(|(watch, user)| old[watch as usize].1.push(user));
+        let matched: Vec<_> = world
+            .invariants()
+            .map(|new| (new.clone(), old.shift_remove(&new.name)))
+            .collect();
 
-        let mut raiser = Raiser { entry, world, last_id: &mut self.alert_id, alerts };
-        for (new, (watch, _)) in matched.iter().filter_map(|(new, old)| Some((new, old.as_ref()?))) {
+        let mut raiser = Raiser {
+            entry,
+            world,
+            last_id: &mut self.alert_id,
+            alerts,
+        };
+        for (new, (watch, _)) in matched
+            .iter()
+            .filter_map(|(new, old)| Some((new, old.as_ref()?)))
+        {
             raiser.about_an_edit(earlier, watch.invariant(), Some(new));
         }
         for (mut watch, _) in old.into_values() {
@@ -215,7 +307,11 @@ impl Monitor {
         }
 
         let edit = Edit::new(earlier, &world.policy);
-        let now = Moment { world, groups_version: self.groups_version, budgets: &self.budgets };
+        let now = Moment {
+            world,
+            groups_version: self.groups_version,
+            budgets: &self.budgets,
+        };
         let revised = parallel::map(matched, |(invariant, old)| {
             let (mut watch, mut users) = match old {
                 None => (Watch::new(world, invariant), world.live_users().collect()),
@@ -240,20 +336,39 @@ impl Monitor {
 
     fn refresh_suspects(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
         let suspects = std::mem::take(&mut self.suspects);
-        let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
+        let now = Moment {
+            world: &self.world,
+            groups_version: self.groups_version,
+            budgets: &self.budgets,
+        };
         for some in suspects.chunks(WARMED) {
             self.world.warm_users(some.iter().map(|(_, user)| *user));
-            some.iter().for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
+            some.iter()
+                .for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
         }
-        self.collect(entry, suspects.chunk_by(|a, b| a.0 == b.0).map(|same| same[0].0 as usize), alerts);
+        self.collect(
+            entry,
+            suspects
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|same| same[0].0 as usize),
+            alerts,
+        );
         self.suspects = suspects;
     }
 
     fn refresh_all(&mut self, entry: &Entry, everywhere: &[UserId], alerts: &mut Vec<Alert>) {
-        let now = Moment { world: &self.world, groups_version: self.groups_version, budgets: &self.budgets };
-        let others = self.suspects.drain(..).filter(|(_, user)| everywhere.binary_search(user).is_err());
+        let now = Moment {
+            world: &self.world,
+            groups_version: self.groups_version,
+            budgets: &self.budgets,
+        };
+        let others = self
+            .suspects
+            .drain(..)
+            .filter(|(_, user)| everywhere.binary_search(user).is_err());
         others.for_each(|(watch, user)| self.watches[watch as usize].refresh(now, user));
-        let refresh = |watch: &mut Watch| everywhere.iter().for_each(|user| watch.refresh(now, *user));
+        let refresh =
+            |watch: &mut Watch| everywhere.iter().for_each(|user| watch.refresh(now, *user));
         if everywhere.len() < MANY_USERS {
             self.watches.iter_mut().for_each(refresh);
         } else {
@@ -263,8 +378,18 @@ impl Monitor {
     }
 
     /// Turns what these watches did during the entry into alerts and index entries.
-    fn collect(&mut self, entry: &Entry, watches: impl Iterator<Item = usize>, alerts: &mut Vec<Alert>) {
-        let mut raiser = Raiser { entry, world: &self.world, last_id: &mut self.alert_id, alerts };
+    fn collect(
+        &mut self,
+        entry: &Entry,
+        watches: impl Iterator<Item = usize>,
+        alerts: &mut Vec<Alert>,
+    ) {
+        let mut raiser = Raiser {
+            entry,
+            world: &self.world,
+            last_id: &mut self.alert_id,
+            alerts,
+        };
         for number in watches {
             let watch = &mut self.watches[number];
             raiser.about_moves(watch, &self.world.policy);

@@ -4,7 +4,8 @@ use super::watch::Move;
 use super::{Alert, Detail, Transition, USERS_SHOWN, Watch};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
-    Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction, Waivers, World,
+    Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction,
+    Waivers, World,
 };
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
@@ -20,8 +21,14 @@ pub struct Raiser<'a> {
 impl Raiser<'_> {
     fn raise(&mut self, severity: Severity, detail: Detail) {
         *self.last_id += 1;
-        let Entry { seq, time, caller, .. } = self.entry;
-        let quoted = if matches!(detail, Detail::Unauthorized) { usize::MAX } else { CHANGES_QUOTED };
+        let Entry {
+            seq, time, caller, ..
+        } = self.entry;
+        let quoted = if matches!(detail, Detail::Unauthorized) {
+            usize::MAX
+        } else {
+            CHANGES_QUOTED
+        };
         let event = self.entry.event().map(|event| Event {
             changes: event.changes.iter().take(quoted).cloned().collect(),
             id: event.id.clone(),
@@ -46,31 +53,59 @@ impl Raiser<'_> {
 
     pub fn about_the_entry(&mut self, effects: &[Effect]) {
         match self.entry.body {
-            Body::Event(_, Outcome::Unauthorized) => self.raise(Severity::High, Detail::Unauthorized),
-            Body::Event(_, Outcome::Denied) => self.raise(Severity::Low, Detail::Denied),
-            Body::Silence { ref source, seconds } => {
-                self.raise(Severity::High, Detail::Silence { source: source.clone(), seconds })
+            Body::Event(_, Outcome::Unauthorized) => {
+                self.raise(Severity::High, Detail::Unauthorized)
             }
+            Body::Event(_, Outcome::Denied) => self.raise(Severity::Low, Detail::Denied),
+            Body::Silence {
+                ref source,
+                seconds,
+            } => self.raise(
+                Severity::High,
+                Detail::Silence {
+                    source: source.clone(),
+                    seconds,
+                },
+            ),
             Body::Sync(ref all) if !all.is_empty() => {
                 let changes = all.iter().take(CHANGES_QUOTED).cloned().collect();
-                self.raise(Severity::Medium, Detail::Drift { change_count: all.len() as u64, changes });
+                self.raise(
+                    Severity::Medium,
+                    Detail::Drift {
+                        change_count: all.len() as u64,
+                        changes,
+                    },
+                );
             }
             _ => {}
         }
-        if let Some(first) =
-            self.entry.event().and_then(|event| event.changes.iter().find(|change| change.op == Op::Stale))
+        if let Some(first) = self
+            .entry
+            .event()
+            .and_then(|event| event.changes.iter().find(|change| change.op == Op::Stale))
         {
-            self.raise(Severity::High, Detail::Stale { reason: first.value.clone() });
+            self.raise(
+                Severity::High,
+                Detail::Stale {
+                    reason: first.value.clone(),
+                },
+            );
         }
         let words = &self.world.vocabulary;
         for effect in effects {
             let (group, (attribute, value)) = match *effect {
                 Effect::Met(Undeclared::Group(group)) => (words.group_name(group), ("", "")),
-                Effect::Met(Undeclared::Attribute(attribute)) => ("", (words.attribute_name(attribute), "")),
+                Effect::Met(Undeclared::Attribute(attribute)) => {
+                    ("", (words.attribute_name(attribute), ""))
+                }
                 Effect::Met(Undeclared::Value(value)) => ("", words.pair(value)),
                 _ => continue,
             };
-            let detail = Detail::Unmodelled { group: group.into(), attribute: attribute.into(), value: value.into() };
+            let detail = Detail::Unmodelled {
+                group: group.into(),
+                attribute: attribute.into(),
+                value: value.into(),
+            };
             self.raise(Severity::Medium, detail);
         }
     }
@@ -78,9 +113,18 @@ impl Raiser<'_> {
     /// Weakening an invariant silences its findings, so any edit is reported at least as loudly as they are.
     pub fn about_an_edit(&mut self, earlier: &Policy, old: &Invariant, new: Option<&Invariant>) {
         let before = earlier.invariant_body(old);
-        let after = new.map(|new| self.world.policy.invariant_body(new)).unwrap_or_default();
+        let after = new
+            .map(|new| self.world.policy.invariant_body(new))
+            .unwrap_or_default();
         if before != after {
-            self.raise(old.severity.max(Severity::High), Detail::Invariant { name: old.name.clone(), before, after });
+            self.raise(
+                old.severity.max(Severity::High),
+                Detail::Invariant {
+                    name: old.name.clone(),
+                    before,
+                    after,
+                },
+            );
         }
     }
 
@@ -98,7 +142,8 @@ impl Raiser<'_> {
             for moved @ &Move { from, to, user, .. } in same {
                 let is_waived = world.waivers.covering(&invariant.name, user, to).is_some();
                 let was_waived = watch.waived.set(user, is_waived.then_some(to));
-                let (was_open, is_open) = (from.is_open() && !was_waived, to.is_open() && !is_waived);
+                let (was_open, is_open) =
+                    (from.is_open() && !was_waived, to.is_open() && !is_waived);
                 open_count = (open_count + u64::from(is_open)).saturating_sub(was_open.into());
                 unwaived.extend((was_open || is_open).then_some(moved));
             }
@@ -110,12 +155,21 @@ impl Raiser<'_> {
                 from: first.from,
                 to: first.to,
                 user_count: same.len() as u64,
-                users: same.iter().map(|moved| world.user_name(moved.user).into()).collect(),
+                users: same
+                    .iter()
+                    .map(|moved| world.user_name(moved.user).into())
+                    .collect(),
                 open_count,
                 open_count_before,
                 waived_count,
-                unwaived_users: unwaived.iter().map(|moved| world.user_name(moved.user).into()).collect(),
-                unwaived_plan: unwaived.first().and_then(|moved| watch.plan_after(world, moved)).unwrap_or_default(),
+                unwaived_users: unwaived
+                    .iter()
+                    .map(|moved| world.user_name(moved.user).into())
+                    .collect(),
+                unwaived_plan: unwaived
+                    .first()
+                    .and_then(|moved| watch.plan_after(world, moved))
+                    .unwrap_or_default(),
                 plan: watch.plan_after(world, first).unwrap_or_default(),
             };
             self.raise(invariant.severity, Detail::Verdict(transition));
@@ -126,47 +180,89 @@ impl Raiser<'_> {
     pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [Watch]) {
         let now = &*self.world.waivers;
         let end = match self.entry.body {
-            Body::EndWaiver { is_expired: true, .. } => WaiverAction::Expired,
+            Body::EndWaiver {
+                is_expired: true, ..
+            } => WaiverAction::Expired,
             Body::EndWaiver { .. } => WaiverAction::Revoked,
             _ => WaiverAction::Lapsed,
         };
-        for (these, others, action) in [(earlier, now, end), (now, earlier, WaiverAction::Granted)] {
+        for (these, others, action) in [(earlier, now, end), (now, earlier, WaiverAction::Granted)]
+        {
             for waiver in these.all().filter(|waiver| others.get(waiver.id).is_none()) {
-                let users = these.covers().filter(|(_, cover)| cover.waiver == waiver.id).map(|(user, _)| user);
-                let watch = watches.iter_mut().find(|watch| watch.invariant().name == waiver.invariant);
+                let users = these
+                    .covers()
+                    .filter(|(_, cover)| cover.waiver == waiver.id)
+                    .map(|(user, _)| user);
+                let watch = watches
+                    .iter_mut()
+                    .find(|watch| watch.invariant().name == waiver.invariant);
                 let (severity, finding) = match watch {
                     Some(watch) => (watch.invariant().severity, self.cover_anew(watch, users)),
-                    None => {
-                        (Severity::Low, Transition { invariant: waiver.invariant.clone(), ..Transition::default() })
-                    }
+                    None => (
+                        Severity::Low,
+                        Transition {
+                            invariant: waiver.invariant.clone(),
+                            ..Transition::default()
+                        },
+                    ),
                 };
-                let waiver = Waiver { users: Vec::new(), ..(**waiver).clone() };
-                let severity = if finding.user_count == 0 { Severity::Low } else { severity };
-                self.raise(severity, Detail::Waiver { waiver, action, finding });
+                let waiver = Waiver {
+                    users: Vec::new(),
+                    ..(**waiver).clone()
+                };
+                let severity = if finding.user_count == 0 {
+                    Severity::Low
+                } else {
+                    severity
+                };
+                self.raise(
+                    severity,
+                    Detail::Waiver {
+                        waiver,
+                        action,
+                        finding,
+                    },
+                );
             }
         }
     }
 
     /// Brings the watch's waived users up to date, and gives those for whom that changes something.
     fn cover_anew(&self, watch: &mut Watch, users: impl Iterator<Item = UserId>) -> Transition {
-        let (world, invariant, open_count_before) = (self.world, watch.invariant().clone(), watch.counts().open());
-        let mut changed: Vec<_> = users.filter_map(|user| Some((watch.verdict(user)?, user))).collect();
+        let (world, invariant, open_count_before) =
+            (self.world, watch.invariant().clone(), watch.counts().open());
+        let mut changed: Vec<_> = users
+            .filter_map(|user| Some((watch.verdict(user)?, user)))
+            .collect();
         changed.retain(|&(verdict, user)| {
-            let is_waived = world.waivers.covering(&invariant.name, user, verdict).is_some();
+            let is_waived = world
+                .waivers
+                .covering(&invariant.name, user, verdict)
+                .is_some();
             watch.waived.set(user, is_waived.then_some(verdict)) != is_waived
         });
-        changed.sort_unstable_by_key(|(verdict, user)| (std::cmp::Reverse(*verdict), world.user_name(*user)));
-        let worst = changed.first().map_or(Verdict::Safe, |(verdict, _)| *verdict);
+        changed.sort_unstable_by_key(|(verdict, user)| {
+            (std::cmp::Reverse(*verdict), world.user_name(*user))
+        });
+        let worst = changed
+            .first()
+            .map_or(Verdict::Safe, |(verdict, _)| *verdict);
         Transition {
             invariant: invariant.name.clone(),
             statement: world.policy.invariant_body(&invariant),
             from: worst,
             to: worst,
             user_count: changed.len() as u64,
-            users: changed.iter().map(|(_, user)| world.user_name(*user).into()).collect(),
+            users: changed
+                .iter()
+                .map(|(_, user)| world.user_name(*user).into())
+                .collect(),
             open_count: watch.counts().open(),
             open_count_before,
-            plan: changed.first().and_then(|(_, user)| watch.plan(world, *user)).unwrap_or_default(),
+            plan: changed
+                .first()
+                .and_then(|(_, user)| watch.plan(world, *user))
+                .unwrap_or_default(),
             ..Transition::default()
         }
     }

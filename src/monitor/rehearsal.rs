@@ -49,21 +49,30 @@ fn judge(world: &mut World, event: &mut Event, effects: &mut Vec<Effect>) -> Out
 impl Monitor {
     /// Copies what the proposal needs. The rest of the work does not hold up this monitor.
     pub fn rehearsal(&self, proposal: Proposal, budgets: Budgets) -> Rehearsal {
-        let few = Some(&proposal.events).filter(|events| proposal.policy.is_none() && events.len() <= FEW_EVENTS);
-        let users = few.and_then(|events| self.users_at_stake(events)).unwrap_or_else(|| self.world.seen_users());
+        let few = Some(&proposal.events)
+            .filter(|events| proposal.policy.is_none() && events.len() <= FEW_EVENTS);
+        let users = few
+            .and_then(|events| self.users_at_stake(events))
+            .unwrap_or_else(|| self.world.seen_users());
         let mut copy = Self {
             world: self.world.excerpt(&users),
             seq: self.seq,
             alert_id: self.alert_id,
             work: Work::default(),
-            watches: self.watches.iter().map(|watch| watch.excerpt(&users)).collect(),
+            watches: self
+                .watches
+                .iter()
+                .map(|watch| watch.excerpt(&users))
+                .collect(),
             index: self.index.without_users(),
             groups_version: self.groups_version,
             budgets,
             effects: Vec::new(),
             suspects: Vec::new(),
         };
-        (0..).zip(&mut copy.watches).for_each(|(number, watch)| copy.index.update(number, watch));
+        (0..)
+            .zip(&mut copy.watches)
+            .for_each(|(number, watch)| copy.index.update(number, watch));
         Rehearsal { copy, proposal }
     }
 
@@ -75,11 +84,21 @@ impl Monitor {
         for event in events {
             judge(&mut stage, &mut event.clone(), &mut effects);
             for effect in effects.drain(..) {
-                let Effect::Flipped(None, flip) = effect else { continue };
+                let Effect::Flipped(None, flip) = effect else {
+                    continue;
+                };
                 group_changes_left = group_changes_left.checked_sub(1)?;
                 trigger::fired_by(&stage, flip, |trigger| {
-                    for watch in self.index.watching(trigger).map(|number| &self.watches[number as usize]) {
-                        users.extend(watch.users_reached_by(&self.world, &stage.view_of_groups(), flip));
+                    for watch in self
+                        .index
+                        .watching(trigger)
+                        .map(|number| &self.watches[number as usize])
+                    {
+                        users.extend(watch.users_reached_by(
+                            &self.world,
+                            &stage.view_of_groups(),
+                            flip,
+                        ));
                     }
                 });
                 users.sort();
@@ -90,16 +109,32 @@ impl Monitor {
     }
 
     fn users_named(&self, events: &[Event]) -> Option<Vec<UserId>> {
-        let (world, changes) = (&self.world, || events.iter().flat_map(|event| &event.changes));
-        let names = changes().flat_map(|change| change.aka.iter().chain(&change.values).chain([&change.user]));
+        let (world, changes) = (&self.world, || {
+            events.iter().flat_map(|event| &event.changes)
+        });
+        let names = changes().flat_map(|change| {
+            change
+                .aka
+                .iter()
+                .chain(&change.values)
+                .chain([&change.user])
+        });
         let names = names.chain(events.iter().map(|event| &event.actor));
         let mut users: Vec<_> = names.filter_map(|name| world.seen_user(name)).collect();
-        let replaced = changes().filter(|change| change.op == Op::Replace && change.attribute.is_empty());
-        for (at, group) in replaced.filter_map(|change| world.find_group(&change.group)).enumerate() {
+        let replaced =
+            changes().filter(|change| change.op == Op::Replace && change.attribute.is_empty());
+        for (at, group) in replaced
+            .filter_map(|change| world.find_group(&change.group))
+            .enumerate()
+        {
             if at == FEW_GROUP_CHANGES {
                 return None;
             }
-            users.extend(world.live_users().filter(|user| world.view(*user).is_true(Fact::Member(group))));
+            users.extend(
+                world
+                    .live_users()
+                    .filter(|user| world.view(*user).is_true(Fact::Member(group))),
+            );
         }
         users.sort_unstable();
         users.dedup();
@@ -113,11 +148,27 @@ impl Rehearsal {
         self.copy.world.users.len()
     }
     /// `None` if `patience` ends first.
-    pub fn run(self, time: Timestamp, caller: &str, patience: &Budget) -> Result<Option<Forecast>, Refusal> {
-        let Self { mut copy, proposal: Proposal { policy, events } } = self;
+    pub fn run(
+        self,
+        time: Timestamp,
+        caller: &str,
+        patience: &Budget,
+    ) -> Result<Option<Forecast>, Refusal> {
+        let Self {
+            mut copy,
+            proposal: Proposal { policy, events },
+        } = self;
         let (mut forecast, mut raised) = (Forecast::default(), Vec::new());
         let mut analyse = |copy: &mut Monitor, body| {
-            copy.analyse(&Entry { seq: copy.seq + 1, time, caller: caller.into(), body }, &mut raised)?;
+            copy.analyse(
+                &Entry {
+                    seq: copy.seq + 1,
+                    time,
+                    caller: caller.into(),
+                    body,
+                },
+                &mut raised,
+            )?;
             for mut alert in raised.drain(..) {
                 if let Some(moved) = alert.finding_mut() {
                     moved.users.truncate(USERS_SHOWN);
@@ -125,7 +176,9 @@ impl Rehearsal {
                 }
                 match alert.kind() {
                     Kind::Verdict => forecast.alerts.push(alert),
-                    kind if kind == Kind::Invariant || alert.finding().is_some() => forecast.other_alerts.push(alert),
+                    kind if kind == Kind::Invariant || alert.finding().is_some() => {
+                        forecast.other_alerts.push(alert)
+                    }
                     _ => {}
                 }
             }
@@ -139,11 +192,19 @@ impl Rehearsal {
             if patience.is_spent() {
                 return Ok(None);
             }
-            let outcome = judge(writer.get_or_insert_with(|| copy.world.clone()), &mut event, &mut Vec::new());
+            let outcome = judge(
+                writer.get_or_insert_with(|| copy.world.clone()),
+                &mut event,
+                &mut Vec::new(),
+            );
             forecast.outcomes.push(outcome);
             analyse(&mut copy, Body::Event(event, outcome))?;
         }
-        forecast.undecided = copy.watches.iter().map(|watch| watch.verdicts().unknown).sum();
+        forecast.undecided = copy
+            .watches
+            .iter()
+            .map(|watch| watch.verdicts().unknown)
+            .sum();
         Ok(Some(forecast))
     }
 }

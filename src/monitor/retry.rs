@@ -33,17 +33,31 @@ impl Inquiry {
     }
 
     pub fn solve(&self, budget: &Budget) -> Answer {
-        let (view, authority) = (self.view(), Authority::new(&self.policy, &self.invariant.roles));
-        let question = Question { goal: &self.invariant.never, authority: &authority };
-        let ground = self.ground.clone().or_else(|| Ground::new(&view, question, budget).map(Arc::new));
-        ground.map_or(Answer::Unknown, |ground| reach::solve(&ground, &view, question, Tactics::default(), budget))
+        let (view, authority) = (
+            self.view(),
+            Authority::new(&self.policy, &self.invariant.roles),
+        );
+        let question = Question {
+            goal: &self.invariant.never,
+            authority: &authority,
+        };
+        let ground = self
+            .ground
+            .clone()
+            .or_else(|| Ground::new(&view, question, budget).map(Arc::new));
+        ground.map_or(Answer::Unknown, |ground| {
+            reach::solve(&ground, &view, question, Tactics::default(), budget)
+        })
     }
 
     /// The replayed plan, if there is one and the budget suffices.
     pub fn plan(&self, budget: &Budget) -> Option<Vec<Step>> {
-        let Answer::Reachable { plan, .. } = self.solve(budget) else { return None };
+        let Answer::Reachable { plan, .. } = self.solve(budget) else {
+            return None;
+        };
         let authority = Authority::new(&self.policy, &self.invariant.roles);
-        self.view().replay(&self.user, &plan, &authority, &self.invariant.never)
+        self.view()
+            .replay(&self.user, &plan, &authority, &self.invariant.never)
     }
 }
 
@@ -64,11 +78,19 @@ impl Monitor {
     /// The round's next question. Users whose states agree on all that bears on it are asked about once.
     pub fn next_unknown(&self, invariant: &str, round: &mut Round) -> Option<Inquiry> {
         let watch = self.watch(invariant)?;
-        let ground = watch.atlas.fitting_ground(&self.world.view_of_groups()).cloned();
-        let mut is_new =
-            |user: &UserId| ground.as_ref().is_none_or(|x| round.tried.insert(x.start(&self.world.view(*user))));
+        let ground = watch
+            .atlas
+            .fitting_ground(&self.world.view_of_groups())
+            .cloned();
+        let mut is_new = |user: &UserId| {
+            ground
+                .as_ref()
+                .is_none_or(|x| round.tried.insert(x.start(&self.world.view(*user))))
+        };
         let users = (round.next_user..self.world.users.len()).map(UserId::new);
-        let user = users.filter(|user| watch.verdict(*user) == Some(Verdict::Unknown)).find(&mut is_new)?;
+        let user = users
+            .filter(|user| watch.verdict(*user) == Some(Verdict::Unknown))
+            .find(&mut is_new)?;
         round.next_user = user.index() + 1;
         Some(watch.inquiry(&self.world, user))
     }
@@ -81,9 +103,16 @@ impl Monitor {
             Answer::Safe { .. } => Verdict::Safe,
             Answer::Unknown => return None,
         };
-        let watch = self.watches.iter_mut().find(|watch| Arc::ptr_eq(watch.invariant(), &inquiry.invariant))?;
+        let watch = self
+            .watches
+            .iter_mut()
+            .find(|watch| Arc::ptr_eq(watch.invariant(), &inquiry.invariant))?;
         watch.atlas.learn(&self.world.policy, answer);
         watch.strain = watch.strain.saturating_sub(1);
-        Some(Body::Settlement { invariant: inquiry.invariant.name.clone(), user: inquiry.user, verdict })
+        Some(Body::Settlement {
+            invariant: inquiry.invariant.name.clone(),
+            user: inquiry.user,
+            verdict,
+        })
     }
 }

@@ -23,10 +23,16 @@ impl<'a> Edit<'a> {
     pub fn new(old: &'a Policy, new: &'a Policy) -> Self {
         let differs = |attribute: &&AttributeId| {
             let values = old.scope(**attribute);
-            values.len() != new.scope(**attribute).len() || !values.iter().all(|value| new.declares_value(*value))
+            values.len() != new.scope(**attribute).len()
+                || !values.iter().all(|value| new.declares_value(*value))
         };
         let rescoped = new.scopes.keys().filter(differs).copied().collect();
-        Self { old, new, same_groups: old.group_order.same_as(&new.group_order), rescoped }
+        Self {
+            old,
+            new,
+            same_groups: old.group_order.same_as(&new.group_order),
+            rescoped,
+        }
     }
 
     fn means_the_same(&self, old: &Condition, new: &Condition) -> bool {
@@ -37,42 +43,75 @@ impl<'a> Edit<'a> {
     }
 
     fn same_rules(&self, head: Head, old_authority: &Authority, new_authority: &Authority) -> bool {
-        let (old, new) = (counting(self.old, old_authority, head), counting(self.new, new_authority, head));
+        let (old, new) = (
+            counting(self.old, old_authority, head),
+            counting(self.new, new_authority, head),
+        );
         old.len() == new.len()
-            && old.iter().zip(&new).all(|((old, old_held), (new, new_held))| {
-                old.only() == new.only()
-                    && self.means_the_same(&old.when, &new.when)
-                    && old_held.len() == new_held.len()
-                    && old_held.iter().zip(new_held).all(|(old, new)| self.means_the_same(old, new))
-            })
+            && old
+                .iter()
+                .zip(&new)
+                .all(|((old, old_held), (new, new_held))| {
+                    old.only() == new.only()
+                        && self.means_the_same(&old.when, &new.when)
+                        && old_held.len() == new_held.len()
+                        && old_held
+                            .iter()
+                            .zip(new_held)
+                            .all(|(old, new)| self.means_the_same(old, new))
+                })
     }
 }
 
 /// The head's rules that can count, each with the conditions of which one must hold for it to count.
-fn counting<'a>(policy: &'a Policy, authority: &Authority, head: Head) -> Vec<(&'a Rule, Vec<&'a Condition>)> {
+fn counting<'a>(
+    policy: &'a Policy,
+    authority: &Authority,
+    head: Head,
+) -> Vec<(&'a Rule, Vec<&'a Condition>)> {
     let rules = policy.rules_for(head).iter().map(|id| policy.rule(*id));
     let with_conditions = rules.map(|rule| match authority.counted(rule.role) {
         Some(_) => (rule, vec![const { &Condition::TRUE }]),
-        None => (rule, Authority::held(policy, rule.role).map(|(_, held)| held).collect()),
+        None => (
+            rule,
+            Authority::held(policy, rule.role)
+                .map(|(_, held)| held)
+                .collect(),
+        ),
     });
-    with_conditions.filter(|(_, conditions)| !conditions.is_empty()).collect()
+    with_conditions
+        .filter(|(_, conditions)| !conditions.is_empty())
+        .collect()
 }
 
 impl Watch {
     /// Carries the watch over to the invariant's new definition, and gives the users to look at again.
-    pub fn revise(&mut self, now: Moment<'_>, edit: &Edit<'_>, invariant: Arc<Invariant>) -> Vec<UserId> {
-        let same_frame = edit.same_groups && edit.means_the_same(&self.invariant().never, &invariant.never);
+    pub fn revise(
+        &mut self,
+        now: Moment<'_>,
+        edit: &Edit<'_>,
+        invariant: Arc<Invariant>,
+    ) -> Vec<UserId> {
+        let same_frame =
+            edit.same_groups && edit.means_the_same(&self.invariant().never, &invariant.never);
         let new_authority = Authority::new(edit.new, &invariant.roles);
         let mut same_heads = HashMap::default();
         let mut stands = |region: &Region| {
             let mut same = |head: &Head| {
-                *same_heads
-                    .entry(*head)
-                    .or_insert_with(|| edit.same_rules(*head, &self.atlas.authority, &new_authority))
+                *same_heads.entry(*head).or_insert_with(|| {
+                    edit.same_rules(*head, &self.atlas.authority, &new_authority)
+                })
             };
-            same_frame && !region.is_triggered_by(Trigger::ANY) && region.heads.iter().all(&mut same)
+            same_frame
+                && !region.is_triggered_by(Trigger::ANY)
+                && region.heads.iter().all(&mut same)
         };
-        let mut touched: Vec<RegionId> = self.atlas.regions().filter(|(_, x)| !stands(x)).map(|(id, _)| id).collect();
+        let mut touched: Vec<RegionId> = self
+            .atlas
+            .regions()
+            .filter(|(_, x)| !stands(x))
+            .map(|(id, _)| id)
+            .collect();
 
         (self.atlas.invariant, self.atlas.authority) = (invariant, new_authority);
         self.atlas.forget_ground();
@@ -87,7 +126,9 @@ impl Watch {
 /// Renews a region that the edit may have touched, and tells whether all of its users are still inside.
 fn carry_over(atlas: &mut Atlas, now: Moment<'_>, id: RegionId) -> bool {
     let policy = &*now.world.policy;
-    let Some(region) = atlas.region(id) else { return true };
+    let Some(region) = atlas.region(id) else {
+        return true;
+    };
     let evidence = match &region.evidence {
         Evidence::Goal => Evidence::Goal,
         Evidence::Plan(plan) => Evidence::Plan(plan.clone()),
@@ -95,7 +136,8 @@ fn carry_over(atlas: &mut Atlas, now: Moment<'_>, id: RegionId) -> bool {
         Evidence::Proof(proof)
             if region.users > 0
                 && region.method > Some(Method::Cut)
-                && reach::certify(policy, &atlas.invariant, None, proof, &(now.budgets)(0)).is_ok() =>
+                && reach::certify(policy, &atlas.invariant, None, proof, &(now.budgets)(0))
+                    .is_ok() =>
         {
             return true;
         }

@@ -43,8 +43,16 @@ pub struct Survey<'a> {
 
 /// The users that an invariant is about, out of `users`.
 pub fn in_scope(world: &World, invariant: &Invariant, users: &[UserId]) -> Vec<UserId> {
-    let named: crate::ids::HashSet<_> = invariant.users.iter().filter_map(|name| world.find_user(name)).collect();
-    users.iter().copied().filter(|user| invariant.users.is_empty() || named.contains(user)).collect()
+    let named: crate::ids::HashSet<_> = invariant
+        .users
+        .iter()
+        .filter_map(|name| world.find_user(name))
+        .collect();
+    users
+        .iter()
+        .copied()
+        .filter(|user| invariant.users.is_empty() || named.contains(user))
+        .collect()
 }
 
 impl<'a> Survey<'a> {
@@ -54,7 +62,10 @@ impl<'a> Survey<'a> {
         demands: Demands,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        Self { demands, ..Self::under(world, &world.policy, invariant, budgets) }
+        Self {
+            demands,
+            ..Self::under(world, &world.policy, invariant, budgets)
+        }
     }
 
     /// Of the world's users, under a policy that has the same names and may have other rules.
@@ -64,18 +75,32 @@ impl<'a> Survey<'a> {
         invariant: Arc<Invariant>,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        let (atlas, (demands, least_plans, checked)) = (Atlas::new(policy, invariant), Default::default());
-        Self { world, policy, atlas, demands, budgets, least_plans, checked }
+        let (atlas, (demands, least_plans, checked)) =
+            (Atlas::new(policy, invariant), Default::default());
+        Self {
+            world,
+            policy,
+            atlas,
+            demands,
+            budgets,
+            least_plans,
+            checked,
+        }
     }
 
     /// The verdict alone, for any user's state among the world's groups.
     pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
         let found = self.locate(&view.under(self.policy));
-        self.atlas.region(found.region).map_or(Verdict::Unknown, |region| region.verdict())
+        self.atlas
+            .region(found.region)
+            .map_or(Verdict::Unknown, |region| region.verdict())
     }
 
     fn locate(&mut self, view: &View<'_>) -> Located {
-        self.atlas.surplus().into_iter().for_each(|id| self.atlas.remove(id));
+        self.atlas
+            .surplus()
+            .into_iter()
+            .for_each(|id| self.atlas.remove(id));
         self.atlas.retired.clear();
         self.atlas.locate(view, None, 0, || Some((self.budgets)()))
     }
@@ -84,26 +109,43 @@ impl<'a> Survey<'a> {
         let view = self.world.view(user).under(self.policy);
         let found = self.locate(&view);
         let Some(region) = self.atlas.region(found.region) else {
-            return Finding { verdict: Verdict::Unknown, ..Finding::default() };
+            return Finding {
+                verdict: Verdict::Unknown,
+                ..Finding::default()
+            };
         };
-        let mut finding = Finding { verdict: region.verdict(), method: region.method, ..Finding::default() };
+        let mut finding = Finding {
+            verdict: region.verdict(),
+            method: region.method,
+            ..Finding::default()
+        };
         match &region.evidence {
             Evidence::Plan(plan) if found.solved => finding.plan = plan.to_vec(),
-            Evidence::Plan(plan) => finding.plan = reach::fit_plan(&view, self.atlas.question(), plan),
+            Evidence::Plan(plan) => {
+                finding.plan = reach::fit_plan(&view, self.atlas.question(), plan)
+            }
             Evidence::Proof(proof) if self.demands.certify || self.demands.proofs => {
                 finding.proof = Some(proof.clone())
             }
             _ => {}
         }
-        if let Some(least) =
-            (self.demands.shortest && !finding.plan.is_empty()).then(|| self.least_plan(&view)).flatten()
+        if let Some(least) = (self.demands.shortest && !finding.plan.is_empty())
+            .then(|| self.least_plan(&view))
+            .flatten()
         {
             (finding.plan, finding.shortest) = (least, true);
         }
-        if let Some(flaw) =
-            finding.proof.as_ref().filter(|_| self.demands.certify).and_then(|proof| self.flaw(&view, proof))
+        if let Some(flaw) = finding
+            .proof
+            .as_ref()
+            .filter(|_| self.demands.certify)
+            .and_then(|proof| self.flaw(&view, proof))
         {
-            return Finding { verdict: Verdict::Unknown, flaw: Some(flaw), ..Finding::default() };
+            return Finding {
+                verdict: Verdict::Unknown,
+                flaw: Some(flaw),
+                ..Finding::default()
+            };
         }
         finding
     }
@@ -113,7 +155,12 @@ impl<'a> Survey<'a> {
         let question = self.atlas.question();
         let name = self.world.user_name(user);
         (finding.verdict == Verdict::Reachable).then(|| {
-            self.world.view(user).under(self.policy).replay(name, &finding.plan, question.authority, question.goal)
+            self.world.view(user).under(self.policy).replay(
+                name,
+                &finding.plan,
+                question.authority,
+                question.goal,
+            )
         })?
     }
 
@@ -121,14 +168,28 @@ impl<'a> Survey<'a> {
         let budget = (self.budgets)();
         let ground = self.atlas.ground(view, &budget)?;
         let search = || reach::shortest_plan(&ground, view, Tactics::default(), &budget);
-        self.least_plans.entry(ground.start(view)).or_insert_with(search).clone()
+        self.least_plans
+            .entry(ground.start(view))
+            .or_insert_with(search)
+            .clone()
     }
 
     /// A proof's closure is checked once, and that it has the state, for each user.
     fn flaw(&mut self, view: &View<'_>, proof: &Arc<Proof>) -> Option<Flaw> {
-        let known = self.checked.iter().find(|(other, _)| Arc::ptr_eq(other, proof)).map(|(_, flaw)| *flaw);
+        let known = self
+            .checked
+            .iter()
+            .find(|(other, _)| Arc::ptr_eq(other, proof))
+            .map(|(_, flaw)| *flaw);
         let flaw = known.unwrap_or_else(|| {
-            let flaw = reach::certify(view.policy, &self.atlas.invariant, None, proof, &(self.budgets)()).err();
+            let flaw = reach::certify(
+                view.policy,
+                &self.atlas.invariant,
+                None,
+                proof,
+                &(self.budgets)(),
+            )
+            .err();
             self.checked.push((proof.clone(), flaw));
             flaw
         });

@@ -60,25 +60,55 @@ pub fn fired_by(world: &World, flip: Flip, mut fire: impl FnMut(Trigger)) {
     if let Fact::Member(group) = flip.fact {
         for &junior in world.policy.group_order.below(group) {
             fire(Trigger::new(Topic::Within(junior), flip.to));
-            world.groups.of(junior).iter().for_each(|value| fire(Trigger::new(Topic::Inherited(*value), flip.to)));
+            world
+                .groups
+                .of(junior)
+                .iter()
+                .for_each(|value| fire(Trigger::new(Topic::Inherited(*value), flip.to)));
         }
     }
 }
 
 /// Adds the changes that can end the condition's having the truth value `sign`.
-pub fn against(policy: &Policy, condition: &Condition, sign: bool, about_user: bool, out: &mut Vec<Trigger>) {
+pub fn against(
+    policy: &Policy,
+    condition: &Condition,
+    sign: bool,
+    about_user: bool,
+    out: &mut Vec<Trigger>,
+) {
     condition.each_test(sign, &mut |test, wanted| match test {
-        Condition::In { group, direct: true } => out.push(Trigger::new(Topic::Member(*group), !wanted)),
-        Condition::In { group, direct: false } => out.push(Trigger::new(Topic::Within(*group), !wanted)),
-        Condition::Values { attribute, direct, exact, values } => {
-            for &value in if *exact { policy.scope(*attribute) } else { values } {
+        Condition::In {
+            group,
+            direct: true,
+        } => out.push(Trigger::new(Topic::Member(*group), !wanted)),
+        Condition::In {
+            group,
+            direct: false,
+        } => out.push(Trigger::new(Topic::Within(*group), !wanted)),
+        Condition::Values {
+            attribute,
+            direct,
+            exact,
+            values,
+        } => {
+            for &value in if *exact {
+                policy.scope(*attribute)
+            } else {
+                values
+            } {
                 let harmful = wanted != values.binary_search(&value).is_ok();
                 let topics = [
                     (about_user, Topic::Value(value)),
                     (about_user && !direct, Topic::Inherited(value)),
                     (!about_user || !direct, Topic::GroupValue(value)),
                 ];
-                out.extend(topics.into_iter().filter(|(read, _)| *read).map(|(_, topic)| Trigger::new(topic, harmful)));
+                out.extend(
+                    topics
+                        .into_iter()
+                        .filter(|(read, _)| *read)
+                        .map(|(_, topic)| Trigger::new(topic, harmful)),
+                );
             }
         }
         _ => {}

@@ -23,7 +23,9 @@ impl Waived {
         };
         let mut gone = Counts::default();
         earlier.into_iter().for_each(|verdict| gone.add(verdict, 1));
-        verdict.into_iter().for_each(|verdict| self.by_verdict.add(verdict, 1));
+        verdict
+            .into_iter()
+            .for_each(|verdict| self.by_verdict.add(verdict, 1));
         self.by_verdict = self.by_verdict.minus(gone);
         earlier.is_some()
     }
@@ -34,6 +36,9 @@ impl Waived {
 
     /// Moves these users out of the counts of their verdicts.
     pub fn set_apart(&self, all: Counts) -> Counts {
-        Counts { waived: self.count(), ..all.minus(self.by_verdict) }
+        Counts {
+            waived: self.count(),
+            ..all.minus(self.by_verdict)
+        }
     }
 }

@@ -67,8 +67,20 @@ impl Watch {
     }
 
     fn around(atlas: Atlas) -> Self {
-        let (scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures) = Default::default();
-        Self { atlas, scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures }
+        let (scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures) =
+            Default::default();
+        Self {
+            atlas,
+            scope,
+            places,
+            unreported,
+            strain,
+            waived,
+            elsewhere,
+            moves,
+            solver_calls,
+            failures,
+        }
     }
 
     /// A copy for `World::excerpt` of the same users. Its counts are still those of all users.
@@ -82,7 +94,10 @@ impl Watch {
             }
         }
         let renumbered = |user| users.binary_search(user).ok().map(UserId::new);
-        copy.scope = self.scope.as_ref().map(|scope| scope.iter().filter_map(renumbered).collect());
+        copy.scope = self
+            .scope
+            .as_ref()
+            .map(|scope| scope.iter().filter_map(renumbered).collect());
         copy.elsewhere = self.counts().minus(copy.counts());
         copy
     }
@@ -94,12 +109,20 @@ impl Watch {
     /// Tells whether the scope is now another.
     pub fn read_scope(&mut self, world: &World) -> bool {
         let named = &self.invariant().users;
-        let scope = (!named.is_empty()).then(|| named.iter().filter_map(|name| world.seen_user(name)).collect());
+        let scope = (!named.is_empty()).then(|| {
+            named
+                .iter()
+                .filter_map(|name| world.seen_user(name))
+                .collect()
+        });
         std::mem::replace(&mut self.scope, scope) != self.scope
     }
 
     fn place(&self, user: UserId) -> Option<RegionId> {
-        self.places.get(user.index()).copied().filter(|place| *place != OUTSIDE)
+        self.places
+            .get(user.index())
+            .copied()
+            .filter(|place| *place != OUTSIDE)
     }
 
     /// `None` if the invariant is not about the user.
@@ -110,10 +133,18 @@ impl Watch {
     /// By the users' ids. Those whom the invariant is not about are `safe`, or past the end.
     pub fn verdict_of_each(&self) -> Vec<Verdict> {
         let mut of_region = Vec::new();
-        self.atlas
-            .regions()
-            .for_each(|(id, region)| *crate::ids::slot(&mut of_region, usize::from(id)) = region.verdict());
-        self.places.iter().map(|place| of_region.get(usize::from(*place)).copied().unwrap_or_default()).collect()
+        self.atlas.regions().for_each(|(id, region)| {
+            *crate::ids::slot(&mut of_region, usize::from(id)) = region.verdict()
+        });
+        self.places
+            .iter()
+            .map(|place| {
+                of_region
+                    .get(usize::from(*place))
+                    .copied()
+                    .unwrap_or_default()
+            })
+            .collect()
     }
 
     pub fn counts(&self) -> Counts {
@@ -122,7 +153,9 @@ impl Watch {
 
     /// How many users were neither safe nor waived before the moves that have not been taken yet.
     pub fn open_before_moves(&self) -> u64 {
-        let moved = |verdict: fn(&Move) -> Verdict| self.moves.iter().filter(|x| verdict(x).is_open()).count() as u64;
+        let moved = |verdict: fn(&Move) -> Verdict| {
+            self.moves.iter().filter(|x| verdict(x).is_open()).count() as u64
+        };
         (self.verdicts().open() + self.elsewhere.open() + moved(|x| x.from))
             .saturating_sub(moved(|x| x.to) + self.waived.count())
     }
@@ -130,7 +163,9 @@ impl Watch {
     /// Of the users at hand, whether or not they are waived.
     pub fn verdicts(&self) -> Counts {
         let mut counts = Counts::default();
-        self.atlas.regions().for_each(|(_, region)| counts.add(region.verdict(), region.users as u64));
+        self.atlas
+            .regions()
+            .for_each(|(_, region)| counts.add(region.verdict(), region.users as u64));
         counts
     }
 
@@ -144,9 +179,15 @@ impl Watch {
     /// Tells the place of each user who has moved since the last call.
     pub fn report_places(&mut self, mut report: impl FnMut(UserId, RegionId)) {
         match &mut self.unreported {
-            Some(users) => users.drain(..).for_each(|user| report(user, self.places[user.index()])),
+            Some(users) => users
+                .drain(..)
+                .for_each(|user| report(user, self.places[user.index()])),
             None => {
-                self.places.iter().enumerate().rev().for_each(|(user, place)| report(UserId::new(user), *place));
+                self.places
+                    .iter()
+                    .enumerate()
+                    .rev()
+                    .for_each(|(user, place)| report(UserId::new(user), *place));
                 self.unreported = Some(Vec::new());
             }
         }
@@ -161,38 +202,65 @@ impl Watch {
     /// The users of the regions that `pick` chooses.
     pub fn users_in(&self, pick: impl Fn(RegionId) -> bool) -> Vec<UserId> {
         let mut picked = Vec::new();
-        for (id, _) in self.atlas.regions().filter(|(id, region)| region.users > 0 && pick(*id)) {
+        for (id, _) in self
+            .atlas
+            .regions()
+            .filter(|(id, region)| region.users > 0 && pick(*id))
+        {
             *crate::ids::slot(&mut picked, usize::from(id)) = true;
         }
         if picked.is_empty() {
             return Vec::new();
         }
-        let is_picked = |(_, place): &(usize, &RegionId)| picked.get(usize::from(**place)) == Some(&true);
-        self.places.iter().enumerate().filter(is_picked).map(|(user, _)| UserId::new(user)).collect()
+        let is_picked =
+            |(_, place): &(usize, &RegionId)| picked.get(usize::from(**place)) == Some(&true);
+        self.places
+            .iter()
+            .enumerate()
+            .filter(is_picked)
+            .map(|(user, _)| UserId::new(user))
+            .collect()
     }
 
     pub fn users_with(&self, verdict: Verdict) -> Vec<UserId> {
-        self.users_in(|id| self.atlas.region(id).is_some_and(|region| region.verdict() == verdict))
+        self.users_in(|id| {
+            self.atlas
+                .region(id)
+                .is_some_and(|region| region.verdict() == verdict)
+        })
     }
 
     /// The users whom a change to a group's value may have taken out of their region. `groups` has the change.
     pub fn users_reached_by(&self, world: &World, groups: &View<'_>, flip: Flip) -> Vec<UserId> {
-        let Some(group) = flip.subject() else { return Vec::new() };
+        let Some(group) = flip.subject() else {
+            return Vec::new();
+        };
         let mut reach = Vec::new();
         for (id, region) in self.atlas.regions().filter(|(_, region)| region.users > 0) {
             if region.is_triggered_by(Trigger::of(flip)) || region.is_triggered_by(Trigger::ANY) {
-                *crate::ids::slot(&mut reach, usize::from(id)) = Some(region.reach_of(groups, group, flip));
+                *crate::ids::slot(&mut reach, usize::from(id)) =
+                    Some(region.reach_of(groups, group, flip));
             }
         }
-        let reach = |id: RegionId| reach.get(usize::from(id)).copied().flatten().unwrap_or(Reach::Nobody);
+        let reach = |id: RegionId| {
+            reach
+                .get(usize::from(id))
+                .copied()
+                .flatten()
+                .unwrap_or(Reach::Nobody)
+        };
         let mut users = self.users_in(|id| reach(id) != Reach::Nobody);
-        users.retain(|user| reach(self.places[user.index()]) == Reach::Everyone || world.view(*user).is_in(group));
+        users.retain(|user| {
+            reach(self.places[user.index()]) == Reach::Everyone || world.view(*user).is_in(group)
+        });
         users
     }
 
     /// Brings the user's verdict up to date.
     pub fn refresh(&mut self, now: Moment<'_>, user: UserId) {
-        let place = self.is_about(now.world, user).then(|| self.locate(now, user));
+        let place = self
+            .is_about(now.world, user)
+            .then(|| self.locate(now, user));
         self.settle(now.world, user, place);
     }
 
@@ -202,15 +270,29 @@ impl Watch {
             return;
         }
         let view = now.world.view(user);
-        if recorded == Verdict::Unknown && self.atlas.fitting_ground(&view).is_none() && self.failures < MOST_FAILURES {
+        if recorded == Verdict::Unknown
+            && self.atlas.fitting_ground(&view).is_none()
+            && self.failures < MOST_FAILURES
+        {
             self.failures += usize::from(self.atlas.ground(&view, &(now.budgets)(0)).is_none());
         }
         let found = (recorded != Verdict::Unknown).then(|| self.locate(now, user));
-        let is_decided = |id: &RegionId| self.atlas.region(*id).is_some_and(|x| x.verdict() != Verdict::Unknown);
-        let place = found.filter(is_decided).unwrap_or_else(|| self.atlas.holding(&view, recorded));
+        let is_decided = |id: &RegionId| {
+            self.atlas
+                .region(*id)
+                .is_some_and(|x| x.verdict() != Verdict::Unknown)
+        };
+        let place = found
+            .filter(is_decided)
+            .unwrap_or_else(|| self.atlas.holding(&view, recorded));
         self.move_to(user, Some(place));
         let to = self.verdict(user).unwrap_or(recorded);
-        if now.world.waivers.covering(&self.invariant().name, user, recorded).is_some() {
+        if now
+            .world
+            .waivers
+            .covering(&self.invariant().name, user, recorded)
+            .is_some()
+        {
             self.waived.set(user, Some(recorded));
         }
         self.note_move(user, recorded, to);
@@ -220,7 +302,10 @@ impl Watch {
     /// Moves users who are `unknown` into regions that are known by now.
     pub fn settle_unknown(&mut self, now: Moment<'_>) {
         for user in self.users_with(Verdict::Unknown) {
-            if let Some(place) = self.atlas.find(&now.world.view(user), None, now.groups_version) {
+            if let Some(place) = self
+                .atlas
+                .find(&now.world.view(user), None, now.groups_version)
+            {
                 self.settle(now.world, user, Some(place));
             }
         }
@@ -228,20 +313,35 @@ impl Watch {
 
     /// Every verdict other than `safe` ends.
     pub fn withdraw(&mut self, world: &World) {
-        self.users_in(|_| true).into_iter().for_each(|user| self.settle(world, user, None));
+        self.users_in(|_| true)
+            .into_iter()
+            .for_each(|user| self.settle(world, user, None));
     }
 
     fn is_about(&self, world: &World, user: UserId) -> bool {
-        world.is_live(user) && self.scope.as_ref().is_none_or(|scope| scope.contains(&user))
+        world.is_live(user)
+            && self
+                .scope
+                .as_ref()
+                .is_none_or(|scope| scope.contains(&user))
     }
 
     fn locate(&mut self, now: Moment<'_>, user: UserId) -> RegionId {
         let (strain, may_try) = (self.strain, self.failures < MOST_FAILURES);
         let budget = || may_try.then(|| (now.budgets)(strain));
-        let found = self.atlas.locate(&now.world.view(user), self.place(user), now.groups_version, budget);
+        let found = self.atlas.locate(
+            &now.world.view(user),
+            self.place(user),
+            now.groups_version,
+            budget,
+        );
         if found.solved {
             self.solver_calls += 1;
-            if self.atlas.region(found.region).is_some_and(|region| region.verdict() == Verdict::Unknown) {
+            if self
+                .atlas
+                .region(found.region)
+                .is_some_and(|region| region.verdict() == Verdict::Unknown)
+            {
                 self.failures += 1;
                 self.strain = MOST_STRAIN.min(strain + 1);
             }
@@ -255,14 +355,23 @@ impl Watch {
         }
         let from = self.verdict(user).unwrap_or(Verdict::Safe);
         self.move_to(user, place);
-        let to = self.verdict(user).unwrap_or(if from == Verdict::Safe { from } else { Verdict::Withdrawn });
+        let to = self.verdict(user).unwrap_or(if from == Verdict::Safe {
+            from
+        } else {
+            Verdict::Withdrawn
+        });
         self.note_move(user, from, to);
         self.shed(world);
     }
 
     fn note_move(&mut self, user: UserId, from: Verdict, to: Verdict) {
         if from != to {
-            self.moves.push(Move { from, to, user, plan: self.shared_plan(user).cloned() });
+            self.moves.push(Move {
+                from,
+                to,
+                user,
+                plan: self.shared_plan(user).cloned(),
+            });
         }
     }
 
@@ -277,8 +386,11 @@ impl Watch {
             self.places.resize(user.index() + 1, OUTSIDE);
         }
         self.places[user.index()] = place.unwrap_or(OUTSIDE);
-        self.unreported.iter_mut().for_each(|users| users.push(user));
-        self.unreported.take_if(|users| users.len() > FEW_MOVES.max(self.places.len() / 4));
+        self.unreported
+            .iter_mut()
+            .for_each(|users| users.push(user));
+        self.unreported
+            .take_if(|users| users.len() > FEW_MOVES.max(self.places.len() / 4));
     }
 
     /// Bounds what is kept. The users of a region that is given up keep their verdict, and lose only the evidence.
@@ -288,7 +400,9 @@ impl Watch {
             return;
         }
         for user in self.users_in(|id| surplus.contains(&id)) {
-            let place = self.verdict(user).map(|verdict| self.atlas.holding(&world.view(user), verdict));
+            let place = self
+                .verdict(user)
+                .map(|verdict| self.atlas.holding(&world.view(user), verdict));
             self.move_to(user, place);
         }
         surplus.into_iter().for_each(|id| self.atlas.remove(id));
@@ -308,7 +422,11 @@ impl Watch {
 
     /// The same as flips.
     pub fn flips(&self, world: &World, user: UserId) -> Option<Vec<Flip>> {
-        Some(reach::fit_plan(&world.view(user), self.atlas.question(), self.shared_plan(user)?))
+        Some(reach::fit_plan(
+            &world.view(user),
+            self.atlas.question(),
+            self.shared_plan(user)?,
+        ))
     }
 
     pub fn plan_after(&self, world: &World, moved: &Move) -> Option<Vec<Step>> {
@@ -318,6 +436,11 @@ impl Watch {
     fn replay(&self, world: &World, user: UserId, shared: &[Flip]) -> Option<Vec<Step>> {
         let (view, question) = (world.view(user), self.atlas.question());
         let flips = reach::fit_plan(&view, question, shared);
-        view.replay(world.user_name(user), &flips, question.authority, question.goal)
+        view.replay(
+            world.user_name(user),
+            &flips,
+            question.authority,
+            question.goal,
+        )
     }
 }

@@ -31,7 +31,9 @@ impl Condition {
         match self {
             Self::Constant(_) => {}
             Self::Not(inner) => inner.each_test(!positive, visit),
-            Self::All(parts) | Self::Any(parts) => parts.iter().for_each(|part| part.each_test(positive, visit)),
+            Self::All(parts) | Self::Any(parts) => parts
+                .iter()
+                .for_each(|part| part.each_test(positive, visit)),
             Self::Values { .. } | Self::In { .. } => visit(self, positive),
         }
     }
@@ -56,7 +58,12 @@ impl Policy {
             Test::In(group) => Condition::In { group, direct },
             Test::Has(value) => {
                 let attribute = self.vocabulary.attribute_of(value);
-                Condition::Values { attribute, direct, exact: false, values: smallvec::smallvec![value] }
+                Condition::Values {
+                    attribute,
+                    direct,
+                    exact: false,
+                    values: smallvec::smallvec![value],
+                }
             }
         }
     }
@@ -104,9 +111,22 @@ impl Condition {
     pub fn each_single(&self, policy: &Policy, mut visit: impl FnMut(Test, bool, bool)) {
         self.each_test(true, &mut |leaf, sign| match leaf {
             Self::In { group, direct } => visit(Test::In(*group), *direct, sign),
-            Self::Values { attribute, direct, exact, values } => {
-                for value in if *exact { policy.scope(*attribute) } else { values } {
-                    visit(Test::Has(*value), *direct, values.binary_search(value).is_ok() == sign);
+            Self::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => {
+                for value in if *exact {
+                    policy.scope(*attribute)
+                } else {
+                    values
+                } {
+                    visit(
+                        Test::Has(*value),
+                        *direct,
+                        values.binary_search(value).is_ok() == sign,
+                    );
                 }
             }
             _ => {}
@@ -115,7 +135,11 @@ impl Condition {
 
     /// What is left once some tests are decided. `decide` gets each test, whether it is direct, and whether the
     /// condition wants it to be true.
-    pub fn assuming(&self, policy: &Policy, decide: &mut impl FnMut(Test, bool, bool) -> Option<bool>) -> Self {
+    pub fn assuming(
+        &self,
+        policy: &Policy,
+        decide: &mut impl FnMut(Test, bool, bool) -> Option<bool>,
+    ) -> Self {
         self.assuming_under(true, policy, decide)
     }
 
@@ -129,22 +153,39 @@ impl Condition {
             Self::Constant(_) => self.clone(),
             Self::Not(inner) => inner.assuming_under(!sign, policy, decide).signed(false),
             Self::All(parts) | Self::Any(parts) => {
-                let parts: Vec<_> = parts.iter().map(|part| part.assuming_under(sign, policy, decide)).collect();
+                let parts: Vec<_> = parts
+                    .iter()
+                    .map(|part| part.assuming_under(sign, policy, decide))
+                    .collect();
                 Self::join(matches!(self, Self::All(_)), parts)
             }
             Self::In { group, direct } => {
                 decide(Test::In(*group), *direct, sign).map_or_else(|| self.clone(), Self::Constant)
             }
-            Self::Values { attribute, direct, exact, values } => {
-                let tested = if *exact { policy.scope(*attribute) } else { values };
-                let tests = tested.iter().map(|value| (Test::Has(*value), values.binary_search(value).is_ok()));
-                let decided: Vec<_> =
-                    tests.map(|(test, listed)| (test, listed, decide(test, *direct, listed == sign))).collect();
+            Self::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => {
+                let tested = if *exact {
+                    policy.scope(*attribute)
+                } else {
+                    values
+                };
+                let tests = tested
+                    .iter()
+                    .map(|value| (Test::Has(*value), values.binary_search(value).is_ok()));
+                let decided: Vec<_> = tests
+                    .map(|(test, listed)| (test, listed, decide(test, *direct, listed == sign)))
+                    .collect();
                 if decided.iter().all(|(.., truth)| truth.is_none()) {
                     return self.clone();
                 }
                 Self::all(decided.into_iter().map(|(test, listed, truth)| {
-                    truth.map_or_else(|| policy.test(test, *direct), Self::Constant).signed(listed)
+                    truth
+                        .map_or_else(|| policy.test(test, *direct), Self::Constant)
+                        .signed(listed)
                 }))
             }
         }

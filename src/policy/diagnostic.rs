@@ -16,7 +16,10 @@ pub struct Source {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self {
+            name: name.into(),
+            text: text.into(),
+        }
     }
 
     pub fn line_starts(&self) -> impl Iterator<Item = usize> {
@@ -28,7 +31,11 @@ impl Source {
 
     /// The line of a byte, from 1, and the offset at which that line starts.
     pub fn locate(&self, offset: usize) -> (usize, usize) {
-        (1..).zip(self.line_starts()).take_while(|(_, start)| *start <= offset).last().unwrap_or((1, 0))
+        (1..)
+            .zip(self.line_starts())
+            .take_while(|(_, start)| *start <= offset)
+            .last()
+            .unwrap_or((1, 0))
     }
 }
 
@@ -42,7 +49,10 @@ pub struct Span {
 
 impl Span {
     pub fn to(self, last: Self) -> Self {
-        Self { end: last.end, ..self }
+        Self {
+            end: last.end,
+            ..self
+        }
     }
 
     pub fn range(self) -> std::ops::Range<usize> {
@@ -78,13 +88,26 @@ impl Diagnostic {
             crate::text::shorten(after, CONTEXT_BYTES),
         ]
         .map(|part| printable(&part.replace('\t', " ")).into_owned());
-        Self { message, hint, file: source.name.clone(), line, column: before.chars().count() + 1, excerpt }
+        Self {
+            message,
+            hint,
+            file: source.name.clone(),
+            line,
+            column: before.chars().count() + 1,
+            excerpt,
+        }
     }
 
     /// All but the word "error" or "warning".
     pub fn body(&self) -> String {
         let [before, marked, after] = &self.excerpt;
-        let Self { message, hint, line, column, .. } = self;
+        let Self {
+            message,
+            hint,
+            line,
+            column,
+            ..
+        } = self;
         let (file, gutter) = (printable(&self.file), " ".repeat(line.to_string().len()));
         let underline = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
         format!(
@@ -147,7 +170,13 @@ impl Errors {
             return Ok(());
         }
         self.keep_first();
-        let shown = self.found.into_iter().map(|(span, message, hint)| Diagnostic::new(sources, span, message, hint));
-        Err(Diagnostics { shown: shown.collect(), total: self.total })
+        let shown = self
+            .found
+            .into_iter()
+            .map(|(span, message, hint)| Diagnostic::new(sources, span, message, hint));
+        Err(Diagnostics {
+            shown: shown.collect(),
+            total: self.total,
+        })
     }
 }

@@ -49,7 +49,9 @@ impl<T: Member> Hierarchy<T> {
         let mut depths = vec![0; juniors.len()];
         let mut pairs = 0;
         for member in order {
-            let Some(direct) = juniors[member.place()] else { continue };
+            let Some(direct) = juniors[member.place()] else {
+                continue;
+            };
             let mut all = vec![member];
             for junior in direct {
                 all.extend_from_slice(&below[junior.place()]);
@@ -73,7 +75,8 @@ impl<T: Member> Hierarchy<T> {
         }
         let mut above = vec![Vec::new(); juniors.len()];
         for (senior, all) in below.iter().enumerate() {
-            all.iter().for_each(|junior| above[junior.place()].push(T::at(senior)));
+            all.iter()
+                .for_each(|junior| above[junior.place()].push(T::at(senior)));
         }
         Ok(Self { below, above })
     }
@@ -93,7 +96,9 @@ impl<T: Member> Hierarchy<T> {
     }
 
     pub fn same_as(&self, other: &Self) -> bool {
-        (0..self.below.len().max(other.below.len())).map(T::at).all(|id| self.below(id) == other.below(id))
+        (0..self.below.len().max(other.below.len()))
+            .map(T::at)
+            .all(|id| self.below(id) == other.below(id))
     }
 }
 
@@ -125,11 +130,17 @@ fn juniors_first<T: Member>(juniors: &[Option<&[T]>]) -> Result<Vec<T>, Vec<Faul
                     path.push((junior, 0));
                 }
                 Mark::OnPath(start) if cycles.len() < limits::ERRORS_SHOWN => {
-                    cycles.push(Fault::Cycle(path[start..].iter().map(|(member, _)| *member).collect()));
+                    cycles.push(Fault::Cycle(
+                        path[start..].iter().map(|(member, _)| *member).collect(),
+                    ));
                 }
                 Mark::OnPath(_) | Mark::Done => {}
             }
         }
     }
-    if cycles.is_empty() { Ok(order) } else { Err(cycles) }
+    if cycles.is_empty() {
+        Ok(order)
+    } else {
+        Err(cycles)
+    }
 }

@@ -62,7 +62,12 @@ pub struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, file: u32) -> Self {
-        Self { text, file, at: 0, line: 1 }
+        Self {
+            text,
+            file,
+            at: 0,
+            line: 1,
+        }
     }
 
     pub fn next(&mut self) -> Token<'a> {
@@ -74,9 +79,18 @@ impl<'a> Lexer<'a> {
             Some(b'"') => quoted(rest.as_bytes()),
             Some(_) => word(rest),
         };
-        let span = Span { file: self.file, start: self.at as u32, end: (self.at + length) as u32 };
+        let span = Span {
+            file: self.file,
+            start: self.at as u32,
+            end: (self.at + length) as u32,
+        };
         self.at += length;
-        Token { kind, text: &rest[..length], span, line: self.line }
+        Token {
+            kind,
+            text: &rest[..length],
+            span,
+            line: self.line,
+        }
     }
 
     fn skip_blanks(&mut self) {
@@ -88,7 +102,8 @@ impl<'a> Lexer<'a> {
                     self.line += u32::from(byte == b'\n' || bytes.get(self.at + 1) != Some(&b'\n'));
                     1
                 }
-                b'#' => memchr::memchr2(b'\n', b'\r', &bytes[self.at..]).unwrap_or(bytes.len() - self.at),
+                b'#' => memchr::memchr2(b'\n', b'\r', &bytes[self.at..])
+                    .unwrap_or(bytes.len() - self.at),
                 0x80.. => match self.text[self.at..].chars().next() {
                     Some(c) if is_blank(c) => c.len_utf8(),
                     _ => return,
@@ -100,9 +115,18 @@ impl<'a> Lexer<'a> {
 }
 
 fn word(rest: &str) -> (Kind, usize) {
-    let mut length = rest.bytes().position(|byte| !is_name_byte(byte)).unwrap_or(rest.len());
-    if rest.as_bytes().get(length).is_some_and(|byte| !byte.is_ascii()) {
-        length += rest[length..].find(|c| !is_name_char(c)).unwrap_or(rest.len() - length);
+    let mut length = rest
+        .bytes()
+        .position(|byte| !is_name_byte(byte))
+        .unwrap_or(rest.len());
+    if rest
+        .as_bytes()
+        .get(length)
+        .is_some_and(|byte| !byte.is_ascii())
+    {
+        length += rest[length..]
+            .find(|c| !is_name_char(c))
+            .unwrap_or(rest.len() - length);
     }
     match length {
         0 => (Kind::Stray, rest.chars().next().map_or(0, char::len_utf8)),

@@ -124,11 +124,15 @@ impl Rule {
     pub fn heads(&self) -> impl Iterator<Item = Head> {
         let targets: SmallVec<[Target; 2]> = match &self.action.object {
             Object::UserValues(_, values) => values.iter().map(|v| Target::UserValue(*v)).collect(),
-            Object::GroupValues(_, values, _) => values.iter().map(|v| Target::GroupValue(*v)).collect(),
+            Object::GroupValues(_, values, _) => {
+                values.iter().map(|v| Target::GroupValue(*v)).collect()
+            }
             Object::Memberships(groups) => groups.iter().map(|g| Target::Membership(*g)).collect(),
         };
         let grants = self.action.grants;
-        targets.into_iter().map(move |target| Head { target, grants })
+        targets
+            .into_iter()
+            .map(move |target| Head { target, grants })
     }
 
     /// The groups that a group rule is limited to; empty for all.
@@ -143,9 +147,15 @@ impl Rule {
     pub fn limited_to(&self, members: &[Target]) -> Self {
         let mut rule = self.clone();
         match &mut rule.action.object {
-            Object::UserValues(_, values) => values.retain(|value| members.contains(&Target::UserValue(*value))),
-            Object::GroupValues(_, values, _) => values.retain(|value| members.contains(&Target::GroupValue(*value))),
-            Object::Memberships(groups) => groups.retain(|group| members.contains(&Target::Membership(*group))),
+            Object::UserValues(_, values) => {
+                values.retain(|value| members.contains(&Target::UserValue(*value)))
+            }
+            Object::GroupValues(_, values, _) => {
+                values.retain(|value| members.contains(&Target::GroupValue(*value)))
+            }
+            Object::Memberships(groups) => {
+                groups.retain(|group| members.contains(&Target::Membership(*group)))
+            }
         }
         rule
     }
@@ -153,7 +163,11 @@ impl Rule {
     /// Takes groups out of those that a group rule is limited to. At least one must stay.
     pub fn spare(&mut self, groups: &[GroupId]) {
         if let Object::GroupValues(_, _, only) = &mut self.action.object {
-            *only = only.iter().copied().filter(|group| !groups.contains(group)).collect();
+            *only = only
+                .iter()
+                .copied()
+                .filter(|group| !groups.contains(group))
+                .collect();
         }
     }
 
@@ -192,7 +206,11 @@ impl Policy {
     }
 
     /// Reads one `invariant` statement against this policy. `is_user` tells of users that the files do not declare.
-    pub fn parse_invariant(&self, source: Source, is_user: &dyn Fn(&str) -> bool) -> Result<Invariant, Diagnostics> {
+    pub fn parse_invariant(
+        &self,
+        source: Source,
+        is_user: &dyn Fn(&str) -> bool,
+    ) -> Result<Invariant, Diagnostics> {
         link::fragment(self, source, is_user, |parser| parser.lone_invariant())
     }
 
@@ -222,7 +240,12 @@ impl Policy {
 
     fn index_rules(&mut self) {
         for (index, rule) in self.rules.iter().enumerate() {
-            rule.heads().for_each(|head| self.rules_by_head.entry(head).or_default().push(RuleId::new(index)));
+            rule.heads().for_each(|head| {
+                self.rules_by_head
+                    .entry(head)
+                    .or_default()
+                    .push(RuleId::new(index))
+            });
         }
     }
 
@@ -239,7 +262,10 @@ impl Policy {
         let rule = self.rule(id);
         match &rule.name {
             Some(name) => name.to_string(),
-            None => format!("{}:{}", self.sources[rule.span.file as usize].name, rule.line),
+            None => format!(
+                "{}:{}",
+                self.sources[rule.span.file as usize].name, rule.line
+            ),
         }
     }
 
@@ -274,14 +300,20 @@ impl Policy {
 
     /// The first name of the declared user who has `alias` among their other names.
     pub fn user_by_alias(&self, alias: &str) -> Option<&str> {
-        self.user_aliases.get(alias).and_then(|index| self.users.get_index(*index)).map(|(name, _)| &**name)
+        self.user_aliases
+            .get(alias)
+            .and_then(|index| self.users.get_index(*index))
+            .map(|(name, _)| &**name)
     }
 }
 
 #[cfg(test)]
 impl Policy {
     pub fn of(text: &str) -> Self {
-        Self::parse([Source::new("test.policy", text)].into(), &Vocabulary::default())
-            .unwrap_or_else(|errors| panic!("{errors}\n{text}"))
+        Self::parse(
+            [Source::new("test.policy", text)].into(),
+            &Vocabulary::default(),
+        )
+        .unwrap_or_else(|errors| panic!("{errors}\n{text}"))
     }
 }

@@ -25,15 +25,25 @@ pub fn names(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     out
 }
 
-pub fn set(items: impl IntoIterator<Item = impl AsRef<str>, IntoIter: ExactSizeIterator>) -> String {
+pub fn set(
+    items: impl IntoIterator<Item = impl AsRef<str>, IntoIter: ExactSizeIterator>,
+) -> String {
     let items = items.into_iter();
-    if items.len() == 1 { names(items) } else { format!("{{{}}}", names(items)) }
+    if items.len() == 1 {
+        names(items)
+    } else {
+        format!("{{{}}}", names(items))
+    }
 }
 
 /// " WORD a, b", or nothing for no names.
 pub fn clause(word: &str, items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let listed = names(items);
-    if listed.is_empty() { listed } else { format!(" {word} {listed}") }
+    if listed.is_empty() {
+        listed
+    } else {
+        format!(" {word} {listed}")
+    }
 }
 
 /// " with a = x, b = {y, z}", or nothing for no values.
@@ -68,11 +78,15 @@ pub fn attribute<'a>(attribute: &str, values: impl IntoIterator<Item = &'a str>)
 
 impl Policy {
     fn value_set(&self, values: &[ValueId]) -> String {
-        set(values.iter().map(|value| self.vocabulary.value_name(*value)))
+        set(values
+            .iter()
+            .map(|value| self.vocabulary.value_name(*value)))
     }
 
     fn group_names<'a>(&'a self, groups: &'a [GroupId]) -> impl ExactSizeIterator<Item = &'a str> {
-        groups.iter().map(|group| self.vocabulary.group_name(*group))
+        groups
+            .iter()
+            .map(|group| self.vocabulary.group_name(*group))
     }
 
     fn role_clause(&self, word: &str, roles: &[RoleId]) -> String {
@@ -91,10 +105,17 @@ impl Policy {
         let compound = |part: &Condition| matches!(part, Condition::All(_) | Condition::Any(_));
         match condition {
             Condition::Constant(value) => value.to_string(),
-            Condition::Not(inner) => format!("not {}", join(std::slice::from_ref(inner), "", compound)),
+            Condition::Not(inner) => {
+                format!("not {}", join(std::slice::from_ref(inner), "", compound))
+            }
             Condition::All(parts) => join(parts, " and ", compound),
             Condition::Any(parts) => join(parts, " or ", |part| matches!(part, Condition::Any(_))),
-            Condition::Values { attribute, direct, exact, values } => format!(
+            Condition::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => format!(
                 "{} {}{} {}",
                 name(self.vocabulary.attribute_name(*attribute)),
                 directly(*direct),
@@ -102,69 +123,124 @@ impl Policy {
                 self.value_set(values)
             ),
             Condition::In { group, direct } => {
-                format!("{}in {}", directly(*direct), name(self.vocabulary.group_name(*group)))
+                format!(
+                    "{}in {}",
+                    directly(*direct),
+                    name(self.vocabulary.group_name(*group))
+                )
             }
         }
     }
 
     pub fn rule_text(&self, rule: &Rule) -> String {
-        let label = rule.name.as_ref().map(|label| format!("{}: ", name(label))).unwrap_or_default();
+        let label = rule
+            .name
+            .as_ref()
+            .map(|label| format!("{}: ", name(label)))
+            .unwrap_or_default();
         let on_values = |attribute, values: &[ValueId], subject: &str| {
-            let (verb, direction) = if rule.action.grants { ("add", "to") } else { ("delete", "from") };
+            let (verb, direction) = if rule.action.grants {
+                ("add", "to")
+            } else {
+                ("delete", "from")
+            };
             let attribute = name(self.vocabulary.attribute_name(attribute));
-            format!("{verb} {attribute} {} {direction} {subject}", self.value_set(values))
+            format!(
+                "{verb} {attribute} {} {direction} {subject}",
+                self.value_set(values)
+            )
         };
         let action = match &rule.action.object {
             Object::UserValues(attribute, values) => on_values(*attribute, values, "user"),
-            Object::GroupValues(attribute, values, only) => {
-                on_values(*attribute, values, format!("group {}", names(self.group_names(only))).trim_end())
-            }
+            Object::GroupValues(attribute, values, only) => on_values(
+                *attribute,
+                values,
+                format!("group {}", names(self.group_names(only))).trim_end(),
+            ),
             Object::Memberships(groups) => {
-                format!("{} {}", if rule.action.grants { "assign" } else { "remove" }, set(self.group_names(groups)))
+                format!(
+                    "{} {}",
+                    if rule.action.grants {
+                        "assign"
+                    } else {
+                        "remove"
+                    },
+                    set(self.group_names(groups))
+                )
             }
         };
         let when = match &rule.when {
             Condition::Constant(true) => String::new(),
             when => format!(" if {}", self.condition_text(when)),
         };
-        format!("rule {label}{} can {action}{when}", name(self.role_name(rule.role)))
+        format!(
+            "rule {label}{} can {action}{when}",
+            name(self.role_name(rule.role))
+        )
     }
 
     /// The condition, with whom it is about and whose requests count.
     pub fn invariant_scope(&self, invariant: &Invariant) -> String {
-        let (users, roles) = (clause("for", &invariant.users), self.role_clause("by", &invariant.roles));
+        let (users, roles) = (
+            clause("for", &invariant.users),
+            self.role_clause("by", &invariant.roles),
+        );
         format!("{}{users}{roles}", self.condition_text(&invariant.never))
     }
 
     /// "never ...", with the clauses that differ from their defaults.
     pub fn invariant_body(&self, invariant: &Invariant) -> String {
-        let severity = (invariant.severity != Severity::default()).then(|| invariant.severity.word());
-        format!("never {}{}", self.invariant_scope(invariant), clause("severity", severity))
+        let severity =
+            (invariant.severity != Severity::default()).then(|| invariant.severity.word());
+        format!(
+            "never {}{}",
+            self.invariant_scope(invariant),
+            clause("severity", severity)
+        )
     }
 
     pub fn invariant_text(&self, invariant: &Invariant) -> String {
-        format!("invariant {}: {}", name(&invariant.name), self.invariant_body(invariant))
+        format!(
+            "invariant {}: {}",
+            name(&invariant.name),
+            self.invariant_body(invariant)
+        )
     }
 
     pub fn attribute_statements(&self) -> impl Iterator<Item = String> {
         let words = &self.vocabulary;
         self.scopes.iter().map(|(id, values)| {
-            attribute(words.attribute_name(*id), values.iter().map(|value| words.value_name(*value)))
+            attribute(
+                words.attribute_name(*id),
+                values.iter().map(|value| words.value_name(*value)),
+            )
         })
     }
 
     pub fn role_statements(&self) -> impl Iterator<Item = String> {
-        self.role_names.iter().zip(&self.roles).map(|(role_name, role)| {
-            let trusted = if role.trusted { " trusted" } else { "" };
-            let held = role.held.as_ref().map(|held| format!(" held if {}", self.condition_text(held)));
-            let inherits = self.role_clause("inherits", &role.juniors);
-            format!("role {}{trusted}{inherits}{}", name(role_name), held.unwrap_or_default())
-        })
+        self.role_names
+            .iter()
+            .zip(&self.roles)
+            .map(|(role_name, role)| {
+                let trusted = if role.trusted { " trusted" } else { "" };
+                let held = role
+                    .held
+                    .as_ref()
+                    .map(|held| format!(" held if {}", self.condition_text(held)));
+                let inherits = self.role_clause("inherits", &role.juniors);
+                format!(
+                    "role {}{trusted}{inherits}{}",
+                    name(role_name),
+                    held.unwrap_or_default()
+                )
+            })
     }
 
     /// `values` stand in place of the group's seed.
     pub fn group_statement(&self, id: GroupId, values: impl Iterator<Item = ValueId>) -> String {
-        let Some(group) = self.groups.get(&id) else { return String::new() };
+        let Some(group) = self.groups.get(&id) else {
+            return String::new();
+        };
         format!(
             "group {}{}{}{}",
             name(self.vocabulary.group_name(id)),

@@ -16,19 +16,39 @@ impl Policy {
     /// Puts `parts` in the place of `rule`. The first is the rule itself with fewer members or groups, and with `guards`
     /// added. The others are new statements.
     pub fn rewrite(&self, rule: &Rule, parts: &[Rule], guards: &[Condition]) -> Patch {
-        let (file, span) = (&self.sources[rule.span.file as usize].text, rule.span.range());
-        let (statement, line_start) = (&file[span.clone()], file[..span.start].rfind(LINE_ENDS).map_or(0, |at| at + 1));
-        let line_end = file[span.end..].find(LINE_ENDS).map_or(file.len(), |at| span.end + at);
+        let (file, span) = (
+            &self.sources[rule.span.file as usize].text,
+            rule.span.range(),
+        );
+        let (statement, line_start) = (
+            &file[span.clone()],
+            file[..span.start].rfind(LINE_ENDS).map_or(0, |at| at + 1),
+        );
+        let line_end = file[span.end..]
+            .find(LINE_ENDS)
+            .map_or(file.len(), |at| span.end + at);
         let (lead, trail) = (&file[line_start..span.start], &file[span.end..line_end]);
         let indent = &lead[..lead.len() - lead.trim_start().len()];
-        let newline = ["\r\n", "\r"].into_iter().find(|end| file[line_end..].starts_with(end)).unwrap_or("\n");
+        let newline = ["\r\n", "\r"]
+            .into_iter()
+            .find(|end| file[line_end..].starts_with(end))
+            .unwrap_or("\n");
         let mut lexer = Lexer::new(statement, 0);
-        let tokens: Vec<_> = std::iter::repeat_with(|| lexer.next()).take_while(|x| x.kind != Kind::End).collect();
+        let tokens: Vec<_> = std::iter::repeat_with(|| lexer.next())
+            .take_while(|x| x.kind != Kind::End)
+            .collect();
 
         let Some((first, others)) = parts.split_first() else {
-            let gaps = tokens.windows(2).map(|pair| &statement[pair[0].span.end as usize..pair[1].span.start as usize]);
-            let comments = gaps.flat_map(|gap| gap.split(LINE_ENDS)).map(str::trim).filter(|line| !line.is_empty());
-            let comments: String = comments.flat_map(|comment| [comment, newline, indent]).collect();
+            let gaps = tokens
+                .windows(2)
+                .map(|pair| &statement[pair[0].span.end as usize..pair[1].span.start as usize]);
+            let comments = gaps
+                .flat_map(|gap| gap.split(LINE_ENDS))
+                .map(str::trim)
+                .filter(|line| !line.is_empty());
+            let comments: String = comments
+                .flat_map(|comment| [comment, newline, indent])
+                .collect();
             if lead == indent && trail.trim().is_empty() {
                 let kept = format!("{indent}{comments}");
                 return (
@@ -38,11 +58,21 @@ impl Policy {
             }
             return (span.start..line_end - trail.trim_start().len(), comments);
         };
-        let mut text = patched(statement, self.narrow(statement, &tokens, first), self.guard(&tokens, rule, guards));
+        let mut text = patched(
+            statement,
+            self.narrow(statement, &tokens, first),
+            self.guard(&tokens, rule, guards),
+        );
         // A comment at the end of the line stays with the statement that it was written for.
-        let end = if !others.is_empty() && trail.trim_start().starts_with('#') { line_end } else { span.end };
+        let end = if !others.is_empty() && trail.trim_start().starts_with('#') {
+            line_end
+        } else {
+            span.end
+        };
         text.push_str(&file[span.end..end]);
-        others.iter().for_each(|other| text.extend([newline, indent, &self.rule_text(other)]));
+        others
+            .iter()
+            .for_each(|other| text.extend([newline, indent, &self.rule_text(other)]));
         (span.start..end, text)
     }
 
@@ -50,32 +80,72 @@ impl Policy {
     fn narrow(&self, statement: &str, tokens: &[Token<'_>], part: &Rule) -> Vec<Patch> {
         let words = &self.vocabulary;
         let members: Vec<&str> = match &part.action.object {
-            Object::UserValues(_, values) | Object::GroupValues(_, values, _) => {
-                values.iter().map(|value| words.value_name(*value)).collect()
-            }
-            Object::Memberships(groups) => groups.iter().map(|group| words.group_name(*group)).collect(),
+            Object::UserValues(_, values) | Object::GroupValues(_, values, _) => values
+                .iter()
+                .map(|value| words.value_name(*value))
+                .collect(),
+            Object::Memberships(groups) => groups
+                .iter()
+                .map(|group| words.group_name(*group))
+                .collect(),
         };
-        let action = tokens.split(|token| token.text == "if").next().unwrap_or_default();
-        let after = |word| action.iter().position(|token| token.text == word).map_or(&[][..], |at| &action[at + 1..]);
-        let set = after("{").split(|token| token.text == "}").next().unwrap_or_default();
-        let groups: Vec<&str> = part.only().iter().map(|group| words.group_name(*group)).collect();
-        [strike(statement, set, &members), strike(statement, after("group"), &groups)].concat()
+        let action = tokens
+            .split(|token| token.text == "if")
+            .next()
+            .unwrap_or_default();
+        let after = |word| {
+            action
+                .iter()
+                .position(|token| token.text == word)
+                .map_or(&[][..], |at| &action[at + 1..])
+        };
+        let set = after("{")
+            .split(|token| token.text == "}")
+            .next()
+            .unwrap_or_default();
+        let groups: Vec<&str> = part
+            .only()
+            .iter()
+            .map(|group| words.group_name(*group))
+            .collect();
+        [
+            strike(statement, set, &members),
+            strike(statement, after("group"), &groups),
+        ]
+        .concat()
     }
 
     fn guard(&self, tokens: &[Token<'_>], rule: &Rule, guards: &[Condition]) -> Vec<Patch> {
-        let Some(end) = tokens.last().map(|last| last.span.end as usize).filter(|_| !guards.is_empty()) else {
+        let Some(end) = tokens
+            .last()
+            .map(|last| last.span.end as usize)
+            .filter(|_| !guards.is_empty())
+        else {
             return Vec::new();
         };
         let guard = Condition::all(guards.iter().cloned());
         let text = self.condition_text(&guard);
-        let Some(when) = tokens.split(|token| token.text == "if").nth(1).filter(|when| !when.is_empty()) else {
+        let Some(when) = tokens
+            .split(|token| token.text == "if")
+            .nth(1)
+            .filter(|when| !when.is_empty())
+        else {
             return vec![(end..end, format!(" if {text}"))];
         };
-        let (start, is_choice) = (when[0].span.start as usize, |x: &Condition| matches!(x, Condition::Any(_)));
-        let conjunct = if is_choice(&guard) { format!("({text})") } else { text.clone() };
+        let (start, is_choice) = (when[0].span.start as usize, |x: &Condition| {
+            matches!(x, Condition::Any(_))
+        });
+        let conjunct = if is_choice(&guard) {
+            format!("({text})")
+        } else {
+            text.clone()
+        };
         match when {
             [only] if only.text == "true" => vec![(start..end, text)],
-            _ if is_choice(&rule.when) => vec![(start..start, "(".into()), (end..end, format!(") and {conjunct}"))],
+            _ if is_choice(&rule.when) => vec![
+                (start..start, "(".into()),
+                (end..end, format!(") and {conjunct}")),
+            ],
             _ => vec![(end..end, format!(" and {conjunct}"))],
         }
     }
@@ -91,11 +161,19 @@ fn strike(statement: &str, list: &[Token<'_>], kept: &[&str]) -> Vec<Patch> {
         };
         kept.contains(&&*nfc(&name))
     };
-    let last_kept = list.iter().step_by(2).rposition(is_kept).map_or(0, |at| 2 * at);
+    let last_kept = list
+        .iter()
+        .step_by(2)
+        .rposition(is_kept)
+        .map_or(0, |at| 2 * at);
     let mut patches = Vec::new();
     for at in (0..list.len()).step_by(2).filter(|at| !is_kept(&list[*at])) {
         // Before the last name that stays, a name goes with the comma after it; past that, with the one before it.
-        for token in if at < last_kept { &list[at..at + 2] } else { &list[at.saturating_sub(1)..=at] } {
+        for token in if at < last_kept {
+            &list[at..at + 2]
+        } else {
+            &list[at.saturating_sub(1)..=at]
+        } {
             let Range { start, end } = token.span.range();
             let range = if at < last_kept {
                 start..statement.len() - statement[end..].trim_start_matches(BLANKS).len()
@@ -119,7 +197,9 @@ fn patched(statement: &str, first: Vec<Patch>, second: Vec<Patch>) -> String {
         text.push_str(piece);
     };
     for (range, replacement) in first.into_iter().chain(second) {
-        [&statement[done..range.start], &replacement].into_iter().for_each(&mut append);
+        [&statement[done..range.start], &replacement]
+            .into_iter()
+            .for_each(&mut append);
         done = range.end;
     }
     append(&statement[done..]);

@@ -34,17 +34,24 @@ impl Classification {
             })
         };
         let mut first_guards = HashMap::default();
-        let single = policy.rules.iter().filter(|rule| rule.action.grants).all(|rule| {
-            rule.heads().all(|head| {
-                let granted = match head.target {
-                    Target::GroupValue(value) => Target::UserValue(value),
-                    other => other,
-                };
-                *first_guards.entry(granted).or_insert((head, &rule.when)) == (head, &rule.when)
-            })
-        });
+        let single = policy
+            .rules
+            .iter()
+            .filter(|rule| rule.action.grants)
+            .all(|rule| {
+                rule.heads().all(|head| {
+                    let granted = match head.target {
+                        Target::GroupValue(value) => Target::UserValue(value),
+                        other => other,
+                    };
+                    *first_guards.entry(granted).or_insert((head, &rule.when)) == (head, &rule.when)
+                })
+            });
         Self {
-            scheme: guarded().map(|(rule, guard)| scheme(rule, guard)).max().unwrap_or(Scheme::G0),
+            scheme: guarded()
+                .map(|(rule, guard)| scheme(rule, guard))
+                .max()
+                .unwrap_or(Scheme::G0),
             no_negation: !guarded().any(|(_, guard)| negates(policy, guard)),
             no_deletion: policy.rules.iter().all(|rule| rule.action.grants),
             single_direct_rules: single && guarded().all(|(_, guard)| is_direct_conjunction(guard)),
@@ -57,17 +64,23 @@ impl Classification {
             (self.no_deletion, "no deletion"),
             (self.single_direct_rules, "single direct rules"),
         ];
-        all.into_iter().filter(|(holds, _)| *holds).map(|(_, words)| words).collect()
+        all.into_iter()
+            .filter(|(holds, _)| *holds)
+            .map(|(_, words)| words)
+            .collect()
     }
 }
 
 fn scheme(rule: &Rule, guard: &Condition) -> Scheme {
-    let (Object::UserValues(changed, _) | Object::GroupValues(changed, ..)) = &rule.action.object else {
+    let (Object::UserValues(changed, _) | Object::GroupValues(changed, ..)) = &rule.action.object
+    else {
         return Scheme::G1Plus;
     };
     if guard.any_test(|test, _| matches!(test, Condition::In { .. })) {
         Scheme::G1Plus
-    } else if guard.any_test(|test, _| matches!(test, Condition::Values { attribute, .. } if attribute != changed)) {
+    } else if guard.any_test(
+        |test, _| matches!(test, Condition::Values { attribute, .. } if attribute != changed),
+    ) {
         Scheme::G1
     } else {
         Scheme::G0
@@ -77,9 +90,12 @@ fn scheme(rule: &Rule, guard: &Condition) -> Scheme {
 /// `is` negates the values that it leaves out.
 fn negates(policy: &Policy, guard: &Condition) -> bool {
     guard.any_test(|test, positive| match test {
-        Condition::Values { attribute, exact: true, values, .. } if values.len() < policy.scope(*attribute).len() => {
-            true
-        }
+        Condition::Values {
+            attribute,
+            exact: true,
+            values,
+            ..
+        } if values.len() < policy.scope(*attribute).len() => true,
         _ => !positive,
     })
 }
@@ -91,7 +107,12 @@ fn is_direct_conjunction(guard: &Condition) -> bool {
         Condition::Any(_) => false,
         Condition::Values { direct, .. } | Condition::In { direct, .. } => *direct,
         Condition::Not(inner) => match &**inner {
-            Condition::Values { direct, exact, values, .. } => *direct && !exact && values.len() == 1,
+            Condition::Values {
+                direct,
+                exact,
+                values,
+                ..
+            } => *direct && !exact && values.len() == 1,
             Condition::In { direct, .. } => *direct,
             _ => false,
         },

@@ -46,11 +46,17 @@ impl<'p> Symbols<'p> {
     }
 
     pub fn of(policy: &'p Policy) -> Self {
-        Self { base: Some(policy), roles: Cow::Borrowed(&policy.role_names), ..Self::fresh(&policy.vocabulary) }
+        Self {
+            base: Some(policy),
+            roles: Cow::Borrowed(&policy.role_names),
+            ..Self::fresh(&policy.vocabulary)
+        }
     }
 
     pub fn attribute(&mut self, name: &str) -> AttributeId {
-        self.vocabulary.find_attribute(name).unwrap_or_else(|| self.vocabulary.to_mut().intern_attribute(name))
+        self.vocabulary
+            .find_attribute(name)
+            .unwrap_or_else(|| self.vocabulary.to_mut().intern_attribute(name))
     }
 
     pub fn value(&mut self, attribute: AttributeId, name: &str) -> ValueId {
@@ -59,11 +65,17 @@ impl<'p> Symbols<'p> {
     }
 
     pub fn group(&mut self, name: &str) -> GroupId {
-        self.vocabulary.find_group(name).unwrap_or_else(|| self.vocabulary.to_mut().intern_group(name))
+        self.vocabulary
+            .find_group(name)
+            .unwrap_or_else(|| self.vocabulary.to_mut().intern_group(name))
     }
 
     pub fn role(&mut self, name: &str) -> RoleId {
-        RoleId::new(self.roles.get_index_of(name).unwrap_or_else(|| self.roles.to_mut().insert_full(name.into()).0))
+        RoleId::new(
+            self.roles
+                .get_index_of(name)
+                .unwrap_or_else(|| self.roles.to_mut().insert_full(name.into()).0),
+        )
     }
 
     /// Fails with the place of the first declaration.
@@ -83,7 +95,9 @@ impl<'p> Symbols<'p> {
     }
 
     fn is_declared(&self, symbol: Symbol) -> bool {
-        let Some(policy) = self.base else { return self.declared.contains_key(&symbol) };
+        let Some(policy) = self.base else {
+            return self.declared.contains_key(&symbol);
+        };
         match symbol {
             Symbol::Attribute(attribute) => policy.scopes.contains_key(&attribute),
             Symbol::Value(value) => policy.declares_value(value),
@@ -104,14 +118,25 @@ impl<'p> Symbols<'p> {
     /// Reports each use of a name that was never declared. The values of an undeclared attribute share its error.
     pub fn report_undeclared(&self, errors: &mut Errors) {
         let mut undeclared = self.early_uses.iter().filter(|(symbol, _)| match *symbol {
-            Symbol::Value(value) if !self.is_declared(Symbol::Attribute(self.vocabulary.attribute_of(value))) => false,
+            Symbol::Value(value)
+                if !self.is_declared(Symbol::Attribute(self.vocabulary.attribute_of(value))) =>
+            {
+                false
+            }
             _ => !self.is_declared(*symbol),
         });
         for &(symbol, span) in undeclared.by_ref().take(limits::ERRORS_SHOWN) {
             let (message, way_out) = self.describe_undeclared(symbol);
             let rivals = self.of_the_same_kind(symbol);
-            let rivals = rivals.into_iter().filter(|rival| self.is_declared(*rival)).map(|rival| self.name(rival));
-            errors.add(span, message, did_you_mean(self.name(symbol), rivals).unwrap_or(way_out));
+            let rivals = rivals
+                .into_iter()
+                .filter(|rival| self.is_declared(*rival))
+                .map(|rival| self.name(rival));
+            errors.add(
+                span,
+                message,
+                did_you_mean(self.name(symbol), rivals).unwrap_or(way_out),
+            );
         }
         errors.add_unseen(undeclared.count());
     }
@@ -125,10 +150,16 @@ impl<'p> Symbols<'p> {
             Symbol::Value(value) => {
                 let attribute = cite(self.vocabulary.pair(value).0);
                 let message = format!("{name} is not a value of the attribute {attribute}");
-                return (message, format!("add it to the `attribute` statement of {attribute}"));
+                return (
+                    message,
+                    format!("add it to the `attribute` statement of {attribute}"),
+                );
             }
         };
-        (format!("the {kind} {name} is not declared"), format!("declare it in a statement that starts with `{kind}`"))
+        (
+            format!("the {kind} {name} is not declared"),
+            format!("declare it in a statement that starts with `{kind}`"),
+        )
     }
 
     fn of_the_same_kind(&self, symbol: Symbol) -> Vec<Symbol> {
@@ -136,9 +167,13 @@ impl<'p> Symbols<'p> {
         match symbol {
             Symbol::Attribute(_) => words.attributes().map(Symbol::Attribute).collect(),
             Symbol::Group(_) => words.groups().map(Symbol::Group).collect(),
-            Symbol::Role(_) => (0..self.roles.len()).map(RoleId::new).map(Symbol::Role).collect(),
+            Symbol::Role(_) => (0..self.roles.len())
+                .map(RoleId::new)
+                .map(Symbol::Role)
+                .collect(),
             Symbol::Value(value) => {
-                let sibling = |other: &ValueId| words.attribute_of(*other) == words.attribute_of(value);
+                let sibling =
+                    |other: &ValueId| words.attribute_of(*other) == words.attribute_of(value);
                 words.values().filter(sibling).map(Symbol::Value).collect()
             }
         }
@@ -152,5 +187,9 @@ pub fn did_you_mean<'a>(typo: &str, candidates: impl Iterator<Item = &'a str>) -
 /// "file:line".
 pub fn place(sources: &[Source], span: Span) -> String {
     let source = &sources[span.file as usize];
-    format!("{}:{}", crate::text::printable(&source.name), source.locate(span.start as usize).0)
+    format!(
+        "{}:{}",
+        crate::text::printable(&source.name),
+        source.locate(span.start as usize).0
+    )
 }

@@ -3,7 +3,9 @@ use crate::state::World;
 use crate::testing::{self, random::Author};
 
 fn errors(text: &str) -> Diagnostics {
-    Policy::parse([Source::new("p", text)].into(), &Vocabulary::default()).map(drop).expect_err(text)
+    Policy::parse([Source::new("p", text)].into(), &Vocabulary::default())
+        .map(drop)
+        .expect_err(text)
 }
 
 #[test]
@@ -19,7 +21,10 @@ error: the attribute `romAcc` is not declared
 1 error";
     for end in ["\n", "\r\n", "\r"] {
         assert_eq!(
-            errors(&format!("attribute roomAcc = x{end}invariant é: never romAcc has x{end}")).to_string(),
+            errors(&format!(
+                "attribute roomAcc = x{end}invariant é: never romAcc has x{end}"
+            ))
+            .to_string(),
             expected
         );
     }
@@ -28,55 +33,111 @@ error: the attribute `romAcc` is not declared
 #[test]
 fn each_mistake_makes_one_error_that_says_what_to_do() {
     for (text, message, hint) in [
-        ("user u in G", "the group `G` is not declared", "starts with `group`"),
+        (
+            "user u in G",
+            "the group `G` is not declared",
+            "starts with `group`",
+        ),
         (
             "attribute a = {Grad} user u with a = grad",
             "`grad` is not a value of the attribute `a`",
             "did you mean `Grad`?",
         ),
-        ("user alice invariant i: never true for alise", "the user `alise` is not declared", "did you mean `alice`?"),
-        ("role R\nrole R", "the role `R` is declared twice", "the first is at p:1"),
+        (
+            "user alice invariant i: never true for alise",
+            "the user `alise` is not declared",
+            "did you mean `alice`?",
+        ),
+        (
+            "role R\nrole R",
+            "the role `R` is declared twice",
+            "the first is at p:1",
+        ),
         ("user u user u", "the user `u` is declared twice", "merge"),
-        ("user u aka v user v", "`v` names more than one user", "`aka`"),
-        ("group A aka x group B aka x", "`x` names more than one group", "`aka`"),
+        (
+            "user u aka v user v",
+            "`v` names more than one user",
+            "`aka`",
+        ),
+        (
+            "group A aka x group B aka x",
+            "`x` names more than one group",
+            "`aka`",
+        ),
         (
             "role A inherits B role B inherits C role C inherits A",
             "cycle",
             "`A` inherits `B` inherits `C` inherits `A`",
         ),
         ("group G inherits G", "cycle", "`G` inherits `G`"),
-        ("user in", "expected the user's name, found `in`", "write it as \"in\""),
+        (
+            "user in",
+            "expected the user's name, found `in`",
+            "write it as \"in\"",
+        ),
         (
             "attribute a = x role R group G rule R can add a x to group if in G",
             "`in` cannot stand in a group rule",
             "after `group`",
         ),
-        ("attribute a = x role R rule R can add a x from user user u", "expected `to`, found `from`", "to user"),
-        ("atribute a = x", "expected a statement", "did you mean `attribute`?"),
+        (
+            "attribute a = x role R rule R can add a x from user user u",
+            "expected `to`, found `from`",
+            "to user",
+        ),
+        (
+            "atribute a = x",
+            "expected a statement",
+            "did you mean `attribute`?",
+        ),
         ("user \"u", "not closed", "same line"),
         ("user \"a\\qb\"", "bad escape", "JSON"),
         ("user u;", "unexpected character `;`", "double quotes"),
-        ("invariant i: never (true", "but the text ends", "close the parenthesis"),
-        ("invariant i: never true severity hihg", "is not one of low, medium", "did you mean `high`?"),
+        (
+            "invariant i: never (true",
+            "but the text ends",
+            "close the parenthesis",
+        ),
+        (
+            "invariant i: never true severity hihg",
+            "is not one of low, medium",
+            "did you mean `high`?",
+        ),
     ] {
         let found = errors(text);
         assert_eq!(found.total, 1, "{found}");
-        assert!(found.shown[0].message.contains(message) && found.shown[0].hint.contains(hint), "{found}");
+        assert!(
+            found.shown[0].message.contains(message) && found.shown[0].hint.contains(hint),
+            "{found}"
+        );
     }
 }
 
 #[test]
 fn the_first_fifty_errors_are_shown_in_order_and_all_are_counted() {
-    let text: String =
-        (0..300).map(|n| if n % 2 == 0 { format!("user u{n} in G{n}\n") } else { "role ,\n".into() }).collect();
+    let text: String = (0..300)
+        .map(|n| {
+            if n % 2 == 0 {
+                format!("user u{n} in G{n}\n")
+            } else {
+                "role ,\n".into()
+            }
+        })
+        .collect();
     let found = errors(&text);
     assert!(found.shown.iter().map(|error| error.line).eq(1..=50));
-    assert!(found.to_string().ends_with("300 errors; the first 50 are shown"));
+    assert!(
+        found
+            .to_string()
+            .ends_with("300 errors; the first 50 are shown")
+    );
 }
 
 #[test]
 fn limits_are_refused_briefly_and_by_name() {
-    let chain: String = (0..3000).map(|n| format!("group G{n} inherits G{} ", n + 1)).collect();
+    let chain: String = (0..3000)
+        .map(|n| format!("group G{n} inherits G{} ", n + 1))
+        .collect();
     for text in [
         format!("invariant i: never {}", "(".repeat(1_000_000)),
         format!("invariant i: never {} true", "not ".repeat(1000)),
@@ -84,26 +145,40 @@ fn limits_are_refused_briefly_and_by_name() {
         format!("{chain} group G3000"),
     ] {
         let message = errors(&text).to_string();
-        assert!(message.contains("the limit of") && message.len() < 1000, "{message}");
+        assert!(
+            message.contains("the limit of") && message.len() < 1000,
+            "{message}"
+        );
     }
 }
 
 #[test]
 fn control_characters_do_not_reach_the_terminal() {
     let message = errors("user u in \"\\u001b[2J\\n\" \u{1b}[1m").to_string();
-    assert!(!message.contains('\u{1b}') && message.contains("\\u001b[2J\\u000a"), "{message}");
+    assert!(
+        !message.contains('\u{1b}') && message.contains("\\u001b[2J\\u000a"),
+        "{message}"
+    );
 }
 
 #[test]
 fn a_printed_policy_reads_as_the_same_policy() {
     let odd = r#"attribute "a b" = {"\u202e", "in", "\"", ""#.to_owned()
         + "\\n\"} user \"x y\" aka \"#\" with \"a b\" = \"in\"";
-    let texts = testing::cases().into_iter().map(|(_, text)| text).chain([odd]);
+    let texts = testing::cases()
+        .into_iter()
+        .map(|(_, text)| text)
+        .chain([odd]);
     for text in texts.chain(testing::seeds(200).map(|seed| Author::new(seed).policy().join("\n"))) {
         let world = World::from_text(&text);
         let printed = world.to_policy_text();
-        let mut again = World { vocabulary: world.vocabulary.clone(), ..World::default() };
-        again.adopt([Source::new("printed", &printed)].into(), &mut Vec::new()).unwrap();
+        let mut again = World {
+            vocabulary: world.vocabulary.clone(),
+            ..World::default()
+        };
+        again
+            .adopt([Source::new("printed", &printed)].into(), &mut Vec::new())
+            .unwrap();
         assert_eq!(again.to_policy_text(), printed);
         let conditions = |policy: &Policy| -> Vec<Condition> {
             policy
@@ -113,26 +188,40 @@ fn a_printed_policy_reads_as_the_same_policy() {
                 .chain(policy.invariants.iter().map(|x| x.never.clone()))
                 .collect()
         };
-        assert_eq!(conditions(&again.policy), conditions(&world.policy), "{printed}");
+        assert_eq!(
+            conditions(&again.policy),
+            conditions(&world.policy),
+            "{printed}"
+        );
     }
 }
 
 #[test]
 fn schemes_and_restrictions_are_the_papers() {
     let classify = |rules: &str| {
-        let class =
-            Classification::of(&Policy::of(&format!("attribute a = {{x, y}} attribute b = z role R group G {rules}")));
+        let class = Classification::of(&Policy::of(&format!(
+            "attribute a = {{x, y}} attribute b = z role R group G {rules}"
+        )));
         format!("{}: {}", class.scheme, class.restrictions().join(", "))
     };
     assert_eq!(
         classify("rule R can add a x to user if a directly has y"),
         "rGURA_G0: no negation, no deletion, single direct rules"
     );
-    assert_eq!(classify("rule R can add a x to user if b has z"), "rGURA_G1: no negation, no deletion");
+    assert_eq!(
+        classify("rule R can add a x to user if b has z"),
+        "rGURA_G1: no negation, no deletion"
+    );
     assert_eq!(
         classify("rule R can add a x to user rule R can add a x to group"),
         "rGURA_G0: no negation, no deletion"
     );
-    assert_eq!(classify("rule R can assign G if not b directly has z"), "rGURA_G1+: no deletion, single direct rules");
-    assert_eq!(classify("rule R can delete a x from user if a is x"), "rGURA_G0: ");
+    assert_eq!(
+        classify("rule R can assign G if not b directly has z"),
+        "rGURA_G1+: no deletion, single direct rules"
+    );
+    assert_eq!(
+        classify("rule R can delete a x from user if a is x"),
+        "rGURA_G0: "
+    );
 }

@@ -40,7 +40,9 @@ impl Vocabulary {
     }
 
     pub fn find_value(&self, attribute: AttributeId, name: &str) -> Option<ValueId> {
-        self.values.get_index_of(&ValueKey(attribute, name)).map(ValueId::new)
+        self.values
+            .get_index_of(&ValueKey(attribute, name))
+            .map(ValueId::new)
     }
 
     pub fn find_group(&self, name: &str) -> Option<GroupId> {
@@ -48,7 +50,8 @@ impl Vocabulary {
     }
 
     pub fn intern_attribute(&mut self, name: &str) -> AttributeId {
-        self.find_attribute(name).unwrap_or_else(|| AttributeId::new(self.attributes.insert_full(name.into()).0))
+        self.find_attribute(name)
+            .unwrap_or_else(|| AttributeId::new(self.attributes.insert_full(name.into()).0))
     }
 
     pub fn intern_value(&mut self, attribute: AttributeId, name: &str) -> ValueId {
@@ -57,7 +60,8 @@ impl Vocabulary {
     }
 
     pub fn intern_group(&mut self, name: &str) -> GroupId {
-        self.find_group(name).unwrap_or_else(|| GroupId::new(self.groups.insert_full(name.into()).0))
+        self.find_group(name)
+            .unwrap_or_else(|| GroupId::new(self.groups.insert_full(name.into()).0))
     }
 
     pub fn attribute_name(&self, attribute: AttributeId) -> &str {
@@ -74,7 +78,10 @@ impl Vocabulary {
 
     /// The names of the value's attribute and of the value.
     pub fn pair(&self, value: ValueId) -> (&str, &str) {
-        (self.attribute_name(self.attribute_of(value)), self.value_name(value))
+        (
+            self.attribute_name(self.attribute_of(value)),
+            self.value_name(value),
+        )
     }
 
     pub fn group_name(&self, group: GroupId) -> &str {

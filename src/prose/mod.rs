@@ -11,13 +11,19 @@ use crate::text::{count, number, printable};
 pub fn action(change: &Change, user: &str) -> String {
     let group = name(&change.group);
     let value = format!("{} {}", name(&change.attribute), name(&change.value));
-    let subject = if change.user.is_empty() { format!("group {group}") } else { user.into() };
+    let subject = if change.user.is_empty() {
+        format!("group {group}")
+    } else {
+        user.into()
+    };
     match change.op {
         Op::Add => format!("adds {value} to {subject}"),
         Op::Delete => format!("deletes {value} from {subject}"),
         Op::Assign => format!("assigns {user} to group {group}"),
         Op::Remove => format!("removes {user} from group {group}"),
-        Op::Replace if change.attribute.is_empty() => format!("leaves the members of group {group} as they are"),
+        Op::Replace if change.attribute.is_empty() => {
+            format!("leaves the members of group {group} as they are")
+        }
         Op::Replace => format!("leaves {} of {subject} as it is", name(&change.attribute)),
         Op::Stale => format!("reports that {}", printable(&change.value)),
         Op::Create => format!("creates the user {user}"),
@@ -31,14 +37,25 @@ pub fn change(change: &Change) -> String {
 
 /// Who does what to `user`, by which rule, and what the user then holds.
 pub fn step(step: &Step, user: &str) -> String {
-    let values: Vec<_> =
-        step.effective.iter().map(|(attribute, value)| format!("{} {}", name(attribute), name(value))).collect();
-    let result = match (values.is_empty(), matches!(step.change.op, Op::Add | Op::Assign)) {
+    let values: Vec<_> = step
+        .effective
+        .iter()
+        .map(|(attribute, value)| format!("{} {}", name(attribute), name(value)))
+        .collect();
+    let result = match (
+        values.is_empty(),
+        matches!(step.change.op, Op::Add | Op::Assign),
+    ) {
         (true, _) => String::new(),
         (false, true) => format!("; {user} then holds {}", values.join(", ")),
         (false, false) => format!("; {user} then no longer holds {}", values.join(", ")),
     };
-    format!("{} {} (rule {}){result}.", name(&step.role), action(&step.change, user), printable(&step.rule))
+    format!(
+        "{} {} (rule {}){result}.",
+        name(&step.role),
+        action(&step.change, user),
+        printable(&step.rule)
+    )
 }
 
 /// Numbered sentences. Of a plan longer than `most`, the start and the end, and a line that says so.
@@ -51,7 +68,12 @@ pub fn plan(steps: &[Step], user: &str, most: usize) -> Vec<String> {
     }
     let (head, tail) = (most - most / 4, most / 4);
     let gap = format!("… {} left out …", count(steps.len() - most, "step"));
-    numbered().take(head).map(line).chain([gap]).chain(numbered().skip(steps.len() - tail).map(line)).collect()
+    numbered()
+        .take(head)
+        .map(line)
+        .chain([gap])
+        .chain(numbered().skip(steps.len() - tail).map(line))
+        .collect()
 }
 
 /// "bob, as RoomAdmin, adds roomAcc 1.02 to alice".
@@ -92,37 +114,85 @@ fn waived(moved: &Transition) -> String {
     }
 }
 
-fn transition(moved @ Transition { invariant, from, to, .. }: &Transition) -> String {
-    let verb = if *to == Verdict::Withdrawn { "is" } else { "is now" };
-    format!("{} {verb} {to} for {} (was {from}{})", name(invariant), who(moved), waived(moved))
+fn transition(
+    moved @ Transition {
+        invariant,
+        from,
+        to,
+        ..
+    }: &Transition,
+) -> String {
+    let verb = if *to == Verdict::Withdrawn {
+        "is"
+    } else {
+        "is now"
+    };
+    format!(
+        "{} {verb} {to} for {} (was {from}{})",
+        name(invariant),
+        who(moved),
+        waived(moved)
+    )
 }
 
 /// A transition that has not happened.
-pub fn forecast(moved @ Transition { invariant, from, to, .. }: &Transition) -> String {
-    format!("{} would be {to} for {} (from {from}{})", name(invariant), who(moved), waived(moved))
+pub fn forecast(
+    moved @ Transition {
+        invariant,
+        from,
+        to,
+        ..
+    }: &Transition,
+) -> String {
+    format!(
+        "{} would be {to} for {} (from {from}{})",
+        name(invariant),
+        who(moved),
+        waived(moved)
+    )
 }
 
-pub fn terms(Waiver { owner, expires, reason, .. }: &Waiver) -> String {
-    format!("Owned by {} until {expires:.0}: {}", printable(owner), printable(reason))
+pub fn terms(
+    Waiver {
+        owner,
+        expires,
+        reason,
+        ..
+    }: &Waiver,
+) -> String {
+    format!(
+        "Owned by {} until {expires:.0}: {}",
+        printable(owner),
+        printable(reason)
+    )
 }
 
 fn waiver_change(waiver: &Waiver, action: WaiverAction, finding: &Transition) -> String {
     let (id, invariant, verdict) = (waiver.id, name(&waiver.invariant), finding.to);
     let end = match action {
         WaiverAction::Granted if finding.user_count == 0 => "was granted",
-        WaiverAction::Granted => return format!("{invariant} is waived for {} by waiver {id}", who(finding)),
+        WaiverAction::Granted => {
+            return format!("{invariant} is waived for {} by waiver {id}", who(finding));
+        }
         WaiverAction::Expired => "has expired",
         WaiverAction::Revoked => "was revoked",
         WaiverAction::Lapsed => "has lapsed with its invariant's edit",
     };
     match finding.user_count {
         0 => format!("waiver {id} of {invariant} {end}, which changes no finding now"),
-        _ => format!("{invariant} is {verdict} for {}, and waiver {id} {end}", who(finding)),
+        _ => format!(
+            "{invariant} is {verdict} for {}, and waiver {id} {end}",
+            who(finding)
+        ),
     }
 }
 
 pub fn silence(source: &str, seconds: u64) -> String {
-    format!("the source {} has sent no event for {}", name(source), count(seconds, "second"))
+    format!(
+        "the source {} has sent no event for {}",
+        name(source),
+        count(seconds, "second")
+    )
 }
 
 /// What the alert's entry did, and by whom.
@@ -144,25 +214,57 @@ pub fn headline(alert: &Alert) -> String {
     match &alert.detail {
         Detail::Verdict(moved) => transition(moved),
         Detail::Unauthorized => format!("no rule allows this change: {}", cause(alert)),
-        Detail::Waiver { waiver, action, finding } => waiver_change(waiver, *action, finding),
+        Detail::Waiver {
+            waiver,
+            action,
+            finding,
+        } => waiver_change(waiver, *action, finding),
         Detail::Silence { source, seconds } => silence(source, *seconds),
         Detail::Drift { change_count, .. } => {
-            format!("a sync found {}, so a feed has missed something", count(*change_count, "difference"))
+            format!(
+                "a sync found {}, so a feed has missed something",
+                count(*change_count, "difference")
+            )
         }
         Detail::Stale { reason } => {
-            format!("import the directory again, since events cannot express this: {}", printable(reason))
+            format!(
+                "import the directory again, since events cannot express this: {}",
+                printable(reason)
+            )
         }
         Detail::Denied => format!("this request was denied: {}", cause(alert)),
-        Detail::Unmodelled { group, .. } if !group.is_empty() => format!("the policy lacks the group {}", name(group)),
-        Detail::Unmodelled { attribute, value, .. } if value.is_empty() => {
+        Detail::Unmodelled { group, .. } if !group.is_empty() => {
+            format!("the policy lacks the group {}", name(group))
+        }
+        Detail::Unmodelled {
+            attribute, value, ..
+        } if value.is_empty() => {
             format!("the policy lacks the attribute {}", name(attribute))
         }
-        Detail::Unmodelled { attribute, value, .. } => {
-            format!("the policy lacks the value {} of {}", name(value), name(attribute))
+        Detail::Unmodelled {
+            attribute, value, ..
+        } => {
+            format!(
+                "the policy lacks the value {} of {}",
+                name(value),
+                name(attribute)
+            )
         }
-        Detail::Invariant { name: invariant, after, .. } => {
-            let verb = if after.is_empty() { "removed" } else { "edited" };
-            format!("the invariant {} was {verb} by {}", name(invariant), printable(&alert.caller))
+        Detail::Invariant {
+            name: invariant,
+            after,
+            ..
+        } => {
+            let verb = if after.is_empty() {
+                "removed"
+            } else {
+                "edited"
+            };
+            format!(
+                "the invariant {} was {verb} by {}",
+                name(invariant),
+                printable(&alert.caller)
+            )
         }
     }
 }
@@ -173,22 +275,37 @@ pub fn particulars(alert: &Alert, most_steps: usize) -> Vec<String> {
     let mut lines = Vec::new();
     let about = |moved: &Transition, cause: String| {
         let mut lines = vec![format!("Invariant: {}", printable(&moved.statement))];
-        lines.extend((moved.user_count > 1).then(|| format!("Users: {}", users(&moved.users, moved.user_count))));
+        lines.extend(
+            (moved.user_count > 1)
+                .then(|| format!("Users: {}", users(&moved.users, moved.user_count))),
+        );
         let unwaived = moved.user_count - moved.waived_count.min(moved.user_count);
         lines.extend(
             (!moved.unwaived_users.is_empty())
                 .then(|| format!("Not waived: {}", users(&moved.unwaived_users, unwaived))),
         );
         lines.push(cause);
-        lines.extend(plan(&moved.plan, &name(moved.users.first().map_or("", |user| user)), most_steps));
+        lines.extend(plan(
+            &moved.plan,
+            &name(moved.users.first().map_or("", |user| user)),
+            most_steps,
+        ));
         lines
     };
     match &alert.detail {
         Detail::Verdict(moved) => lines = about(moved, cause),
-        Detail::Waiver { waiver, finding, .. } if finding.user_count == 0 => lines.push(terms(waiver)),
-        Detail::Waiver { waiver, finding, .. } => lines = about(finding, terms(waiver)),
+        Detail::Waiver {
+            waiver, finding, ..
+        } if finding.user_count == 0 => lines.push(terms(waiver)),
+        Detail::Waiver {
+            waiver, finding, ..
+        } => lines = about(finding, terms(waiver)),
         Detail::Unmodelled { .. } | Detail::Stale { .. } => lines.push(cause),
-        Detail::Drift { changes, .. } => lines.extend(changes.iter().map(|one| format!("The sync {}.", change(one)))),
+        Detail::Drift { changes, .. } => lines.extend(
+            changes
+                .iter()
+                .map(|one| format!("The sync {}.", change(one))),
+        ),
         Detail::Invariant { before, after, .. } => {
             lines.push(format!("Before: {}", printable(before)));
             lines.extend((!after.is_empty()).then(|| format!("After: {}", printable(after))));

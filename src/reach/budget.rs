@@ -10,7 +10,10 @@ pub struct Budget {
 
 impl Budget {
     pub fn new(memory_bytes: usize, is_spent: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        Self { is_spent: Arc::new(is_spent), memory_bytes }
+        Self {
+            is_spent: Arc::new(is_spent),
+            memory_bytes,
+        }
     }
 
     pub fn is_spent(&self) -> bool {
@@ -25,7 +28,10 @@ impl Budget {
 
     /// The share of one of several that work side by side.
     pub fn shared_by(self, workers: usize) -> Self {
-        Self { memory_bytes: self.memory_bytes / workers, ..self }
+        Self {
+            memory_bytes: self.memory_bytes / workers,
+            ..self
+        }
     }
 
     /// This budget, which also ends after it has been asked `polls` times. It bounds work the same way on every run.

@@ -42,13 +42,20 @@ pub fn certify(
                 Target::Membership(group) => vec![Fact::Member(group)],
                 Target::GroupValue(value) => {
                     let covered = policy.groups.keys().filter(|group| rule.covers(**group));
-                    covered.map(|group| Fact::GroupValue(*group, value)).collect()
+                    covered
+                        .map(|group| Fact::GroupValue(*group, value))
+                        .collect()
                 }
             };
-            for flip in facts.into_iter().map(|fact| Flip { fact, to: head.grants }) {
+            for flip in facts.into_iter().map(|fact| Flip {
+                fact,
+                to: head.grants,
+            }) {
                 // The proof only ever forbids things, so a flip that it does not mention cannot lead out.
                 if exits.contains(&flip) || flip.to && checker.is_framed_out(flip.fact) {
-                    let leaves = *leaving.entry(flip).or_insert_with(|| checker.is_outside_after(proof, Some(flip)));
+                    let leaves = *leaving
+                        .entry(flip)
+                        .or_insert_with(|| checker.is_outside_after(proof, Some(flip)));
                     let counts = checker.counts(invariant, rule.role);
                     let allowed = checker.condition(&rule.when, flip.subject());
                     checker.refute(&[counts, allowed, leaves], Flaw::LeftBy(RuleId::new(index)))?;
@@ -87,7 +94,15 @@ impl<'a> Checker<'a> {
         let mut frames: Vec<_> = proof.frames.iter().collect();
         frames.sort_by_key(|frame| frame.value);
         let (facts, members, effective) = Default::default();
-        let mut checker = Self { policy, solver, truth, frames, facts, members, effective };
+        let mut checker = Self {
+            policy,
+            solver,
+            truth,
+            frames,
+            facts,
+            members,
+            effective,
+        };
         let outside = checker.is_outside_after(proof, None);
         checker.solver.add_clause_reuse(&mut vec![!outside]);
         checker
@@ -112,7 +127,9 @@ impl<'a> Checker<'a> {
                 for part in &parts {
                     self.solver.add_clause_reuse(&mut vec![!gate, *part]);
                 }
-                self.solver.add_clause_reuse(&mut parts.into_iter().map(|part| !part).chain([gate]).collect());
+                self.solver.add_clause_reuse(
+                    &mut parts.into_iter().map(|part| !part).chain([gate]).collect(),
+                );
                 gate
             }
         }
@@ -123,9 +140,13 @@ impl<'a> Checker<'a> {
     }
 
     fn is_framed_out(&self, fact: Fact) -> bool {
-        let Fact::GroupValue(group, value) = fact else { return false };
+        let Fact::GroupValue(group, value) = fact else {
+            return false;
+        };
         let from = self.frames.partition_point(|frame| frame.value < value);
-        let mut frames = self.frames[from..].iter().take_while(|frame| frame.value == value);
+        let mut frames = self.frames[from..]
+            .iter()
+            .take_while(|frame| frame.value == value);
         frames.any(|frame| frame.groups.binary_search(&group).is_err())
     }
 
@@ -133,7 +154,10 @@ impl<'a> Checker<'a> {
         if self.is_framed_out(fact) {
             return !self.truth;
         }
-        *self.facts.entry(fact).or_insert_with(|| Lit::new(self.solver.new_var_default(), true))
+        *self
+            .facts
+            .entry(fact)
+            .or_insert_with(|| Lit::new(self.solver.new_var_default(), true))
     }
 
     /// Whether the state is outside the proof, after the flip if there is one. What the flip leaves alone still holds.
@@ -150,17 +174,36 @@ impl<'a> Checker<'a> {
             present ^ !flip.to
         };
         let mut ways = Vec::new();
-        for nogood in proof.never.chunks(1).chain(proof.nogoods.iter().map(|nogood| &nogood[..])).filter(|x| touched(x))
+        for nogood in proof
+            .never
+            .chunks(1)
+            .chain(proof.nogoods.iter().map(|nogood| &nogood[..]))
+            .filter(|x| touched(x))
         {
             let parts = nogood.iter().map(|flip| is_so(self, flip)).collect();
             ways.push(self.all(parts));
         }
-        for envelope in proof.envelopes.iter().filter(|envelope| touched(&envelope.flips)) {
-            let flips: Vec<Lit> = envelope.flips.iter().map(|flip| is_so(self, flip)).collect();
+        for envelope in proof
+            .envelopes
+            .iter()
+            .filter(|envelope| touched(&envelope.flips))
+        {
+            let flips: Vec<Lit> = envelope
+                .flips
+                .iter()
+                .map(|flip| is_so(self, flip))
+                .collect();
             let beyond = |case: &fixedbitset::FixedBitSet| {
-                (0..flips.len()).filter(|x| !case.contains(*x)).map(|x| flips[x]).collect()
+                (0..flips.len())
+                    .filter(|x| !case.contains(*x))
+                    .map(|x| flips[x])
+                    .collect()
             };
-            let beyond_each = envelope.cases.iter().map(|case| self.any(beyond(case))).collect();
+            let beyond_each = envelope
+                .cases
+                .iter()
+                .map(|case| self.any(beyond(case)))
+                .collect();
             ways.push(self.all(beyond_each));
         }
         self.any(ways)
@@ -184,14 +227,39 @@ impl<'a> Checker<'a> {
             Condition::Constant(value) => self.truth ^ !*value,
             Condition::Not(inner) => !self.condition(inner, subject),
             Condition::All(parts) | Condition::Any(parts) => {
-                let parts = parts.iter().map(|part| self.condition(part, subject)).collect();
-                if matches!(condition, Condition::All(_)) { self.all(parts) } else { self.any(parts) }
+                let parts = parts
+                    .iter()
+                    .map(|part| self.condition(part, subject))
+                    .collect();
+                if matches!(condition, Condition::All(_)) {
+                    self.all(parts)
+                } else {
+                    self.any(parts)
+                }
             }
-            Condition::In { group, direct: true } => self.fact(Fact::Member(*group)),
-            Condition::In { group, direct: false } => self.member(*group),
-            Condition::Values { attribute, direct, exact, values } => {
-                let tested = if *exact { self.policy.scope(*attribute) } else { values };
-                let parts = tested.iter().map(|x| self.value(subject, *x, *direct) ^ !values.contains(x)).collect();
+            Condition::In {
+                group,
+                direct: true,
+            } => self.fact(Fact::Member(*group)),
+            Condition::In {
+                group,
+                direct: false,
+            } => self.member(*group),
+            Condition::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => {
+                let tested = if *exact {
+                    self.policy.scope(*attribute)
+                } else {
+                    values
+                };
+                let parts = tested
+                    .iter()
+                    .map(|x| self.value(subject, *x, *direct) ^ !values.contains(x))
+                    .collect();
                 self.all(parts)
             }
         }
@@ -199,21 +267,39 @@ impl<'a> Checker<'a> {
 
     fn member(&mut self, group: GroupId) -> Lit {
         self.members.get(&group).copied().unwrap_or_else(|| {
-            let seniors = self.policy.group_order.above(group).iter().map(|x| self.fact(Fact::Member(*x))).collect();
+            let seniors = self
+                .policy
+                .group_order
+                .above(group)
+                .iter()
+                .map(|x| self.fact(Fact::Member(*x)))
+                .collect();
             let member = self.any(seniors);
             *self.members.entry(group).or_insert(member)
         })
     }
 
     fn value(&mut self, subject: Option<GroupId>, value: ValueId, direct: bool) -> Lit {
-        let own = self.fact(subject.map_or(Fact::Value(value), |group| Fact::GroupValue(group, value)));
-        if let Some(known) = direct.then_some(own).or_else(|| self.effective.get(&(subject, value)).copied()) {
+        let own =
+            self.fact(subject.map_or(Fact::Value(value), |group| Fact::GroupValue(group, value)));
+        if let Some(known) = direct
+            .then_some(own)
+            .or_else(|| self.effective.get(&(subject, value)).copied())
+        {
             return known;
         }
         let (policy, mut sources) = (self.policy, vec![own]);
-        for &group in policy.groups.keys().filter(|x| subject.is_none_or(|top| policy.group_order.inherits(top, **x))) {
+        for &group in policy
+            .groups
+            .keys()
+            .filter(|x| subject.is_none_or(|top| policy.group_order.inherits(top, **x)))
+        {
             let has = self.fact(Fact::GroupValue(group, value));
-            let inherited = if subject.is_some() || has == !self.truth { self.truth } else { self.member(group) };
+            let inherited = if subject.is_some() || has == !self.truth {
+                self.truth
+            } else {
+                self.member(group)
+            };
             sources.push(self.all(vec![has, inherited]));
         }
         let effective = self.any(sources);

@@ -34,16 +34,22 @@ pub struct Envelope {
 
 impl Frame {
     pub fn holds(&self, view: &View<'_>) -> bool {
-        view.holders(self.value).iter().all(|group| self.groups.binary_search(group).is_ok())
+        view.holders(self.value)
+            .iter()
+            .all(|group| self.groups.binary_search(group).is_ok())
     }
 }
 
 impl Proof {
     /// Whether the state is in the set, `never` and `frames` aside.
     pub fn clauses_hold(&self, view: &View<'_>) -> bool {
-        self.nogoods.iter().all(|nogood| !nogood.iter().all(|flip| view.agrees(*flip)))
+        self.nogoods
+            .iter()
+            .all(|nogood| !nogood.iter().all(|flip| view.agrees(*flip)))
             && self.envelopes.iter().all(|Envelope { flips, cases }| {
-                let state: FixedBitSet = (0..flips.len()).filter(|index| view.agrees(flips[*index])).collect();
+                let state: FixedBitSet = (0..flips.len())
+                    .filter(|index| view.agrees(flips[*index]))
+                    .collect();
                 cases.iter().any(|case| state.is_subset(case))
             })
     }
@@ -51,11 +57,18 @@ impl Proof {
     /// The flips that can lead out of the set, those that break a frame aside.
     pub fn exits(&self) -> impl Iterator<Item = Flip> {
         let enveloped = self.envelopes.iter().flat_map(|envelope| &envelope.flips);
-        self.never.iter().chain(self.nogoods.iter().flatten()).chain(enveloped).copied()
+        self.never
+            .iter()
+            .chain(self.nogoods.iter().flatten())
+            .chain(enveloped)
+            .copied()
     }
 
     pub fn bytes(&self) -> usize {
-        let cases = self.envelopes.iter().map(|envelope| envelope.cases.len() * (32 + envelope.flips.len() / 8));
+        let cases = self
+            .envelopes
+            .iter()
+            .map(|envelope| envelope.cases.len() * (32 + envelope.flips.len() / 8));
         let framed = self.frames.iter().map(|frame| 4 * frame.groups.len());
         self.exits().count() * 2 * size_of::<Flip>() + cases.sum::<usize>() + framed.sum::<usize>()
     }

@@ -13,10 +13,16 @@ use crate::ids::IndexMap;
 /// In literals of the ground task. `None` if there is no plan, or the budget ends first.
 pub fn least_plan(problem: &Problem, budget: &Budget) -> Option<Vec<Node>> {
     match split(problem) {
-        Some(Split { and: true, parts }) => {
-            parts.iter().map(|part| least_plan(part, budget)).collect::<Option<Vec<_>>>().map(|plans| plans.concat())
-        }
-        _ => a_star(problem, budget).map(|plan| plan.into_iter().map(|step| problem.task.origin(step)).collect()),
+        Some(Split { and: true, parts }) => parts
+            .iter()
+            .map(|part| least_plan(part, budget))
+            .collect::<Option<Vec<_>>>()
+            .map(|plans| plans.concat()),
+        _ => a_star(problem, budget).map(|plan| {
+            plan.into_iter()
+                .map(|step| problem.task.origin(step))
+                .collect()
+        }),
     }
 }
 
@@ -30,7 +36,15 @@ struct Visit {
 
 fn a_star(Problem { task, start }: &Problem, budget: &Budget) -> Option<Vec<Node>> {
     let mut visits = IndexMap::default();
-    visits.insert(start.clone(), Visit { length: 0, estimate: Some(0), parent: 0, step: 0 });
+    visits.insert(
+        start.clone(),
+        Visit {
+            length: 0,
+            estimate: Some(0),
+            parent: 0,
+            step: 0,
+        },
+    );
     let mut open = BinaryHeap::from([(Reverse(0), 0, 0)]);
     while let Some((_, length, mut index)) = open.pop() {
         let (state, visit) = visits.get_index(index)?;
@@ -47,7 +61,10 @@ fn a_star(Problem { task, start }: &Problem, budget: &Budget) -> Option<Vec<Node
             return Some(plan);
         }
         let state = state.clone();
-        for step in state.zeroes().filter(|literal| task.holds(task.guard(*literal), &state)) {
+        for step in state
+            .zeroes()
+            .filter(|literal| task.holds(task.guard(*literal), &state))
+        {
             if budget.is_spent() || visits.len() * (256 + state.len() / 8) > budget.memory_bytes {
                 return None;
             }
@@ -60,7 +77,12 @@ fn a_star(Problem { task, start }: &Problem, budget: &Budget) -> Option<Vec<Node
                 Entry::Occupied(known) => known.get().estimate,
                 Entry::Vacant(new) => landmark_cuts(task, new.key(), budget),
             };
-            entry.insert_entry(Visit { length, estimate, parent: index, step });
+            entry.insert_entry(Visit {
+                length,
+                estimate,
+                parent: index,
+                step,
+            });
             open.extend(estimate.map(|estimate| (Reverse(length + estimate), length, place)));
         }
     }
@@ -79,7 +101,8 @@ fn landmark_cuts(task: &Task, state: &State, budget: &Budget) -> Option<usize> {
         let mut seen = State::with_capacity(task.nodes());
         let mut stack = vec![task.goal];
         while let Some(node) = stack.pop() {
-            if depths[node].is_none() || seen.put(node) || task.is_literal(node) && !paid.put(node) {
+            if depths[node].is_none() || seen.put(node) || task.is_literal(node) && !paid.put(node)
+            {
                 continue;
             }
             if task.is_and(node) {
@@ -96,7 +119,11 @@ fn landmark_cuts(task: &Task, state: &State, budget: &Budget) -> Option<usize> {
 fn depths(task: &Task, state: &State, paid: &State) -> (Vec<Option<u32>>, Vec<Node>) {
     let (mut depths, mut last_inputs) = (vec![None; task.nodes()], vec![0; task.nodes()]);
     let mut missing = task.thresholds().to_vec();
-    let mut queue: VecDeque<_> = state.ones().chain([task.truth()]).map(|node| (node, 0)).collect();
+    let mut queue: VecDeque<_> = state
+        .ones()
+        .chain([task.truth()])
+        .map(|node| (node, 0))
+        .collect();
     state.ones().for_each(|literal| missing[literal] = 0);
     while let Some((node, depth)) = queue.pop_front() {
         depths[node] = Some(depth);

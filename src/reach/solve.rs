@@ -21,29 +21,65 @@ pub struct Tactics {
 
 impl Default for Tactics {
     fn default() -> Self {
-        Self { fold: true, eager: true, split: true, only: None }
+        Self {
+            fold: true,
+            eager: true,
+            split: true,
+            only: None,
+        }
     }
 }
 
 /// `ground` must be of this question, and fit this view.
-pub fn solve(ground: &Ground, view: &View<'_>, question: Question<'_>, tactics: Tactics, budget: &Budget) -> Answer {
+pub fn solve(
+    ground: &Ground,
+    view: &View<'_>,
+    question: Question<'_>,
+    tactics: Tactics,
+    budget: &Budget,
+) -> Answer {
     let start = ground.start(view);
-    let Cut { problem, mut eager_steps, possible } = cut(ground, &start, tactics.fold, tactics.eager, budget);
-    let mut run = Run { ground, policy: view.policy, tactics, budget, method: Method::Cut, unfolded: 0 };
+    let Cut {
+        problem,
+        mut eager_steps,
+        possible,
+    } = cut(ground, &start, tactics.fold, tactics.eager, budget);
+    let mut run = Run {
+        ground,
+        policy: view.policy,
+        tactics,
+        budget,
+        method: Method::Cut,
+        unfolded: 0,
+    };
     match run.decide(problem, Effort::Full) {
         Decision::Open => Answer::Unknown,
         Decision::Closed(parts) => {
             let mut lift = Lift::new(ground, &possible);
-            parts.into_iter().for_each(|(task, closure)| lift.add(&task, closure));
-            Answer::Safe { proof: lift.finish(), method: run.method }
+            parts
+                .into_iter()
+                .for_each(|(task, closure)| lift.add(&task, closure));
+            Answer::Safe {
+                proof: lift.finish(),
+                method: run.method,
+            }
         }
         Decision::Plan(steps) => {
             eager_steps.extend(steps);
             let steps = trim::trim(&ground.task, &start, eager_steps);
-            let plan: Vec<Flip> = steps.into_iter().filter_map(|literal| ground.flip(literal)).collect();
+            let plan: Vec<Flip> = steps
+                .into_iter()
+                .filter_map(|literal| ground.flip(literal))
+                .collect();
             // A plan that the transition function refuses would be a fault of ours, and is no answer.
-            if view.clone().follows(&plan, question.authority, question.goal) {
-                Answer::Reachable { plan, method: run.method }
+            if view
+                .clone()
+                .follows(&plan, question.authority, question.goal)
+            {
+                Answer::Reachable {
+                    plan,
+                    method: run.method,
+                }
             } else {
                 Answer::Unknown
             }
@@ -52,9 +88,17 @@ pub fn solve(ground: &Ground, view: &View<'_>, question: Question<'_>, tactics: 
 }
 
 /// A plan of the least length, if there is one and the budget suffices to prove it so.
-pub fn shortest_plan(ground: &Ground, view: &View<'_>, tactics: Tactics, budget: &Budget) -> Option<Vec<Flip>> {
+pub fn shortest_plan(
+    ground: &Ground,
+    view: &View<'_>,
+    tactics: Tactics,
+    budget: &Budget,
+) -> Option<Vec<Flip>> {
     let problem = cut(ground, &ground.start(view), tactics.fold, false, budget).problem;
-    shortest::least_plan(&problem, budget)?.into_iter().map(|literal| ground.flip(literal)).collect()
+    shortest::least_plan(&problem, budget)?
+        .into_iter()
+        .map(|literal| ground.flip(literal))
+        .collect()
 }
 
 enum Decision {
@@ -87,16 +131,27 @@ impl Run<'_> {
             return self.decide_parts(parts, effort);
         }
         let mut found = self.attempt(&problem);
-        if found.is_none() && self.tactics.split && self.unfolded < MOST_UNFOLDED && task.is_literal(task.goal) {
+        if found.is_none()
+            && self.tactics.split
+            && self.unfolded < MOST_UNFOLDED
+            && task.is_literal(task.goal)
+        {
             return self.decide_last_step(problem, effort);
         }
         if found.is_none() && effort == Effort::Full && self.tactics.only.is_none() {
             found = portfolio::race(&problem, self.budget);
         }
-        let Some((finding, method)) = found else { return Decision::Open };
+        let Some((finding, method)) = found else {
+            return Decision::Open;
+        };
         self.method = self.method.max(method);
         match finding {
-            Finding::Plan(steps) => Decision::Plan(steps.into_iter().map(|literal| task.origin(literal)).collect()),
+            Finding::Plan(steps) => Decision::Plan(
+                steps
+                    .into_iter()
+                    .map(|literal| task.origin(literal))
+                    .collect(),
+            ),
             Finding::Closed(closure) => Decision::Closed(vec![(problem.task, closure)]),
         }
     }
@@ -110,7 +165,10 @@ impl Run<'_> {
         match decision {
             Decision::Plan(steps) => Decision::Plan([steps, vec![task.origin(task.goal)]].concat()),
             Decision::Closed(mut closures) => {
-                let never = Closure { nogoods: vec![smallvec::smallvec![task.goal]], ..Closure::default() };
+                let never = Closure {
+                    nogoods: vec![smallvec::smallvec![task.goal]],
+                    ..Closure::default()
+                };
                 closures.push((task, never));
                 Decision::Closed(closures)
             }
@@ -121,7 +179,10 @@ impl Run<'_> {
     /// One part can settle the whole, so every part gets a quick try before any gets the whole budget.
     fn decide_parts(&mut self, Split { and, mut parts }: Split, most: Effort) -> Decision {
         let (mut plan, mut closures) = (Vec::new(), Vec::new());
-        for effort in [Effort::Quick, Effort::Full].into_iter().filter(|effort| *effort <= most) {
+        for effort in [Effort::Quick, Effort::Full]
+            .into_iter()
+            .filter(|effort| *effort <= most)
+        {
             for part in std::mem::take(&mut parts) {
                 match self.decide(part.clone(), effort) {
                     Decision::Plan(steps) if and => plan.extend(steps),
@@ -140,7 +201,10 @@ impl Run<'_> {
 
     /// The methods that end quickly.
     fn attempt(&self, problem: &Problem) -> Option<(Finding, Method)> {
-        let facts = Origins { run: self, task: &problem.task };
+        let facts = Origins {
+            run: self,
+            task: &problem.task,
+        };
         let run = |method| {
             let finding = match method {
                 Method::Algorithm1 => paper::algorithm_1(problem, &facts),
@@ -173,7 +237,10 @@ struct Origins<'a> {
 
 impl Origins<'_> {
     fn test(&self, literal: Node, test: impl FnOnce(Flip) -> bool) -> bool {
-        self.run.ground.flip(self.task.origin(literal)).is_some_and(test)
+        self.run
+            .ground
+            .flip(self.task.origin(literal))
+            .is_some_and(test)
     }
 }
 
@@ -187,6 +254,8 @@ impl Facts for Origins<'_> {
     }
 
     fn is_permanent(&self, literal: Node) -> bool {
-        self.test(literal, |flip| self.run.policy.rules_for(flip.opposite().head()).is_empty())
+        self.test(literal, |flip| {
+            self.run.policy.rules_for(flip.opposite().head()).is_empty()
+        })
     }
 }

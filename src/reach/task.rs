@@ -29,7 +29,9 @@ impl Lists {
 
     fn inverse(&self) -> Self {
         let mut ends = vec![0; self.ends.len()];
-        self.items.iter().for_each(|item| ends[*item as usize + 1] += 1);
+        self.items
+            .iter()
+            .for_each(|item| ends[*item as usize + 1] += 1);
         (1..ends.len()).for_each(|index| ends[index] += ends[index - 1]);
         let (mut next, mut items) = (ends.clone(), vec![0; self.items.len()]);
         for owner in 0..ends.len() - 1 {
@@ -90,7 +92,9 @@ impl Task {
     }
 
     pub fn opposite(&self, literal: Node) -> Option<Node> {
-        Some(self.opposites[literal]).filter(|other| *other != NO_OPPOSITE).map(|other| other as usize)
+        Some(self.opposites[literal])
+            .filter(|other| *other != NO_OPPOSITE)
+            .map(|other| other as usize)
     }
 
     pub fn guard(&self, literal: Node) -> Node {
@@ -133,12 +137,22 @@ impl Task {
     }
 
     /// Literals that make a node true, given that `holds` is true of it. `rank` chooses between the inputs of an `or`.
-    pub fn support(&self, node: Node, rank: &impl Fn(Node) -> Option<usize>, found: &mut impl FnMut(Node)) {
+    pub fn support(
+        &self,
+        node: Node,
+        rank: &impl Fn(Node) -> Option<usize>,
+        found: &mut impl FnMut(Node),
+    ) {
         if self.is_literal(node) {
             found(node);
         } else if self.is_and(node) {
-            self.inputs(node).for_each(|input| self.support(input, rank, found));
-        } else if let Some((_, best)) = self.inputs(node).filter_map(|input| Some((rank(input)?, input))).min() {
+            self.inputs(node)
+                .for_each(|input| self.support(input, rank, found));
+        } else if let Some((_, best)) = self
+            .inputs(node)
+            .filter_map(|input| Some((rank(input)?, input)))
+            .min()
+        {
             self.support(best, rank, found);
         }
     }
@@ -159,7 +173,11 @@ impl Task {
 
     /// The nodes that come true if every literal that `may_set` allows is set as soon as its guard holds, and none is
     /// ever lost; and the literals that were set, in order.
-    pub fn spread(&self, start: &State, may_set: impl Fn(Node) -> bool) -> (FixedBitSet, Vec<Node>) {
+    pub fn spread(
+        &self,
+        start: &State,
+        may_set: impl Fn(Node) -> bool,
+    ) -> (FixedBitSet, Vec<Node>) {
         let mut missing = self.thresholds.clone();
         let mut reached = start.clone();
         reached.grow(self.nodes());
@@ -170,7 +188,10 @@ impl Task {
             next += 1;
             for reader in self.readers(node) {
                 missing[reader] = missing[reader].wrapping_sub(1);
-                if missing[reader] == 0 && (!self.is_literal(reader) || may_set(reader)) && !reached.put(reader) {
+                if missing[reader] == 0
+                    && (!self.is_literal(reader) || may_set(reader))
+                    && !reached.put(reader)
+                {
                     queue.push(reader);
                     set.extend(self.is_literal(reader).then_some(reader));
                 }
@@ -208,7 +229,11 @@ pub struct Builder {
 
 impl Builder {
     pub fn new() -> Self {
-        Self { ends: vec![0, 0, 0], inputs: Vec::new(), thresholds: vec![0, 1] }
+        Self {
+            ends: vec![0, 0, 0],
+            inputs: Vec::new(),
+            thresholds: vec![0, 1],
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -227,7 +252,8 @@ impl Builder {
             [] => Wire::constant(and),
             [only] => only,
             _ => {
-                self.thresholds.push(if and { wires.len() as u32 } else { 1 });
+                self.thresholds
+                    .push(if and { wires.len() as u32 } else { 1 });
                 self.inputs.extend_from_slice(&wires);
                 self.ends.push(self.inputs.len() as u32);
                 Wire(Wire::GATE + self.thresholds.len() as u32 - 1)
@@ -236,18 +262,36 @@ impl Builder {
     }
 
     /// `literals` gives each literal's origin, opposite and guard.
-    pub fn finish(self, goal: Wire, literals: impl ExactSizeIterator<Item = (Node, Option<Node>, Wire)>) -> Task {
+    pub fn finish(
+        self,
+        goal: Wire,
+        literals: impl ExactSizeIterator<Item = (Node, Option<Node>, Wire)>,
+    ) -> Task {
         let count = literals.len() as u32;
-        let node = |wire: Wire| if wire.0 >= Wire::GATE { wire.0 - Wire::GATE + count } else { wire.0 };
-        let mut task = Task { goal: node(goal) as usize, ..Task::default() };
+        let node = |wire: Wire| {
+            if wire.0 >= Wire::GATE {
+                wire.0 - Wire::GATE + count
+            } else {
+                wire.0
+            }
+        };
+        let mut task = Task {
+            goal: node(goal) as usize,
+            ..Task::default()
+        };
         for (origin, opposite, guard) in literals {
             task.origins.push(origin as u32);
-            task.opposites.push(opposite.map_or(NO_OPPOSITE, |other| other as u32));
+            task.opposites
+                .push(opposite.map_or(NO_OPPOSITE, |other| other as u32));
             task.inputs.items.push(node(guard));
         }
         task.inputs.items.extend(self.inputs.into_iter().map(node));
-        task.inputs.ends = (0..count).chain(self.ends.into_iter().map(|end| end + count)).collect();
-        task.thresholds = std::iter::repeat_n(1, count as usize).chain(self.thresholds).collect();
+        task.inputs.ends = (0..count)
+            .chain(self.ends.into_iter().map(|end| end + count))
+            .collect();
+        task.thresholds = std::iter::repeat_n(1, count as usize)
+            .chain(self.thresholds)
+            .collect();
         task.readers = task.inputs.inverse();
         task
     }
@@ -278,6 +322,9 @@ pub enum Finding {
 
 impl Finding {
     pub fn nogoods(nogoods: Vec<Cube>) -> Self {
-        Self::Closed(Closure { nogoods, ..Closure::default() })
+        Self::Closed(Closure {
+            nogoods,
+            ..Closure::default()
+        })
     }
 }

@@ -60,7 +60,10 @@ pub fn trim(task: &Task, start: &State, plan: Vec<Node>) -> Vec<Node> {
     let mut plan = play(&mut stage.clone(), &plan);
     loop {
         let before = plan.len();
-        plan = play(&mut stage.clone(), &supporting_steps(task, start, &without_loops(task, &plan)));
+        plan = play(
+            &mut stage.clone(),
+            &supporting_steps(task, start, &without_loops(task, &plan)),
+        );
         // Going on only while a good share falls away keeps the whole linear.
         if plan.len() * 8 >= before * 7 {
             return eliminate(stage, plan);
@@ -77,7 +80,10 @@ pub fn fit_plan<'a>(view: &View<'a>, question: Question<'a>, plan: &[Flip]) -> V
 
 /// The steps that can be taken.
 fn play<S: Stage>(stage: &mut S, plan: &[S::Step]) -> Vec<S::Step> {
-    plan.iter().copied().filter(|step| stage.take(*step)).collect()
+    plan.iter()
+        .copied()
+        .filter(|step| stage.take(*step))
+        .collect()
 }
 
 /// Leaves out each step in turn, with all that then cannot be taken, and keeps the result if it still meets the goal.
@@ -100,7 +106,8 @@ fn eliminate<S: Stage>(mut stage: S, mut plan: Vec<S::Step>) -> Vec<S::Step> {
 /// Cuts out every stretch that returns to an earlier state. States are told apart by a 128-bit Zobrist hash.
 fn without_loops(task: &Task, plan: &[Node]) -> Vec<Node> {
     let key = |literal: Node| {
-        fastrand::Rng::with_seed(literal.min(task.opposite(literal).unwrap_or(literal)) as u64).u128(..)
+        fastrand::Rng::with_seed(literal.min(task.opposite(literal).unwrap_or(literal)) as u64)
+            .u128(..)
     };
     let mut hashes = vec![0u128];
     hashes.extend(plan.iter().scan(0, |hash, literal| {
@@ -149,10 +156,23 @@ fn supporting_steps(task: &Task, start: &State, plan: &[Node]) -> Vec<Node> {
 }
 
 /// How many steps it adds to rely on the node, if that is true.
-fn new_steps(task: &Task, node: Node, state: &State, costs_a_step: &impl Fn(Node) -> bool) -> Option<usize> {
+fn new_steps(
+    task: &Task,
+    node: Node,
+    state: &State,
+    costs_a_step: &impl Fn(Node) -> bool,
+) -> Option<usize> {
     if task.is_literal(node) {
-        return state.contains(node).then(|| usize::from(costs_a_step(node)));
+        return state
+            .contains(node)
+            .then(|| usize::from(costs_a_step(node)));
     }
-    let inputs = task.inputs(node).map(|input| new_steps(task, input, state, costs_a_step));
-    if task.is_and(node) { inputs.sum() } else { inputs.flatten().min() }
+    let inputs = task
+        .inputs(node)
+        .map(|input| new_steps(task, input, state, costs_a_step));
+    if task.is_and(node) {
+        inputs.sum()
+    } else {
+        inputs.flatten().min()
+    }
 }

@@ -31,13 +31,22 @@ const CELL_BYTES: usize = 32_000;
 fn cell(text: &str) -> String {
     let defuse = |part: &str| {
         let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-        if start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || part.starts_with('\'') {
+        if start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || part.starts_with('\'')
+        {
             format!("'{part}")
         } else {
             part.into()
         }
     };
-    shorten(&printable(text).split(';').map(defuse).collect::<Vec<_>>().join(";"), CELL_BYTES).into()
+    shorten(
+        &printable(text)
+            .split(';')
+            .map(defuse)
+            .collect::<Vec<_>>()
+            .join(";"),
+        CELL_BYTES,
+    )
+    .into()
 }
 
 pub fn write_csv(
@@ -49,20 +58,43 @@ pub fn write_csv(
     // Without the byte-order mark, Excel reads the file in the machine's code page.
     out.write_all("\u{feff}".as_bytes())?;
     let mut format = csv::WriterBuilder::new();
-    let mut rows = format.quote_style(csv::QuoteStyle::Always).terminator(csv::Terminator::CRLF).from_writer(out);
+    let mut rows = format
+        .quote_style(csv::QuoteStyle::Always)
+        .terminator(csv::Terminator::CRLF)
+        .from_writer(out);
     rows.write_record(HEADER)?;
     let (world, seq) = (&scene.world, seq.to_string());
     for watch in &scene.watches {
-        let (standing, mut findings) = (Standing::of(world, watch), Findings::new(world, watch, budgets));
+        let (standing, mut findings) = (
+            Standing::of(world, watch),
+            Findings::new(world, watch, budgets),
+        );
         for (user, verdict) in findings.users() {
-            let (flips, waiver, who) =
-                (findings.plan(user, verdict), findings.waiver(user, verdict), world.user_name(user));
-            let steps = world.view(user).replay(who, &flips, &watch.atlas.authority, &watch.invariant().never);
+            let (flips, waiver, who) = (
+                findings.plan(user, verdict),
+                findings.waiver(user, verdict),
+                world.user_name(user),
+            );
+            let steps = world.view(user).replay(
+                who,
+                &flips,
+                &watch.atlas.authority,
+                &watch.invariant().never,
+            );
             let steps = steps.unwrap_or_default();
-            let length = Some(steps.len()).filter(|length| *length > 0).map(|x| x.to_string()).unwrap_or_default();
+            let length = Some(steps.len())
+                .filter(|length| *length > 0)
+                .map(|x| x.to_string())
+                .unwrap_or_default();
             let plan = prose::plan(&steps, &name(who), STEPS_SHOWN).join(" ");
-            let terms =
-                waiver.map(|x| [x.id.to_string(), x.owner.clone(), x.reason.clone(), format!("{:.0}", x.expires)]);
+            let terms = waiver.map(|x| {
+                [
+                    x.id.to_string(),
+                    x.owner.clone(),
+                    x.reason.clone(),
+                    format!("{:.0}", x.expires),
+                ]
+            });
             let terms = terms.unwrap_or_default();
             let about = [
                 &*standing.name,
@@ -73,7 +105,13 @@ pub fn write_csv(
                 &length,
                 plan.trim(),
             ];
-            rows.write_record(about.into_iter().chain(terms.iter().map(String::as_str)).chain([&*seq]).map(cell))?;
+            rows.write_record(
+                about
+                    .into_iter()
+                    .chain(terms.iter().map(String::as_str))
+                    .chain([&*seq])
+                    .map(cell),
+            )?;
         }
     }
     rows.flush()

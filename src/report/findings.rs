@@ -25,31 +25,59 @@ pub struct Findings<'a> {
 }
 
 impl<'a> Findings<'a> {
-    pub fn new(world: &'a World, watch: &'a Watch, budgets: &'a (dyn Fn() -> Budget + Sync)) -> Self {
-        Self { world, watch, survey: Survey::under(world, &world.policy, watch.invariant().clone(), budgets) }
+    pub fn new(
+        world: &'a World,
+        watch: &'a Watch,
+        budgets: &'a (dyn Fn() -> Budget + Sync),
+    ) -> Self {
+        Self {
+            world,
+            watch,
+            survey: Survey::under(world, &world.policy, watch.invariant().clone(), budgets),
+        }
     }
 
     /// By name.
     pub(super) fn users(&self) -> Vec<(UserId, Verdict)> {
-        let of = |verdict| self.watch.users_with(verdict).into_iter().map(move |user| (user, verdict));
-        let mut users: Vec<_> =
-            [Verdict::Violated, Verdict::Reachable, Verdict::Unknown].into_iter().flat_map(of).collect();
+        let of = |verdict| {
+            self.watch
+                .users_with(verdict)
+                .into_iter()
+                .map(move |user| (user, verdict))
+        };
+        let mut users: Vec<_> = [Verdict::Violated, Verdict::Reachable, Verdict::Unknown]
+            .into_iter()
+            .flat_map(of)
+            .collect();
         users.sort_unstable_by_key(|(user, _)| self.world.user_name(*user));
         users
     }
 
     pub(super) fn waiver(&self, user: UserId, verdict: Verdict) -> Option<&'a Arc<Waiver>> {
-        self.world.waivers.covering(&self.watch.invariant().name, user, verdict)
+        self.world
+            .waivers
+            .covering(&self.watch.invariant().name, user, verdict)
     }
 
     /// Empty unless the user is reachable.
     pub(super) fn plan(&mut self, user: UserId, verdict: Verdict) -> Vec<Flip> {
-        let find = || self.watch.flips(self.world, user).unwrap_or_else(|| self.survey.examine(user).plan);
-        (verdict == Verdict::Reachable).then(find).unwrap_or_default()
+        let find = || {
+            self.watch
+                .flips(self.world, user)
+                .unwrap_or_else(|| self.survey.examine(user).plan)
+        };
+        (verdict == Verdict::Reachable)
+            .then(find)
+            .unwrap_or_default()
     }
 
     pub(super) fn picture(&self, user: UserId, plan: &[Flip]) -> Option<Picture> {
-        Picture::of(&self.world.view(user), self.watch.invariant(), &self.watch.atlas.authority, plan)
+        Picture::of(
+            &self.world.view(user),
+            self.watch.invariant(),
+            &self.watch.atlas.authority,
+            plan,
+        )
     }
 
     /// The open ones first, then the worst, then the largest.
@@ -57,10 +85,16 @@ impl<'a> Findings<'a> {
         type Likeness = (Verdict, Option<u64>, Vec<Flip>, Vec<Route>);
         let mut alike: IndexMap<Likeness, Vec<UserId>> = IndexMap::default();
         for (user, verdict) in self.users() {
-            let routes =
-                (verdict == Verdict::Violated).then(|| self.picture(user, &[])).flatten().unwrap_or_default().end;
+            let routes = (verdict == Verdict::Violated)
+                .then(|| self.picture(user, &[]))
+                .flatten()
+                .unwrap_or_default()
+                .end;
             let waiver = self.waiver(user, verdict).map(|waiver| waiver.id);
-            alike.entry((verdict, waiver, self.plan(user, verdict), routes)).or_default().push(user);
+            alike
+                .entry((verdict, waiver, self.plan(user, verdict), routes))
+                .or_default()
+                .push(user);
         }
         let finding = |((verdict, _, plan, _), users): (Likeness, Vec<UserId>)| Finding {
             verdict,

@@ -45,8 +45,15 @@ pub struct Scene {
 
 impl Scene {
     /// `users` must be sorted.
-    pub fn of<'a>(monitor: &Monitor, watches: impl IntoIterator<Item = &'a Watch>, users: &[UserId]) -> Self {
-        Self { world: monitor.world.excerpt(users), watches: watches.into_iter().map(|x| x.excerpt(users)).collect() }
+    pub fn of<'a>(
+        monitor: &Monitor,
+        watches: impl IntoIterator<Item = &'a Watch>,
+        users: &[UserId],
+    ) -> Self {
+        Self {
+            world: monitor.world.excerpt(users),
+            watches: watches.into_iter().map(|x| x.excerpt(users)).collect(),
+        }
     }
 }
 
@@ -54,10 +61,16 @@ impl Standing {
     pub fn of(world: &World, watch: &Watch) -> Self {
         let invariant = watch.invariant();
         let statement = format!("never {}", world.policy.invariant_scope(invariant));
-        Self { name: invariant.name.clone(), statement, severity: invariant.severity, counts: watch.counts() }
+        Self {
+            name: invariant.name.clone(),
+            statement,
+            severity: invariant.severity,
+            counts: watch.counts(),
+        }
     }
 
     pub fn worst_first(invariants: &mut [Self]) {
-        invariants.sort_by_key(|x| std::cmp::Reverse((x.counts.urgency(), x.severity, x.counts.open())));
+        invariants
+            .sort_by_key(|x| std::cmp::Reverse((x.counts.urgency(), x.severity, x.counts.open())));
     }
 }

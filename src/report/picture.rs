@@ -49,31 +49,60 @@ pub fn routes(view: &View<'_>, held: Test) -> Vec<Route> {
             Test::Has(value) => view.holders(*value),
             Test::In(group) => std::slice::from_ref(group),
         };
-        let source = *order.below(joined).iter().find(|junior| sources.binary_search(junior).is_ok())?;
+        let source = *order
+            .below(joined)
+            .iter()
+            .find(|junior| sources.binary_search(junior).is_ok())?;
         let next = |senior: &GroupId| {
-            let juniors = &view.policy.groups.get(senior).filter(|_| *senior != source)?.juniors;
-            juniors.iter().copied().find(|junior| order.inherits(*junior, source))
+            let juniors = &view
+                .policy
+                .groups
+                .get(senior)
+                .filter(|_| *senior != source)?
+                .juniors;
+            juniors
+                .iter()
+                .copied()
+                .find(|junior| order.inherits(*junior, source))
         };
         let mut through: Vec<_> = std::iter::successors(Some(joined), next).collect();
         through.reverse();
         Some(through)
     });
-    own.into_iter().chain(inherited).map(|through| Route { held, through }).collect()
+    own.into_iter()
+        .chain(inherited)
+        .map(|through| Route { held, through })
+        .collect()
 }
 
 /// Adds what the condition wants to be so or, with `both_ways`, all that it reads.
 fn note_tests(policy: &Policy, condition: &Condition, both_ways: bool, tests: &mut IndexSet<Test>) {
-    condition.each_single(policy, |test, _, is_wanted| tests.extend((is_wanted || both_ways).then_some(test)));
+    condition.each_single(policy, |test, _, is_wanted| {
+        tests.extend((is_wanted || both_ways).then_some(test))
+    });
 }
 
 fn routes_to(view: &View<'_>, tests: &IndexSet<Test>) -> Vec<Route> {
-    tests.iter().flat_map(|test| routes(view, *test)).take(MOST_ROUTES).collect()
+    tests
+        .iter()
+        .flat_map(|test| routes(view, *test))
+        .take(MOST_ROUTES)
+        .collect()
 }
 
 impl Picture {
     /// `plan` is empty for a user who is violated. `None` if it does not lead to the goal.
-    pub fn of(view: &View<'_>, invariant: &Invariant, authority: &Authority, plan: &[Flip]) -> Option<Self> {
-        let (policy, steps) = (view.policy, view.clone().replay("*", plan, authority, &invariant.never)?);
+    pub fn of(
+        view: &View<'_>,
+        invariant: &Invariant,
+        authority: &Authority,
+        plan: &[Flip],
+    ) -> Option<Self> {
+        let (policy, steps) = (
+            view.policy,
+            view.clone()
+                .replay("*", plan, authority, &invariant.never)?,
+        );
         let (mut forbidden, mut end) = (IndexSet::default(), view.clone());
         note_tests(policy, &invariant.never, false, &mut forbidden);
         let mut read = forbidden.clone();
@@ -81,9 +110,15 @@ impl Picture {
         let (mut rules, mut own_roles) = (IndexSet::default(), Vec::new());
         for &flip in plan {
             let (rule, role) = end.permit(flip, authority)?;
-            let held = policy.role(role).held.as_ref().filter(|_| authority.counted(policy.rule(rule).role).is_none());
+            let held = policy
+                .role(role)
+                .held
+                .as_ref()
+                .filter(|_| authority.counted(policy.rule(rule).role).is_none());
             if rules.insert((rule, role)) {
-                held.into_iter().chain([&policy.rule(rule).when]).for_each(|x| note_tests(policy, x, true, &mut read));
+                held.into_iter()
+                    .chain([&policy.rule(rule).when])
+                    .for_each(|x| note_tests(policy, x, true, &mut read));
             }
             own_roles.push(held.is_some());
             end.apply(flip);
@@ -93,17 +128,44 @@ impl Picture {
         for (at, (step, &flip)) in steps.into_iter().zip(plan).enumerate() {
             let is_shown = at < FIRST_STEPS || at + LAST_STEPS >= plan.len();
             let is_held = |view: &View<'_>, test: Test| view.meets(&policy.test(test, false));
-            let before: Vec<_> = read.iter().filter(|_| is_shown).map(|test| (*test, is_held(&state, *test))).collect();
+            let before: Vec<_> = read
+                .iter()
+                .filter(|_| is_shown)
+                .map(|test| (*test, is_held(&state, *test)))
+                .collect();
             state.apply(flip);
             if is_shown {
-                let changed =
-                    |was| before.iter().filter(|x| x.1 == was && is_held(&state, x.0) != was).map(|x| x.0).collect();
+                let changed = |was| {
+                    before
+                        .iter()
+                        .filter(|x| x.1 == was && is_held(&state, x.0) != was)
+                        .map(|x| x.0)
+                        .collect()
+                };
                 let (gained, lost): (IndexSet<_>, IndexSet<_>) = (changed(false), changed(true));
-                let (gained, lost) = (routes_to(&state, &gained), lost.into_iter().take(MOST_ROUTES).collect());
-                frames.push(Frame { number: at + 1, step, is_own_role: own_roles[at], gained, lost });
+                let (gained, lost) = (
+                    routes_to(&state, &gained),
+                    lost.into_iter().take(MOST_ROUTES).collect(),
+                );
+                frames.push(Frame {
+                    number: at + 1,
+                    step,
+                    is_own_role: own_roles[at],
+                    gained,
+                    lost,
+                });
             }
         }
-        let today = if plan.is_empty() { Vec::new() } else { routes_to(view, &read) };
-        Some(Self { today, frames, steps: plan.len(), end: routes_to(&end, &forbidden) })
+        let today = if plan.is_empty() {
+            Vec::new()
+        } else {
+            routes_to(view, &read)
+        };
+        Some(Self {
+            today,
+            frames,
+            steps: plan.len(),
+            end: routes_to(&end, &forbidden),
+        })
     }
 }

@@ -59,7 +59,10 @@ enum Start {
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "lowercase", expecting = "{ file = \"PATH\" } or { env = \"NAME\" }")]
+#[serde(
+    rename_all = "lowercase",
+    expecting = "{ file = \"PATH\" } or { env = \"NAME\" }"
+)]
 enum Place {
     File(PathBuf),
     Env(String),
@@ -67,14 +70,20 @@ enum Place {
 
 /// Where a secret is kept. The error for anything else does not quote it.
 #[derive(Clone, Debug, Deserialize)]
-#[serde(untagged, expecting = "a secret is given as { file = \"PATH\" } or { env = \"NAME\" }, never as text")]
+#[serde(
+    untagged,
+    expecting = "a secret is given as { file = \"PATH\" } or { env = \"NAME\" }, never as text"
+)]
 pub enum Secret {
     #[expect(private_interfaces, reason = "only serde builds it")]
     At(Place),
 }
 
 #[derive(Clone, Debug, Deserialize)]
-#[serde(untagged, expecting = "a URL, or { file = \"PATH\" }, or { env = \"NAME\" }")]
+#[serde(
+    untagged,
+    expecting = "a URL, or { file = \"PATH\" }, or { env = \"NAME\" }"
+)]
 pub enum Url {
     Plain(String),
     Hidden(Secret),
@@ -107,12 +116,24 @@ impl Secret {
     pub fn read(&self) -> Result<String, String> {
         // What stands for the place may be the secret itself, put there by mistake.
         let text = match self {
-            Self::At(Place::File(path)) => read_file(path, Encoding::default(), 1 << 20)
-                .map_err(|error| format!("the file that is named for a secret cannot be read: {error}"))?,
+            Self::At(Place::File(path)) => {
+                read_file(path, Encoding::default(), 1 << 20).map_err(|error| {
+                    format!("the file that is named for a secret cannot be read: {error}")
+                })?
+            }
             Self::At(Place::Env(name)) => std::env::var(name).map_err(|_| {
-                let is_a_name =
-                    name.len() < 60 && name.bytes().all(|x| x.is_ascii_uppercase() || x.is_ascii_digit() || x == b'_');
-                format!("the variable {} is not set", if is_a_name { name } else { "that is named for a secret" })
+                let is_a_name = name.len() < 60
+                    && name
+                        .bytes()
+                        .all(|x| x.is_ascii_uppercase() || x.is_ascii_digit() || x == b'_');
+                format!(
+                    "the variable {} is not set",
+                    if is_a_name {
+                        name
+                    } else {
+                        "that is named for a secret"
+                    }
+                )
             })?,
         };
         match text.trim() {
@@ -126,7 +147,9 @@ impl Secret {
 impl SinkConfig {
     fn formats(&self) -> &'static [Format] {
         match self.r#type {
-            SinkType::File | SinkType::Stdout | SinkType::Syslog => &[Format::Json, Format::Ocsf, Format::Cef],
+            SinkType::File | SinkType::Stdout | SinkType::Syslog => {
+                &[Format::Json, Format::Ocsf, Format::Cef]
+            }
             SinkType::Webhook => &[Format::Json, Format::Ocsf, Format::Slack, Format::Teams],
             SinkType::Splunk => &[Format::Json, Format::Ocsf],
             SinkType::Elasticsearch => &[Format::Ecs],
@@ -148,11 +171,21 @@ impl SinkConfig {
     }
 
     pub fn paths_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        let hidden_url =
-            self.url.iter_mut().filter_map(|url| if let Url::Hidden(secret) = url { Some(secret) } else { None });
+        let hidden_url = self.url.iter_mut().filter_map(|url| {
+            if let Url::Hidden(secret) = url {
+                Some(secret)
+            } else {
+                None
+            }
+        });
         let secrets = hidden_url.chain(&mut self.secret);
-        let files =
-            secrets.filter_map(|secret| if let Secret::At(Place::File(path)) = secret { Some(path) } else { None });
+        let files = secrets.filter_map(|secret| {
+            if let Secret::At(Place::File(path)) = secret {
+                Some(path)
+            } else {
+                None
+            }
+        });
         files.chain(&mut self.path).chain(&mut self.ca)
     }
 
@@ -177,7 +210,9 @@ impl SinkConfig {
         let (needed, optional): (&[&str], &[&str]) = match self.r#type {
             SinkType::File => (&["path"], &[]),
             SinkType::Stdout => (&[], &[]),
-            SinkType::Syslog if self.tls == Some(true) => (&["address"], &["tls", "facility", "ca"]),
+            SinkType::Syslog if self.tls == Some(true) => {
+                (&["address"], &["tls", "facility", "ca"])
+            }
             SinkType::Syslog => (&["address"], &["tls", "facility"]),
             SinkType::Webhook if self.is_chat() => (&["url"], &["secret", "ca"]),
             SinkType::Webhook => (&["url", "secret"], &["ca"]),
@@ -200,7 +235,10 @@ impl SinkConfig {
             match (is_given, needed.contains(&key)) {
                 (false, true) => return Err(format!("a {} sink needs `{key}`", self.r#type)),
                 (true, false) if !optional.contains(&key) => {
-                    return Err(format!("`{key}` has no effect on this {} sink; take it out", self.r#type));
+                    return Err(format!(
+                        "`{key}` has no effect on this {} sink; take it out",
+                        self.r#type
+                    ));
                 }
                 _ => {}
             }
@@ -209,11 +247,18 @@ impl SinkConfig {
     }
 
     fn validate_values(&self) -> Result<(), String> {
-        if let Some(unknown) =
-            self.kinds.iter().flatten().find(|kind| *kind != "heartbeat" && kind.parse::<Kind>().is_err())
+        if let Some(unknown) = self
+            .kinds
+            .iter()
+            .flatten()
+            .find(|kind| *kind != "heartbeat" && kind.parse::<Kind>().is_err())
         {
             let known: Vec<_> = Kind::ALL.iter().map(|kind| kind.word()).collect();
-            return Err(format!("{} is not a kind; those are {}, heartbeat", cite(unknown), known.join(", ")));
+            return Err(format!(
+                "{} is not a kind; those are {}, heartbeat",
+                cite(unknown),
+                known.join(", ")
+            ));
         }
         let fault = if !self.formats().contains(&self.format()) {
             let known: Vec<_> = self.formats().iter().map(|format| format.word()).collect();
@@ -236,7 +281,9 @@ impl SinkConfig {
     }
 
     fn wants_kind(&self, kind: &str) -> bool {
-        self.kinds.as_ref().is_none_or(|kinds| kinds.iter().any(|wanted| wanted == kind))
+        self.kinds
+            .as_ref()
+            .is_none_or(|kinds| kinds.iter().any(|wanted| wanted == kind))
     }
 
     /// A heartbeat in a chat, or as a firing alert, would be a nuisance unless it was asked for.
@@ -252,9 +299,14 @@ impl SinkConfig {
     }
 
     pub fn passes(&self, kind: Kind, severity: Severity, invariant: Option<&str>) -> bool {
-        let is_listed = |(names, name): (&Vec<String>, &str)| names.iter().any(|wanted| nfc(wanted) == name);
+        let is_listed =
+            |(names, name): (&Vec<String>, &str)| names.iter().any(|wanted| nfc(wanted) == name);
         self.wants_kind(kind.word())
             && self.min_severity.is_none_or(|least| severity >= least)
-            && self.invariants.as_ref().zip(invariant).is_none_or(is_listed)
+            && self
+                .invariants
+                .as_ref()
+                .zip(invariant)
+                .is_none_or(is_listed)
     }
 }

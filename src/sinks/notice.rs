@@ -70,7 +70,11 @@ crate::words::spelled!(Activity { Open = "open", Update = "update", Close = "clo
 
 impl Origin {
     pub fn finding(&self, invariant: &str) -> String {
-        format!("{}-f{}", self.0, hex::encode(&Sha256::digest(invariant)[..8]))
+        format!(
+            "{}-f{}",
+            self.0,
+            hex::encode(&Sha256::digest(invariant)[..8])
+        )
     }
 }
 
@@ -100,7 +104,8 @@ impl Notice {
 
     /// The same from the opening of a finding to its close. Other notices stand alone.
     pub fn finding(&self) -> String {
-        self.transition().map_or_else(|| self.uid(), |moved| self.origin.finding(&moved.invariant))
+        self.transition()
+            .map_or_else(|| self.uid(), |moved| self.origin.finding(&moved.invariant))
     }
 
     pub fn activity(&self) -> Activity {
@@ -132,7 +137,9 @@ impl Notice {
 
     pub fn time(&self) -> Timestamp {
         match &self.content {
-            Content::Summary(burst) => Timestamp::from_millisecond(burst.until_ms).unwrap_or_default(),
+            Content::Summary(burst) => {
+                Timestamp::from_millisecond(burst.until_ms).unwrap_or_default()
+            }
             Content::Heartbeat(beat) => beat.time,
             Content::Alert(_) | Content::Reminder { .. } => {
                 self.alert().map_or_else(Timestamp::now, |alert| alert.time)
@@ -142,42 +149,82 @@ impl Notice {
 
     pub fn actor(&self) -> Option<&str> {
         let of_event = || Some(&*self.alert()?.event.as_ref()?.actor);
-        if let Content::Summary(burst) = &self.content { Some(&*burst.actor) } else { of_event() }
-            .filter(|x| !x.is_empty())
+        if let Content::Summary(burst) = &self.content {
+            Some(&*burst.actor)
+        } else {
+            of_event()
+        }
+        .filter(|x| !x.is_empty())
     }
 
     /// Those whose verdict or state changed.
     pub fn users(&self) -> Vec<&str> {
-        let changes = self.alert().and_then(|alert| alert.event.as_ref()).into_iter().flat_map(|event| &event.changes);
+        let changes = self
+            .alert()
+            .and_then(|alert| alert.event.as_ref())
+            .into_iter()
+            .flat_map(|event| &event.changes);
         let users: crate::ids::IndexSet<&str> = match self.transition() {
             Some(moved) => moved.users.iter().map(String::as_str).collect(),
-            None => changes.map(|change| &*change.user).filter(|user| !user.is_empty()).collect(),
+            None => changes
+                .map(|change| &*change.user)
+                .filter(|user| !user.is_empty())
+                .collect(),
         };
-        users.into_iter().take(crate::monitor::USERS_SHOWN).collect()
+        users
+            .into_iter()
+            .take(crate::monitor::USERS_SHOWN)
+            .collect()
     }
 
     pub fn headline(&self) -> String {
-        let tally = |x: &Counts| format!("{} violated, {} reachable, {} unknown", x.violated, x.reachable, x.unknown);
+        let tally = |x: &Counts| {
+            format!(
+                "{} violated, {} reachable, {} unknown",
+                x.violated, x.reachable, x.unknown
+            )
+        };
         match &self.content {
             Content::Alert(alert) => prose::headline(alert),
-            Content::Summary(Burst { actor, count: more, first_alert, last_alert, .. }) => {
-                let who = if actor.is_empty() { "unnamed actors".into() } else { name(actor) };
+            Content::Summary(Burst {
+                actor,
+                count: more,
+                first_alert,
+                last_alert,
+                ..
+            }) => {
+                let who = if actor.is_empty() {
+                    "unnamed actors".into()
+                } else {
+                    name(actor)
+                };
                 format!(
                     "{} by {who}, among alerts {first_alert} to {last_alert}",
                     count(*more, "more unauthorized change")
                 )
             }
             Content::Heartbeat(beat) => {
-                format!("reachd is at {}:{}, lags by {}; {}", beat.seq, beat.head, beat.lag, tally(&beat.verdicts))
+                format!(
+                    "reachd is at {}:{}, lags by {}; {}",
+                    beat.seq,
+                    beat.head,
+                    beat.lag,
+                    tally(&beat.verdicts)
+                )
             }
-            Content::Reminder { invariant, counts, .. } => format!("{}: {}", name(invariant), tally(counts)),
+            Content::Reminder {
+                invariant, counts, ..
+            } => format!("{}: {}", name(invariant), tally(counts)),
         }
     }
 }
 
 /// What `reachd sink test` sends.
 pub fn sample() -> Notice {
-    let change = |op, group: &str| Change { group: group.into(), ..Change::on_user(op, "sample-user") };
+    let change = |op, group: &str| Change {
+        group: group.into(),
+        ..Change::on_user(op, "sample-user")
+    };
     let step = Step {
         change: change(Op::Assign, "Approvers"),
         role: "Helpdesk".into(),
@@ -195,8 +242,13 @@ pub fn sample() -> Notice {
         plan: vec![step],
         ..Transition::default()
     };
-    let (time, event) =
-        (Timestamp::now(), Some(Event { actor: "sample-actor".into(), ..change(Op::Assign, "Payers").into() }));
+    let (time, event) = (
+        Timestamp::now(),
+        Some(Event {
+            actor: "sample-actor".into(),
+            ..change(Op::Assign, "Payers").into()
+        }),
+    );
     let alert = Alert {
         id: 1,
         seq: 1,
@@ -207,5 +259,8 @@ pub fn sample() -> Notice {
         severity: Severity::Low,
         detail: Detail::Verdict(transition),
     };
-    Notice { origin: Origin(format!("test{}", time.as_millisecond())), content: Content::Alert(alert) }
+    Notice {
+        origin: Origin(format!("test{}", time.as_millisecond())),
+        content: Content::Alert(alert),
+    }
 }

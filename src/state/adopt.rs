@@ -41,8 +41,16 @@ impl World {
     }
 
     /// Puts a policy in force.
-    pub fn adopt(&mut self, sources: Arc<[Source]>, effects: &mut Vec<Effect>) -> Result<SeedEdits, Refusal> {
-        let statements = self.registered.values().map(|(statement, _)| statement.clone()).collect();
+    pub fn adopt(
+        &mut self,
+        sources: Arc<[Source]>,
+        effects: &mut Vec<Effect>,
+    ) -> Result<SeedEdits, Refusal> {
+        let statements = self
+            .registered
+            .values()
+            .map(|(statement, _)| statement.clone())
+            .collect();
         let earlier = self.policy.clone();
         self.define(sources, statements)?;
         self.redefined(effects);
@@ -50,16 +58,31 @@ impl World {
     }
 
     /// Replaces the policy and the registered invariants, and seeds nothing.
-    pub fn define(&mut self, sources: Arc<[Source]>, statements: Vec<String>) -> Result<(), Refusal> {
+    pub fn define(
+        &mut self,
+        sources: Arc<[Source]>,
+        statements: Vec<String>,
+    ) -> Result<(), Refusal> {
         let policy = Policy::parse(sources, &self.vocabulary)?;
         let mut registered = IndexMap::default();
         for (index, statement) in statements.into_iter().enumerate() {
-            let is_user = |name: &str| self.users.contains_key(name) || self.aliases.contains_key(name);
-            let invariant = policy.parse_invariant(as_source(&statement), &is_user).map_err(|errors| {
-                let name = self.registered.get_index(index).map(|(name, _)| name.clone()).unwrap_or_default();
-                Refusal::Orphaned { name, errors }
-            })?;
-            if policy.invariants.iter().any(|other| other.name == invariant.name) {
+            let is_user =
+                |name: &str| self.users.contains_key(name) || self.aliases.contains_key(name);
+            let invariant = policy
+                .parse_invariant(as_source(&statement), &is_user)
+                .map_err(|errors| {
+                    let name = self
+                        .registered
+                        .get_index(index)
+                        .map(|(name, _)| name.clone())
+                        .unwrap_or_default();
+                    Refusal::Orphaned { name, errors }
+                })?;
+            if policy
+                .invariants
+                .iter()
+                .any(|other| other.name == invariant.name)
+            {
                 return Err(Refusal::Clash(invariant.name));
             }
             registered.insert(invariant.name.clone(), (statement, Arc::new(invariant)));
@@ -78,17 +101,21 @@ impl World {
 
     /// Reads an `invariant` statement that is only asked about.
     pub fn read_question(&self, statement: &str) -> Result<Invariant, Diagnostics> {
-        self.policy.parse_invariant(as_source(statement), &|name| self.seen_user(name).is_some())
+        self.policy
+            .parse_invariant(as_source(statement), &|name| self.seen_user(name).is_some())
     }
 
     pub fn register(&mut self, statement: String, invariant: Invariant, effects: &mut Vec<Effect>) {
-        self.registered.insert(invariant.name.clone(), (statement, Arc::new(invariant)));
+        self.registered
+            .insert(invariant.name.clone(), (statement, Arc::new(invariant)));
         self.redefined(effects);
     }
 
     pub fn unregister(&mut self, name: &str, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
         self.refuse_if_in_files(name)?;
-        self.registered.shift_remove(name).ok_or_else(|| Refusal::NotRegistered(name.into()))?;
+        self.registered
+            .shift_remove(name)
+            .ok_or_else(|| Refusal::NotRegistered(name.into()))?;
         self.redefined(effects);
         Ok(())
     }
@@ -99,14 +126,23 @@ impl World {
     }
 
     fn refuse_if_in_files(&self, name: &str) -> Result<(), Refusal> {
-        let in_files = self.policy.invariants.iter().any(|invariant| invariant.name == name);
-        if in_files { Err(Refusal::InFiles(name.into())) } else { Ok(()) }
+        let in_files = self
+            .policy
+            .invariants
+            .iter()
+            .any(|invariant| invariant.name == name);
+        if in_files {
+            Err(Refusal::InFiles(name.into()))
+        } else {
+            Ok(())
+        }
     }
 }
 
 #[cfg(test)]
 impl World {
     pub fn from_text(text: &str) -> Self {
-        Self::of([Source::new("test.policy", text)].into()).unwrap_or_else(|errors| panic!("{errors}\n{text}"))
+        Self::of([Source::new("test.policy", text)].into())
+            .unwrap_or_else(|errors| panic!("{errors}\n{text}"))
     }
 }

@@ -18,7 +18,10 @@ pub struct Entry {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-#[expect(clippy::large_enum_variant, reason = "nearly every entry is an event, and a box would cost an allocation")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "nearly every entry is an event, and a box would cost an allocation"
+)]
 pub enum Body {
     Event(Event, Outcome),
     Policy(Arc<[Source]>),
@@ -88,7 +91,9 @@ impl Entry {
             Body::Settlement { .. } => EntryKind::Settled,
             Body::Silence { .. } => EntryKind::Silence,
             Body::Waive(_) => EntryKind::WaiverGranted,
-            Body::EndWaiver { is_expired: true, .. } => EntryKind::WaiverExpired,
+            Body::EndWaiver {
+                is_expired: true, ..
+            } => EntryKind::WaiverExpired,
             Body::EndWaiver { .. } => EntryKind::WaiverRevoked,
         }
     }
@@ -114,7 +119,10 @@ const MOST_SOURCES: usize = 256;
 impl super::World {
     /// Notes what an entry tells of its source.
     pub fn hear(&mut self, entry: &Entry) {
-        let heard = Heard { last_event: Some(entry.time), is_silent: false };
+        let heard = Heard {
+            last_event: Some(entry.time),
+            is_silent: false,
+        };
         let has_room = self.sources.len() < MOST_SOURCES;
         match &entry.body {
             Body::Event(event, _) if !event.source.is_empty() => {
@@ -125,7 +133,10 @@ impl super::World {
                 }
             }
             Body::Silence { source, .. } => {
-                Arc::make_mut(&mut self.sources).entry(source.clone()).or_default().is_silent = true
+                Arc::make_mut(&mut self.sources)
+                    .entry(source.clone())
+                    .or_default()
+                    .is_silent = true
             }
             _ => {}
         }

@@ -100,7 +100,10 @@ impl Change {
 
     /// Reports what events cannot express. The text leaves room to grow in its normal form.
     pub fn stale(what: impl AsRef<str>) -> Self {
-        Self { value: shorten(what.as_ref(), limits::NAME_BYTES / 4).into(), ..Self::on_user(Op::Stale, "") }
+        Self {
+            value: shorten(what.as_ref(), limits::NAME_BYTES / 4).into(),
+            ..Self::on_user(Op::Stale, "")
+        }
     }
 
     /// The change that makes a fact present or absent. Without an attribute it is a membership.
@@ -111,7 +114,12 @@ impl Change {
             (true, true) => Op::Assign,
             (true, false) => Op::Remove,
         };
-        Self { group: group.into(), attribute: attribute.into(), value: value.into(), ..Self::on_user(op, user) }
+        Self {
+            group: group.into(),
+            attribute: attribute.into(),
+            value: value.into(),
+            ..Self::on_user(op, user)
+        }
     }
 
     /// Whether it means the same in every state.
@@ -120,13 +128,34 @@ impl Change {
     }
 
     fn prepare(&mut self) -> Result<(), String> {
-        let Self { op, user, group, attribute, value, aka, values, .. } = self;
-        let named = [("user", &mut *user), ("group", group), ("attribute", attribute), ("value", value)];
-        for (field, name) in named.into_iter().chain(aka.iter_mut().map(|name| ("aka", name))) {
+        let Self {
+            op,
+            user,
+            group,
+            attribute,
+            value,
+            aka,
+            values,
+            ..
+        } = self;
+        let named = [
+            ("user", &mut *user),
+            ("group", group),
+            ("attribute", attribute),
+            ("value", value),
+        ];
+        for (field, name) in named
+            .into_iter()
+            .chain(aka.iter_mut().map(|name| ("aka", name)))
+        {
             prepare_name(field, name)?;
         }
-        values.iter_mut().try_for_each(|name| prepare_name("values", name))?;
-        if values.iter().chain(&*aka).any(String::is_empty) || *op != Op::Replace && !values.is_empty() {
+        values
+            .iter_mut()
+            .try_for_each(|name| prepare_name("values", name))?;
+        if values.iter().chain(&*aka).any(String::is_empty)
+            || *op != Op::Replace && !values.is_empty()
+        {
             return Err("`values` goes with `replace` only, and neither it nor `aka` may hold an empty name".into());
         }
         let given = [&*user, group, attribute, value].map(|name| !name.is_empty());
@@ -135,21 +164,34 @@ impl Change {
                 matches!(given, [true, false, true, true] | [false, true, true, true]),
                 "`attribute`, `value`, and either `user` or `group`",
             ),
-            Op::Assign | Op::Remove => (given == [true, true, false, false], "`user` and `group`, and no value"),
+            Op::Assign | Op::Remove => (
+                given == [true, true, false, false],
+                "`user` and `group`, and no value",
+            ),
             Op::Create | Op::Drop => (given == [true, false, false, false], "`user` alone"),
             Op::Replace => (
                 matches!(given, [true, false, true, false] | [false, true, _, false]),
                 "`values`, with `attribute` and either `user` or `group`, or with `group` alone",
             ),
-            Op::Stale => (matches!(given, [false, _, false, true]), "a description in `value`, and no `user`"),
+            Op::Stale => (
+                matches!(given, [false, _, false, true]),
+                "a description in `value`, and no `user`",
+            ),
         };
-        if fits { Ok(()) } else { Err(format!("`{op}` needs {shape}")) }
+        if fits {
+            Ok(())
+        } else {
+            Err(format!("`{op}` needs {shape}"))
+        }
     }
 }
 
 fn check_length(field: &str, text: &str) -> Result<(), String> {
     if text.len() > limits::NAME_BYTES {
-        return Err(format!("`{field}` is longer than the limit of {} bytes", limits::NAME_BYTES));
+        return Err(format!(
+            "`{field}` is longer than the limit of {} bytes",
+            limits::NAME_BYTES
+        ));
     }
     Ok(())
 }
@@ -165,13 +207,19 @@ impl Event {
     pub fn prepare(&mut self) -> Result<(), String> {
         match self.changes.len() {
             0 => return Err("the event has no change".into()),
-            2.. if self.request => return Err("a request asks for one change; send each by itself".into()),
+            2.. if self.request => {
+                return Err("a request asks for one change; send each by itself".into());
+            }
             _ if self.request && matches!(self.changes[0].op, Op::Replace | Op::Stale) => {
                 return Err("`replace` and `stale` are reports, and cannot be requests".into());
             }
             _ => {}
         }
-        for (field, text) in [("id", &self.id), ("source", &self.source), ("time", &self.time)] {
+        for (field, text) in [
+            ("id", &self.id),
+            ("source", &self.source),
+            ("time", &self.time),
+        ] {
             check_length(field, text)?;
         }
         prepare_name("actor", &mut self.actor)?;
@@ -182,6 +230,9 @@ impl Event {
 
 impl From<Change> for Event {
     fn from(change: Change) -> Self {
-        Self { changes: [change].into(), ..Self::default() }
+        Self {
+            changes: [change].into(),
+            ..Self::default()
+        }
     }
 }

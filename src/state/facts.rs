@@ -37,7 +37,10 @@ impl Flip {
             Fact::Member(group) => Target::Membership(group),
             Fact::GroupValue(_, value) => Target::GroupValue(value),
         };
-        Head { target, grants: self.to }
+        Head {
+            target,
+            grants: self.to,
+        }
     }
 
     /// The group that the rule's condition is about, if it is not about the user.
@@ -49,12 +52,19 @@ impl Flip {
     }
 
     pub fn opposite(self) -> Self {
-        Self { to: !self.to, ..self }
+        Self {
+            to: !self.to,
+            ..self
+        }
     }
 }
 
 /// Puts an item in a sorted list or takes it out, and tells whether that changed the list.
-fn put<A: smallvec::Array<Item: Ord>>(sorted: &mut SmallVec<A>, item: A::Item, present: bool) -> bool {
+fn put<A: smallvec::Array<Item: Ord>>(
+    sorted: &mut SmallVec<A>,
+    item: A::Item,
+    present: bool,
+) -> bool {
     match (sorted.binary_search(&item), present) {
         (Err(at), true) => sorted.insert(at, item),
         (Ok(at), false) => drop(sorted.remove(at)),
@@ -72,13 +82,19 @@ pub struct Holdings {
 
 impl Clone for Holdings {
     fn clone(&self) -> Self {
-        Self { values: SmallVec::from_slice(&self.values), groups: SmallVec::from_slice(&self.groups) }
+        Self {
+            values: SmallVec::from_slice(&self.values),
+            groups: SmallVec::from_slice(&self.groups),
+        }
     }
 }
 
 impl Holdings {
     pub fn facts(&self) -> impl Iterator<Item = Fact> {
-        self.groups.iter().map(|group| Fact::Member(*group)).chain(self.values.iter().map(|value| Fact::Value(*value)))
+        self.groups
+            .iter()
+            .map(|group| Fact::Member(*group))
+            .chain(self.values.iter().map(|value| Fact::Value(*value)))
     }
 
     pub fn set_value(&mut self, value: ValueId, present: bool) -> bool {
@@ -101,11 +117,15 @@ pub struct GroupValues {
 
 impl GroupValues {
     pub fn holders(&self, value: ValueId) -> &[GroupId] {
-        self.by_value.get(value.index()).map_or(&[], |groups| groups)
+        self.by_value
+            .get(value.index())
+            .map_or(&[], |groups| groups)
     }
 
     pub fn of(&self, group: GroupId) -> &[ValueId] {
-        self.by_group.get(group.index()).map_or(&[], |values| values)
+        self.by_group
+            .get(group.index())
+            .map_or(&[], |values| values)
     }
 
     pub fn set(&mut self, group: GroupId, value: ValueId, present: bool) -> bool {

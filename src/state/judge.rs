@@ -8,14 +8,18 @@ impl World {
     pub fn use_first_names(&self, event: &mut Event) -> bool {
         let mut renamed = false;
         for change in &mut event.changes {
-            let mut names = std::iter::once(&change.user).chain(&change.aka).filter(|name| !name.is_empty());
+            let mut names = std::iter::once(&change.user)
+                .chain(&change.aka)
+                .filter(|name| !name.is_empty());
             let seen = names.clone().find_map(|name| self.find_user(name));
             if let Some(user) = seen.or_else(|| names.find_map(|name| self.seen_user(name)))
                 && self.user_name(user) != change.user
                 && !change.user.is_empty()
             {
                 let given = std::mem::replace(&mut change.user, self.user_name(user).into());
-                change.aka.extend(self.seen_user(&given).is_none().then_some(given));
+                change
+                    .aka
+                    .extend(self.seen_user(&given).is_none().then_some(given));
                 renamed = true;
             }
             if let Some(group) = self.policy.group_by_alias(&change.group) {
@@ -31,8 +35,11 @@ impl World {
     pub fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
         let mut outcome = Outcome::Redundant;
         for change in std::mem::take(&mut event.changes) {
-            let (plain, spelled_out) =
-                if change.is_plain() { (Some(change), Vec::new()) } else { (None, self.expand(change)) };
+            let (plain, spelled_out) = if change.is_plain() {
+                (Some(change), Vec::new())
+            } else {
+                (None, self.expand(change))
+            };
             for change in plain.into_iter().chain(spelled_out) {
                 let judged = self.judge(&change, event);
                 self.apply_change(&change, judged != Outcome::Denied, effects);
@@ -48,7 +55,9 @@ impl World {
         let to = match change.op {
             Op::Add | Op::Assign => true,
             Op::Delete | Op::Remove => false,
-            Op::Create | Op::Drop if user.is_some() == (change.op == Op::Create) => return Outcome::Redundant,
+            Op::Create | Op::Drop if user.is_some() == (change.op == Op::Create) => {
+                return Outcome::Redundant;
+            }
             Op::Create | Op::Drop | Op::Stale => return Outcome::Recorded,
             Op::Replace => return Outcome::Redundant,
         };
@@ -59,7 +68,8 @@ impl World {
         }
         let declared = fact.filter(|fact| self.is_declared(*fact));
         let allowed = declared.is_some_and(|fact| {
-            view.allowing(Flip { fact, to }).any(|rule| self.may_use(event, self.policy.rule(rule).role))
+            view.allowing(Flip { fact, to })
+                .any(|rule| self.may_use(event, self.policy.rule(rule).role))
         });
         match (allowed, event.request, declared) {
             (true, ..) => Outcome::Authorized,
@@ -73,12 +83,20 @@ impl World {
     fn may_use(&self, event: &Event, owner: RoleId) -> bool {
         let policy = &*self.policy;
         let serves = |role: RoleId| match &policy.role(role).held {
-            Some(held) => self.find_user(&event.actor).is_none_or(|actor| self.view(actor).meets(held)),
+            Some(held) => self
+                .find_user(&event.actor)
+                .is_none_or(|actor| self.view(actor).meets(held)),
             None => true,
         };
         match event.role.as_str() {
-            "" => policy.role_order.above(owner).iter().any(|role| serves(*role)),
-            name => policy.find_role(name).is_some_and(|role| policy.role_order.inherits(role, owner) && serves(role)),
+            "" => policy
+                .role_order
+                .above(owner)
+                .iter()
+                .any(|role| serves(*role)),
+            name => policy
+                .find_role(name)
+                .is_some_and(|role| policy.role_order.inherits(role, owner) && serves(role)),
         }
     }
 }

@@ -13,8 +13,14 @@ pub struct Authority {
 impl Authority {
     /// `by` is the paper's SUBAR; empty stands for every role that is not trusted.
     pub fn new(policy: &Policy, by: &[RoleId]) -> Self {
-        let untrusted = (0..policy.roles.len()).map(RoleId::new).filter(|role| !policy.role(*role).trusted);
-        let counted: Vec<RoleId> = if by.is_empty() { untrusted.collect() } else { by.to_vec() };
+        let untrusted = (0..policy.roles.len())
+            .map(RoleId::new)
+            .filter(|role| !policy.role(*role).trusted);
+        let counted: Vec<RoleId> = if by.is_empty() {
+            untrusted.collect()
+        } else {
+            by.to_vec()
+        };
         let mut user_of = vec![None; policy.roles.len()];
         for role in &counted {
             user_of[role.index()] = Some(*role);
@@ -34,7 +40,11 @@ impl Authority {
 
     /// The roles that may use the rules of `role` and that a user can hold, with the condition for holding each.
     pub fn held(policy: &Policy, role: RoleId) -> impl Iterator<Item = (RoleId, &Condition)> {
-        policy.role_order.above(role).iter().filter_map(|senior| Some((*senior, policy.role(*senior).held.as_ref()?)))
+        policy
+            .role_order
+            .above(role)
+            .iter()
+            .filter_map(|senior| Some((*senior, policy.role(*senior).held.as_ref()?)))
     }
 }
 
@@ -53,11 +63,16 @@ const EFFECTIVE_SHOWN: usize = 12;
 impl View<'_> {
     /// The rules that allow the flip in this state, whoever asks.
     pub fn allowing(&self, flip: Flip) -> impl Iterator<Item = RuleId> {
-        self.policy.rules_for(flip.head()).iter().copied().filter(move |id| {
-            let rule = self.policy.rule(*id);
-            flip.subject().is_none_or(|group| rule.covers(group) && self.policy.declares_group(group))
-                && self.satisfies(flip.subject(), &rule.when)
-        })
+        self.policy
+            .rules_for(flip.head())
+            .iter()
+            .copied()
+            .filter(move |id| {
+                let rule = self.policy.rule(*id);
+                flip.subject()
+                    .is_none_or(|group| rule.covers(group) && self.policy.declares_group(group))
+                    && self.satisfies(flip.subject(), &rule.when)
+            })
     }
 
     /// A rule that allows the flip in this state, and a role that counts and may use it.
@@ -65,10 +80,18 @@ impl View<'_> {
         self.permits(flip, authority).next()
     }
 
-    pub fn permits(&self, flip: Flip, authority: &Authority) -> impl Iterator<Item = (RuleId, RoleId)> {
+    pub fn permits(
+        &self,
+        flip: Flip,
+        authority: &Authority,
+    ) -> impl Iterator<Item = (RuleId, RoleId)> {
         self.allowing(flip).filter_map(|id| {
             let owner = self.policy.rule(id).role;
-            let held = || Authority::held(self.policy, owner).find(|(_, when)| self.meets(when)).map(|(role, _)| role);
+            let held = || {
+                Authority::held(self.policy, owner)
+                    .find(|(_, when)| self.meets(when))
+                    .map(|(role, _)| role)
+            };
             Some((id, authority.counted(owner).or_else(held)?))
         })
     }
@@ -87,19 +110,42 @@ impl View<'_> {
     }
 
     /// The flips as requests, if each is authorized, counts and changes the state, and the last meets the goal.
-    pub fn replay(mut self, user: &str, flips: &[Flip], authority: &Authority, goal: &Condition) -> Option<Vec<Step>> {
+    pub fn replay(
+        mut self,
+        user: &str,
+        flips: &[Flip],
+        authority: &Authority,
+        goal: &Condition,
+    ) -> Option<Vec<Step>> {
         let mut steps = Vec::with_capacity(flips.len());
         for &flip in flips {
-            let (rule, role) = self.permit(flip, authority).filter(|_| !self.agrees(flip))?;
-            let (role, rule) = (self.policy.role_name(role).into(), self.policy.rule_label(rule));
+            let (rule, role) = self
+                .permit(flip, authority)
+                .filter(|_| !self.agrees(flip))?;
+            let (role, rule) = (
+                self.policy.role_name(role).into(),
+                self.policy.rule_label(rule),
+            );
             let mut moved = self.values_at_stake(flip.fact);
-            moved.retain(|value| self.policy.declares_value(*value) && self.has(None, *value, false) != flip.to);
+            moved.retain(|value| {
+                self.policy.declares_value(*value) && self.has(None, *value, false) != flip.to
+            });
             self.apply(flip);
             let words = &self.policy.vocabulary;
-            let moved =
-                moved.into_iter().filter(|value| self.has(None, *value, false) == flip.to).take(EFFECTIVE_SHOWN);
-            let effective = moved.map(|value| words.pair(value)).map(|(a, v)| (a.into(), v.into())).collect();
-            steps.push(Step { change: Change::of(words, user, flip), role, rule, effective });
+            let moved = moved
+                .into_iter()
+                .filter(|value| self.has(None, *value, false) == flip.to)
+                .take(EFFECTIVE_SHOWN);
+            let effective = moved
+                .map(|value| words.pair(value))
+                .map(|(a, v)| (a.into(), v.into()))
+                .collect();
+            steps.push(Step {
+                change: Change::of(words, user, flip),
+                role,
+                rule,
+                effective,
+            });
         }
         self.meets(goal).then_some(steps)
     }
@@ -109,7 +155,15 @@ impl Change {
     pub fn of(words: &crate::policy::Vocabulary, user: &str, flip: Flip) -> Self {
         let (group, value) = flip.fact.parts();
         let (attribute, value) = value.map(|value| words.pair(value)).unwrap_or_default();
-        let group = group.map(|group| words.group_name(group)).unwrap_or_default();
-        Self::of_names(if flip.subject().is_some() { "" } else { user }, group, attribute, value, flip.to)
+        let group = group
+            .map(|group| words.group_name(group))
+            .unwrap_or_default();
+        Self::of_names(
+            if flip.subject().is_some() { "" } else { user },
+            group,
+            attribute,
+            value,
+            flip.to,
+        )
     }
 }

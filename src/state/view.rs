@@ -18,12 +18,20 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(policy: &'a Policy, user: &'a Holdings, groups: &'a GroupValues) -> Self {
-        Self { policy, user: Cow::Borrowed(user), groups, changed_holders: BTreeMap::new() }
+        Self {
+            policy,
+            user: Cow::Borrowed(user),
+            groups,
+            changed_holders: BTreeMap::new(),
+        }
     }
 
     /// The same state under a policy with other rules.
     pub fn under(&self, policy: &'a Policy) -> Self {
-        Self { policy, ..self.clone() }
+        Self {
+            policy,
+            ..self.clone()
+        }
     }
 
     pub fn holdings(&self) -> &Holdings {
@@ -56,7 +64,10 @@ impl<'a> View<'a> {
             Fact::Value(value) => drop(self.user.to_mut().set_value(value, to)),
             Fact::Member(group) => drop(self.user.to_mut().set_member(group, to)),
             Fact::GroupValue(group, value) => {
-                let holders = self.changed_holders.entry(value).or_insert_with(|| self.groups.holders(value).into());
+                let holders = self
+                    .changed_holders
+                    .entry(value)
+                    .or_insert_with(|| self.groups.holders(value).into());
                 set_holder(holders, group, to);
             }
         }
@@ -67,10 +78,16 @@ impl<'a> View<'a> {
         match fact {
             Fact::Value(value) | Fact::GroupValue(_, value) => smallvec::smallvec![value],
             Fact::Member(group) => {
-                let handed_down =
-                    self.policy.group_order.below(group).iter().flat_map(|junior| self.groups.of(*junior));
-                let mut values: smallvec::SmallVec<_> =
-                    handed_down.chain(self.changed_holders.keys()).copied().collect();
+                let handed_down = self
+                    .policy
+                    .group_order
+                    .below(group)
+                    .iter()
+                    .flat_map(|junior| self.groups.of(*junior));
+                let mut values: smallvec::SmallVec<_> = handed_down
+                    .chain(self.changed_holders.keys())
+                    .copied()
+                    .collect();
                 values.sort_unstable();
                 values.dedup();
                 values
@@ -80,7 +97,10 @@ impl<'a> View<'a> {
 
     /// Whether the group is one of the user's effective groups.
     pub fn is_in(&self, group: GroupId) -> bool {
-        self.user.groups.iter().any(|direct| self.policy.group_order.inherits(*direct, group))
+        self.user
+            .groups
+            .iter()
+            .any(|direct| self.policy.group_order.inherits(*direct, group))
     }
 
     /// Whether the value is among those of the group or, without one, of the user.
@@ -93,7 +113,12 @@ impl<'a> View<'a> {
             None if direct => false,
             None => {
                 let holders = self.holders(value);
-                !holders.is_empty() && self.user.groups.iter().any(|group| overlap(order.below(*group), holders))
+                !holders.is_empty()
+                    && self
+                        .user
+                        .groups
+                        .iter()
+                        .any(|group| overlap(order.below(*group), holders))
             }
         }
     }
@@ -110,24 +135,48 @@ impl<'a> View<'a> {
             Condition::Not(inner) => !self.satisfies(subject, inner),
             Condition::All(parts) => parts.iter().all(|part| self.satisfies(subject, part)),
             Condition::Any(parts) => parts.iter().any(|part| self.satisfies(subject, part)),
-            Condition::In { group, direct: true } => self.is_true(Fact::Member(*group)),
-            Condition::In { group, direct: false } => self.is_in(*group),
-            Condition::Values { attribute, direct, exact, values } => {
-                values.iter().all(|value| self.has(subject, *value, *direct))
+            Condition::In {
+                group,
+                direct: true,
+            } => self.is_true(Fact::Member(*group)),
+            Condition::In {
+                group,
+                direct: false,
+            } => self.is_in(*group),
+            Condition::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => {
+                values
+                    .iter()
+                    .all(|value| self.has(subject, *value, *direct))
                     && !(*exact && self.has_other(subject, *attribute, values, *direct))
             }
         }
     }
 
-    fn has_other(&self, subject: Option<GroupId>, attribute: AttributeId, listed: &[ValueId], direct: bool) -> bool {
+    fn has_other(
+        &self,
+        subject: Option<GroupId>,
+        attribute: AttributeId,
+        listed: &[ValueId],
+        direct: bool,
+    ) -> bool {
         let unlisted = |value: &&ValueId| listed.binary_search(value).is_err();
         let policy = self.policy;
         if direct && subject.is_none() {
             let mut own = self.user.values.iter().filter(unlisted);
-            return own
-                .any(|value| policy.declares_value(*value) && policy.vocabulary.attribute_of(*value) == attribute);
+            return own.any(|value| {
+                policy.declares_value(*value) && policy.vocabulary.attribute_of(*value) == attribute
+            });
         }
-        policy.scope(attribute).iter().filter(unlisted).any(|value| self.has(subject, *value, direct))
+        policy
+            .scope(attribute)
+            .iter()
+            .filter(unlisted)
+            .any(|value| self.has(subject, *value, direct))
     }
 }
 

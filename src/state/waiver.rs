@@ -58,22 +58,37 @@ impl Waivers {
     }
 
     pub fn covers(&self) -> impl Iterator<Item = (UserId, Cover)> {
-        self.covers.iter().flat_map(|(user, covers)| covers.iter().map(|cover| (*user, *cover)))
+        self.covers
+            .iter()
+            .flat_map(|(user, covers)| covers.iter().map(|cover| (*user, *cover)))
     }
 
     /// Of the waivers that cover this verdict, the one that lasts longest.
-    pub fn covering(&self, invariant: &str, user: UserId, verdict: Verdict) -> Option<&Arc<Waiver>> {
+    pub fn covering(
+        &self,
+        invariant: &str,
+        user: UserId,
+        verdict: Verdict,
+    ) -> Option<&Arc<Waiver>> {
         let covers = self.covers.get(&user).filter(|_| verdict.is_open())?;
-        let fitting = covers.iter().filter(|cover| cover.of_violation || verdict != Verdict::Violated);
+        let fitting = covers
+            .iter()
+            .filter(|cover| cover.of_violation || verdict != Verdict::Violated);
         let waivers = fitting.filter_map(|cover| self.get(cover.waiver));
-        waivers.filter(|waiver| waiver.invariant == invariant).max_by_key(|waiver| waiver.expires)
+        waivers
+            .filter(|waiver| waiver.invariant == invariant)
+            .max_by_key(|waiver| waiver.expires)
     }
 
     /// For the users of an excerpt, under the ids that they have there.
     pub(super) fn excerpt(&self, users: &[UserId]) -> Self {
-        let kept =
-            self.covers.iter().filter_map(|(user, x)| Some((UserId::new(users.binary_search(user).ok()?), x.clone())));
-        Self { in_force: self.in_force.clone(), covers: kept.collect() }
+        let kept = self.covers.iter().filter_map(|(user, x)| {
+            Some((UserId::new(users.binary_search(user).ok()?), x.clone()))
+        });
+        Self {
+            in_force: self.in_force.clone(),
+            covers: kept.collect(),
+        }
     }
 
     fn end(&mut self, id: u64) {
@@ -87,18 +102,30 @@ impl Waivers {
 
 impl World {
     pub(super) fn grant(&mut self, waiver: &Arc<Waiver>) {
-        let Some(invariant) = self.find_invariant(&waiver.invariant) else { return };
+        let Some(invariant) = self.find_invariant(&waiver.invariant) else {
+            return;
+        };
         let users = waiver.users.iter().filter_map(|name| self.find_user(name));
-        let covers = users.map(|user| (user, self.view(user).meets(&invariant.never))).collect();
+        let covers = users
+            .map(|user| (user, self.view(user).meets(&invariant.never)))
+            .collect();
         self.put_in_force(waiver.clone(), covers);
     }
 
     /// `users` has, for each of them, whether a violation is covered.
     pub fn put_in_force(&mut self, waiver: Arc<Waiver>, users: Vec<(UserId, bool)>) {
-        let Some(never) = self.find_invariant(&waiver.invariant).map(|x| Arc::new(x.never.clone())) else { return };
+        let Some(never) = self
+            .find_invariant(&waiver.invariant)
+            .map(|x| Arc::new(x.never.clone()))
+        else {
+            return;
+        };
         let waivers = Arc::make_mut(&mut self.waivers);
         for (user, of_violation) in users {
-            waivers.covers.entry(user).or_default().push(Cover { waiver: waiver.id, of_violation });
+            waivers.covers.entry(user).or_default().push(Cover {
+                waiver: waiver.id,
+                of_violation,
+            });
         }
         waivers.in_force.insert(waiver.id, (waiver, never));
     }
@@ -110,7 +137,10 @@ impl World {
     /// What was accepted for one condition is not accepted for another of the same name.
     pub(super) fn let_waivers_lapse(&mut self) {
         for (waiver, never) in self.waivers.clone().in_force.values() {
-            if self.find_invariant(&waiver.invariant).is_none_or(|invariant| invariant.never != **never) {
+            if self
+                .find_invariant(&waiver.invariant)
+                .is_none_or(|invariant| invariant.never != **never)
+            {
                 self.end_waiver(waiver.id);
             }
         }
@@ -124,7 +154,9 @@ impl World {
         let (mut users, mut is_everyone) = (Vec::new(), false);
         for effect in effects {
             match effect {
-                Effect::Dropped(user) if !self.is_live(*user) && self.waivers.covers.contains_key(user) => {
+                Effect::Dropped(user)
+                    if !self.is_live(*user) && self.waivers.covers.contains_key(user) =>
+                {
                     Arc::make_mut(&mut self.waivers).covers.remove(user);
                 }
                 Effect::Flipped(Some(user), _) | Effect::Dropped(user) => users.push(*user),
@@ -138,8 +170,16 @@ impl World {
         for user in users {
             for at in 0..self.waivers.covers.get(&user).map_or(0, Vec::len) {
                 let cover = self.waivers.covers[&user][at];
-                if cover.of_violation && !self.view(user).meets(&self.waivers.in_force[&cover.waiver].1) {
-                    Arc::make_mut(&mut self.waivers).covers.entry(user).or_default()[at].of_violation = false;
+                if cover.of_violation
+                    && !self
+                        .view(user)
+                        .meets(&self.waivers.in_force[&cover.waiver].1)
+                {
+                    Arc::make_mut(&mut self.waivers)
+                        .covers
+                        .entry(user)
+                        .or_default()[at]
+                        .of_violation = false;
                 }
             }
         }

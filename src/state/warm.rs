@@ -14,8 +14,10 @@ impl World {
     /// Gives the users that it found.
     pub fn warm<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<UserId> {
         let names: Vec<_> = names.take(WARMED).collect();
-        let users: Vec<_> =
-            names.into_iter().filter_map(|name| self.users.get_index_of(name).map(UserId::new)).collect();
+        let users: Vec<_> = names
+            .into_iter()
+            .filter_map(|name| self.users.get_index_of(name).map(UserId::new))
+            .collect();
         self.warm_users(users.iter().copied());
         users
     }
@@ -23,7 +25,9 @@ impl World {
     pub fn warm_users(&self, users: impl Iterator<Item = UserId>) {
         let sizes = users.map(|user| self.user(user)).map(|user| {
             let (values, groups) = (&user.holdings.values, &user.holdings.groups);
-            values.last().map_or(0, |x| x.index()) + groups.last().map_or(0, |x| x.index()) + user.standing as usize
+            values.last().map_or(0, |x| x.index())
+                + groups.last().map_or(0, |x| x.index())
+                + user.standing as usize
         });
         black_box(sizes.sum::<usize>());
     }

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use compact_str::CompactString;
 use fixedbitset::FixedBitSet;
 
-use super::{Body, Change, Entry, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View, Waivers};
+use super::{
+    Body, Change, Entry, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View,
+    Waivers,
+};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
 
@@ -69,7 +72,10 @@ pub struct World {
     pub waivers: Arc<Waivers>,
 }
 
-static NOBODY: Holdings = Holdings { values: smallvec::SmallVec::new_const(), groups: smallvec::SmallVec::new_const() };
+static NOBODY: Holdings = Holdings {
+    values: smallvec::SmallVec::new_const(),
+    groups: smallvec::SmallVec::new_const(),
+};
 
 impl World {
     pub fn user(&self, id: UserId) -> &User {
@@ -77,15 +83,30 @@ impl World {
     }
 
     pub fn user_name(&self, id: UserId) -> &str {
-        self.users.get_index(id.index()).map_or("", |(name, _)| name)
+        self.users
+            .get_index(id.index())
+            .map_or("", |(name, _)| name)
     }
 
     /// The user's first name, then the others.
     pub fn names_of(&self, id: UserId) -> Vec<String> {
         let first = self.user_name(id);
-        let declared = self.policy.users.get(first).into_iter().flat_map(|seed| &seed.aka);
-        let learned = self.aliases.iter().filter(|(_, user)| **user == id).map(|(alias, _)| alias);
-        [first].into_iter().chain(declared.chain(learned).map(|alias| &**alias)).map(String::from).collect()
+        let declared = self
+            .policy
+            .users
+            .get(first)
+            .into_iter()
+            .flat_map(|seed| &seed.aka);
+        let learned = self
+            .aliases
+            .iter()
+            .filter(|(_, user)| **user == id)
+            .map(|(alias, _)| alias);
+        [first]
+            .into_iter()
+            .chain(declared.chain(learned).map(|alias| &**alias))
+            .map(String::from)
+            .collect()
     }
 
     pub fn is_live(&self, id: UserId) -> bool {
@@ -93,7 +114,9 @@ impl World {
     }
 
     pub fn live_users(&self) -> impl Iterator<Item = UserId> {
-        (0..self.users.len()).map(UserId::new).filter(|id| self.is_live(*id))
+        (0..self.users.len())
+            .map(UserId::new)
+            .filter(|id| self.is_live(*id))
     }
 
     /// Dropped ones too.
@@ -102,7 +125,10 @@ impl World {
     }
 
     pub fn users_by_name(&self) -> Vec<UserId> {
-        let mut users: Vec<(&str, UserId)> = self.live_users().map(|id| (self.user_name(id), id)).collect();
+        let mut users: Vec<(&str, UserId)> = self
+            .live_users()
+            .map(|id| (self.user_name(id), id))
+            .collect();
         users.sort_unstable();
         users.into_iter().map(|(_, id)| id).collect()
     }
@@ -123,7 +149,9 @@ impl World {
     }
 
     pub fn find_group(&self, name: &str) -> Option<GroupId> {
-        self.policy.group_by_alias(name).or_else(|| self.vocabulary.find_group(name))
+        self.policy
+            .group_by_alias(name)
+            .or_else(|| self.vocabulary.find_group(name))
     }
 
     pub fn view(&self, user: UserId) -> View<'_> {
@@ -137,14 +165,26 @@ impl World {
 
     /// A copy with only these users, who must be sorted.
     pub fn excerpt(&self, users: &[UserId]) -> Self {
-        let kept: FixedBitSet = users.iter().filter(|_| !self.aliases.is_empty()).map(|user| user.index()).collect();
-        let aliases = self.aliases.iter().filter(|(_, user)| kept.contains(user.index()));
+        let kept: FixedBitSet = users
+            .iter()
+            .filter(|_| !self.aliases.is_empty())
+            .map(|user| user.index())
+            .collect();
+        let aliases = self
+            .aliases
+            .iter()
+            .filter(|(_, user)| kept.contains(user.index()));
         let renumbered = |user: &UserId| UserId::new(users.partition_point(|other| other < user));
         Self {
             policy: self.policy.clone(),
             vocabulary: self.vocabulary.clone(),
-            users: users.iter().map(|user| (self.user_name(*user).into(), self.user(*user).clone())).collect(),
-            aliases: aliases.map(|(alias, user)| (alias.clone(), renumbered(user))).collect(),
+            users: users
+                .iter()
+                .map(|user| (self.user_name(*user).into(), self.user(*user).clone()))
+                .collect(),
+            aliases: aliases
+                .map(|(alias, user)| (alias.clone(), renumbered(user)))
+                .collect(),
             groups: self.groups.clone(),
             seeded_groups: self.seeded_groups.clone(),
             undeclared: self.undeclared.clone(),
@@ -156,13 +196,22 @@ impl World {
 
     /// Those of the files, then the registered ones.
     pub fn invariants(&self) -> impl Iterator<Item = &Arc<Invariant>> {
-        self.policy.invariants.iter().chain(self.registered.values().map(|(_, invariant)| invariant))
+        self.policy
+            .invariants
+            .iter()
+            .chain(self.registered.values().map(|(_, invariant)| invariant))
     }
 
     /// These, or all for no names. The error is a name that none has.
-    pub fn invariants_named<'n>(&self, names: &'n [String]) -> Result<Vec<&Arc<Invariant>>, &'n str> {
+    pub fn invariants_named<'n>(
+        &self,
+        names: &'n [String],
+    ) -> Result<Vec<&Arc<Invariant>>, &'n str> {
         let is_named = |invariant: &Invariant, name: &str| invariant.name == crate::text::nfc(name);
-        match names.iter().find(|name| !self.invariants().any(|invariant| is_named(invariant, name))) {
+        match names
+            .iter()
+            .find(|name| !self.invariants().any(|invariant| is_named(invariant, name)))
+        {
             Some(unknown) => Err(unknown),
             None => Ok(self
                 .invariants()
@@ -187,7 +236,9 @@ impl World {
     pub fn apply(&mut self, body: &Body, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
         match body {
             Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
-            Body::Sync(changes) => changes.iter().for_each(|change| self.apply_change(change, true, effects)),
+            Body::Sync(changes) => changes
+                .iter()
+                .for_each(|change| self.apply_change(change, true, effects)),
             Body::Policy(sources) => drop(self.adopt(sources.clone(), effects)?),
             Body::Register { statement, .. } => {
                 let invariant = self.read_invariant(statement)?;
@@ -208,7 +259,12 @@ impl World {
     }
 
     /// Even a change that is not `carried_out` creates the user that it names.
-    pub(super) fn apply_change(&mut self, change: &Change, carried_out: bool, effects: &mut Vec<Effect>) {
+    pub(super) fn apply_change(
+        &mut self,
+        change: &Change,
+        carried_out: bool,
+        effects: &mut Vec<Effect>,
+    ) {
         if change.op == Op::Drop {
             if let Some(user) = self.find_user(&change.user) {
                 self.drop_user(user, effects);
@@ -227,7 +283,14 @@ impl World {
             _ => None,
         };
         if let Some(fact) = fact
-            && self.flip(user, Flip { fact, to: matches!(change.op, Op::Add | Op::Assign) }, effects)
+            && self.flip(
+                user,
+                Flip {
+                    fact,
+                    to: matches!(change.op, Op::Add | Op::Assign),
+                },
+                effects,
+            )
         {
             for name in self.undeclared_in(fact).into_iter().flatten() {
                 effects.extend(self.undeclared.insert(name).then_some(Effect::Met(name)));
@@ -242,22 +305,42 @@ impl World {
         }
         let name = seen.map_or(name, |id| self.user_name(id)).into();
         let id = UserId::new(
-            self.users.insert_full(name, User { holdings: Holdings::default(), standing: Standing::Reported }).0,
+            self.users
+                .insert_full(
+                    name,
+                    User {
+                        holdings: Holdings::default(),
+                        standing: Standing::Reported,
+                    },
+                )
+                .0,
         );
         effects.push(Effect::Created(id));
         id
     }
 
     pub(super) fn drop_user(&mut self, id: UserId, effects: &mut Vec<Effect>) {
-        self.users[id.index()] = User { holdings: Holdings::default(), standing: Standing::Dropped };
+        self.users[id.index()] = User {
+            holdings: Holdings::default(),
+            standing: Standing::Dropped,
+        };
         effects.push(Effect::Dropped(id));
     }
 
-    pub(super) fn flip(&mut self, user: Option<UserId>, flip: Flip, effects: &mut Vec<Effect>) -> bool {
+    pub(super) fn flip(
+        &mut self,
+        user: Option<UserId>,
+        flip: Flip,
+        effects: &mut Vec<Effect>,
+    ) -> bool {
         let changed = match (flip.fact, user) {
             (Fact::GroupValue(group, value), _) => self.groups.set(group, value, flip.to),
-            (Fact::Value(value), Some(user)) => self.users[user.index()].holdings.set_value(value, flip.to),
-            (Fact::Member(group), Some(user)) => self.users[user.index()].holdings.set_member(group, flip.to),
+            (Fact::Value(value), Some(user)) => {
+                self.users[user.index()].holdings.set_value(value, flip.to)
+            }
+            (Fact::Member(group), Some(user)) => {
+                self.users[user.index()].holdings.set_member(group, flip.to)
+            }
             (_, None) => false,
         };
         effects.extend(changed.then_some(Effect::Flipped(user, flip)));
@@ -269,7 +352,10 @@ impl World {
         if change.attribute.is_empty() {
             return self.find_group(&change.group).map(Fact::Member);
         }
-        let value = self.vocabulary.find_value(self.vocabulary.find_attribute(&change.attribute)?, &change.value)?;
+        let value = self.vocabulary.find_value(
+            self.vocabulary.find_attribute(&change.attribute)?,
+            &change.value,
+        )?;
         match change.group.as_str() {
             "" => Some(Fact::Value(value)),
             group => Some(Fact::GroupValue(self.find_group(group)?, value)),
@@ -279,24 +365,35 @@ impl World {
     fn intern_fact(&mut self, change: &Change) -> Fact {
         self.find_fact(change).unwrap_or_else(|| {
             let group = |world: &mut Self| {
-                world.find_group(&change.group).unwrap_or_else(|| world.vocabulary.intern_group(&change.group))
+                world
+                    .find_group(&change.group)
+                    .unwrap_or_else(|| world.vocabulary.intern_group(&change.group))
             };
             if change.attribute.is_empty() {
                 return Fact::Member(group(self));
             }
             let attribute = self.vocabulary.intern_attribute(&change.attribute);
             let value = self.vocabulary.intern_value(attribute, &change.value);
-            if change.group.is_empty() { Fact::Value(value) } else { Fact::GroupValue(group(self), value) }
+            if change.group.is_empty() {
+                Fact::Value(value)
+            } else {
+                Fact::GroupValue(group(self), value)
+            }
         })
     }
 
     /// The fact's group and its attribute or value, each if the policy lacks it.
     pub(super) fn undeclared_in(&self, fact: Fact) -> [Option<Undeclared>; 2] {
-        let group = |group| (!self.policy.declares_group(group)).then_some(Undeclared::Group(group));
+        let group =
+            |group| (!self.policy.declares_group(group)).then_some(Undeclared::Group(group));
         let value = |value| {
-            (!self.policy.declares_value(value)).then(|| match self.vocabulary.attribute_of(value) {
-                attribute if self.policy.scopes.contains_key(&attribute) => Undeclared::Value(value),
-                attribute => Undeclared::Attribute(attribute),
+            (!self.policy.declares_value(value)).then(|| {
+                match self.vocabulary.attribute_of(value) {
+                    attribute if self.policy.scopes.contains_key(&attribute) => {
+                        Undeclared::Value(value)
+                    }
+                    attribute => Undeclared::Attribute(attribute),
+                }
             })
         };
         match fact {

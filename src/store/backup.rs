@@ -48,7 +48,10 @@ enum Row {
 }
 
 fn end_hash(log: Head, alerts: Head, analysed: u64) -> String {
-    hex::encode(log.after(&[&alerts.hash[..], &analysed.to_be_bytes()].concat()).hash)
+    hex::encode(
+        log.after(&[&alerts.hash[..], &analysed.to_be_bytes()].concat())
+            .hash,
+    )
 }
 
 /// Hands each line to `emit`, until that says to stop. `analysed` and `last_alert` must be of one moment.
@@ -61,19 +64,34 @@ pub fn export(
     let mut emit = |row: Row| emit(serde_json::to_string(&row).unwrap_or_default() + "\n");
     let mut heads = [Head::default(); 2];
     let mut open = emit(Row::ReachdExport { format: FORMAT });
-    for (index, (journal, last)) in
-        [(&store.log, store.log.head().seq), (&store.alerts, last_alert)].into_iter().enumerate()
+    for (index, (journal, last)) in [
+        (&store.log, store.log.head().seq),
+        (&store.alerts, last_alert),
+    ]
+    .into_iter()
+    .enumerate()
     {
         let head = &mut heads[index];
-        for record in journal.read(0, |record| Some(record.to_vec())).take(last as usize) {
+        for record in journal
+            .read(0, |record| Some(record.to_vec()))
+            .take(last as usize)
+        {
             let record = record?;
             *head = head.after(&record);
             let (hash, record) = (hex::encode(head.hash), BASE64.encode(record));
             open = open
                 && emit(if index == 0 {
-                    Row::Entry { seq: head.seq, hash, record }
+                    Row::Entry {
+                        seq: head.seq,
+                        hash,
+                        record,
+                    }
                 } else {
-                    Row::Alert { id: head.seq, hash, record }
+                    Row::Alert {
+                        id: head.seq,
+                        hash,
+                        record,
+                    }
                 });
             if !open {
                 return Ok(());
@@ -85,7 +103,12 @@ pub fn export(
         }
     }
     let [log, alerts] = heads;
-    emit(Row::End { entries: log.seq, alerts: alerts.seq, analysed, hash: end_hash(log, alerts, analysed) });
+    emit(Row::End {
+        entries: log.seq,
+        alerts: alerts.seq,
+        analysed,
+        hash: end_hash(log, alerts, analysed),
+    });
     Ok(())
 }
 
@@ -95,7 +118,9 @@ pub enum BackupError {
     Read(#[from] std::io::Error),
     #[error("this is no export of reachd: its first line should have the type `reachd_export`")]
     NotAnExport,
-    #[error("the export has format {0}, and this release reads format {FORMAT}; use a newer reachd")]
+    #[error(
+        "the export has format {0}, and this release reads format {FORMAT}; use a newer reachd"
+    )]
     Newer(u64),
     #[error("{0}; nothing was restored: use another export")]
     Refused(String),
@@ -112,7 +137,12 @@ enum Piece<'a> {
 }
 
 /// The next head, if the record continues the chain and `number` finds it to be the next one.
-fn follow(head: Head, hash: &str, record: &str, number: impl Fn(&[u8]) -> Option<u64>) -> Option<(Head, Vec<u8>)> {
+fn follow(
+    head: Head,
+    hash: &str,
+    record: &str,
+    number: impl Fn(&[u8]) -> Option<u64>,
+) -> Option<(Head, Vec<u8>)> {
     let record = BASE64.decode(record).ok()?;
     let next = head.after(&record);
     (hex::encode(next.hash) == hash && number(&record)? == next.seq).then_some((next, record))
@@ -125,13 +155,20 @@ fn read(
     mut take: impl FnMut(Piece<'_>) -> Result<(), StoreError>,
 ) -> Result<Verification, BackupError> {
     let mut lines = Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES);
-    match lines.next()?.and_then(|line| serde_json::from_str(line.text.ok()?).ok()) {
+    match lines
+        .next()?
+        .and_then(|line| serde_json::from_str(line.text.ok()?).ok())
+    {
         Some(Row::ReachdExport { format: FORMAT }) => {}
-        Some(Row::ReachdExport { format }) if format > FORMAT => return Err(BackupError::Newer(format)),
+        Some(Row::ReachdExport { format }) if format > FORMAT => {
+            return Err(BackupError::Newer(format));
+        }
         _ => return Err(BackupError::NotAnExport),
     }
-    let (mut found, mut lookout, mut ended) = (Verification::default(), Lookout::new(earlier), false);
-    let entry_seq = |record: &[u8]| Some(Entry::try_from(v1::Entry::decode(record).ok()?).ok()?.seq);
+    let (mut found, mut lookout, mut ended) =
+        (Verification::default(), Lookout::new(earlier), false);
+    let entry_seq =
+        |record: &[u8]| Some(Entry::try_from(v1::Entry::decode(record).ok()?).ok()?.seq);
     let alert_id = |record: &[u8]| Some(Alert::try_from(v1::Alert::decode(record).ok()?).ok()?.id);
     while let Some(line) = lines.next()? {
         let text = line.text.unwrap_or("?");
@@ -152,23 +189,38 @@ fn read(
                 found.alerts = head;
                 take(Piece::Alert(&record))?;
             }
-            Some(Row::End { entries, alerts, analysed, hash })
-                if (entries, alerts) == (found.log.seq, found.alerts.seq)
-                    && analysed <= entries
-                    && hash == end_hash(found.log, found.alerts, analysed) =>
+            Some(Row::End {
+                entries,
+                alerts,
+                analysed,
+                hash,
+            }) if (entries, alerts) == (found.log.seq, found.alerts.seq)
+                && analysed <= entries
+                && hash == end_hash(found.log, found.alerts, analysed) =>
             {
                 ended = true;
                 take(Piece::End { analysed })?;
             }
             other => {
-                found.first_bad_seq = matches!(other, Some(Row::Entry { .. })).then_some(found.log.seq + 1);
-                let which = found.first_bad_seq.map(|seq| format!(", in entry {seq}")).unwrap_or_default();
-                found.fault = Some(format!("the export was altered or cut off at line {}{which}", line.number));
+                found.first_bad_seq =
+                    matches!(other, Some(Row::Entry { .. })).then_some(found.log.seq + 1);
+                let which = found
+                    .first_bad_seq
+                    .map(|seq| format!(", in entry {seq}"))
+                    .unwrap_or_default();
+                found.fault = Some(format!(
+                    "the export was altered or cut off at line {}{which}",
+                    line.number
+                ));
                 return Ok(found);
             }
         }
     }
-    found.fault = if ended { lookout.fault() } else { Some("the export is cut off: it lacks its last line".into()) };
+    found.fault = if ended {
+        lookout.fault()
+    } else {
+        Some("the export is cut off: it lacks its last line".into())
+    };
     Ok(found)
 }
 
@@ -178,8 +230,13 @@ pub fn verify(source: impl Read, earlier: Option<Head>) -> Result<Verification, 
 
 /// Fills a new or empty folder. If the export is refused, the folder is left empty.
 pub fn restore(source: impl Read, path: &Path) -> Result<Verification, BackupError> {
-    let contents =
-        || fs::read_dir(path).into_iter().flatten().flatten().filter(|file| file.file_name() != "lost+found");
+    let contents = || {
+        fs::read_dir(path)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(|file| file.file_name() != "lost+found")
+    };
     if contents().next().is_some() {
         return Err(BackupError::NotEmpty(path.into()));
     }
@@ -215,6 +272,8 @@ fn fill(source: impl Read, store: &Store) -> Result<Verification, BackupError> {
         return Err(BackupError::Refused(fault));
     }
     store.sync()?;
-    fs::remove_file(&marker).and_then(|()| sync_parent(&marker)).map_err(|error| place.io(error))?;
+    fs::remove_file(&marker)
+        .and_then(|()| sync_parent(&marker))
+        .map_err(|error| place.io(error))?;
     Ok(found)
 }

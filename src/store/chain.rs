@@ -16,7 +16,14 @@ pub struct Head {
 
 impl Head {
     pub fn after(&self, record: &[u8]) -> Self {
-        Self { seq: self.seq + 1, hash: Sha256::new().chain_update(self.hash).chain_update(record).finalize().into() }
+        Self {
+            seq: self.seq + 1,
+            hash: Sha256::new()
+                .chain_update(self.hash)
+                .chain_update(record)
+                .finalize()
+                .into(),
+        }
     }
 }
 
@@ -35,7 +42,9 @@ impl FromStr for Head {
         let mut hash = Hash::default();
         match (seq.parse(), hex::decode_to_slice(digits, &mut hash)) {
             (Ok(seq), Ok(())) => Ok(Self { seq, hash }),
-            _ => Err("a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it"),
+            _ => Err(
+                "a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it",
+            ),
         }
     }
 }

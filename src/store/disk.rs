@@ -38,7 +38,10 @@ thread_local! {
 
 /// Whether a panic is one that `guarded` turns into an error, or comes from one of sled's own threads.
 pub fn is_inside_sled(panic: &PanicHookInfo<'_>) -> bool {
-    IS_GUARDED.get() || panic.location().is_some_and(|place| place.file().contains("sled-0."))
+    IS_GUARDED.get()
+        || panic
+            .location()
+            .is_some_and(|place| place.file().contains("sled-0."))
 }
 
 /// sled panics on some kinds of damage.
@@ -48,7 +51,9 @@ fn guarded<T>(place: &Place, call: impl FnOnce() -> sled::Result<T>) -> Result<T
     IS_GUARDED.set(false);
     match result {
         Ok(Ok(value)) => Ok(value),
-        Ok(Err(sled::Error::Io(error))) if error.kind() != io::ErrorKind::UnexpectedEof => Err(place.io(error)),
+        Ok(Err(sled::Error::Io(error))) if error.kind() != io::ErrorKind::UnexpectedEof => {
+            Err(place.io(error))
+        }
         Ok(Err(_)) | Err(_) => Err(place.damaged("sled cannot read the files under `log`")),
     }
 }
@@ -57,7 +62,10 @@ fn guarded<T>(place: &Place, call: impl FnOnce() -> sled::Result<T>) -> Result<T
 fn remove_unfinished_snapshots(path: &Path) -> io::Result<()> {
     for file in fs::read_dir(path)? {
         let file = file?.path();
-        if file.extension().is_some_and(|extension| extension == "generating") {
+        if file
+            .extension()
+            .is_some_and(|extension| extension == "generating")
+        {
             fs::remove_file(file)?;
         }
     }
@@ -66,7 +74,10 @@ fn remove_unfinished_snapshots(path: &Path) -> io::Result<()> {
 
 fn sync_folder(path: &Path) -> io::Result<()> {
     // The snapshot of an earlier opening may vanish meanwhile.
-    for file in fs::read_dir(path)?.flatten().filter_map(|file| File::open(file.path()).ok()) {
+    for file in fs::read_dir(path)?
+        .flatten()
+        .filter_map(|file| File::open(file.path()).ok())
+    {
         file.sync_all()?;
     }
     File::open(path)?.sync_all()
@@ -77,18 +88,34 @@ impl Disk {
         let place = folder.place.clone();
         let (path, io) = (place.file("log"), |error| folder.place.io(error));
         if folder.is_new {
-            DirBuilder::new().recursive(true).mode(0o700).create(&path).map_err(io)?;
+            DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(&path)
+                .map_err(io)?;
         } else if !fs::metadata(path.join("db")).is_ok_and(|file| file.len() > 0) {
             return Err(place.damaged("the file `log/db` is missing or empty"));
         }
         remove_unfinished_snapshots(&path).map_err(io)?;
-        let db = guarded(&place, || sled::Config::new().path(&path).cache_capacity(CACHE_BYTES).open())?;
-        let disk = Self { db, file: File::open(path.join("db")).map_err(io)?, failure: Mutex::new(None), place };
+        let db = guarded(&place, || {
+            sled::Config::new()
+                .path(&path)
+                .cache_capacity(CACHE_BYTES)
+                .open()
+        })?;
+        let disk = Self {
+            db,
+            file: File::open(path.join("db")).map_err(io)?,
+            failure: Mutex::new(None),
+            place,
+        };
         let mut batch = sled::Batch::default();
         if folder.is_new {
             batch.insert(MARK, &[]);
         } else if disk.get(MARK)?.is_none() {
-            return Err(disk.place.damaged("the files under `log` have lost their content"));
+            return Err(disk
+                .place
+                .damaged("the files under `log` have lost their content"));
         }
         // What a killed process left in the page cache is about to be treated as logged.
         disk.commit(batch, true)?;
@@ -122,12 +149,19 @@ impl Disk {
         guarded(&self.place, || self.db.get(key))
     }
 
-    pub fn last_key<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Result<Option<IVec>, StoreError> {
-        guarded(&self.place, || self.db.range(range).keys().next_back().transpose())
+    pub fn last_key<K: AsRef<[u8]>>(
+        &self,
+        range: impl RangeBounds<K>,
+    ) -> Result<Option<IVec>, StoreError> {
+        guarded(&self.place, || {
+            self.db.range(range).keys().next_back().transpose()
+        })
     }
 
     /// The values under a prefix, in the order of their keys.
     pub fn values(&self, prefix: &[u8]) -> Result<Vec<IVec>, StoreError> {
-        guarded(&self.place, || self.db.scan_prefix(prefix).values().collect())
+        guarded(&self.place, || {
+            self.db.scan_prefix(prefix).values().collect()
+        })
     }
 }

@@ -57,7 +57,11 @@ impl Records {
 
     /// The records so far. What is pushed afterwards follows them.
     pub fn take(&mut self) -> Self {
-        Self { head: self.head, frames: std::mem::take(&mut self.frames), encoded: Vec::new() }
+        Self {
+            head: self.head,
+            frames: std::mem::take(&mut self.frames),
+            encoded: Vec::new(),
+        }
     }
 
     pub fn push_message(&mut self, message: &impl Message) {
@@ -70,8 +74,13 @@ impl Records {
     }
 
     pub fn push(&mut self, record: &[u8]) {
-        if self.frames.last().is_none_or(|(_, frame)| frame.len() >= FRAME_BYTES) {
-            self.frames.push((self.head.seq + 1, self.head.hash.to_vec()));
+        if self
+            .frames
+            .last()
+            .is_none_or(|(_, frame)| frame.len() >= FRAME_BYTES)
+        {
+            self.frames
+                .push((self.head.seq + 1, self.head.hash.to_vec()));
         }
         self.head = self.head.after(record);
         if let Some((_, frame)) = self.frames.last_mut() {
@@ -85,7 +94,8 @@ impl Records {
 impl Frame {
     fn decode(first: u64, packed: &[u8]) -> Option<Self> {
         let (size, block) = packed.split_first_chunk()?;
-        let size = Some(u32::from_le_bytes(*size) as usize).filter(|size| *size <= block.len() * MOST_EXPANSION)?;
+        let size = Some(u32::from_le_bytes(*size) as usize)
+            .filter(|size| *size <= block.len() * MOST_EXPANSION)?;
         let bytes = lz4_flex::decompress(block, size).ok()?;
         let (hash, mut rest): (&Hash, _) = bytes.split_first_chunk()?;
         let mut records = Vec::new();
@@ -95,8 +105,15 @@ impl Frame {
             rest = rest.get(length.checked_add(TAG_BYTES)?..)?;
             records.push(start..start + length);
         }
-        let before = Head { seq: first.checked_sub(1)?, hash: *hash };
-        (!records.is_empty()).then_some(Self { before, bytes, records })
+        let before = Head {
+            seq: first.checked_sub(1)?,
+            hash: *hash,
+        };
+        (!records.is_empty()).then_some(Self {
+            before,
+            bytes,
+            records,
+        })
     }
 
     pub fn last_seq(&self) -> u64 {
@@ -109,17 +126,28 @@ impl Frame {
 
     /// Each record with its tag.
     pub fn records(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
-        self.records.iter().map(|range| (&self.bytes[range.clone()], &self.bytes[range.end..range.end + TAG_BYTES]))
+        self.records.iter().map(|range| {
+            (
+                &self.bytes[range.clone()],
+                &self.bytes[range.end..range.end + TAG_BYTES],
+            )
+        })
     }
 
     fn head_at(&self, seq: u64) -> Head {
-        self.records().take((seq - self.before.seq) as usize).fold(self.before, |head, (record, _)| head.after(record))
+        self.records()
+            .take((seq - self.before.seq) as usize)
+            .fold(self.before, |head, (record, _)| head.after(record))
     }
 }
 
 impl Journal {
     pub(super) fn open(disk: Arc<Disk>, letter: u8) -> Result<Self, StoreError> {
-        let journal = Self { disk, letter, head: Mutex::default() };
+        let journal = Self {
+            disk,
+            letter,
+            head: Mutex::default(),
+        };
         if let Some(last) = journal.frame_at_or_before(u64::MAX)? {
             *journal.head.lock() = last.head_at(last.last_seq());
         }
@@ -132,12 +160,23 @@ impl Journal {
 
     /// What is pushed onto this continues the journal.
     pub fn records(&self) -> Records {
-        Records { head: self.head(), frames: Vec::new(), encoded: Vec::new() }
+        Records {
+            head: self.head(),
+            frames: Vec::new(),
+            encoded: Vec::new(),
+        }
     }
 
-    pub(super) fn append(&self, records: Records, mut batch: sled::Batch, must_last: bool) -> Result<Head, StoreError> {
+    pub(super) fn append(
+        &self,
+        records: Records,
+        mut batch: sled::Batch,
+        must_last: bool,
+    ) -> Result<Head, StoreError> {
         for (first, frame) in &records.frames {
-            for (part, bytes) in (0..).zip(lz4_flex::compress_prepend_size(frame).chunks(VALUE_BYTES)) {
+            for (part, bytes) in
+                (0..).zip(lz4_flex::compress_prepend_size(frame).chunks(VALUE_BYTES))
+            {
                 batch.insert(&self.key(*first, part)[..], bytes);
             }
         }
@@ -147,28 +186,48 @@ impl Journal {
     }
 
     fn key(&self, first: u64, part: u32) -> Vec<u8> {
-        [&[self.letter][..], &first.to_be_bytes(), &part.to_be_bytes()].concat()
+        [
+            &[self.letter][..],
+            &first.to_be_bytes(),
+            &part.to_be_bytes(),
+        ]
+        .concat()
     }
 
     fn unreadable(&self, seq: u64) -> StoreError {
-        self.disk.place.damaged(format!("{} {seq} cannot be read", self.noun()))
+        self.disk
+            .place
+            .damaged(format!("{} {seq} cannot be read", self.noun()))
     }
 
     pub fn noun(&self) -> &'static str {
-        if self.letter == b'e' { "entry" } else { "alert" }
+        if self.letter == b'e' {
+            "entry"
+        } else {
+            "alert"
+        }
     }
 
     fn frame_at_or_before(&self, seq: u64) -> Result<Option<Frame>, StoreError> {
-        let Some(key) = self.disk.last_key(self.key(0, 0)..=self.key(seq, u32::MAX))? else { return Ok(None) };
-        let first =
-            key[1..].first_chunk().map(|first| u64::from_be_bytes(*first)).ok_or_else(|| self.unreadable(seq))?;
+        let Some(key) = self
+            .disk
+            .last_key(self.key(0, 0)..=self.key(seq, u32::MAX))?
+        else {
+            return Ok(None);
+        };
+        let first = key[1..]
+            .first_chunk()
+            .map(|first| u64::from_be_bytes(*first))
+            .ok_or_else(|| self.unreadable(seq))?;
         let frame = Frame::decode(first, &self.disk.values(&key[..9])?.concat());
         frame.map(Some).ok_or_else(|| self.unreadable(first))
     }
 
     /// The frame that has this record, which must not lie beyond the head.
     pub(super) fn frame(&self, seq: u64) -> Result<Frame, StoreError> {
-        self.frame_at_or_before(seq)?.filter(|frame| seq <= frame.last_seq()).ok_or_else(|| self.unreadable(seq))
+        self.frame_at_or_before(seq)?
+            .filter(|frame| seq <= frame.last_seq())
+            .ok_or_else(|| self.unreadable(seq))
     }
 
     pub fn head_at(&self, seq: u64) -> Result<Option<Head>, StoreError> {
@@ -185,7 +244,9 @@ impl Journal {
             return Ok(true);
         }
         let frame = self.frame(head.seq)?;
-        let stored = frame.records().nth((head.seq - frame.before.seq - 1) as usize);
+        let stored = frame
+            .records()
+            .nth((head.seq - frame.before.seq - 1) as usize);
         Ok(stored.is_some_and(|(_, tag)| *tag == head.hash[..TAG_BYTES]))
     }
 
@@ -203,13 +264,17 @@ impl Journal {
                 Some(frame) if seq <= frame.last_seq() => Ok(frame),
                 stale => self.frame(seq).map(|frame| stale.insert(frame)),
             };
-            let record = frame.and_then(|frame| decode(frame.record(seq)).ok_or_else(|| self.unreadable(seq)));
+            let record = frame
+                .and_then(|frame| decode(frame.record(seq)).ok_or_else(|| self.unreadable(seq)));
             failed = record.is_err();
             Some(record)
         })
     }
 
-    pub fn messages<W: Message + Default>(&self, after: u64) -> impl Iterator<Item = Result<W, StoreError>> {
+    pub fn messages<W: Message + Default>(
+        &self,
+        after: u64,
+    ) -> impl Iterator<Item = Result<W, StoreError>> {
         self.read(after, |record| W::decode(record).ok())
     }
 }

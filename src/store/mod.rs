@@ -81,15 +81,25 @@ impl Store {
     fn open_unchecked(folder: Folder) -> Result<Self, StoreError> {
         let disk = Arc::new(Disk::open(&folder)?);
         folder.finish_creation()?;
-        let (log, alerts) = (Journal::open(disk.clone(), b'e')?, Journal::open(disk.clone(), b'a')?);
-        Ok(Self { log, alerts, disk, folder })
+        let (log, alerts) = (
+            Journal::open(disk.clone(), b'e')?,
+            Journal::open(disk.clone(), b'a')?,
+        );
+        Ok(Self {
+            log,
+            alerts,
+            disk,
+            folder,
+        })
     }
 
     /// sled drops a tail that it cannot read without a word, so what was acknowledged is noted outside it.
     fn check_nothing_is_lost(&self) -> Result<(), StoreError> {
         for (journal, what) in [(&self.log, "entry"), (&self.alerts, "alert")] {
             let noted = self.folder.noted_head(what);
-            if let Some(noted) = noted.filter(|noted| journal.head_at(noted.seq).ok().flatten() != Some(*noted)) {
+            if let Some(noted) =
+                noted.filter(|noted| journal.head_at(noted.seq).ok().flatten() != Some(*noted))
+            {
                 return Err(self.damaged(format!(
                     "{what} {} was acknowledged, but is missing or altered, and the last one there is {}. To go on \
                      with what is left, delete the file `last-{what}` in the folder",
@@ -99,7 +109,9 @@ impl Store {
             }
         }
         match self.analysed()? {
-            analysed if analysed > self.log.head().seq => Err(self.damaged(format!("entry {analysed} is missing"))),
+            analysed if analysed > self.log.head().seq => {
+                Err(self.damaged(format!("entry {analysed} is missing")))
+            }
             _ => Ok(()),
         }
     }
@@ -118,7 +130,9 @@ impl Store {
     /// Stores alerts and the monitor's place in the log as one. Only one thread may do so.
     pub fn record(&self, alerts: Vec<Alert>, analysed: u64) -> Result<(), StoreError> {
         let mut records = self.alerts.records();
-        alerts.into_iter().for_each(|alert| records.push_message(&v1::Alert::from(alert)));
+        alerts
+            .into_iter()
+            .for_each(|alert| records.push_message(&v1::Alert::from(alert)));
         self.record_encoded(records, analysed)
     }
 
@@ -136,13 +150,20 @@ impl Store {
 
     /// The start of the first entry's hash, which tells this log from any other, and survives a restore.
     pub fn log_id(&self) -> Result<String, StoreError> {
-        Ok(hex::encode(&self.log.head_at(1)?.unwrap_or_default().hash[..8]))
+        Ok(hex::encode(
+            &self.log.head_at(1)?.unwrap_or_default().hash[..8],
+        ))
     }
 
     /// The last entry whose alerts are stored.
     pub fn analysed(&self) -> Result<u64, StoreError> {
-        let Some(bytes) = self.disk.get(ANALYSED)? else { return Ok(0) };
-        bytes[..].try_into().map(u64::from_be_bytes).map_err(|_| self.damaged("the monitor's place cannot be read"))
+        let Some(bytes) = self.disk.get(ANALYSED)? else {
+            return Ok(0);
+        };
+        bytes[..]
+            .try_into()
+            .map(u64::from_be_bytes)
+            .map_err(|_| self.damaged("the monitor's place cannot be read"))
     }
 
     /// Why nothing more can be stored, if that is so.
@@ -161,7 +182,10 @@ impl Store {
         let (prefix, mut batch) = (cursor_key(sink), sled::Batch::default());
         let key = |part: usize| [&prefix[..], &(part as u32).to_be_bytes()].concat();
         (0..self.disk.values(&prefix)?.len()).for_each(|part| batch.remove(key(part)));
-        cursor.chunks(disk::VALUE_BYTES).enumerate().for_each(|(part, bytes)| batch.insert(key(part), bytes));
+        cursor
+            .chunks(disk::VALUE_BYTES)
+            .enumerate()
+            .for_each(|(part, bytes)| batch.insert(key(part), bytes));
         self.disk.commit(batch, false)
     }
 
@@ -182,11 +206,15 @@ impl Store {
         journal: &Journal,
         after: u64,
     ) -> impl Iterator<Item = Result<T, StoreError>> {
-        journal.messages::<W>(after).map(|message| T::try_from(message?).map_err(|error| self.damaged(error)))
+        journal
+            .messages::<W>(after)
+            .map(|message| T::try_from(message?).map_err(|error| self.damaged(error)))
     }
 
     pub fn entry(&self, seq: u64) -> Result<Option<Entry>, StoreError> {
-        seq.checked_sub(1).and_then(|before| self.entries(before).next()).transpose()
+        seq.checked_sub(1)
+            .and_then(|before| self.entries(before).next())
+            .transpose()
     }
 
     /// The last entry that was logged at or before the time; 0 if there is none.

@@ -26,19 +26,36 @@ impl Store {
             if alert.seq > seq {
                 break;
             }
-            alert.transition().into_iter().for_each(|transition| past.ledger.record(&past.world, transition));
+            alert
+                .transition()
+                .into_iter()
+                .for_each(|transition| past.ledger.record(&past.world, transition));
             past.alert_id = alert.id;
         }
         Ok(past)
     }
 
     /// Applies the entries after one up to another, and gives the last of them that holds a policy.
-    pub fn replay(&self, world: &mut World, after: u64, through: u64) -> Result<Option<u64>, StoreError> {
+    pub fn replay(
+        &self,
+        world: &mut World,
+        after: u64,
+        through: u64,
+    ) -> Result<Option<u64>, StoreError> {
         let (mut effects, mut policy_seq) = (Vec::new(), None);
-        for entry in self.entries(after).take(through.saturating_sub(after) as usize) {
+        for entry in self
+            .entries(after)
+            .take(through.saturating_sub(after) as usize)
+        {
             let entry = entry?;
-            world.replay(&entry, &mut effects).map_err(|error| self.refused(entry.seq, &error))?;
-            policy_seq = if matches!(entry.body, Body::Policy(_)) { Some(entry.seq) } else { policy_seq };
+            world
+                .replay(&entry, &mut effects)
+                .map_err(|error| self.refused(entry.seq, &error))?;
+            policy_seq = if matches!(entry.body, Body::Policy(_)) {
+                Some(entry.seq)
+            } else {
+                policy_seq
+            };
         }
         Ok(policy_seq)
     }

@@ -48,15 +48,25 @@ impl Seen {
 
     pub fn load(store: &Store) -> Result<Self, StoreError> {
         let file = private_file(&store.folder.place.file("ids")).ok();
-        let mut seen =
-            Self { shards: vec![HashMap::default(); 256], file: None, unsaved: Vec::new(), saved_through: 0 };
+        let mut seen = Self {
+            shards: vec![HashMap::default(); 256],
+            file: None,
+            unsaved: Vec::new(),
+            saved_through: 0,
+        };
         seen.file = file.and_then(|mut file| {
             let good_bytes = seen.read_chunks(&file, store);
-            file.set_len(good_bytes).and_then(|()| file.seek(SeekFrom::End(0))).ok().map(|_| file)
+            file.set_len(good_bytes)
+                .and_then(|()| file.seek(SeekFrom::End(0)))
+                .ok()
+                .map(|_| file)
         });
         for entry in store.entries(seen.saved_through) {
             let entry = entry?;
-            let keys = entry.event().into_iter().flat_map(|event| [Self::key(event), event.sent_as]);
+            let keys = entry
+                .event()
+                .into_iter()
+                .flat_map(|event| [Self::key(event), event.sent_as]);
             keys.flatten().for_each(|key| seen.insert(key, entry.seq));
         }
         seen.save(store.log.head());
@@ -69,12 +79,21 @@ impl Seen {
         let mut next = || {
             let (mut length, mut sealed) = ([0; 8], Vec::new());
             reader.read_exact(&mut length).ok()?;
-            reader.by_ref().take(u64::from_be_bytes(length)).read_to_end(&mut sealed).ok()?;
+            reader
+                .by_ref()
+                .take(u64::from_be_bytes(length))
+                .read_to_end(&mut sealed)
+                .ok()?;
             let (after, rest) = unseal(&sealed)?.split_first_chunk()?;
             let (through, rest) = rest.split_first_chunk()?;
             let (hash, rows) = rest.split_first_chunk()?;
-            let head = Head { seq: u64::from_be_bytes(*through), hash: *hash };
-            if u64::from_be_bytes(*after) != self.saved_through || store.log.head_at(head.seq).ok()? != Some(head) {
+            let head = Head {
+                seq: u64::from_be_bytes(*through),
+                hash: *hash,
+            };
+            if u64::from_be_bytes(*after) != self.saved_through
+                || store.log.head_at(head.seq).ok()? != Some(head)
+            {
                 return None;
             }
             for row in rows.as_chunks::<ROW_BYTES>().0 {
@@ -90,12 +109,15 @@ impl Seen {
     }
 
     pub fn get(&self, key: &Key) -> Option<u64> {
-        self.shards[usize::from(key[0])].get(key).map(|seq| u64::from_be_bytes(*seq))
+        self.shards[usize::from(key[0])]
+            .get(key)
+            .map(|seq| u64::from_be_bytes(*seq))
     }
 
     pub fn insert(&mut self, key: Key, seq: u64) {
         self.shards[usize::from(key[0])].insert(key, seq.to_be_bytes());
-        self.unsaved.extend(key.into_iter().chain(seq.to_be_bytes()));
+        self.unsaved
+            .extend(key.into_iter().chain(seq.to_be_bytes()));
     }
 
     /// Adds a chunk if one is due. `head` must be the last entry whose key was inserted, and be on disk.
@@ -104,9 +126,21 @@ impl Seen {
             return;
         }
         let rows = std::mem::take(&mut self.unsaved);
-        let chunk = seal(&[&self.saved_through.to_be_bytes()[..], &head.seq.to_be_bytes(), &head.hash, &rows].concat());
+        let chunk = seal(
+            &[
+                &self.saved_through.to_be_bytes()[..],
+                &head.seq.to_be_bytes(),
+                &head.hash,
+                &rows,
+            ]
+            .concat(),
+        );
         let length = (chunk.len() as u64).to_be_bytes();
-        self.file.take_if(|file| file.write_all(&length).and_then(|()| file.write_all(&chunk)).is_err());
+        self.file.take_if(|file| {
+            file.write_all(&length)
+                .and_then(|()| file.write_all(&chunk))
+                .is_err()
+        });
         self.saved_through = head.seq;
     }
 }

@@ -107,10 +107,22 @@ fn named(name: &str, number: usize, values: &[ValueId], groups: &[GroupId]) -> N
 impl Snapshot {
     pub fn of(monitor: &Monitor, policy_seq: u64) -> Self {
         let (world, words) = (&monitor.world, &monitor.world.vocabulary);
-        let group =
-            |id| named(words.group_name(id), usize::from(world.seeded_groups.contains(&id)), world.groups.of(id), &[]);
-        let user =
-            |name: &str, user: &User| named(name, user.standing as usize, &user.holdings.values, &user.holdings.groups);
+        let group = |id| {
+            named(
+                words.group_name(id),
+                usize::from(world.seeded_groups.contains(&id)),
+                world.groups.of(id),
+                &[],
+            )
+        };
+        let user = |name: &str, user: &User| {
+            named(
+                name,
+                user.standing as usize,
+                &user.holdings.values,
+                &user.holdings.groups,
+            )
+        };
         let undeclared = |name: &Undeclared| match name {
             Undeclared::Attribute(id) => 3 * id.index() as u64,
             Undeclared::Value(id) => 3 * id.index() as u64 + 1,
@@ -120,13 +132,23 @@ impl Snapshot {
             invariant,
             users: users.into_iter().map(|verdict| verdict as u8).collect(),
         };
-        let mut waivers: IndexMap<u64, Vec<u64>> = world.waivers.all().map(|waiver| (waiver.id, Vec::new())).collect();
+        let mut waivers: IndexMap<u64, Vec<u64>> = world
+            .waivers
+            .all()
+            .map(|waiver| (waiver.id, Vec::new()))
+            .collect();
         for (user, cover) in world.waivers.covers() {
-            waivers.entry(cover.waiver).or_default().push(2 * user.index() as u64 + u64::from(cover.of_violation));
+            waivers
+                .entry(cover.waiver)
+                .or_default()
+                .push(2 * user.index() as u64 + u64::from(cover.of_violation));
         }
         Self {
             layout: LAYOUT,
-            waivers: waivers.into_iter().map(|(waiver, users)| Covered { waiver, users }).collect(),
+            waivers: waivers
+                .into_iter()
+                .map(|(waiver, users)| Covered { waiver, users })
+                .collect(),
             sources: world
                 .sources
                 .iter()
@@ -140,15 +162,33 @@ impl Snapshot {
             alert_id: monitor.alert_id,
             hashes: Vec::new(),
             policy_seq,
-            registered: world.registered.values().map(|(statement, _)| statement.clone()).collect(),
-            attributes: words.attributes().map(|id| words.attribute_name(id).into()).collect(),
+            registered: world
+                .registered
+                .values()
+                .map(|(statement, _)| statement.clone())
+                .collect(),
+            attributes: words
+                .attributes()
+                .map(|id| words.attribute_name(id).into())
+                .collect(),
             values: words
                 .values()
-                .map(|id| named(words.value_name(id), words.attribute_of(id).index(), &[], &[]))
+                .map(|id| {
+                    named(
+                        words.value_name(id),
+                        words.attribute_of(id).index(),
+                        &[],
+                        &[],
+                    )
+                })
                 .collect(),
             groups: words.groups().map(group).collect(),
             users: world.users.iter().map(|(name, x)| user(name, x)).collect(),
-            aliases: world.aliases.iter().map(|(alias, user)| named(alias, user.index(), &[], &[])).collect(),
+            aliases: world
+                .aliases
+                .iter()
+                .map(|(alias, user)| named(alias, user.index(), &[], &[]))
+                .collect(),
             undeclared: world.undeclared.iter().map(undeclared).collect(),
             verdicts: monitor.ledger().0.into_iter().map(verdicts).collect(),
         }
@@ -166,38 +206,83 @@ impl Snapshot {
         }
         for group in &self.groups {
             let id = words.intern_group(&group.name);
-            world.seeded_groups.extend((group.number == 1).then_some(id));
+            world
+                .seeded_groups
+                .extend((group.number == 1).then_some(id));
             for value in &group.values {
                 world.groups.set(id, ValueId::new(*value as usize), true);
             }
         }
         world.users.reserve(self.users.len());
-        for Named { name, number, values, groups } in self.users {
+        for Named {
+            name,
+            number,
+            values,
+            groups,
+        } in self.users
+        {
             let holdings = Holdings {
-                values: values.into_iter().map(|value| ValueId::new(value as usize)).collect(),
-                groups: groups.into_iter().map(|group| GroupId::new(group as usize)).collect(),
+                values: values
+                    .into_iter()
+                    .map(|value| ValueId::new(value as usize))
+                    .collect(),
+                groups: groups
+                    .into_iter()
+                    .map(|group| GroupId::new(group as usize))
+                    .collect(),
             };
-            world.users.insert(name.into(), User { holdings, standing: *STANDINGS.get(number as usize)? });
+            world.users.insert(
+                name.into(),
+                User {
+                    holdings,
+                    standing: *STANDINGS.get(number as usize)?,
+                },
+            );
         }
-        let heard = |x: Source| (x.name, Heard { last_event: wire::time(x.last_event).ok(), is_silent: x.is_silent });
+        let heard = |x: Source| {
+            (
+                x.name,
+                Heard {
+                    last_event: wire::time(x.last_event).ok(),
+                    is_silent: x.is_silent,
+                },
+            )
+        };
         world.sources = std::sync::Arc::new(self.sources.into_iter().map(heard).collect());
-        world.aliases.extend(self.aliases.into_iter().map(|x| (x.name.into(), UserId::new(x.number as usize))));
-        world.undeclared.extend(self.undeclared.iter().map(|code| match (code % 3, (code / 3) as usize) {
-            (0, id) => Undeclared::Attribute(AttributeId::new(id)),
-            (1, id) => Undeclared::Value(ValueId::new(id)),
-            (_, id) => Undeclared::Group(GroupId::new(id)),
+        world.aliases.extend(
+            self.aliases
+                .into_iter()
+                .map(|x| (x.name.into(), UserId::new(x.number as usize))),
+        );
+        world.undeclared.extend(self.undeclared.iter().map(|code| {
+            match (code % 3, (code / 3) as usize) {
+                (0, id) => Undeclared::Attribute(AttributeId::new(id)),
+                (1, id) => Undeclared::Value(ValueId::new(id)),
+                (_, id) => Undeclared::Group(GroupId::new(id)),
+            }
         }));
-        let verdicts = self.verdicts.into_iter().map(|Verdicts { invariant, users }| {
-            let users = users.into_iter().map(|index| Verdict::ALL.get(usize::from(index)).copied());
-            Some((invariant, users.collect::<Option<_>>()?))
-        });
+        let verdicts = self
+            .verdicts
+            .into_iter()
+            .map(|Verdicts { invariant, users }| {
+                let users = users
+                    .into_iter()
+                    .map(|index| Verdict::ALL.get(usize::from(index)).copied());
+                Some((invariant, users.collect::<Option<_>>()?))
+            });
         Some((world, Ledger(verdicts.collect::<Option<_>>()?)))
     }
 }
 
 impl Store {
     fn hashes(&self, snapshot: &Snapshot) -> Option<Vec<u8>> {
-        Some([self.log.head_at(snapshot.seq).ok()??.hash, self.alerts.head_at(snapshot.alert_id).ok()??.hash].concat())
+        Some(
+            [
+                self.log.head_at(snapshot.seq).ok()??.hash,
+                self.alerts.head_at(snapshot.alert_id).ok()??.hash,
+            ]
+            .concat(),
+        )
     }
 
     /// The alerts that the snapshot reflects must be stored.
@@ -205,7 +290,8 @@ impl Store {
         self.sync()?;
         snapshot.hashes = self.hashes(&snapshot).unwrap_or_default();
         let bytes = seal(&lz4_flex::compress_prepend_size(&snapshot.encode_to_vec()));
-        write_private(&self.folder.place.file("snapshot"), &bytes).map_err(|error| self.folder.place.io(error))
+        write_private(&self.folder.place.file("snapshot"), &bytes)
+            .map_err(|error| self.folder.place.io(error))
     }
 
     /// The snapshot, if it is sound and not of a later entry than `through`.
@@ -214,24 +300,50 @@ impl Store {
         let mut snapshot = unseal(&sealed)
             .and_then(|packed| lz4_flex::decompress_size_prepended(packed).ok())
             .and_then(|bytes| Snapshot::decode(&bytes[..]).ok())
-            .filter(|snapshot| snapshot.layout == LAYOUT && self.hashes(snapshot).as_ref() == Some(&snapshot.hashes))
+            .filter(|snapshot| {
+                snapshot.layout == LAYOUT
+                    && self.hashes(snapshot).as_ref() == Some(&snapshot.hashes)
+            })
             .or_else(|| {
-                tracing::warn!("the snapshot is damaged or out of date; the log is replayed instead");
+                tracing::warn!(
+                    "the snapshot is damaged or out of date; the log is replayed instead"
+                );
                 None
             })
             .filter(|snapshot| snapshot.seq <= through)?;
-        let Body::Policy(sources) = self.entry(snapshot.policy_seq).ok()??.body else { return None };
-        let Snapshot { seq, policy_seq, alert_id, .. } = snapshot;
-        let (registered, waivers) = (std::mem::take(&mut snapshot.registered), std::mem::take(&mut snapshot.waivers));
+        let Body::Policy(sources) = self.entry(snapshot.policy_seq).ok()??.body else {
+            return None;
+        };
+        let Snapshot {
+            seq,
+            policy_seq,
+            alert_id,
+            ..
+        } = snapshot;
+        let (registered, waivers) = (
+            std::mem::take(&mut snapshot.registered),
+            std::mem::take(&mut snapshot.waivers),
+        );
         let (mut world, ledger) = snapshot.unpack()?;
         world.define(sources, registered).ok()?;
         for Covered { waiver, users } in waivers {
-            let Body::Waive(waiver) = self.entry(waiver).ok()??.body else { return None };
+            let Body::Waive(waiver) = self.entry(waiver).ok()??.body else {
+                return None;
+            };
             world.put_in_force(
                 waiver,
-                users.into_iter().map(|code| (UserId::new(code as usize / 2), code % 2 == 1)).collect(),
+                users
+                    .into_iter()
+                    .map(|code| (UserId::new(code as usize / 2), code % 2 == 1))
+                    .collect(),
             );
         }
-        Some(Past { seq, policy_seq, alert_id, world, ledger })
+        Some(Past {
+            seq,
+            policy_seq,
+            alert_id,
+            world,
+            ledger,
+        })
     }
 }

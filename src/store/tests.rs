@@ -26,7 +26,8 @@ fn key(letter: u8, first: u64) -> Vec<u8> {
 
 fn alter(store: &Store, letter: u8, index: usize) {
     let key = key(letter, 1 + index as u64 / 3 * 3);
-    let mut frame = lz4_flex::decompress_size_prepended(&store.disk.get(&key).unwrap().unwrap()).unwrap();
+    let mut frame =
+        lz4_flex::decompress_size_prepended(&store.disk.get(&key).unwrap().unwrap()).unwrap();
     let at = memchr::memmem::find(&frame, RECORDS[index].as_bytes()).unwrap();
     frame[at] = b'X';
     let mut batch = sled::Batch::default();
@@ -41,8 +42,15 @@ fn verify_names_the_first_altered_entry_and_export_refuses() {
         assert_eq!(verify(&store, None).unwrap().fault, None);
         alter(&store, b'e', index);
         let found = verify(&store, None).unwrap();
-        assert_eq!((found.first_bad_seq, found.log.seq), (Some(index as u64 + 1), index as u64));
-        assert!(backup::export(&store, 0, 6, |_| true).is_err(), "entry {}", index + 1);
+        assert_eq!(
+            (found.first_bad_seq, found.log.seq),
+            (Some(index as u64 + 1), index as u64)
+        );
+        assert!(
+            backup::export(&store, 0, 6, |_| true).is_err(),
+            "entry {}",
+            index + 1
+        );
     }
 }
 
@@ -51,7 +59,10 @@ fn verify_names_an_altered_alert() {
     let (_folder, store) = filled();
     alter(&store, b'a', 1);
     let found = verify(&store, None).unwrap();
-    assert_eq!((found.fault.as_deref(), found.first_bad_seq), (Some("alert 2 was altered or is missing"), None));
+    assert_eq!(
+        (found.fault.as_deref(), found.first_bad_seq),
+        (Some("alert 2 was altered or is missing"), None)
+    );
 }
 
 #[test]
@@ -69,11 +80,22 @@ fn a_folder_whose_last_frame_was_altered_is_refused_and_verify_still_names_the_e
     alter(&store, b'e', 4);
     drop(store);
     // sled's threads may hold its lock a little longer.
-    let released = || std::fs::File::open(folder.path().join("log/db")).unwrap().lock().unwrap();
+    let released = || {
+        std::fs::File::open(folder.path().join("log/db"))
+            .unwrap()
+            .lock()
+            .unwrap()
+    };
     released();
-    assert_eq!(verify_folder(folder.path(), None).unwrap().first_bad_seq, Some(5));
+    assert_eq!(
+        verify_folder(folder.path(), None).unwrap().first_bad_seq,
+        Some(5)
+    );
     released();
-    assert!(matches!(Store::open(folder.path()), Err(StoreError::Damaged { .. })));
+    assert!(matches!(
+        Store::open(folder.path()),
+        Err(StoreError::Damaged { .. })
+    ));
 }
 
 #[test]
@@ -83,6 +105,18 @@ fn a_record_larger_than_a_frame_makes_no_file_that_sled_leaves_unsynced() {
     let record: Vec<_> = (0..3 << 20).map(|_| random.u8(..)).collect();
     records.push(&record);
     store.append(records).unwrap();
-    assert!(store.log.read(6, |found| Some(found == record)).next().unwrap().unwrap());
-    assert_eq!(std::fs::read_dir(folder.path().join("log/blobs")).unwrap().count(), 0);
+    assert!(
+        store
+            .log
+            .read(6, |found| Some(found == record))
+            .next()
+            .unwrap()
+            .unwrap()
+    );
+    assert_eq!(
+        std::fs::read_dir(folder.path().join("log/blobs"))
+            .unwrap()
+            .count(),
+        0
+    );
 }

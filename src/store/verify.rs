@@ -27,7 +27,8 @@ impl Lookout {
     }
 
     pub fn pass(&mut self, head: Head) {
-        self.earlier.take_if(|earlier| earlier.hash == head.hash && [0, head.seq].contains(&earlier.seq));
+        self.earlier
+            .take_if(|earlier| earlier.hash == head.hash && [0, head.seq].contains(&earlier.seq));
     }
 
     pub fn fault(&self) -> Option<String> {
@@ -40,22 +41,34 @@ pub fn verify(store: &Store, earlier: Option<Head>) -> Result<Verification, Stor
     let mut lookout = Lookout::new(earlier);
     let (log, log_is_whole) = walk(&store.log, |head| lookout.pass(head))?;
     let (alerts, alerts_are_whole) = walk(&store.alerts, |_| {})?;
-    let altered = |what: &str, last_good: Head| format!("{what} {} was altered or is missing", last_good.seq + 1);
-    let fault =
-        (!log_is_whole).then(|| altered("entry", log)).or((!alerts_are_whole).then(|| altered("alert", alerts)));
+    let altered = |what: &str, last_good: Head| {
+        format!("{what} {} was altered or is missing", last_good.seq + 1)
+    };
+    let fault = (!log_is_whole)
+        .then(|| altered("entry", log))
+        .or((!alerts_are_whole).then(|| altered("alert", alerts)));
     let first_bad_seq = (!log_is_whole).then_some(log.seq + 1);
-    Ok(Verification { log, alerts, fault: fault.or(lookout.fault()), first_bad_seq })
+    Ok(Verification {
+        log,
+        alerts,
+        fault: fault.or(lookout.fault()),
+        first_bad_seq,
+    })
 }
 
 /// For a folder whose daemon is stopped. Damage that keeps a daemon from starting is a finding here.
 pub fn verify_folder(path: &Path, earlier: Option<Head>) -> Result<Verification, StoreError> {
     let mut found = Verification::default();
-    let checked = Folder::open_existing(path).and_then(Store::open_unchecked).and_then(|store| {
-        found = verify(&store, earlier)?;
-        store.check_nothing_is_lost()
-    });
+    let checked = Folder::open_existing(path)
+        .and_then(Store::open_unchecked)
+        .and_then(|store| {
+            found = verify(&store, earlier)?;
+            store.check_nothing_is_lost()
+        });
     match checked {
-        Err(damage @ StoreError::Damaged { .. }) => found.fault = found.fault.or(Some(damage.to_string())),
+        Err(damage @ StoreError::Damaged { .. }) => {
+            found.fault = found.fault.or(Some(damage.to_string()))
+        }
         other => other?,
     }
     Ok(found)
@@ -84,7 +97,10 @@ fn walk(journal: &Journal, mut visit: impl FnMut(Head)) -> Result<(Head, bool), 
 
 impl From<Head> for v1::Head {
     fn from(head: Head) -> Self {
-        Self { seq: head.seq, hash: hex::encode(head.hash) }
+        Self {
+            seq: head.seq,
+            hash: hex::encode(head.hash),
+        }
     }
 }
 

@@ -9,14 +9,19 @@ pub fn seeds(count: u64) -> std::ops::Range<u64> {
     given
         .as_deref()
         .and_then(|range| range.split_once(".."))
-        .map_or(0..count, |(from, to)| from.parse().unwrap()..to.parse().unwrap())
+        .map_or(0..count, |(from, to)| {
+            from.parse().unwrap()..to.parse().unwrap()
+        })
 }
 
 /// The name and text of each file of `tests/cases`.
 pub fn cases() -> Vec<(String, String)> {
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases")).unwrap();
     let read = |path: std::path::PathBuf| {
-        (path.file_stem().unwrap().to_string_lossy().into(), std::fs::read_to_string(&path).unwrap())
+        (
+            path.file_stem().unwrap().to_string_lossy().into(),
+            std::fs::read_to_string(&path).unwrap(),
+        )
     };
     let mut cases: Vec<_> = files.map(|file| read(file.unwrap().path())).collect();
     cases.sort();

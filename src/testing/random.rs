@@ -34,7 +34,10 @@ impl Author {
     }
 
     fn value(&mut self) -> (&'static str, String) {
-        (if self.random.bool() { "a" } else { "b" }, format!("v{}", self.random.usize(..self.values)))
+        (
+            if self.random.bool() { "a" } else { "b" },
+            format!("v{}", self.random.usize(..self.values)),
+        )
     }
 
     fn group(&mut self) -> String {
@@ -42,7 +45,11 @@ impl Author {
     }
 
     fn some(&mut self, prefix: &str, count: usize, percent: usize) -> String {
-        (0..count).filter(|_| self.chance(percent)).map(|n| format!("{prefix}{n}")).collect::<Vec<_>>().join(", ")
+        (0..count)
+            .filter(|_| self.chance(percent))
+            .map(|n| format!("{prefix}{n}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     fn clause(&mut self, word: &str, prefix: &str, count: usize, percent: usize) -> String {
@@ -53,8 +60,16 @@ impl Author {
     }
 
     fn test(&mut self, about_user: bool, negation: bool, plain: bool) -> String {
-        let not = if negation && self.chance(40) { "not " } else { "" };
-        let directly = if plain || self.chance(35) { "directly " } else { "" };
+        let not = if negation && self.chance(40) {
+            "not "
+        } else {
+            ""
+        };
+        let directly = if plain || self.chance(35) {
+            "directly "
+        } else {
+            ""
+        };
         let (attribute, value) = self.value();
         if !plain && self.chance(15) {
             let word = if self.random.bool() { "and" } else { "or" };
@@ -66,64 +81,129 @@ impl Author {
         } else if about_user && self.groups > 0 && self.chance(25) {
             format!("{not}{directly}in {}", self.group())
         } else if negation && !plain && self.chance(10) {
-            format!("{not}{attribute} {directly}is {{{}}}", self.some("v", self.values, 50))
+            format!(
+                "{not}{attribute} {directly}is {{{}}}",
+                self.some("v", self.values, 50)
+            )
         } else {
             format!("{not}{attribute} {directly}has {value}")
         }
     }
 
-    fn conjunction(&mut self, tests: usize, about_user: bool, negation: bool, plain: bool) -> String {
-        let tests: Vec<_> = (0..tests).map(|_| self.test(about_user, negation, plain)).collect();
-        if tests.is_empty() { "true".into() } else { tests.join(" and ") }
+    fn conjunction(
+        &mut self,
+        tests: usize,
+        about_user: bool,
+        negation: bool,
+        plain: bool,
+    ) -> String {
+        let tests: Vec<_> = (0..tests)
+            .map(|_| self.test(about_user, negation, plain))
+            .collect();
+        if tests.is_empty() {
+            "true".into()
+        } else {
+            tests.join(" and ")
+        }
     }
 
     fn with(&mut self) -> String {
-        format!(" with a = {{{}}}, b = {{{}}}", self.some("v", self.values, 20), self.some("v", self.values, 15))
+        format!(
+            " with a = {{{}}}, b = {{{}}}",
+            self.some("v", self.values, 20),
+            self.some("v", self.values, 15)
+        )
     }
 
     pub fn role(&mut self, n: usize) -> String {
-        let trusted = if n > 0 && self.chance(40) { " trusted" } else { "" };
-        let held = self.chance(30).then(|| format!(" held if {}", self.test(true, self.negation, self.single)));
-        format!("role R{n}{trusted}{}{}", self.clause("inherits", "R", n, 25), held.unwrap_or_default())
+        let trusted = if n > 0 && self.chance(40) {
+            " trusted"
+        } else {
+            ""
+        };
+        let held = self
+            .chance(30)
+            .then(|| format!(" held if {}", self.test(true, self.negation, self.single)));
+        format!(
+            "role R{n}{trusted}{}{}",
+            self.clause("inherits", "R", n, 25),
+            held.unwrap_or_default()
+        )
     }
 
     pub fn group_statement(&mut self, n: usize) -> String {
-        format!("group G{n}{}{}", self.clause("inherits", "G", n, 40), self.with())
+        format!(
+            "group G{n}{}{}",
+            self.clause("inherits", "G", n, 40),
+            self.with()
+        )
     }
 
     pub fn user(&mut self, name: &str) -> String {
-        format!("user {name}{}{}", self.clause("in", "G", self.groups, 30), self.with())
+        format!(
+            "user {name}{}{}",
+            self.clause("in", "G", self.groups, 30),
+            self.with()
+        )
     }
 
     pub fn rule(&mut self) -> String {
-        let (undo, (attribute, value), kind) = (self.deletion && self.chance(35), self.value(), self.random.usize(..5));
-        let (verb, direction) = if undo { ("delete", "from") } else { ("add", "to") };
+        let (undo, (attribute, value), kind) = (
+            self.deletion && self.chance(35),
+            self.value(),
+            self.random.usize(..5),
+        );
+        let (verb, direction) = if undo {
+            ("delete", "from")
+        } else {
+            ("add", "to")
+        };
         let on_group = kind == 1 && self.groups > 0;
         let action = match kind {
-            0 if self.groups > 0 => format!("{} {}", if undo { "remove" } else { "assign" }, self.group()),
+            0 if self.groups > 0 => format!(
+                "{} {}",
+                if undo { "remove" } else { "assign" },
+                self.group()
+            ),
             _ if on_group => {
-                format!("{verb} {attribute} {value} {direction} group {}", self.some("G", self.groups, 50))
+                format!(
+                    "{verb} {attribute} {value} {direction} group {}",
+                    self.some("G", self.groups, 50)
+                )
             }
             _ => format!("{verb} {attribute} {value} {direction} user"),
         };
-        let (role, tests) = (self.random.usize(..3), [0, 1, 1, 1, 2, 2, 3][self.random.usize(..7)]);
-        format!("rule R{role} can {action} if {}", self.conjunction(tests, !on_group, self.negation, self.single))
+        let (role, tests) = (
+            self.random.usize(..3),
+            [0, 1, 1, 1, 2, 2, 3][self.random.usize(..7)],
+        );
+        format!(
+            "rule R{role} can {action} if {}",
+            self.conjunction(tests, !on_group, self.negation, self.single)
+        )
     }
 
     pub fn invariant(&mut self, name: &str) -> String {
         let (tests, plain) = (self.random.usize(1..=3), self.single && self.chance(70));
-        let mut never = self.conjunction(tests, true, true, plain) + &format!(" and {}", self.test(true, false, plain));
+        let mut never = self.conjunction(tests, true, true, plain)
+            + &format!(" and {}", self.test(true, false, plain));
         if self.chance(15) {
             never += &format!(" or {}", self.conjunction(2, true, false, plain));
         }
         let users = if self.chance(15) { " for u0, u2" } else { "" };
-        format!("invariant {name}: never {never}{users}{}", self.clause("by", "R", 3, 20))
+        format!(
+            "invariant {name}: never {never}{users}{}",
+            self.clause("by", "R", 3, 20)
+        )
     }
 
     /// One statement a line.
     pub fn policy(&mut self) -> Vec<String> {
         let values = self.some("v", self.values, 100);
-        let mut lines = vec![format!("attribute a = {{{values}}}"), format!("attribute b = {{{values}}}")];
+        let mut lines = vec![
+            format!("attribute a = {{{values}}}"),
+            format!("attribute b = {{{values}}}"),
+        ];
         lines.extend((0..3).map(|n| self.role(n)));
         lines.extend((0..self.groups).map(|n| self.group_statement(n)));
         lines.extend(["u0", "u1", "u2"].map(|name| self.user(name)));
@@ -131,7 +211,14 @@ impl Author {
         let mut actions = std::collections::HashSet::new();
         for _ in 0..self.random.usize(6..18) {
             let rule = self.rule();
-            let action = rule[12..].split(" if ").next().unwrap().split(" to ").next().unwrap().to_owned();
+            let action = rule[12..]
+                .split(" if ")
+                .next()
+                .unwrap()
+                .split(" to ")
+                .next()
+                .unwrap()
+                .to_owned();
             lines.extend((actions.insert(action) || !self.single).then_some(rule));
         }
         lines
@@ -140,21 +227,53 @@ impl Author {
     /// Now and then it names a new user, or a value or group that the policy lacks.
     pub fn change(&mut self) -> Change {
         let user = format!("u{}", self.random.usize(..5));
-        let (attribute, value) = if self.chance(5) { ("a", "v9".into()) } else { self.value() };
-        let group = if self.chance(8) { "G9".into() } else { self.group() };
-        let (on_value, on_member) = if self.chance(55) { (Op::Add, Op::Assign) } else { (Op::Delete, Op::Remove) };
+        let (attribute, value) = if self.chance(5) {
+            ("a", "v9".into())
+        } else {
+            self.value()
+        };
+        let group = if self.chance(8) {
+            "G9".into()
+        } else {
+            self.group()
+        };
+        let (on_value, on_member) = if self.chance(55) {
+            (Op::Add, Op::Assign)
+        } else {
+            (Op::Delete, Op::Remove)
+        };
         match self.random.usize(..30) {
             0 => Change::on_user(Op::Drop, user),
             1 => Change::on_user(Op::Create, user),
-            2..10 => Change { group, ..Change::on_user(on_member, user) },
-            10..18 => Change { group, attribute: attribute.into(), value, ..Change::on_user(on_value, "") },
-            _ => Change { attribute: attribute.into(), value, ..Change::on_user(on_value, user) },
+            2..10 => Change {
+                group,
+                ..Change::on_user(on_member, user)
+            },
+            10..18 => Change {
+                group,
+                attribute: attribute.into(),
+                value,
+                ..Change::on_user(on_value, "")
+            },
+            _ => Change {
+                attribute: attribute.into(),
+                value,
+                ..Change::on_user(on_value, user)
+            },
         }
     }
 
     pub fn event(&mut self) -> Event {
-        let count = if self.chance(15) { self.random.usize(2..5) } else { 1 };
+        let count = if self.chance(15) {
+            self.random.usize(2..5)
+        } else {
+            1
+        };
         let request = count == 1 && self.chance(10);
-        Event { changes: (0..count).map(|_| self.change()).collect(), request, ..Event::default() }
+        Event {
+            changes: (0..count).map(|_| self.change()).collect(),
+            request,
+            ..Event::default()
+        }
     }
 }

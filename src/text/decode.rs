@@ -49,7 +49,15 @@ impl Decoded<File> {
 
 impl<R: Read> Decoded<R> {
     pub fn new(source: R, assumed: Encoding) -> Self {
-        Self { source, assumed, decoder: None, raw: Vec::new(), text: Vec::new(), taken: 0, ended: false }
+        Self {
+            source,
+            assumed,
+            decoder: None,
+            raw: Vec::new(),
+            text: Vec::new(),
+            taken: 0,
+            ended: false,
+        }
     }
 
     /// What can be had without waiting for the source.
@@ -62,7 +70,11 @@ impl<R: Read> Decoded<R> {
         let mut seen = Vec::new();
         let found = loop {
             let chunk = self.fill_buf()?;
-            let found = chunk.iter().take(CHUNK_BYTES - seen.len()).find(|byte| signs.contains(byte)).copied();
+            let found = chunk
+                .iter()
+                .take(CHUNK_BYTES - seen.len())
+                .find(|byte| signs.contains(byte))
+                .copied();
             let length = chunk.len();
             seen.extend_from_slice(chunk);
             self.consume(length);
@@ -83,15 +95,21 @@ impl<R: Read> Decoded<R> {
         if self.decoder.is_none() && self.raw.len() < 2 && !self.ended {
             return Ok(());
         }
-        let decoder = self.decoder.get_or_insert_with(|| sniff(&self.raw, self.assumed).new_decoder());
+        let decoder = self
+            .decoder
+            .get_or_insert_with(|| sniff(&self.raw, self.assumed).new_decoder());
         self.text.clear();
         self.taken = 0;
         let mut rest = &self.raw[..];
         loop {
             let start = self.text.len();
-            self.text.resize(start + (rest.len() * 3).clamp(16, CHUNK_BYTES + 16), 0);
-            let (result, read, written) =
-                decoder.decode_to_utf8_without_replacement(rest, &mut self.text[start..], self.ended);
+            self.text
+                .resize(start + (rest.len() * 3).clamp(16, CHUNK_BYTES + 16), 0);
+            let (result, read, written) = decoder.decode_to_utf8_without_replacement(
+                rest,
+                &mut self.text[start..],
+                self.ended,
+            );
             self.text.truncate(start + written);
             rest = &rest[read..];
             match result {
@@ -110,16 +128,22 @@ fn sniff(start: &[u8], assumed: Encoding) -> &'static encoding_rs::Encoding {
     match start {
         [1..=0x7f, 0, ..] => UTF_16LE,
         [0, 1..=0x7f, ..] => UTF_16BE,
-        _ => declared(start).filter(|_| assumed.0 == UTF_8).unwrap_or(assumed.0),
+        _ => declared(start)
+            .filter(|_| assumed.0 == UTF_8)
+            .unwrap_or(assumed.0),
     }
 }
 
 /// The code page that an XML declaration names. One that can be read as ASCII is not in UTF-16, whatever it says.
 fn declared(start: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let declaration = start.strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
+    let declaration = start
+        .strip_prefix(b"<?xml")?
+        .split(|byte| *byte == b'>')
+        .next()?;
     let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
     let label = rest.split(|byte| matches!(byte, b'"' | b'\'')).nth(1)?;
-    encoding_rs::Encoding::for_label_no_replacement(label).map(encoding_rs::Encoding::output_encoding)
+    encoding_rs::Encoding::for_label_no_replacement(label)
+        .map(encoding_rs::Encoding::output_encoding)
 }
 
 impl<R: Read> Read for Decoded<R> {
@@ -146,24 +170,37 @@ impl<R: Read> BufRead for Decoded<R> {
     }
 }
 
-pub const NOT_TEXT: &str =
-    "is not UTF-8 or UTF-16 text; save it as UTF-8, or name its code page where the command has --encoding";
+pub const NOT_TEXT: &str = "is not UTF-8 or UTF-16 text; save it as UTF-8, or name its code page where the command has --encoding";
 
 /// A whole file as text.
 pub fn read_file(path: &Path, assumed: Encoding, limit_bytes: usize) -> io::Result<String> {
-    let too_large = || io::Error::other(format!("it is larger than the limit of {} MiB", limit_bytes >> 20));
+    let too_large = || {
+        io::Error::other(format!(
+            "it is larger than the limit of {} MiB",
+            limit_bytes >> 20
+        ))
+    };
     let file = File::open(path)?;
-    let size =
-        usize::try_from(file.metadata()?.len()).ok().filter(|size| *size <= limit_bytes).ok_or_else(too_large)?;
+    let size = usize::try_from(file.metadata()?.len())
+        .ok()
+        .filter(|size| *size <= limit_bytes)
+        .ok_or_else(too_large)?;
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(size)?;
-    Decoded::new(file, assumed).take(limit_bytes as u64 + 1).read_to_end(&mut bytes)?;
+    Decoded::new(file, assumed)
+        .take(limit_bytes as u64 + 1)
+        .read_to_end(&mut bytes)?;
     if bytes.len() > limit_bytes {
         return Err(too_large());
     }
     String::from_utf8(bytes).map_err(|error| {
-        let line = 1 + memchr::memchr_iter(b'\n', &error.as_bytes()[..error.utf8_error().valid_up_to()]).count();
-        io::Error::new(io::ErrorKind::InvalidData, format!("line {line} {NOT_TEXT}"))
+        let line =
+            1 + memchr::memchr_iter(b'\n', &error.as_bytes()[..error.utf8_error().valid_up_to()])
+                .count();
+        io::Error::new(
+            io::ErrorKind::InvalidData,
+            format!("line {line} {NOT_TEXT}"),
+        )
     })
 }
 
@@ -184,7 +221,13 @@ pub struct Lines<R> {
 
 impl<R: Read> Lines<R> {
     pub fn new(source: Decoded<R>, limit_bytes: usize) -> Self {
-        Self { source, limit_bytes, line: Vec::new(), number: 0, after_cr: false }
+        Self {
+            source,
+            limit_bytes,
+            line: Vec::new(),
+            number: 0,
+            after_cr: false,
+        }
     }
 
     pub fn next(&mut self) -> io::Result<Option<Line<'_>>> {
@@ -206,7 +249,10 @@ impl<R: Read> Lines<R> {
                 self.line.extend_from_slice(part);
             }
             self.after_cr = end.is_some_and(|end| chunk[end] == b'\r');
-            let (used, done) = (part.len() + usize::from(end.is_some()), end.is_some() || chunk.is_empty());
+            let (used, done) = (
+                part.len() + usize::from(end.is_some()),
+                end.is_some() || chunk.is_empty(),
+            );
             self.source.consume(used);
             if done {
                 break;
@@ -214,14 +260,20 @@ impl<R: Read> Lines<R> {
         }
         self.number += 1;
         let text = if length > self.limit_bytes {
-            Err(format!("the line is longer than the limit of {} MiB", self.limit_bytes >> 20))
+            Err(format!(
+                "the line is longer than the limit of {} MiB",
+                self.limit_bytes >> 20
+            ))
         } else {
             // Files that were joined end to end keep their marks.
             str::from_utf8(&self.line)
                 .map(|text| text.trim_start_matches('\u{feff}'))
                 .map_err(|_| format!("the line {NOT_TEXT}"))
         };
-        Ok(Some(Line { number: self.number, text }))
+        Ok(Some(Line {
+            number: self.number,
+            text,
+        }))
     }
 }
 
@@ -232,20 +284,34 @@ mod tests {
 
     fn lines(bytes: &[u8], assumed: Encoding) -> Vec<Option<String>> {
         let mut lines = Lines::new(Decoded::new(Trickle(bytes), assumed), 8);
-        std::iter::from_fn(|| lines.next().unwrap().map(|line| line.text.ok().map(String::from))).collect()
+        std::iter::from_fn(|| {
+            lines
+                .next()
+                .unwrap()
+                .map(|line| line.text.ok().map(String::from))
+        })
+        .collect()
     }
 
     #[test]
     fn every_way_of_saving_gives_the_same_lines() {
         let expected = ["zoë", "", "b"].map(|line| Some(line.to_string()));
-        for text in ["zoë\n\nb", "zoë\r\n\r\nb\r\n", "zoë\r\rb\r", "\u{feff}zoë\n\nb\n"] {
+        for text in [
+            "zoë\n\nb",
+            "zoë\r\n\r\nb\r\n",
+            "zoë\r\rb\r",
+            "\u{feff}zoë\n\nb\n",
+        ] {
             let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
             for bytes in [text.as_bytes(), &little, &big] {
                 assert_eq!(lines(bytes, Encoding::default()), expected, "{bytes:?}");
             }
         }
-        assert_eq!(lines(b"zo\xeb\n\nb", "windows-1252".parse().unwrap()), expected);
+        assert_eq!(
+            lines(b"zo\xeb\n\nb", "windows-1252".parse().unwrap()),
+            expected
+        );
     }
 
     #[test]
@@ -257,6 +323,9 @@ mod tests {
 
     #[test]
     fn a_bad_line_spoils_only_itself() {
-        assert_eq!(lines(b"zo\xeb\n123456789\nok", Encoding::default()), [None, None, Some("ok".into())]);
+        assert_eq!(
+            lines(b"zo\xeb\n123456789\nok", Encoding::default()),
+            [None, None, Some("ok".into())]
+        );
     }
 }

@@ -75,9 +75,16 @@ pub fn nearest<'a>(typo: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
     let typo = typo.to_lowercase();
     let allowed = typo.chars().count().div_ceil(3).min(4);
     candidates
-        .filter(|candidate| candidate.len() <= LONGEST && candidate.len().abs_diff(typo.len()) <= 2 * allowed)
+        .filter(|candidate| {
+            candidate.len() <= LONGEST && candidate.len().abs_diff(typo.len()) <= 2 * allowed
+        })
         .take(200_000)
-        .map(|candidate| (strsim::osa_distance(&typo, &candidate.to_lowercase()), candidate))
+        .map(|candidate| {
+            (
+                strsim::osa_distance(&typo, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
         .filter(|(distance, _)| *distance <= allowed)
         .min()
         .map(|(_, candidate)| candidate)
@@ -85,18 +92,24 @@ pub fn nearest<'a>(typo: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
 
 /// "; did you mean `x`?", or nothing.
 pub fn suggestion<'a>(typo: &str, candidates: impl Iterator<Item = &'a str>) -> String {
-    nearest(typo, candidates).map(|name| format!("; did you mean {}?", cite(name))).unwrap_or_default()
+    nearest(typo, candidates)
+        .map(|name| format!("; did you mean {}?", cite(name)))
+        .unwrap_or_default()
 }
 
 /// The innermost error, which is the one that says what happened.
 pub fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().map(ToString::to_string).unwrap_or_default()
+    std::iter::successors(Some(error), |error| error.source())
+        .last()
+        .map(ToString::to_string)
+        .unwrap_or_default()
 }
 
 /// Whether a URL's host is this machine.
 pub fn is_loopback_host(host: &str) -> bool {
     let address = host.trim_matches(['[', ']']).parse::<std::net::IpAddr>();
-    host.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.to_canonical().is_loopback())
+    host.eq_ignore_ascii_case("localhost")
+        || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }
 
 /// 1234567 as "1,234,567".
@@ -119,7 +132,10 @@ mod tests {
 
     #[test]
     fn control_characters_become_escapes() {
-        assert_eq!(printable("a\nb\u{1b}[2J\u{9b}\u{202e}é"), "a\\u000ab\\u001b[2J\\u009b\\u202eé");
+        assert_eq!(
+            printable("a\nb\u{1b}[2J\u{9b}\u{202e}é"),
+            "a\\u000ab\\u001b[2J\\u009b\\u202eé"
+        );
     }
 
     #[test]
@@ -130,7 +146,10 @@ mod tests {
 
     #[test]
     fn only_close_names_are_suggested() {
-        assert_eq!(nearest("romAcc", ["status", "roomAcc"].into_iter()), Some("roomAcc"));
+        assert_eq!(
+            nearest("romAcc", ["status", "roomAcc"].into_iter()),
+            Some("roomAcc")
+        );
         assert_eq!(nearest("zebra", ["status", "roomAcc"].into_iter()), None);
     }
 }

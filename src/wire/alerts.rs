@@ -47,28 +47,72 @@ impl TryFrom<VerdictChange> for Transition {
 }
 
 impl From<Alert> for v1::Alert {
-    fn from(Alert { id, seq, time, caller, cause, event, severity, detail }: Alert) -> Self {
+    fn from(
+        Alert {
+            id,
+            seq,
+            time,
+            caller,
+            cause,
+            event,
+            severity,
+            detail,
+        }: Alert,
+    ) -> Self {
         let kind = match detail {
             Detail::Verdict(moved) => Kind::Verdict(moved.into()),
-            Detail::Waiver { waiver, action, finding } => Kind::Waiver(alert::WaiverChange {
+            Detail::Waiver {
+                waiver,
+                action,
+                finding,
+            } => Kind::Waiver(alert::WaiverChange {
                 waiver: Some(waiver.into()),
                 action: action.number(),
                 finding: Some(finding.into()),
             }),
             Detail::Unauthorized => Kind::Unauthorized(alert::Unauthorized {}),
-            Detail::Silence { source, seconds } => Kind::Silence(v1::entry::Silence { source, seconds }),
-            Detail::Drift { change_count, changes } => {
-                Kind::Drift(alert::Drift { change_count, changes: each(changes) })
+            Detail::Silence { source, seconds } => {
+                Kind::Silence(v1::entry::Silence { source, seconds })
             }
+            Detail::Drift {
+                change_count,
+                changes,
+            } => Kind::Drift(alert::Drift {
+                change_count,
+                changes: each(changes),
+            }),
             Detail::Stale { reason } => Kind::Stale(alert::Stale { reason }),
             Detail::Denied => Kind::Denied(alert::Denied {}),
-            Detail::Unmodelled { group, attribute, value } => Kind::Unmodelled(Unmodelled { group, attribute, value }),
-            Detail::Invariant { name, before, after } => {
-                Kind::Invariant(InvariantChange { invariant: name, before, after })
-            }
+            Detail::Unmodelled {
+                group,
+                attribute,
+                value,
+            } => Kind::Unmodelled(Unmodelled {
+                group,
+                attribute,
+                value,
+            }),
+            Detail::Invariant {
+                name,
+                before,
+                after,
+            } => Kind::Invariant(InvariantChange {
+                invariant: name,
+                before,
+                after,
+            }),
         };
         let (time, event) = (Some(stamp(time)), event.map(Into::into));
-        Self { id, seq, time, caller, cause: cause.number(), event, severity: severity.number(), kind: Some(kind) }
+        Self {
+            id,
+            seq,
+            time,
+            caller,
+            cause: cause.number(),
+            event,
+            severity: severity.number(),
+            kind: Some(kind),
+        }
     }
 }
 
@@ -78,22 +122,46 @@ impl TryFrom<v1::Alert> for Alert {
     fn try_from(alert: v1::Alert) -> Result<Self, Malformed> {
         let detail = match alert.kind.ok_or(Malformed("kind"))? {
             Kind::Verdict(change) => Detail::Verdict(change.try_into()?),
-            Kind::Waiver(alert::WaiverChange { waiver, action, finding }) => Detail::Waiver {
+            Kind::Waiver(alert::WaiverChange {
+                waiver,
+                action,
+                finding,
+            }) => Detail::Waiver {
                 waiver: waiver.ok_or(Malformed("waiver"))?.try_into()?,
                 action: WaiverAction::from_number(action)?,
                 finding: finding.ok_or(Malformed("finding"))?.try_into()?,
             },
             Kind::Unauthorized(_) => Detail::Unauthorized,
-            Kind::Silence(v1::entry::Silence { source, seconds }) => Detail::Silence { source, seconds },
-            Kind::Drift(alert::Drift { change_count, changes }) => {
-                Detail::Drift { change_count, changes: all(changes)? }
+            Kind::Silence(v1::entry::Silence { source, seconds }) => {
+                Detail::Silence { source, seconds }
             }
+            Kind::Drift(alert::Drift {
+                change_count,
+                changes,
+            }) => Detail::Drift {
+                change_count,
+                changes: all(changes)?,
+            },
             Kind::Stale(alert::Stale { reason }) => Detail::Stale { reason },
             Kind::Denied(_) => Detail::Denied,
-            Kind::Unmodelled(Unmodelled { group, attribute, value }) => Detail::Unmodelled { group, attribute, value },
-            Kind::Invariant(InvariantChange { invariant, before, after }) => {
-                Detail::Invariant { name: invariant, before, after }
-            }
+            Kind::Unmodelled(Unmodelled {
+                group,
+                attribute,
+                value,
+            }) => Detail::Unmodelled {
+                group,
+                attribute,
+                value,
+            },
+            Kind::Invariant(InvariantChange {
+                invariant,
+                before,
+                after,
+            }) => Detail::Invariant {
+                name: invariant,
+                before,
+                after,
+            },
         };
         Ok(Self {
             id: alert.id,
@@ -111,8 +179,13 @@ impl TryFrom<v1::Alert> for Alert {
 impl v1::Alert {
     /// The alert as readers get it.
     pub fn abridged(mut self) -> Self {
-        if let Some(Kind::Verdict(change) | Kind::Waiver(alert::WaiverChange { finding: Some(change), .. })) =
-            &mut self.kind
+        if let Some(
+            Kind::Verdict(change)
+            | Kind::Waiver(alert::WaiverChange {
+                finding: Some(change),
+                ..
+            }),
+        ) = &mut self.kind
         {
             change.users.truncate(USERS_SHOWN);
         }

@@ -6,8 +6,28 @@ use crate::policy::Source;
 use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
 
 impl From<Change> for v1::Change {
-    fn from(Change { op, user, group, attribute, value, aka, values, directory }: Change) -> Self {
-        Self { op: op.number(), user, group, attribute, value, aka, values, directory }
+    fn from(
+        Change {
+            op,
+            user,
+            group,
+            attribute,
+            value,
+            aka,
+            values,
+            directory,
+        }: Change,
+    ) -> Self {
+        Self {
+            op: op.number(),
+            user,
+            group,
+            attribute,
+            value,
+            aka,
+            values,
+            directory,
+        }
     }
 }
 
@@ -15,92 +35,245 @@ impl TryFrom<v1::Change> for Change {
     type Error = Malformed;
 
     fn try_from(
-        v1::Change { op, user, group, attribute, value, aka, values, directory }: v1::Change,
+        v1::Change {
+            op,
+            user,
+            group,
+            attribute,
+            value,
+            aka,
+            values,
+            directory,
+        }: v1::Change,
     ) -> Result<Self, Malformed> {
-        Ok(Self { op: Op::from_number(op)?, user, group, attribute, value, aka, values, directory })
+        Ok(Self {
+            op: Op::from_number(op)?,
+            user,
+            group,
+            attribute,
+            value,
+            aka,
+            values,
+            directory,
+        })
     }
 }
 
 impl From<Event> for v1::Event {
-    fn from(Event { changes, id, source, actor, role, time, request, .. }: Event) -> Self {
-        Self { changes: each(changes), id, source, actor, role, time, request }
+    fn from(
+        Event {
+            changes,
+            id,
+            source,
+            actor,
+            role,
+            time,
+            request,
+            ..
+        }: Event,
+    ) -> Self {
+        Self {
+            changes: each(changes),
+            id,
+            source,
+            actor,
+            role,
+            time,
+            request,
+        }
     }
 }
 
 impl TryFrom<v1::Event> for Event {
     type Error = Malformed;
 
-    fn try_from(v1::Event { changes, id, source, actor, role, time, request }: v1::Event) -> Result<Self, Malformed> {
-        Ok(Self { changes: all(changes)?, id, source, actor, role, time, request, sent_as: None })
+    fn try_from(
+        v1::Event {
+            changes,
+            id,
+            source,
+            actor,
+            role,
+            time,
+            request,
+        }: v1::Event,
+    ) -> Result<Self, Malformed> {
+        Ok(Self {
+            changes: all(changes)?,
+            id,
+            source,
+            actor,
+            role,
+            time,
+            request,
+            sent_as: None,
+        })
     }
 }
 
 impl From<Step> for v1::Step {
-    fn from(Step { change, role, rule, effective }: Step) -> Self {
-        let effective =
-            effective.into_iter().map(|(attribute, value)| v1::AttributeValue { attribute, value }).collect();
-        Self { change: Some(change.into()), role, rule, effective }
+    fn from(
+        Step {
+            change,
+            role,
+            rule,
+            effective,
+        }: Step,
+    ) -> Self {
+        let effective = effective
+            .into_iter()
+            .map(|(attribute, value)| v1::AttributeValue { attribute, value })
+            .collect();
+        Self {
+            change: Some(change.into()),
+            role,
+            rule,
+            effective,
+        }
     }
 }
 
 impl TryFrom<v1::Step> for Step {
     type Error = Malformed;
 
-    fn try_from(v1::Step { change, role, rule, effective }: v1::Step) -> Result<Self, Malformed> {
-        let effective = effective.into_iter().map(|held| (held.attribute, held.value)).collect();
-        Ok(Self { change: change.ok_or(Malformed("change"))?.try_into()?, role, rule, effective })
+    fn try_from(
+        v1::Step {
+            change,
+            role,
+            rule,
+            effective,
+        }: v1::Step,
+    ) -> Result<Self, Malformed> {
+        let effective = effective
+            .into_iter()
+            .map(|held| (held.attribute, held.value))
+            .collect();
+        Ok(Self {
+            change: change.ok_or(Malformed("change"))?.try_into()?,
+            role,
+            rule,
+            effective,
+        })
     }
 }
 
 impl From<&[Source]> for v1::Policy {
     fn from(sources: &[Source]) -> Self {
-        Self { files: sources.iter().cloned().map(|Source { name, text }| v1::PolicyFile { name, text }).collect() }
+        Self {
+            files: sources
+                .iter()
+                .cloned()
+                .map(|Source { name, text }| v1::PolicyFile { name, text })
+                .collect(),
+        }
     }
 }
 
 impl From<v1::Policy> for std::sync::Arc<[Source]> {
     fn from(policy: v1::Policy) -> Self {
-        policy.files.into_iter().map(|file| Source::new(file.name, file.text)).collect()
+        policy
+            .files
+            .into_iter()
+            .map(|file| Source::new(file.name, file.text))
+            .collect()
     }
 }
 
 impl From<Waiver> for v1::Waiver {
-    fn from(Waiver { id, invariant, users, reason, owner, expires }: Waiver) -> Self {
-        Self { id, invariant, users, reason, owner, expires: Some(stamp(expires)) }
+    fn from(
+        Waiver {
+            id,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires,
+        }: Waiver,
+    ) -> Self {
+        Self {
+            id,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires: Some(stamp(expires)),
+        }
     }
 }
 
 impl TryFrom<v1::Waiver> for Waiver {
     type Error = Malformed;
 
-    fn try_from(v1::Waiver { id, invariant, users, reason, owner, expires }: v1::Waiver) -> Result<Self, Malformed> {
-        Ok(Self { id, invariant, users, reason, owner, expires: time(expires).map_err(|_| Malformed("expires"))? })
+    fn try_from(
+        v1::Waiver {
+            id,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires,
+        }: v1::Waiver,
+    ) -> Result<Self, Malformed> {
+        Ok(Self {
+            id,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires: time(expires).map_err(|_| Malformed("expires"))?,
+        })
     }
 }
 
 impl From<Entry> for v1::Entry {
-    fn from(Entry { seq, time, caller, body }: Entry) -> Self {
+    fn from(
+        Entry {
+            seq,
+            time,
+            caller,
+            body,
+        }: Entry,
+    ) -> Self {
         let body = match body {
             Body::Event(event, outcome) => {
                 let sent_as = event.sent_as.map(Vec::from).unwrap_or_default();
-                entry::Body::Event(Judged { event: Some(event.into()), outcome: outcome.number(), sent_as })
+                entry::Body::Event(Judged {
+                    event: Some(event.into()),
+                    outcome: outcome.number(),
+                    sent_as,
+                })
             }
             Body::Policy(sources) => entry::Body::Policy((&*sources).into()),
-            Body::Register { name, statement } => {
-                entry::Body::InvariantRegistered(Registered { name, declaration: statement })
-            }
+            Body::Register { name, statement } => entry::Body::InvariantRegistered(Registered {
+                name,
+                declaration: statement,
+            }),
             Body::Unregister { name } => entry::Body::InvariantRemoved(name),
             Body::Waive(waiver) => entry::Body::WaiverGranted((*waiver).clone().into()),
-            Body::EndWaiver { id, is_expired } => {
-                entry::Body::WaiverEnded(entry::WaiverEnded { id, expired: is_expired })
-            }
-            Body::Sync(changes) => entry::Body::Sync(entry::Sync { changes: each(changes) }),
+            Body::EndWaiver { id, is_expired } => entry::Body::WaiverEnded(entry::WaiverEnded {
+                id,
+                expired: is_expired,
+            }),
+            Body::Sync(changes) => entry::Body::Sync(entry::Sync {
+                changes: each(changes),
+            }),
             Body::Silence { source, seconds } => entry::Body::Silence(Silence { source, seconds }),
-            Body::Settlement { invariant, user, verdict } => {
-                entry::Body::Settled(Settled { invariant, user, verdict: verdict.number() })
-            }
+            Body::Settlement {
+                invariant,
+                user,
+                verdict,
+            } => entry::Body::Settled(Settled {
+                invariant,
+                user,
+                verdict: verdict.number(),
+            }),
         };
-        Self { seq, time: Some(stamp(time)), caller, body: Some(body) }
+        Self {
+            seq,
+            time: Some(stamp(time)),
+            caller,
+            body: Some(body),
+        }
     }
 }
 
@@ -109,24 +282,45 @@ impl TryFrom<v1::Entry> for Entry {
 
     fn try_from(entry: v1::Entry) -> Result<Self, Malformed> {
         let body = match entry.body.ok_or(Malformed("body"))? {
-            entry::Body::Event(Judged { event, outcome, sent_as }) => {
-                let event =
-                    Event { sent_as: sent_as[..].try_into().ok(), ..event.ok_or(Malformed("event"))?.try_into()? };
+            entry::Body::Event(Judged {
+                event,
+                outcome,
+                sent_as,
+            }) => {
+                let event = Event {
+                    sent_as: sent_as[..].try_into().ok(),
+                    ..event.ok_or(Malformed("event"))?.try_into()?
+                };
                 Body::Event(event, Outcome::from_number(outcome)?)
             }
             entry::Body::Policy(policy) => Body::Policy(policy.into()),
-            entry::Body::InvariantRegistered(Registered { name, declaration: statement }) => {
-                Body::Register { name, statement }
-            }
+            entry::Body::InvariantRegistered(Registered {
+                name,
+                declaration: statement,
+            }) => Body::Register { name, statement },
             entry::Body::InvariantRemoved(name) => Body::Unregister { name },
             entry::Body::WaiverGranted(waiver) => Body::Waive(Waiver::try_from(waiver)?.into()),
-            entry::Body::WaiverEnded(ended) => Body::EndWaiver { id: ended.id, is_expired: ended.expired },
+            entry::Body::WaiverEnded(ended) => Body::EndWaiver {
+                id: ended.id,
+                is_expired: ended.expired,
+            },
             entry::Body::Sync(synced) => Body::Sync(all(synced.changes)?),
             entry::Body::Silence(Silence { source, seconds }) => Body::Silence { source, seconds },
-            entry::Body::Settled(Settled { invariant, user, verdict }) => {
-                Body::Settlement { invariant, user, verdict: Verdict::from_number(verdict)? }
-            }
+            entry::Body::Settled(Settled {
+                invariant,
+                user,
+                verdict,
+            }) => Body::Settlement {
+                invariant,
+                user,
+                verdict: Verdict::from_number(verdict)?,
+            },
         };
-        Ok(Self { seq: entry.seq, time: time(entry.time)?, caller: entry.caller, body })
+        Ok(Self {
+            seq: entry.seq,
+            time: time(entry.time)?,
+            caller: entry.caller,
+            body,
+        })
     }
 }

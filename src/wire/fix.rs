@@ -6,12 +6,46 @@ use crate::advice::{Edit, Fix, Loss, Removal};
 use crate::state::Verdict;
 
 impl From<Fix> for v1::Fix {
-    fn from(Fix { edits, is_proven, is_minimal, losses, losses_are_complete, removals }: Fix) -> Self {
-        let edit = |Edit { rule, file, line, range, replacement, before, after, rule_count }| {
+    fn from(
+        Fix {
+            edits,
+            is_proven,
+            is_minimal,
+            losses,
+            losses_are_complete,
+            removals,
+        }: Fix,
+    ) -> Self {
+        let edit = |Edit {
+                        rule,
+                        file,
+                        line,
+                        range,
+                        replacement,
+                        before,
+                        after,
+                        rule_count,
+                    }| {
             let (start, end) = (range.start as u32, range.end as u32);
-            fix::Edit { rule, file_index: file, line, start, end, replacement, before, after, rule_count }
+            fix::Edit {
+                rule,
+                file_index: file,
+                line,
+                start,
+                end,
+                replacement,
+                before,
+                after,
+                rule_count,
+            }
         };
-        let removal = |Removal { invariant, users, changes, verdict, worsens }| fix::Removal {
+        let removal = |Removal {
+                           invariant,
+                           users,
+                           changes,
+                           verdict,
+                           worsens,
+                       }| fix::Removal {
             invariant,
             users,
             changes: each(changes),
@@ -24,7 +58,17 @@ impl From<Fix> for v1::Fix {
             minimal: is_minimal,
             losses: losses
                 .into_iter()
-                .map(|Loss { condition, user_count, users }| fix::Loss { condition, user_count, users })
+                .map(
+                    |Loss {
+                         condition,
+                         user_count,
+                         users,
+                     }| fix::Loss {
+                        condition,
+                        user_count,
+                        users,
+                    },
+                )
                 .collect(),
             losses_complete: losses_are_complete,
             removals: removals.into_iter().map(removal).collect(),
@@ -36,13 +80,51 @@ impl TryFrom<v1::Fix> for Fix {
     type Error = Malformed;
 
     fn try_from(
-        v1::Fix { edits, proven, minimal, losses, losses_complete, removals }: v1::Fix,
+        v1::Fix {
+            edits,
+            proven,
+            minimal,
+            losses,
+            losses_complete,
+            removals,
+        }: v1::Fix,
     ) -> Result<Self, Malformed> {
-        let edit = |fix::Edit { rule, file_index: file, line, start, end, replacement, before, after, rule_count }| {
-            Edit { rule, file, line, range: start as usize..end as usize, replacement, before, after, rule_count }
+        let edit = |fix::Edit {
+                        rule,
+                        file_index: file,
+                        line,
+                        start,
+                        end,
+                        replacement,
+                        before,
+                        after,
+                        rule_count,
+                    }| {
+            Edit {
+                rule,
+                file,
+                line,
+                range: start as usize..end as usize,
+                replacement,
+                before,
+                after,
+                rule_count,
+            }
         };
-        let removal = |fix::Removal { invariant, users, changes, verdict, worsens }| {
-            Ok(Removal { invariant, users, changes: all(changes)?, verdict: Verdict::from_number(verdict)?, worsens })
+        let removal = |fix::Removal {
+                           invariant,
+                           users,
+                           changes,
+                           verdict,
+                           worsens,
+                       }| {
+            Ok(Removal {
+                invariant,
+                users,
+                changes: all(changes)?,
+                verdict: Verdict::from_number(verdict)?,
+                worsens,
+            })
         };
         Ok(Self {
             edits: edits.into_iter().map(edit).collect(),
@@ -50,10 +132,23 @@ impl TryFrom<v1::Fix> for Fix {
             is_minimal: minimal,
             losses: losses
                 .into_iter()
-                .map(|fix::Loss { condition, user_count, users }| Loss { condition, user_count, users })
+                .map(
+                    |fix::Loss {
+                         condition,
+                         user_count,
+                         users,
+                     }| Loss {
+                        condition,
+                        user_count,
+                        users,
+                    },
+                )
                 .collect(),
             losses_are_complete: losses_complete,
-            removals: removals.into_iter().map(removal).collect::<Result<_, Malformed>>()?,
+            removals: removals
+                .into_iter()
+                .map(removal)
+                .collect::<Result<_, Malformed>>()?,
         })
     }
 }

@@ -20,7 +20,9 @@ pub struct Json<'a, T: ?Sized>(pub &'a T);
 
 /// Writes one line of JSON that is safe on a terminal.
 pub fn write_line(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
-    value.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Printable))?;
+    value.serialize(&mut serde_json::Serializer::with_formatter(
+        &mut *out, Printable,
+    ))?;
     out.write_all(b"\n")
 }
 
@@ -28,23 +30,51 @@ pub fn write_line(out: &mut impl Write, value: &impl Serialize) -> io::Result<()
 struct Printable;
 
 impl serde_json::ser::Formatter for Printable {
-    fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, fragment: &str) -> io::Result<()> {
+    fn write_string_fragment<W: ?Sized + Write>(
+        &mut self,
+        out: &mut W,
+        fragment: &str,
+    ) -> io::Result<()> {
         out.write_all(printable(fragment).as_bytes())
     }
 }
 
 fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &String)]) -> Result<(), M::Error> {
-    fields.iter().filter(|(_, text)| !text.is_empty()).try_for_each(|(key, text)| map.serialize_entry(key, text))
+    fields
+        .iter()
+        .filter(|(_, text)| !text.is_empty())
+        .try_for_each(|(key, text)| map.serialize_entry(key, text))
 }
 
 fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Error> {
-    let Change { op, user, group, attribute, value, aka, values, .. } = change;
+    let Change {
+        op,
+        user,
+        group,
+        attribute,
+        value,
+        aka,
+        values,
+        ..
+    } = change;
     map.serialize_entry("op", op)?;
-    put_texts(map, &[("user", user), ("group", group), ("attribute", attribute), ("value", value)])?;
+    put_texts(
+        map,
+        &[
+            ("user", user),
+            ("group", group),
+            ("attribute", attribute),
+            ("value", value),
+        ],
+    )?;
     if *op == Op::Replace {
         map.serialize_entry("values", values)?;
     }
-    if aka.is_empty() { Ok(()) } else { map.serialize_entry("aka", aka) }
+    if aka.is_empty() {
+        Ok(())
+    } else {
+        map.serialize_entry("aka", aka)
+    }
 }
 
 impl<T> Serialize for Json<'_, [T]>
@@ -66,18 +96,39 @@ impl Serialize for Json<'_, Change> {
 
 impl Serialize for Json<'_, Counts> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let verdicts = [Verdict::Safe, Verdict::Reachable, Verdict::Violated, Verdict::Unknown];
-        let counts = verdicts.into_iter().map(|verdict| (verdict.word(), self.0.of(verdict)));
+        let verdicts = [
+            Verdict::Safe,
+            Verdict::Reachable,
+            Verdict::Violated,
+            Verdict::Unknown,
+        ];
+        let counts = verdicts
+            .into_iter()
+            .map(|verdict| (verdict.word(), self.0.of(verdict)));
         serializer.collect_map(counts.chain([("waived", self.0.waived)]))
     }
 }
 
 impl Serialize for Json<'_, Waiver> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Waiver { id, invariant, users, reason, owner, expires } = self.0;
+        let Waiver {
+            id,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires,
+        } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("id", id)?;
-        put_texts(&mut map, &[("invariant", invariant), ("reason", reason), ("owner", owner)])?;
+        put_texts(
+            &mut map,
+            &[
+                ("invariant", invariant),
+                ("reason", reason),
+                ("owner", owner),
+            ],
+        )?;
         map.serialize_entry("expires", &format_args!("{expires}"))?;
         if !users.is_empty() {
             map.serialize_entry("users", users)?;
@@ -97,7 +148,11 @@ fn put_finding<M: SerializeMap>(map: &mut M, moved: &Transition) -> Result<(), M
     if !moved.unwaived_plan.is_empty() {
         map.serialize_entry("unwaived_plan", &Json(&moved.unwaived_plan[..]))?;
     }
-    if moved.to == Verdict::Reachable { map.serialize_entry("plan", &Json(&moved.plan[..])) } else { Ok(()) }
+    if moved.to == Verdict::Reachable {
+        map.serialize_entry("plan", &Json(&moved.plan[..]))
+    } else {
+        Ok(())
+    }
 }
 
 impl Serialize for Json<'_, Step> {
@@ -111,13 +166,31 @@ impl Serialize for Json<'_, Step> {
 
 impl Serialize for Json<'_, Event> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Event { changes, id, source, actor, role, time, request, .. } = self.0;
+        let Event {
+            changes,
+            id,
+            source,
+            actor,
+            role,
+            time,
+            request,
+            ..
+        } = self.0;
         let mut map = serializer.serialize_map(None)?;
         match &changes[..] {
             [only] => put_change(&mut map, only)?,
             several => map.serialize_entry("changes", &Json(several))?,
         }
-        put_texts(&mut map, &[("role", role), ("source", source), ("id", id), ("actor", actor), ("time", time)])?;
+        put_texts(
+            &mut map,
+            &[
+                ("role", role),
+                ("source", source),
+                ("id", id),
+                ("actor", actor),
+                ("time", time),
+            ],
+        )?;
         if *request {
             map.serialize_entry("request", request)?;
         }
@@ -127,7 +200,12 @@ impl Serialize for Json<'_, Event> {
 
 impl Serialize for Json<'_, Entry> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Entry { seq, time, caller, body } = self.0;
+        let Entry {
+            seq,
+            time,
+            caller,
+            body,
+        } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("seq", seq)?;
         map.serialize_entry("time", &format_args!("{time}"))?;
@@ -139,7 +217,13 @@ impl Serialize for Json<'_, Entry> {
                 map.serialize_entry("event", &Json(event))?;
             }
             Body::Policy(sources) => {
-                map.serialize_entry("files", &sources.iter().map(|source| &source.name).collect::<Vec<_>>())?;
+                map.serialize_entry(
+                    "files",
+                    &sources
+                        .iter()
+                        .map(|source| &source.name)
+                        .collect::<Vec<_>>(),
+                )?;
             }
             Body::Register { name, statement } => {
                 put_texts(&mut map, &[("invariant", name), ("declaration", statement)])?;
@@ -160,7 +244,11 @@ impl Serialize for Json<'_, Entry> {
             Body::Unregister { name } => {
                 map.serialize_entry("invariant", name)?;
             }
-            Body::Settlement { invariant, user, verdict } => {
+            Body::Settlement {
+                invariant,
+                user,
+                verdict,
+            } => {
                 put_texts(&mut map, &[("invariant", invariant), ("user", user)])?;
                 map.serialize_entry("verdict", verdict)?;
             }
@@ -171,7 +259,16 @@ impl Serialize for Json<'_, Entry> {
 
 impl Serialize for Json<'_, Alert> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Alert { id, seq, time, caller, cause, event, severity, detail } = self.0;
+        let Alert {
+            id,
+            seq,
+            time,
+            caller,
+            cause,
+            event,
+            severity,
+            detail,
+        } = self.0;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("id", id)?;
         map.serialize_entry("kind", &self.0.kind())?;
@@ -186,20 +283,39 @@ impl Serialize for Json<'_, Alert> {
         }
         match detail {
             Detail::Verdict(moved) => {
-                put_texts(&mut map, &[("invariant", &moved.invariant), ("statement", &moved.statement)])?;
+                put_texts(
+                    &mut map,
+                    &[
+                        ("invariant", &moved.invariant),
+                        ("statement", &moved.statement),
+                    ],
+                )?;
                 map.serialize_entry("from", &moved.from)?;
                 map.serialize_entry("to", &moved.to)?;
                 put_finding(&mut map, moved)?;
             }
-            Detail::Waiver { waiver, action, finding } => {
-                put_texts(&mut map, &[("invariant", &finding.invariant), ("statement", &finding.statement)])?;
+            Detail::Waiver {
+                waiver,
+                action,
+                finding,
+            } => {
+                put_texts(
+                    &mut map,
+                    &[
+                        ("invariant", &finding.invariant),
+                        ("statement", &finding.statement),
+                    ],
+                )?;
                 map.serialize_entry("action", action)?;
                 map.serialize_entry("waiver", &Json(waiver))?;
                 map.serialize_entry("verdict", &finding.to)?;
                 put_finding(&mut map, finding)?;
             }
             Detail::Unauthorized | Detail::Denied => {}
-            Detail::Drift { change_count, changes } => {
+            Detail::Drift {
+                change_count,
+                changes,
+            } => {
                 map.serialize_entry("change_count", change_count)?;
                 map.serialize_entry("changes", &Json(&changes[..]))?;
             }
@@ -208,11 +324,25 @@ impl Serialize for Json<'_, Alert> {
                 map.serialize_entry("source", source)?;
                 map.serialize_entry("seconds", seconds)?;
             }
-            Detail::Unmodelled { group, attribute, value } => {
-                put_texts(&mut map, &[("group", group), ("attribute", attribute), ("value", value)])?;
+            Detail::Unmodelled {
+                group,
+                attribute,
+                value,
+            } => {
+                put_texts(
+                    &mut map,
+                    &[("group", group), ("attribute", attribute), ("value", value)],
+                )?;
             }
-            Detail::Invariant { name, before, after } => {
-                put_texts(&mut map, &[("invariant", name), ("before", before), ("after", after)])?;
+            Detail::Invariant {
+                name,
+                before,
+                after,
+            } => {
+                put_texts(
+                    &mut map,
+                    &[("invariant", name), ("before", before), ("after", after)],
+                )?;
             }
         }
         map.end()
@@ -231,19 +361,35 @@ pub fn proof(proof: &Proof, words: &Vocabulary) -> serde_json::Value {
             Fact::Value(value) => format!("{not}{}", value_test(value)),
             Fact::Member(group) => format!("{not}directly in {}", name(words.group_name(group))),
             Fact::GroupValue(group, value) => {
-                format!("group {}: {not}{}", name(words.group_name(group)), value_test(value))
+                format!(
+                    "group {}: {not}{}",
+                    name(words.group_name(group)),
+                    value_test(value)
+                )
             }
         }
     };
     let tests = |flips: &[Flip]| flips.iter().map(test).collect::<Vec<_>>();
-    let never = proof.never.chunks(1).chain(proof.nogoods.iter().map(|nogood| &nogood[..])).map(tests);
+    let never = proof
+        .never
+        .chunks(1)
+        .chain(proof.nogoods.iter().map(|nogood| &nogood[..]))
+        .map(tests);
     let holders = proof.frames.iter().map(|frame| {
         let (attribute, value) = words.pair(frame.value);
-        let groups: Vec<_> = frame.groups.iter().map(|group| words.group_name(*group)).collect();
+        let groups: Vec<_> = frame
+            .groups
+            .iter()
+            .map(|group| words.group_name(*group))
+            .collect();
         json!({"attribute": attribute, "value": value, "groups": groups})
     });
     let within = proof.envelopes.iter().map(|envelope| {
-        let cases: Vec<Vec<usize>> = envelope.cases.iter().map(|case| case.ones().collect()).collect();
+        let cases: Vec<Vec<usize>> = envelope
+            .cases
+            .iter()
+            .map(|case| case.ones().collect())
+            .collect();
         json!({"tests": tests(&envelope.flips), "cases": cases})
     });
     json!({"never_all": never.collect::<Vec<_>>(), "only_groups": holders.collect::<Vec<_>>(), "within": within.collect::<Vec<_>>()})
@@ -275,9 +421,9 @@ fn text<'a>(field: &str, raw: Option<&'a RawValue>) -> Result<Cow<'a, str>, Stri
     let raw = raw.map_or("\"\"", RawValue::get);
     match raw.as_bytes() {
         [b'"', inner @ .., b'"'] if !inner.contains(&b'\\') => Ok(raw[1..raw.len() - 1].into()),
-        [b'"', ..] => {
-            serde_json::from_str::<String>(raw).map(Cow::from).map_err(|_| format!("`{field}` has a bad escape"))
-        }
+        [b'"', ..] => serde_json::from_str::<String>(raw)
+            .map(Cow::from)
+            .map_err(|_| format!("`{field}` has a bad escape")),
         [b'-' | b'0'..=b'9', ..] => Ok(raw.into()),
         _ => Err(format!("`{field}` must be a string or a number")),
     }
@@ -286,12 +432,17 @@ fn text<'a>(field: &str, raw: Option<&'a RawValue>) -> Result<Cow<'a, str>, Stri
 impl Fields<'_> {
     fn change(&self) -> Result<Change, String> {
         let texts = |field, raw: &Option<Vec<&RawValue>>| {
-            raw.iter().flatten().map(|name| text(field, Some(name)).map(String::from)).collect::<Result<_, _>>()
+            raw.iter()
+                .flatten()
+                .map(|name| text(field, Some(name)).map(String::from))
+                .collect::<Result<_, _>>()
         };
         Ok(Change {
             op: match &*text("op", self.op)? {
                 "" => return Err("`op` is missing; for another system's log, give --format".into()),
-                "replace" if self.values.is_none() => return Err("`replace` needs `values`, which may be `[]`".into()),
+                "replace" if self.values.is_none() => {
+                    return Err("`replace` needs `values`, which may be `[]`".into());
+                }
                 op => op.parse().map_err(|error| format!("`op`: {error}"))?,
             },
             user: text("user", self.user)?.into(),
@@ -306,7 +457,10 @@ impl Fields<'_> {
 
     fn event(&self) -> Result<Event, String> {
         let changes = match (&self.changes, self.op) {
-            (Some(changes), None) => changes.iter().map(Fields::change).collect::<Result<_, _>>()?,
+            (Some(changes), None) => changes
+                .iter()
+                .map(Fields::change)
+                .collect::<Result<_, _>>()?,
             _ => [self.change()?].into(),
         };
         Ok(Event {
@@ -331,7 +485,10 @@ pub struct Unreadable {
 
 impl From<String> for Unreadable {
     fn from(reason: String) -> Self {
-        Self { id: String::new(), reason }
+        Self {
+            id: String::new(),
+            reason,
+        }
     }
 }
 
@@ -341,15 +498,27 @@ pub fn read_event(json: &str) -> Result<Event, Unreadable> {
         return Err(String::from("an event is a JSON object, which starts with `{`").into());
     }
     let fields: Fields<'_> = serde_json::from_str(json).map_err(|error| describe(&error))?;
-    fields.event().and_then(|mut event| event.prepare().map(|()| event)).map_err(|reason| {
-        let id = text("id", fields.id).unwrap_or_default();
-        Unreadable { id: crate::text::shorten(&id, crate::limits::NAME_BYTES).into(), reason }
-    })
+    fields
+        .event()
+        .and_then(|mut event| event.prepare().map(|()| event))
+        .map_err(|reason| {
+            let id = text("id", fields.id).unwrap_or_default();
+            Unreadable {
+                id: crate::text::shorten(&id, crate::limits::NAME_BYTES).into(),
+                reason,
+            }
+        })
 }
 
 /// Without serde's line, which counts from the start of the record and not of the file.
 pub fn describe(error: &serde_json::Error) -> String {
     let message = error.to_string();
-    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-    format!("bad JSON at column {}: {}", error.column(), printable(&crate::text::shorten(cause, 200)))
+    let cause = message
+        .rsplit_once(" at line ")
+        .map_or(&*message, |(cause, _)| cause);
+    format!(
+        "bad JSON at column {}: {}",
+        error.column(),
+        printable(&crate::text::shorten(cause, 200))
+    )
 }

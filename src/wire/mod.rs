@@ -11,7 +11,11 @@ use crate::monitor::Counts;
 use crate::policy::{Severity, Source};
 use crate::state::{EntryKind, Event, Op, Outcome, Verdict, WaiverAction};
 
-#[allow(clippy::large_enum_variant, clippy::allow_attributes_without_reason, reason = "generated code")]
+#[allow(
+    clippy::large_enum_variant,
+    clippy::allow_attributes_without_reason,
+    reason = "generated code"
+)]
 pub mod v1 {
     tonic::include_proto!("reachd.v1");
 }
@@ -70,8 +74,14 @@ pub const PIECE_BYTES: usize = 512 << 10;
 pub fn pieces(sources: &[Source]) -> impl Iterator<Item = v1::PolicyFile> {
     sources.iter().flat_map(|source| {
         let texts = crate::text::pieces(&source.text, PIECE_BYTES);
-        let start = v1::PolicyFile { name: source.name.clone(), text: String::new() };
-        std::iter::once(start).chain(texts.map(|text| v1::PolicyFile { name: String::new(), text: text.into() }))
+        let start = v1::PolicyFile {
+            name: source.name.clone(),
+            text: String::new(),
+        };
+        std::iter::once(start).chain(texts.map(|text| v1::PolicyFile {
+            name: String::new(),
+            text: text.into(),
+        }))
     })
 }
 
@@ -84,15 +94,25 @@ pub fn join_piece(sources: &mut Vec<Source>, v1::PolicyFile { name, text }: v1::
 
 pub fn stamp(time: Timestamp) -> prost_types::Timestamp {
     let nanoseconds = time.as_nanosecond();
-    let (seconds, nanos) = (nanoseconds.div_euclid(1_000_000_000), nanoseconds.rem_euclid(1_000_000_000));
-    prost_types::Timestamp { seconds: seconds as i64, nanos: nanos as i32 }
+    let (seconds, nanos) = (
+        nanoseconds.div_euclid(1_000_000_000),
+        nanoseconds.rem_euclid(1_000_000_000),
+    );
+    prost_types::Timestamp {
+        seconds: seconds as i64,
+        nanos: nanos as i32,
+    }
 }
 
 pub fn time(stamp: Option<prost_types::Timestamp>) -> Result<Timestamp, Malformed> {
-    stamp.and_then(|stamp| Timestamp::new(stamp.seconds, stamp.nanos).ok()).ok_or(Malformed("time"))
+    stamp
+        .and_then(|stamp| Timestamp::new(stamp.seconds, stamp.nanos).ok())
+        .ok_or(Malformed("time"))
 }
 
-pub fn all<T: TryFrom<W, Error = Malformed>, W, C: FromIterator<T>>(messages: Vec<W>) -> Result<C, Malformed> {
+pub fn all<T: TryFrom<W, Error = Malformed>, W, C: FromIterator<T>>(
+    messages: Vec<W>,
+) -> Result<C, Malformed> {
     messages.into_iter().map(T::try_from).collect()
 }
 
@@ -101,13 +121,41 @@ pub fn each<T: Into<W>, W>(items: impl IntoIterator<Item = T>) -> Vec<W> {
 }
 
 impl From<Counts> for v1::Counts {
-    fn from(Counts { safe, reachable, violated, unknown, waived }: Counts) -> Self {
-        Self { safe, reachable, violated, unknown, waived }
+    fn from(
+        Counts {
+            safe,
+            reachable,
+            violated,
+            unknown,
+            waived,
+        }: Counts,
+    ) -> Self {
+        Self {
+            safe,
+            reachable,
+            violated,
+            unknown,
+            waived,
+        }
     }
 }
 
 impl From<v1::Counts> for Counts {
-    fn from(v1::Counts { safe, reachable, violated, unknown, waived }: v1::Counts) -> Self {
-        Self { safe, reachable, violated, unknown, waived }
+    fn from(
+        v1::Counts {
+            safe,
+            reachable,
+            violated,
+            unknown,
+            waived,
+        }: v1::Counts,
+    ) -> Self {
+        Self {
+            safe,
+            reachable,
+            violated,
+            unknown,
+            waived,
+        }
     }
 }

@@ -23,11 +23,16 @@ fn only_a_head_that_was_kept_exposes_a_full_rewrite() {
     daemon.run(&format!("verify --head 4:{hash}")).exits(1);
     let site = daemon.stop();
     for source in ["--data data", "--export backup"] {
-        site.run(&format!("verify {source} --head 5:{hash}")).exits(0).says("intact over 6 entries");
+        site.run(&format!("verify {source} --head 5:{hash}"))
+            .exits(0)
+            .says("intact over 6 entries");
     }
     let rewritten = busy_daemon();
     rewritten.run("verify").exits(0);
-    rewritten.run(&format!("verify --head 5:{hash}")).exits(1).says("rewritten");
+    rewritten
+        .run(&format!("verify --head 5:{hash}"))
+        .exits(1)
+        .says("rewritten");
     site.run("verify --data nowhere").refuses("holds no log");
 }
 
@@ -45,10 +50,19 @@ fn the_log_is_filtered_by_user_group_actor_outcome_and_time() {
         (&format!("--since {}", times[4]), "5"),
         (&format!("--until {}", times[0]), "1"),
     ] {
-        assert_eq!(daemon.table(&format!("log {filter}"), "seq").join(" "), wanted, "{filter}");
+        assert_eq!(
+            daemon.table(&format!("log {filter}"), "seq").join(" "),
+            wanted,
+            "{filter}"
+        );
     }
-    daemon.run("log --user nobody").refuses("there is no user `nobody`");
-    daemon.run("log").exits(0).says("anonymous  unauthorized: mallory assigns bob to group G2");
+    daemon
+        .run("log --user nobody")
+        .refuses("there is no user `nobody`");
+    daemon
+        .run("log")
+        .exits(0)
+        .says("anonymous  unauthorized: mallory assigns bob to group G2");
 }
 
 #[test]
@@ -56,16 +70,26 @@ fn the_past_is_answered_under_the_policy_of_its_time() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(ROOM_EVENTS.lines().next().unwrap());
     let then = (daemon.rows("verdicts"), daemon.rows("state"));
-    daemon.site.write("main.policy", ROOMS.replace("rule grant-201", "# "));
+    daemon
+        .site
+        .write("main.policy", ROOMS.replace("rule grant-201", "# "));
     daemon.run("reload").exits(0);
     assert_eq!(daemon.table("verdicts --user alice", "verdict"), ["safe"]);
     // The snapshot is now of a later entry than the one asked about.
     let daemon = daemon.stop().serve("");
     for at in ["2", &daemon.table("log", "time")[1]] {
-        assert_eq!((daemon.rows(&format!("verdicts --at {at}")), daemon.rows(&format!("state --at {at}"))), then);
+        assert_eq!(
+            (
+                daemon.rows(&format!("verdicts --at {at}")),
+                daemon.rows(&format!("state --at {at}"))
+            ),
+            then
+        );
     }
     for at in ["0", "4", "1999-01-01"] {
-        daemon.run(&format!("state --at {at}")).refuses("from 1 to 3");
+        daemon
+            .run(&format!("state --at {at}"))
+            .refuses("from 1 to 3");
     }
 }
 
@@ -74,34 +98,54 @@ fn a_restored_export_gives_the_same_answers() {
     let (daemon, site) = (busy_daemon(), Site::new(ROOMS));
     let answers = daemon.answers();
     site.write("backup", daemon.run("export").exits(0).out);
-    site.run("restore backup --data data").exits(0).says("5 entries");
+    site.run("restore backup --data data")
+        .exits(0)
+        .says("5 entries");
     site.run("restore backup --data data").refuses("not empty");
     let restored = site.serve("");
     assert_eq!(restored.answers(), answers);
-    assert!(restored.ingest(ROOM_EVENTS).iter().all(|receipt| receipt["outcome"] == "duplicate"));
+    assert!(
+        restored
+            .ingest(ROOM_EVENTS)
+            .iter()
+            .all(|receipt| receipt["outcome"] == "duplicate")
+    );
 }
 
 #[test]
 fn a_cut_off_or_altered_export_is_refused() {
     let (export, site) = (busy_daemon().run("export").exits(0).out, Site::new(ROOMS));
     let lines: Vec<_> = export.split_inclusive('\n').collect();
-    let mut spoiled = vec![export[..export.len() / 2].to_owned(), export.replace(r#""analysed":5"#, r#""analysed":4"#)];
-    spoiled.extend((1..lines.len()).map(|gone| [&lines[..gone], &lines[gone + 1..]].concat().concat()));
-    spoiled.push(export.replace(lines[3], &lines[3].replace(r#""record":"C"#, r#""record":"D"#)));
+    let mut spoiled = vec![
+        export[..export.len() / 2].to_owned(),
+        export.replace(r#""analysed":5"#, r#""analysed":4"#),
+    ];
+    spoiled.extend(
+        (1..lines.len()).map(|gone| [&lines[..gone], &lines[gone + 1..]].concat().concat()),
+    );
+    spoiled.push(export.replace(
+        lines[3],
+        &lines[3].replace(r#""record":"C"#, r#""record":"D"#),
+    ));
     for text in spoiled {
         site.write("backup", text);
-        site.run("restore backup --data data").refuses("nothing was restored");
+        site.run("restore backup --data data")
+            .refuses("nothing was restored");
         assert_eq!(files_under(&site.path("data")).len(), 0);
         site.run("verify --export backup").exits(1);
     }
     site.run("verify --export backup").says("in entry 3");
-    site.run("restore main.policy --data data").refuses("no export");
+    site.run("restore main.policy --data data")
+        .refuses("no export");
 }
 
 /// Every later release must pass this as it is. For a new format, add a folder beside it.
 fn format_1() -> Site {
     let site = Site::new("");
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"), &site.path(""));
+    copy_folder(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"),
+        &site.path(""),
+    );
     site
 }
 
@@ -109,11 +153,16 @@ fn format_1() -> Site {
 #[track_caller]
 fn assert_as_recorded(daemon: &Daemon) {
     for command in ["log", "alerts", "status", "verify"] {
-        let (found, recorded) = (daemon.rows(command), daemon.site.read(&format!("expected/{command}.jsonl")));
+        let (found, recorded) = (
+            daemon.rows(command),
+            daemon.site.read(&format!("expected/{command}.jsonl")),
+        );
         assert_eq!(found.len(), recorded.lines().count(), "{command}");
         for (found, line) in found.iter().zip(recorded.lines()) {
             let fields: serde_json::Map<_, _> = serde_json::from_str(line).unwrap();
-            fields.iter().for_each(|(field, value)| assert_eq!(found[field], *value, "{field} of {line}"));
+            fields
+                .iter()
+                .for_each(|(field, value)| assert_eq!(found[field], *value, "{field} of {line}"));
         }
     }
 }
@@ -133,12 +182,20 @@ fn a_folder_and_an_export_of_format_1_still_open() {
 fn a_newer_format_is_refused_untouched() {
     let site = format_1();
     site.write("data/FORMAT", "reachd data format 2\n");
-    let content =
-        || files_under(&site.path("data")).into_iter().map(|x| (fs::read(&x).unwrap(), x)).collect::<Vec<_>>();
+    let content = || {
+        files_under(&site.path("data"))
+            .into_iter()
+            .map(|x| (fs::read(&x).unwrap(), x))
+            .collect::<Vec<_>>()
+    };
     let before = content();
     site.run(SERVE).refuses("format 2").says("newer");
     site.run("verify --data data").refuses("format 2");
     assert!(content() == before);
-    site.write("newer", site.read("export.jsonl").replacen(r#""format":1"#, r#""format":2"#, 1));
+    site.write(
+        "newer",
+        site.read("export.jsonl")
+            .replacen(r#""format":1"#, r#""format":2"#, 1),
+    );
     site.run("restore newer --data other").refuses("format 2");
 }

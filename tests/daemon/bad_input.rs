@@ -18,32 +18,63 @@ fn saved_forms(text: &str) -> [Vec<u8>; 5] {
 #[test]
 fn a_byte_order_mark_utf16_and_crlf_change_nothing() {
     let policy = format!("{ROOMS}user zoë in G1\n");
-    let results = saved_forms(&policy).into_iter().zip(saved_forms(ROOM_EVENTS)).map(|(policy, events)| {
-        let site = Site::new("");
-        site.write("main.policy", policy);
-        let daemon = site.serve("--budget-ms 60000");
-        (site.run("check main.policy --json").exits(1).out, daemon.ingest(events), daemon.rows("verdicts"))
-    });
+    let results = saved_forms(&policy)
+        .into_iter()
+        .zip(saved_forms(ROOM_EVENTS))
+        .map(|(policy, events)| {
+            let site = Site::new("");
+            site.write("main.policy", policy);
+            let daemon = site.serve("--budget-ms 60000");
+            (
+                site.run("check main.policy --json").exits(1).out,
+                daemon.ingest(events),
+                daemon.rows("verdicts"),
+            )
+        });
     let results: Vec<_> = results.collect();
-    results.iter().for_each(|result| assert_eq!(*result, results[0]));
+    results
+        .iter()
+        .for_each(|result| assert_eq!(*result, results[0]));
 }
 
 #[test]
 fn a_bad_line_is_named_and_the_others_go_in() {
     let daemon = Daemon::on(ROOMS);
-    daemon.site.write("events", [b"{\"op\n\xff\xfe\n[]\n", ROOM_EVENTS.as_bytes(), b"{\"op\":\"add\"}"].concat());
+    daemon.site.write(
+        "events",
+        [
+            b"{\"op\n\xff\xfe\n[]\n",
+            ROOM_EVENTS.as_bytes(),
+            b"{\"op\":\"add\"}",
+        ]
+        .concat(),
+    );
     let receipts = daemon.run("ingest events --json").exits(2).rows();
-    assert_eq!(columns(&receipts, "seq line"), ["null 1", "null 2", "null 3", "2", "3", "4", "null 7"]);
-    daemon.run("ingest events").refuses("events, line 7").says("3 duplicate");
+    assert_eq!(
+        columns(&receipts, "seq line"),
+        ["null 1", "null 2", "null 3", "2", "3", "4", "null 7"]
+    );
+    daemon
+        .run("ingest events")
+        .refuses("events, line 7")
+        .says("3 duplicate");
 }
 
 #[test]
 fn a_missing_file_gets_one_message() {
     let daemon = Daemon::on(ROOMS);
     let serve = "serve --listen 127.0.0.1:0";
-    let local =
-        ["check", "import arbac", "restore --data new", &format!("{serve} --policy"), &format!("{serve} --config")];
-    for ran in local.map(|line| daemon.site.run(&format!("{line} gone"))).into_iter().chain([daemon.run("ingest gone")])
+    let local = [
+        "check",
+        "import arbac",
+        "restore --data new",
+        &format!("{serve} --policy"),
+        &format!("{serve} --config"),
+    ];
+    for ran in local
+        .map(|line| daemon.site.run(&format!("{line} gone")))
+        .into_iter()
+        .chain([daemon.run("ingest gone")])
     {
         assert_eq!(ran.refuses("cannot read gone").err.lines().count(), 1);
     }
@@ -53,9 +84,23 @@ fn a_missing_file_gets_one_message() {
 fn a_port_or_a_folder_in_use_gets_one_message() {
     let daemon = Daemon::on(ROOMS);
     let address = daemon.url.trim_start_matches("http://");
-    let port = daemon.site.run(&format!("serve --policy main.policy --data other --listen {address}"));
-    assert_eq!(port.refuses(address).says("--listen").err.lines().count(), 1);
-    assert_eq!(daemon.site.run(SERVE).refuses("data folder data is in use").err.lines().count(), 1);
+    let port = daemon.site.run(&format!(
+        "serve --policy main.policy --data other --listen {address}"
+    ));
+    assert_eq!(
+        port.refuses(address).says("--listen").err.lines().count(),
+        1
+    );
+    assert_eq!(
+        daemon
+            .site
+            .run(SERVE)
+            .refuses("data folder data is in use")
+            .err
+            .lines()
+            .count(),
+        1
+    );
     daemon.run("verify --data data").refuses("in use");
     daemon.run("status").exits(0);
 }
@@ -66,8 +111,18 @@ fn an_unreachable_daemon_gets_one_message() {
     let held = tokio::net::TcpSocket::new_v4().unwrap();
     held.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     for command in ["status", "alerts", "ingest main.policy", "reload", "verify"] {
-        let ran = Site::new("").run(&format!("{command} --server http://{}", held.local_addr().unwrap()));
-        assert_eq!(ran.refuses("cannot reach the daemon").says("reachd serve").err.lines().count(), 1);
+        let ran = Site::new("").run(&format!(
+            "{command} --server http://{}",
+            held.local_addr().unwrap()
+        ));
+        assert_eq!(
+            ran.refuses("cannot reach the daemon")
+                .says("reachd serve")
+                .err
+                .lines()
+                .count(),
+            1
+        );
     }
 }
 

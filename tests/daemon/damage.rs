@@ -17,14 +17,22 @@ impl Original {
         let daemon = Daemon::on(ROOMS);
         daemon.ingest(creations(0..100));
         let daemon = daemon.stop().serve("--budget-ms 60000");
-        ROOM_EVENTS.lines().for_each(|line| drop(daemon.ingest(line)));
+        ROOM_EVENTS
+            .lines()
+            .for_each(|line| drop(daemon.ingest(line)));
         let export = daemon.run("export").exits(0).out;
-        Self { site: daemon.stop(), export }
+        Self {
+            site: daemon.stop(),
+            export,
+        }
     }
 
     fn files(&self) -> Vec<PathBuf> {
         let root = self.site.path("");
-        files_under(&root.join("data")).iter().map(|file| file.strip_prefix(&root).unwrap().into()).collect()
+        files_under(&root.join("data"))
+            .iter()
+            .map(|file| file.strip_prefix(&root).unwrap().into())
+            .collect()
     }
 
     /// Whether the daemon still has everything. If not, it must have said so.
@@ -33,20 +41,32 @@ impl Original {
         copy_folder(&self.site.path("data"), &site.path("data"));
         damage(&site.path(""));
         let assert_clear = |ran: crate::harness::Ran| {
-            let is_clear = ran.err.contains("data folder data is damaged") && ran.err.contains("reachd restore");
-            assert!(ran.status == Some(2) && is_clear && !ran.err.contains("panicked"), "{what}: {ran:?}");
+            let is_clear = ran.err.contains("data folder data is damaged")
+                && ran.err.contains("reachd restore");
+            assert!(
+                ran.status == Some(2) && is_clear && !ran.err.contains("panicked"),
+                "{what}: {ran:?}"
+            );
         };
         let daemon = match site.try_start("", &format!("{SERVE} --budget-ms 60000")) {
             Ok(daemon) => daemon,
             Err(refusal) => {
                 assert_clear(refusal);
                 // The first try must not have cleared the way for an empty log.
-                assert_clear(site.try_start("", SERVE).err().unwrap_or_else(|| panic!("{what}: a second start works")));
+                assert_clear(
+                    site.try_start("", SERVE)
+                        .err()
+                        .unwrap_or_else(|| panic!("{what}: a second start works")),
+                );
                 return false;
             }
         };
         let export = daemon.run("export");
-        assert!(!daemon.process.err().contains("panicked"), "{what}: {}", daemon.process.err());
+        assert!(
+            !daemon.process.err().contains("panicked"),
+            "{what}: {}",
+            daemon.process.err()
+        );
         if export.status != Some(0) {
             assert_clear(export);
             return false;
@@ -64,7 +84,11 @@ fn edit(file: &Path, change: impl FnOnce(&mut Vec<u8>)) {
 
 /// sled pads its file with zeros.
 fn used_bytes(file: &Path) -> usize {
-    fs::read(file).unwrap().iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)
+    fs::read(file)
+        .unwrap()
+        .iter()
+        .rposition(|byte| *byte != 0)
+        .map_or(0, |last| last + 1)
 }
 
 #[test]
@@ -76,7 +100,8 @@ fn a_flipped_bit_anywhere_is_harmless_or_reported() {
         for _ in 0..used.len().min(if file.ends_with("db") { 80 } else { 4 }) {
             let (at, bit) = (used[random.usize(..used.len())], 1 << random.u8(..8));
             let flip = |root: &Path| edit(&root.join(&file), |bytes| bytes[at] ^= bit);
-            refusals += usize::from(!original.survives(&format!("{file:?}, byte {at} ^ {bit}"), flip));
+            refusals +=
+                usize::from(!original.survives(&format!("{file:?}, byte {at} ^ {bit}"), flip));
         }
     }
     assert!(refusals > 0);
@@ -86,33 +111,61 @@ fn a_flipped_bit_anywhere_is_harmless_or_reported() {
 fn a_file_that_is_missing_or_cut_short_is_harmless_or_reported() {
     let original = Original::new();
     for file in original.files() {
-        let survives = original.survives(&format!("no {file:?}"), |root| fs::remove_file(root.join(&file)).unwrap());
-        assert!(survives || file.starts_with("data/log") || file.ends_with("FORMAT"), "{file:?}");
+        let survives = original.survives(&format!("no {file:?}"), |root| {
+            fs::remove_file(root.join(&file)).unwrap()
+        });
+        assert!(
+            survives || file.starts_with("data/log") || file.ends_with("FORMAT"),
+            "{file:?}"
+        );
         let used = used_bytes(&original.site.path("").join(&file));
         for length in [0, 1, used / 2, used.saturating_sub(200)] {
             let cut = |root: &Path| edit(&root.join(&file), |bytes| bytes.truncate(length));
             original.survives(&format!("{file:?} cut to {length}"), cut);
         }
     }
-    assert!(!original.survives("no log", |root| fs::remove_dir_all(root.join("data/log")).unwrap()));
-    assert!(!original.survives("zeros", |root| edit(&root.join("data/log/db"), |bytes| bytes.fill(0))));
-    assert!(!original.survives("half a restore", |root| fs::write(root.join("data/RESTORING"), "").unwrap()));
+    assert!(!original.survives("no log", |root| {
+        fs::remove_dir_all(root.join("data/log")).unwrap()
+    }));
+    assert!(
+        !original.survives("zeros", |root| edit(&root.join("data/log/db"), |bytes| {
+            bytes.fill(0)
+        }))
+    );
+    assert!(!original.survives("half a restore", |root| {
+        fs::write(root.join("data/RESTORING"), "").unwrap()
+    }));
 }
 
 #[test]
 fn what_a_kill_leaves_half_written_is_cleared_away() {
     let original = Original::new();
-    for leftover in ["data/log/snap.00000000000FFFFF.generating", "data/.snapshot.next"] {
-        assert!(original.survives(leftover, |root| fs::write(root.join(leftover), "").unwrap()), "{leftover}");
+    for leftover in [
+        "data/log/snap.00000000000FFFFF.generating",
+        "data/.snapshot.next",
+    ] {
+        assert!(
+            original.survives(leftover, |root| fs::write(root.join(leftover), "").unwrap()),
+            "{leftover}"
+        );
     }
 }
 
 #[test]
 fn a_first_start_that_was_cut_short_is_made_again() {
-    for leftovers in [&["lock"][..], &["lock", "log/conf"], &["lock", "last-entry", "log/conf", "log/db"]] {
+    for leftovers in [
+        &["lock"][..],
+        &["lock", "log/conf"],
+        &["lock", "last-entry", "log/conf", "log/db"],
+    ] {
         let site = Site::new(ROOMS);
-        leftovers.iter().for_each(|file| site.write(&format!("data/{file}"), ""));
-        assert_eq!(site.serve("--budget-ms 60000").table("log", "kind"), ["policy"]);
+        leftovers
+            .iter()
+            .for_each(|file| site.write(&format!("data/{file}"), ""));
+        assert_eq!(
+            site.serve("--budget-ms 60000").table("log", "kind"),
+            ["policy"]
+        );
     }
 }
 
@@ -120,15 +173,25 @@ fn a_first_start_that_was_cut_short_is_made_again() {
 fn the_snapshot_and_the_ids_are_only_caches() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(ROOM_EVENTS.to_owned() + &creations(0..50_000));
-    daemon.run("invariant add grad 'in G1' --by DeptAdmin").exits(0);
-    let answers = |daemon: &Daemon| ["verdicts", "alerts", "state"].map(|command| daemon.rows(command));
+    daemon
+        .run("invariant add grad 'in G1' --by DeptAdmin")
+        .exits(0);
+    let answers =
+        |daemon: &Daemon| ["verdicts", "alerts", "state"].map(|command| daemon.rows(command));
     let (before, site) = (answers(&daemon), daemon.stop());
     let flip = |file: &Path| edit(file, |bytes| bytes[100] ^= 1);
-    for damage in [&(|_: &Path| {}) as &dyn Fn(&Path), &flip, &|file| fs::remove_file(file).unwrap()] {
-        ["data/snapshot", "data/ids"].iter().for_each(|file| damage(&site.path(file)));
+    for damage in [&(|_: &Path| {}) as &dyn Fn(&Path), &flip, &|file| {
+        fs::remove_file(file).unwrap()
+    }] {
+        ["data/snapshot", "data/ids"]
+            .iter()
+            .for_each(|file| damage(&site.path(file)));
         let daemon = site.serve("--budget-ms 60000");
         assert_eq!(answers(&daemon), before);
-        assert_eq!(crate::harness::columns(&daemon.ingest(creations(7..8)), "seq outcome"), ["12 duplicate"]);
+        assert_eq!(
+            crate::harness::columns(&daemon.ingest(creations(7..8)), "seq outcome"),
+            ["12 duplicate"]
+        );
         daemon.stop();
     }
 }

@@ -16,7 +16,11 @@ fn event(id: &str) -> String {
 fn a_log_is_followed_through_rotation_and_truncation() {
     let daemon = daemon();
     let append = |name, text: &str| {
-        let mut file = OpenOptions::new().create(true).append(true).open(daemon.site.path(name)).unwrap();
+        let mut file = OpenOptions::new()
+            .create(true)
+            .append(true)
+            .open(daemon.site.path(name))
+            .unwrap();
         file.write_all(text.as_bytes()).unwrap();
     };
     let follower = daemon.spawn("ingest log --follow --json");
@@ -32,10 +36,15 @@ fn a_log_is_followed_through_rotation_and_truncation() {
     append("log", &event("d"));
     receipts(4);
     // Longer than before, so its size does not show the truncation.
-    daemon.site.write("log", event("e") + &event("f") + &event("half")[..9]);
+    daemon
+        .site
+        .write("log", event("e") + &event("f") + &event("half")[..9]);
     receipts(6);
     follower.signal("TERM");
-    assert_eq!(columns(&follower.end().exits(0).rows(), "id"), ["a", "b", "c", "d", "e", "f"]);
+    assert_eq!(
+        columns(&follower.end().exits(0).rows(), "id"),
+        ["a", "b", "c", "d", "e", "f"]
+    );
 }
 
 /// One address for daemons that come and go, since another test could take a port that was given up.
@@ -50,7 +59,9 @@ fn relay(target: Arc<Mutex<Option<String>>>) -> String {
     };
     std::thread::spawn(move || {
         for client in listener.incoming().flatten() {
-            let Some(url) = &*target.lock().unwrap() else { continue };
+            let Some(url) = &*target.lock().unwrap() else {
+                continue;
+            };
             let daemon = TcpStream::connect(url.trim_start_matches("http://")).unwrap();
             pass(client.try_clone().unwrap(), daemon.try_clone().unwrap());
             pass(daemon, client);
@@ -67,7 +78,13 @@ fn a_follower_outlives_the_daemon_and_loses_nothing() {
     let aim_at = |url: Option<&String>| *target.lock().unwrap() = url.cloned();
     let mut log = fs::File::create(site.path("log")).unwrap();
     let mut append = |id| log.write_all(event(id).as_bytes()).unwrap();
-    let follower = site.spawn("", &format!("ingest log --follow --json --server {}", relay(target.clone())));
+    let follower = site.spawn(
+        "",
+        &format!(
+            "ingest log --follow --json --server {}",
+            relay(target.clone())
+        ),
+    );
     let receipts = |n| wait_until("a receipt", || follower.out().lines().count() >= n);
     append("a");
     receipts(1);
@@ -89,18 +106,25 @@ fn a_follower_outlives_the_daemon_and_loses_nothing() {
     daemon = site.serve("");
     aim_at(Some(&daemon.url));
     receipts(4);
-    assert_eq!(daemon.table("verdicts", "user"), ["a", "ann", "b", "c", "d"]);
+    assert_eq!(
+        daemon.table("verdicts", "user"),
+        ["a", "ann", "b", "c", "d"]
+    );
 
     aim_at(None);
     daemon.kill();
     follower.signal("TERM");
-    assert_eq!(columns(&follower.end().exits(0).rows(), "id"), ["a", "b", "c", "d"]);
+    assert_eq!(
+        columns(&follower.end().exits(0).rows(), "id"),
+        ["a", "b", "c", "d"]
+    );
 }
 
 #[test]
 fn standard_input_is_sent_as_it_comes_in_every_format() {
     let daemon = daemon();
-    let [ldif, xml, okta] = ["audit.ldif", "windows.xml", "okta.jsonl"].map(|name| daemon.site.read(name));
+    let [ldif, xml, okta] =
+        ["audit.ldif", "windows.xml", "okta.jsonl"].map(|name| daemon.site.read(name));
     let first = |text: &str, end| text.split_inclusive(end).next().unwrap().to_owned();
     let starts = [
         ("json", event("a")),
@@ -110,7 +134,13 @@ fn standard_input_is_sent_as_it_comes_in_every_format() {
     ];
     for (format, start) in starts {
         let mut sender = daemon.spawn(&format!("ingest - --json --format {format}"));
-        sender.child.stdin.as_mut().unwrap().write_all(start.as_bytes()).unwrap();
+        sender
+            .child
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(start.as_bytes())
+            .unwrap();
         wait_until("a receipt", || sender.out().ends_with('\n'));
         assert!(!sender.out().contains("invalid"), "{}", sender.out());
     }

@@ -10,7 +10,11 @@ use tonic_types::StatusExt;
 
 use crate::harness::{Daemon, PATIENCE};
 
-#[allow(clippy::all, clippy::allow_attributes_without_reason, reason = "generated")]
+#[allow(
+    clippy::all,
+    clippy::allow_attributes_without_reason,
+    reason = "generated"
+)]
 pub mod v1 {
     tonic::include_proto!("reachd.v1");
 }
@@ -19,7 +23,12 @@ pub type Client = v1::reachd_service_client::ReachdServiceClient<Channel>;
 
 impl Daemon {
     pub async fn channel(&self) -> Channel {
-        Endpoint::from_shared(self.url.clone()).unwrap().timeout(PATIENCE).connect().await.unwrap()
+        Endpoint::from_shared(self.url.clone())
+            .unwrap()
+            .timeout(PATIENCE)
+            .connect()
+            .await
+            .unwrap()
     }
 
     pub async fn client(&self) -> Client {
@@ -27,13 +36,22 @@ impl Daemon {
     }
 
     pub async fn health(&self, service: &str) -> ServingStatus {
-        let request = HealthCheckRequest { service: service.into() };
-        HealthClient::new(self.channel().await).check(request).await.unwrap().into_inner().status()
+        let request = HealthCheckRequest {
+            service: service.into(),
+        };
+        HealthClient::new(self.channel().await)
+            .check(request)
+            .await
+            .unwrap()
+            .into_inner()
+            .status()
     }
 }
 
 pub async fn next<T>(stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
-    tokio::time::timeout(PATIENCE, stream.message()).await.unwrap()
+    tokio::time::timeout(PATIENCE, stream.message())
+        .await
+        .unwrap()
 }
 
 pub async fn drain<T>(call: Result<Response<Streaming<T>>, Status>) -> Result<Vec<T>, Status> {
@@ -45,26 +63,56 @@ pub async fn drain<T>(call: Result<Response<Streaming<T>>, Status>) -> Result<Ve
 }
 
 pub async fn alerts(client: &mut Client) -> Vec<v1::Alert> {
-    let call = client.watch_alerts(v1::WatchAlertsRequest { after_id: 0, stop_at_end: true }).await;
-    drain(call).await.unwrap().into_iter().flat_map(|batch| batch.alerts).collect()
+    let call = client
+        .watch_alerts(v1::WatchAlertsRequest {
+            after_id: 0,
+            stop_at_end: true,
+        })
+        .await;
+    drain(call)
+        .await
+        .unwrap()
+        .into_iter()
+        .flat_map(|batch| batch.alerts)
+        .collect()
 }
 
 #[track_caller]
-pub fn assert_fails<T: std::fmt::Debug>(result: Result<T, Status>, code: Code, reason: &str) -> Status {
+pub fn assert_fails<T: std::fmt::Debug>(
+    result: Result<T, Status>,
+    code: Code,
+    reason: &str,
+) -> Status {
     let status = result.unwrap_err();
     let found = status.get_details_error_info().map(|info| info.reason);
-    assert_eq!((status.code(), found.as_deref()), (code, Some(reason)), "{status:?}");
+    assert_eq!(
+        (status.code(), found.as_deref()),
+        (code, Some(reason)),
+        "{status:?}"
+    );
     status
 }
 
 pub fn question(condition: &str) -> Option<v1::Question> {
-    Some(v1::Question { never: Some(v1::question::Never::Condition(condition.into())), ..Default::default() })
+    Some(v1::Question {
+        never: Some(v1::question::Never::Condition(condition.into())),
+        ..Default::default()
+    })
 }
 
 /// Under the rooms policy, `Assign` is authorized and `Remove` is not.
 pub fn membership(id: &str, op: v1::Op, user: &str) -> v1::Event {
-    let change = v1::Change { op: op.into(), user: user.into(), group: "G1".into(), ..Default::default() };
-    v1::Event { id: id.into(), changes: vec![change], ..Default::default() }
+    let change = v1::Change {
+        op: op.into(),
+        user: user.into(),
+        group: "G1".into(),
+        ..Default::default()
+    };
+    v1::Event {
+        id: id.into(),
+        changes: vec![change],
+        ..Default::default()
+    }
 }
 
 /// An open `Ingest` call.
@@ -76,11 +124,20 @@ pub struct Feed {
 impl Feed {
     pub async fn open(client: &mut Client) -> Result<Self, Status> {
         let (requests, to_send) = mpsc::channel(1);
-        Ok(Self { requests, responses: client.ingest(ReceiverStream::new(to_send)).await?.into_inner() })
+        Ok(Self {
+            requests,
+            responses: client
+                .ingest(ReceiverStream::new(to_send))
+                .await?
+                .into_inner(),
+        })
     }
 
     pub async fn send(&mut self, events: Vec<v1::Event>) -> Result<Vec<v1::Receipt>, Status> {
         let _ = self.requests.send(v1::IngestRequest { events }).await;
-        Ok(next(&mut self.responses).await?.ok_or_else(|| Status::aborted("the stream ended"))?.receipts)
+        Ok(next(&mut self.responses)
+            .await?
+            .ok_or_else(|| Status::aborted("the stream ended"))?
+            .receipts)
     }
 }

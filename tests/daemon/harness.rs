@@ -21,7 +21,9 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
             return found;
         }
         assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep((began.elapsed() / 8).clamp(Duration::from_millis(2), Duration::from_millis(200)));
+        std::thread::sleep(
+            (began.elapsed() / 8).clamp(Duration::from_millis(2), Duration::from_millis(200)),
+        );
     }
 }
 
@@ -32,15 +34,33 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
 
 /// The named fields of each row, joined by spaces. Absent ones are left out.
 pub fn columns(rows: &[Value], fields: &str) -> Vec<String> {
-    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
-    let row = |row: &Value| fields.split(' ').filter_map(|field| row.get(field).map(text)).collect::<Vec<_>>();
+    let text = |value: &Value| {
+        value
+            .as_str()
+            .map_or_else(|| value.to_string(), String::from)
+    };
+    let row = |row: &Value| {
+        fields
+            .split(' ')
+            .filter_map(|field| row.get(field).map(text))
+            .collect::<Vec<_>>()
+    };
     rows.iter().map(|x| row(x).join(" ")).collect()
 }
 
 pub fn files_under(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).unwrap().map(|file| file.unwrap().path());
-    let mut files: Vec<_> =
-        paths.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect();
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|file| file.unwrap().path());
+    let mut files: Vec<_> = paths
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_under(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect();
     files.sort();
     files
 }
@@ -65,13 +85,19 @@ pub struct Ran {
 impl Ran {
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
-        assert!(self.status == Some(status) && !self.err.contains("panicked"), "wanted status {status}: {self:#?}");
+        assert!(
+            self.status == Some(status) && !self.err.contains("panicked"),
+            "wanted status {status}: {self:#?}"
+        );
         self
     }
 
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        assert!(self.out.contains(text) || self.err.contains(text), "wanted {text:?}: {self:#?}");
+        assert!(
+            self.out.contains(text) || self.err.contains(text),
+            "wanted {text:?}: {self:#?}"
+        );
         self
     }
 
@@ -81,7 +107,10 @@ impl Ran {
     }
 
     pub fn rows(&self) -> Vec<Value> {
-        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.out
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 
@@ -103,13 +132,23 @@ impl Process {
 
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     #[track_caller]
     pub fn end(mut self) -> Ran {
         let status = wait_for("a command to end", || self.child.try_wait().unwrap()).code();
-        Ran { status, out: self.out(), err: self.err() }
+        Ran {
+            status,
+            out: self.out(),
+            err: self.err(),
+        }
     }
 }
 
@@ -147,8 +186,16 @@ impl Site {
     /// `line` is read by the shell, after `before`, which can set variables and limits.
     pub fn command(&self, before: &str, line: &str) -> Command {
         let mut command = Command::new("/bin/sh");
-        command.args(["-c", &format!("{before}\nexec \"$0\" {line}"), env!("CARGO_BIN_EXE_reachd")]);
-        command.current_dir(self.0.path()).env_clear().env("TMPDIR", self.0.path()).stdin(Stdio::piped());
+        command.args([
+            "-c",
+            &format!("{before}\nexec \"$0\" {line}"),
+            env!("CARGO_BIN_EXE_reachd"),
+        ]);
+        command
+            .current_dir(self.0.path())
+            .env_clear()
+            .env("TMPDIR", self.0.path())
+            .stdin(Stdio::piped());
         command
     }
 
@@ -157,9 +204,16 @@ impl Site {
         let number = NEXT.fetch_add(1, Ordering::Relaxed);
         let [out, err] = ["out", "err"].map(|stream| format!("output/{number}.{stream}"));
         fs::create_dir_all(self.path("output")).unwrap();
-        let (out, err, mut command) = (self.path(&out), self.path(&err), self.command(before, line));
-        command.stdout(File::create(&out).unwrap()).stderr(File::create(&err).unwrap());
-        Process { child: command.spawn().unwrap(), out, err }
+        let (out, err, mut command) =
+            (self.path(&out), self.path(&err), self.command(before, line));
+        command
+            .stdout(File::create(&out).unwrap())
+            .stderr(File::create(&err).unwrap());
+        Process {
+            child: command.spawn().unwrap(),
+            out,
+            err,
+        }
     }
 
     #[track_caller]
@@ -171,12 +225,19 @@ impl Site {
     pub fn try_start(&self, before: &str, line: &str) -> Result<Daemon, Ran> {
         let mut process = self.spawn(before, line);
         let address = wait_for("the daemon to start", || {
-            let address =
-                process.out().strip_prefix("listening on ").and_then(|x| x.strip_suffix('\n')).map(String::from);
+            let address = process
+                .out()
+                .strip_prefix("listening on ")
+                .and_then(|x| x.strip_suffix('\n'))
+                .map(String::from);
             (address.is_some() || process.child.try_wait().unwrap().is_some()).then_some(address)
         });
         match address {
-            Some(address) => Ok(Daemon { site: self.clone(), url: format!("http://{address}"), process }),
+            Some(address) => Ok(Daemon {
+                site: self.clone(),
+                url: format!("http://{address}"),
+                process,
+            }),
             None => Err(process.end()),
         }
     }
@@ -201,7 +262,8 @@ impl Daemon {
     }
 
     pub fn spawn(&self, line: &str) -> Process {
-        self.site.spawn("", &format!("{line} --server {}", self.url))
+        self.site
+            .spawn("", &format!("{line} --server {}", self.url))
     }
 
     #[track_caller]
@@ -229,7 +291,9 @@ impl Daemon {
     #[track_caller]
     pub fn answers(&self) -> String {
         let output = |command| self.run(&format!("{command} --json")).exits(0).out;
-        ["status", "verdicts", "alerts", "state", "log", "verify"].map(output).concat()
+        ["status", "verdicts", "alerts", "state", "log", "verify"]
+            .map(output)
+            .concat()
     }
 
     #[track_caller]

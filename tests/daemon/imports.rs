@@ -8,14 +8,20 @@ use crate::harness::{Ran, Site, columns, copy_folder};
 
 pub fn fixtures() -> Site {
     let site = Site::new("");
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/import"), &site.path(""));
+    copy_folder(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/import"),
+        &site.path(""),
+    );
     site
 }
 
 #[track_caller]
 pub fn import(site: &Site, line: &str) -> Ran {
     let ran = site.run(&format!("import {line}")).exits(0);
-    assert!(!ran.out.contains("hunter2") && !ran.err.contains("hunter2"), "{ran:#?}");
+    assert!(
+        !ran.out.contains("hunter2") && !ran.err.contains("hunter2"),
+        "{ran:#?}"
+    );
     site.write("main.policy", &ran.out);
     ran
 }
@@ -37,11 +43,19 @@ fn the_walk_through_finds_a_one_sided_incompatibility() {
     const BOTH: &str = "in Vendor-Editors and in Payment-Approvers";
     let site = fixtures();
     import(&site, "entra entra/*.json").says("3 users");
-    site.run("check main.policy entra/invariants.policy").exits(1).says("package/Payments");
-    assert_eq!(findings(&site, BOTH), ["ann@example.com reachable", "zoë@example.com reachable"]);
+    site.run("check main.policy entra/invariants.policy")
+        .exits(1)
+        .says("package/Payments");
+    assert_eq!(
+        findings(&site, BOTH),
+        ["ann@example.com reachable", "zoë@example.com reachable"]
+    );
 
     let packages = site.read("entra/packages.json");
-    site.write("entra/packages.json", packages.replace("Packages\": []", "Packages\": [{\"id\": \"p-2\"}]"));
+    site.write(
+        "entra/packages.json",
+        packages.replace("Packages\": []", "Packages\": [{\"id\": \"p-2\"}]"),
+    );
     import(&site, "entra entra/*.json");
     assert!(findings(&site, BOTH).is_empty());
 }
@@ -50,8 +64,16 @@ fn the_walk_through_finds_a_one_sided_incompatibility() {
 fn graph_files_may_come_joined_and_in_any_order() {
     let site = fixtures();
     let names = ["users", "packages", "groups", "assignments"];
-    site.write("all", names.map(|name| format!("\u{feff}{}", site.read(&format!("entra/{name}.json")))).concat());
-    assert_eq!(import(&site, "entra all").out, import(&site, "entra entra/*.json").out);
+    site.write(
+        "all",
+        names
+            .map(|name| format!("\u{feff}{}", site.read(&format!("entra/{name}.json"))))
+            .concat(),
+    );
+    assert_eq!(
+        import(&site, "entra all").out,
+        import(&site, "entra entra/*.json").out
+    );
 }
 
 #[test]
@@ -61,24 +83,45 @@ fn a_page_of_members_needs_its_group_and_the_last_page() {
     let page = json!({"@odata.context": "$metadata#directoryObjects", "@odata.nextLink": "more", "value": [
         {"@odata.type": "#microsoft.graph.user", "id": "u-2"}, {"@odata.type": "#microsoft.graph.device", "id": "d"}]});
     site.write("page", page.to_string());
-    site.run("import entra page").refuses("GROUP-ID.members.json");
+    site.run("import entra page")
+        .refuses("GROUP-ID.members.json");
     site.write(&format!("{GROUP}.members.json"), page.to_string());
-    import(&site, "entra *.members.json entra/users.json").says("last page is missing").says("devices");
-    assert_eq!(findings(&site, &format!("in {GROUP}")), ["ben@example.com violated"]);
+    import(&site, "entra *.members.json entra/users.json")
+        .says("last page is missing")
+        .says("devices");
+    assert_eq!(
+        findings(&site, &format!("in {GROUP}")),
+        ["ben@example.com violated"]
+    );
 }
 
 #[test]
 fn dynamic_rules_are_translated_or_widened() {
     let site = fixtures();
     let joiners = |rule: &str| {
-        site.write("group", json!({"id": "g", "displayName": "G", "membershipRule": rule}).to_string());
+        site.write(
+            "group",
+            json!({"id": "g", "displayName": "G", "membershipRule": rule}).to_string(),
+        );
         import(&site, "entra group entra/users.json");
-        findings(&site, "in G").iter().filter_map(|row| row.chars().next()).collect::<String>()
+        findings(&site, "in G")
+            .iter()
+            .filter_map(|row| row.chars().next())
+            .collect::<String>()
     };
     assert_eq!(joiners(r#"(user.Department -in ["sales", "HR"])"#), "b");
-    assert_eq!(joiners(r#"-not (user.department -startsWith "s") and user.department -ne null"#), "az");
-    assert_eq!(joiners(r#"user.department -eq "Sales" and not user.city -match "x.*""#), "b");
-    assert_eq!(joiners(r#"user.department -eq "Sales" or user.city -eq "Oslo""#), "abz");
+    assert_eq!(
+        joiners(r#"-not (user.department -startsWith "s") and user.department -ne null"#),
+        "az"
+    );
+    assert_eq!(
+        joiners(r#"user.department -eq "Sales" and not user.city -match "x.*""#),
+        "b"
+    );
+    assert_eq!(
+        joiners(r#"user.department -eq "Sales" or user.city -eq "Oslo""#),
+        "abz"
+    );
     assert_eq!(joiners("user.department -eq ("), "abz");
 }
 
@@ -99,8 +142,13 @@ fn directory_roles_serve_their_holders_and_owners_serve_anyone() {
 #[test]
 fn a_realm_keeps_nesting_composites_and_permissions() {
     let site = fixtures();
-    import(&site, "keycloak realm.json").says("user service-account-till").says("user ann aka u-1");
-    assert_eq!(findings(&site, "client-role has till/refund"), ["ann violated", "root reachable"]);
+    import(&site, "keycloak realm.json")
+        .says("user service-account-till")
+        .says("user ann aka u-1");
+    assert_eq!(
+        findings(&site, "client-role has till/refund"),
+        ["ann violated", "root reachable"]
+    );
     assert_eq!(findings(&site, "in /vault"), ["root reachable"]);
     assert_eq!(findings(&site, "site has Köln").len(), 4);
     assert_eq!(findings(&site, "in /vault by manage-users").len(), 4);
@@ -118,7 +166,8 @@ fn import_version_1(site: &Site, settings: Value) -> Ran {
 fn permissions_of_version_1_reach_their_resource_alone() {
     let site = fixtures();
     let permission = |name: &str, resource: &str, scope: &str, applied: &[&str]| {
-        let [resources, scopes, applied] = [&[resource], &[scope], applied].map(|list| json!(list).to_string());
+        let [resources, scopes, applied] =
+            [&[resource], &[scope], applied].map(|list| json!(list).to_string());
         json!({"name": name, "type": "scope", "config": {"resources": resources, "scopes": scopes, "applyPolicies": applied}})
     };
     let policies = json!([
@@ -128,11 +177,23 @@ fn permissions_of_version_1_reach_their_resource_alone() {
         permission("map-role.permission.r-3", "role.resource.r-3", "map-role", &["desk"]),
         permission("view.permission.users", "Users", "view", &["desk"]),
     ]);
-    import_version_1(&site, json!({"policyEnforcementMode": "ENFORCING", "policies": policies}));
-    assert_eq!(findings(&site, "in /vault and realm-role has auditor").len(), 3);
-    assert_eq!(findings(&site, "in /staff or realm-role has lead"), ["ann violated", "root reachable"]);
+    import_version_1(
+        &site,
+        json!({"policyEnforcementMode": "ENFORCING", "policies": policies}),
+    );
+    assert_eq!(
+        findings(&site, "in /vault and realm-role has auditor").len(),
+        3
+    );
+    assert_eq!(
+        findings(&site, "in /staff or realm-role has lead"),
+        ["ann violated", "root reachable"]
+    );
     // With no administrator counted, the permission still serves its holder.
-    assert_eq!(findings(&site, "in /vault by composites"), ["ben reachable", "root reachable"]);
+    assert_eq!(
+        findings(&site, "in /vault by composites"),
+        ["ben reachable", "root reachable"]
+    );
 
     import_version_1(&site, json!({"policyEnforcementMode": "DISABLED"})).says("enforcement mode");
     assert_eq!(findings(&site, "realm-role has lead").len(), 3);
@@ -149,56 +210,97 @@ fn the_user_profile_says_what_users_may_edit() {
         import(&site, "keycloak realm.json more");
         findings(&site, "level has top for ben").len()
     };
-    let edited_by = |who| json!({"attributes": [{"name": "level", "permissions": {"edit": [who]}}]});
+    let edited_by =
+        |who| json!({"attributes": [{"name": "level", "permissions": {"edit": [who]}}]});
     assert_eq!([edited_by("user"), edited_by("admin")].map(joiners), [1, 0]);
-    assert_eq!(["ENABLED", "ADMIN_EDIT"].map(|policy| joiners(json!({"unmanagedAttributePolicy": policy}))), [1, 0]);
+    assert_eq!(
+        ["ENABLED", "ADMIN_EDIT"]
+            .map(|policy| joiners(json!({"unmanagedAttributePolicy": policy}))),
+        [1, 0]
+    );
 }
 
 #[test]
 fn a_composite_that_comes_later_brings_its_parts() {
     let site = fixtures();
     let policy = import(&site, "keycloak realm.json").out;
-    site.write("main.policy", policy.replace("user ben aka u-2", "user ben with realm-role = lead"));
-    assert_eq!(findings(&site, "client-role has till/refund for ben"), ["ben reachable"]);
+    site.write(
+        "main.policy",
+        policy.replace("user ben aka u-2", "user ben with realm-role = lead"),
+    );
+    assert_eq!(
+        findings(&site, "client-role has till/refund for ben"),
+        ["ben reachable"]
+    );
 }
 
 #[test]
 fn a_realm_may_come_in_several_files_but_alone() {
     let site = fixtures();
-    site.write("users", r#"{"realm": "shop", "users": [{"username": "cy", "groups": ["/vault"]}]}"#);
+    site.write(
+        "users",
+        r#"{"realm": "shop", "users": [{"username": "cy", "groups": ["/vault"]}]}"#,
+    );
     import(&site, "keycloak users realm.json");
     assert_eq!(findings(&site, "in /vault for cy"), ["cy violated"]);
     site.write("other", r#"{"realm": "other"}"#);
-    site.run("import keycloak realm.json other").refuses("one realm at a time");
+    site.run("import keycloak realm.json other")
+        .refuses("one realm at a time");
 }
 
 #[test]
 fn ldif_imports_through_cycles_case_and_dangling_members() {
     let site = fixtures();
-    import(&site, "ldif directory.ldif").says("cycle").says("uid=gone").says("2 users").says("S-1-5-21-7-1104");
-    assert_eq!(findings(&site, "in red and in blue and businessCategory has audit"), ["ann violated"]);
-    assert_eq!(findings(&site, "in \"Domain Users\""), ["ann reachable", "ben violated"]);
+    import(&site, "ldif directory.ldif")
+        .says("cycle")
+        .says("uid=gone")
+        .says("2 users")
+        .says("S-1-5-21-7-1104");
+    assert_eq!(
+        findings(&site, "in red and in blue and businessCategory has audit"),
+        ["ann violated"]
+    );
+    assert_eq!(
+        findings(&site, "in \"Domain Users\""),
+        ["ann reachable", "ben violated"]
+    );
     assert_eq!(findings(&site, "in ops"), ["ann reachable", "ben violated"]);
 }
 
 #[test]
 fn ldif_refuses_secrets_changes_and_broken_records() {
     let site = fixtures();
-    site.run("import ldif directory.ldif --attribute userPassword").refuses("password");
+    site.run("import ldif directory.ldif --attribute userPassword")
+        .refuses("password");
     site.write("bad", "dn: cn=a\nchangetype: delete\n");
     site.run("import ldif bad").refuses("reachd ingest");
     site.write("bad", "dn: cn=a\nuserPassword hunter2\n");
-    assert!(!site.run("import ldif bad").refuses("line 2").err.contains("hunter2"));
+    assert!(
+        !site
+            .run("import ldif bad")
+            .refuses("line 2")
+            .err
+            .contains("hunter2")
+    );
 }
 
 #[test]
 fn csv_reads_the_same_however_it_was_saved() {
     let site = fixtures();
     let clean = import(&site, "csv members.csv").says("holds no rules").out;
-    assert_eq!(findings(&site, "in Payers and in \"Sales, North\""), ["ann violated"]);
+    assert_eq!(
+        findings(&site, "in Payers and in \"Sales, North\""),
+        ["ann violated"]
+    );
     let saved = "\u{feff}#TYPE Row\r\nUsers\r\n\r\nUSER;group;DEPARTMENT\r\nann;Payers;Finance\r\n;;\r\n\
                  ann;Sales, North;Finance\r\nzoë;Payers;Bücher\r\n";
-    site.write("saved", saved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    site.write(
+        "saved",
+        saved
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect::<Vec<_>>(),
+    );
     assert_eq!(import(&site, "csv saved").out, clean);
 }
 
@@ -207,9 +309,18 @@ fn csv_takes_named_columns_and_refuses_what_is_ambiguous() {
     let site = Site::new("");
     site.write("t", "Wer,Teams,Rang\nann,a/b,1\n");
     site.run("import csv t").refuses("--user-column");
-    import(&site, "csv t --user-column wer --group-column teams --attribute Rang --separator /");
-    assert_eq!(findings(&site, "in a and in b and Rang has 1"), ["ann violated"]);
-    for (rows, fault) in [("ann,a,b", "line 2: the row has more"), ("ann,\"a\nben,b\n", "never closed")] {
+    import(
+        &site,
+        "csv t --user-column wer --group-column teams --attribute Rang --separator /",
+    );
+    assert_eq!(
+        findings(&site, "in a and in b and Rang has 1"),
+        ["ann violated"]
+    );
+    for (rows, fault) in [
+        ("ann,a,b", "line 2: the row has more"),
+        ("ann,\"a\nben,b\n", "never closed"),
+    ] {
         site.write("t", format!("user,group\n{rows}"));
         site.run("import csv t").refuses(fault);
     }
@@ -218,15 +329,26 @@ fn csv_takes_named_columns_and_refuses_what_is_ambiguous() {
 #[test]
 fn look_alikes_get_a_warning_and_keys_stay_out() {
     let site = Site::new("");
-    site.write("t", "user,title\nann,Clerk\nben,clerk.\ncy,-----BEGIN hunter2\n");
-    import(&site, "csv t").says("`Clerk` and `clerk.` in `title`").says("user cy\n");
+    site.write(
+        "t",
+        "user,title\nann,Clerk\nben,clerk.\ncy,-----BEGIN hunter2\n",
+    );
+    import(&site, "csv t")
+        .says("`Clerk` and `clerk.` in `title`")
+        .says("user cy\n");
 }
 
 #[test]
 fn groups_that_share_a_name_go_by_their_dns() {
     let site = Site::new("");
     let group = |unit: &str| format!("dn: cn=ops,ou={unit}\nobjectClass: group\ncn: ops\n\n");
-    site.write("d", group("a") + &group("b") + "dn: uid=ann\nuid: ann\nmemberOf: CN=ops,OU=b\n");
+    site.write(
+        "d",
+        group("a") + &group("b") + "dn: uid=ann\nuid: ann\nmemberOf: CN=ops,OU=b\n",
+    );
     import(&site, "ldif d").says("several entries share");
-    assert_eq!(findings(&site, r#"in "cn=ops,ou=b" and not in "cn=ops,ou=a""#), ["ann violated"]);
+    assert_eq!(
+        findings(&site, r#"in "cn=ops,ou=b" and not in "cn=ops,ou=a""#),
+        ["ann violated"]
+    );
 }

@@ -15,8 +15,15 @@ fn tenant(site: &Site, objects: Value) -> Ran {
 #[test]
 fn a_tenant_says_what_is_not_read() {
     let ran = import(&fixtures(), "entra entra/*.json");
-    for part in ["service principals", "administrative units", "PIM eligibility for groups"] {
-        assert!(ran.err.contains(part) && ran.out.contains(part), "{part}: {ran:#?}");
+    for part in [
+        "service principals",
+        "administrative units",
+        "PIM eligibility for groups",
+    ] {
+        assert!(
+            ran.err.contains(part) && ran.out.contains(part),
+            "{part}: {ran:#?}"
+        );
     }
     assert!(!ran.err.contains("warning"), "{}", ran.err);
 }
@@ -32,12 +39,19 @@ fn a_missing_page_shows_by_the_count_or_is_said_to_be_possible() {
         site.write("pages", json!(pages).to_string());
         import(&site, "entra pages").err
     };
-    let (mut first, middle, last) = (page("id", "a", false), page("id", "b", false), page("id", "c", true));
+    let (mut first, middle, last) = (
+        page("id", "a", false),
+        page("id", "b", false),
+        page("id", "c", true),
+    );
     assert!(summary(&[&first, &last]).contains("`$count=true` for (1): `users`"));
     first["@odata.count"] = 3.into();
     assert!(summary(&[&first, &last, &last]).contains("`users` has 2 of 3"));
     assert!(!summary(&[&last, &first, &middle]).contains("page"));
-    assert!(summary(&[&first, &middle, &last, &page("id,city", "a", false)]).contains("last page is missing"));
+    assert!(
+        summary(&[&first, &middle, &last, &page("id,city", "a", false)])
+            .contains("last page is missing")
+    );
 }
 
 #[test]
@@ -47,7 +61,11 @@ fn eligibility_for_a_group_is_a_way_into_it() {
         {"id": "g", "displayName": "G", "groupTypes": []}, {"id": "h", "displayName": "H", "groupTypes": []},
         {"id": "1", "accessId": "member", "groupId": "g", "principalId": "u-2"},
         {"id": "2", "accessId": "owner", "groupId": "h", "principalId": "u-2"}]);
-    assert!(!tenant(&site, objects).err.contains("eligibility for groups"));
+    assert!(
+        !tenant(&site, objects)
+            .err
+            .contains("eligibility for groups")
+    );
     assert_eq!(findings(&site, "in G"), ["ben@example.com reachable"]);
     assert_eq!(findings(&site, "in H").len(), 3);
 }
@@ -65,7 +83,10 @@ fn a_property_that_only_some_users_came_with_decides_no_rule() {
 fn a_member_may_leave_a_private_microsoft_365_group() {
     let site = fixtures();
     let members = json!([{"id": "u-1"}]);
-    tenant(&site, json!({"id": "G", "groupTypes": ["Unified"], "visibility": "Private", "members": members}));
+    tenant(
+        &site,
+        json!({"id": "G", "groupTypes": ["Unified"], "visibility": "Private", "members": members}),
+    );
     assert_eq!(findings(&site, "in g"), ["ann@example.com violated"]);
     assert_eq!(findings(&site, "not in g")[0], "ann@example.com reachable");
 }
@@ -88,11 +109,23 @@ fn gaps_in_groups_and_roles_get_warnings() {
         json!([role, {"id": "s", "appId": "a"}, {"roleDefinitionId": "t", "principalId": "s"}]);
     for (objects, warning) in [
         (role, "neither `roleAssignments` nor a `members` list"),
-        (held_by_an_application, "applications or unknown entries hold roles"),
+        (
+            held_by_an_application,
+            "applications or unknown entries hold roles",
+        ),
         (json!({"id": "g", "members": []}), "no `groupTypes`"),
-        (json!({"id": "g", "groupTypes": [], "onPremisesSyncEnabled": true}), "come from Active Directory"),
-        (json!({"id": "g", "groupTypes": [], "owners@odata.nextLink": "more"}), "cuts lists short"),
-        (json!({"id": "a", "appRoleId": "r", "principalId": "u-1"}), "unknown type"),
+        (
+            json!({"id": "g", "groupTypes": [], "onPremisesSyncEnabled": true}),
+            "come from Active Directory",
+        ),
+        (
+            json!({"id": "g", "groupTypes": [], "owners@odata.nextLink": "more"}),
+            "cuts lists short",
+        ),
+        (
+            json!({"id": "a", "appRoleId": "r", "principalId": "u-1"}),
+            "unknown type",
+        ),
     ] {
         tenant(&site, objects).says(warning);
     }
@@ -102,20 +135,27 @@ fn gaps_in_groups_and_roles_get_warnings() {
 fn a_realm_tells_of_a_missing_file_and_of_organizations() {
     let site = fixtures();
     for n in [0, 2] {
-        let users =
-            json!({"realm": "shop", "users": [{"username": format!("u{n}")}], "organizations": [{"name": "o"}]});
+        let users = json!({"realm": "shop", "users": [{"username": format!("u{n}")}], "organizations": [{"name": "o"}]});
         site.write(&format!("shop-users-{n}.json"), users.to_string());
     }
-    import(&site, "keycloak realm.json shop-users-*").says("`shop-users-1.json`").says("organizations are not read");
-    assert!(!import(&site, "keycloak realm.json shop-users-0.json").err.contains("missing"));
+    import(&site, "keycloak realm.json shop-users-*")
+        .says("`shop-users-1.json`")
+        .says("organizations are not read");
+    assert!(
+        !import(&site, "keycloak realm.json shop-users-0.json")
+            .err
+            .contains("missing")
+    );
 }
 
 #[test]
 fn an_empty_file_among_others_is_noticed() {
     let site = fixtures();
     site.write("empty", "\n");
-    site.run("import entra entra/users.json empty").refuses("empty: it is empty");
-    site.run("import keycloak realm.json empty").refuses("empty: it is empty");
+    site.run("import entra entra/users.json empty")
+        .refuses("empty: it is empty");
+    site.run("import keycloak realm.json empty")
+        .refuses("empty: it is empty");
     import(&site, "ldif directory.ldif empty").says("hold no entries");
 }
 

@@ -11,26 +11,52 @@ const MEMORY_CAP: &str = "ulimit -d 409600";
 
 #[track_caller]
 fn assert_short(ran: Ran, limit: &str) {
-    assert!(ran.out.len() + ran.err.len() < 4000, "{} and {} bytes", ran.out.len(), ran.err.len());
+    assert!(
+        ran.out.len() + ran.err.len() < 4000,
+        "{} and {} bytes",
+        ran.out.len(),
+        ran.err.len()
+    );
     ran.refuses(limit);
 }
 
 #[test]
 fn a_policy_past_a_limit_is_refused_under_a_cap_on_memory() {
-    let chain: String = (0..2100).map(|level| format!("group g{level} inherits g{}\n", level + 1)).collect();
+    let chain: String = (0..2100)
+        .map(|level| format!("group g{level} inherits g{}\n", level + 1))
+        .collect();
     let site = Site::new("");
     for (policy, limit) in [
-        (format!("invariant i: never {}true{}", "(".repeat(1_000_000), ")".repeat(1_000_000)), "limit of 200"),
-        (format!("invariant i: never {}true", "not ".repeat(1_000_000)), "limit of 200"),
+        (
+            format!(
+                "invariant i: never {}true{}",
+                "(".repeat(1_000_000),
+                ")".repeat(1_000_000)
+            ),
+            "limit of 200",
+        ),
+        (
+            format!("invariant i: never {}true", "not ".repeat(1_000_000)),
+            "limit of 200",
+        ),
         (format!("user {}", "x".repeat(5000)), "limit of 4096"),
-        (format!("user {}", "x".repeat(100_000_000)), "limit of 32 MiB"),
+        (
+            format!("user {}", "x".repeat(100_000_000)),
+            "limit of 32 MiB",
+        ),
         (chain + "group g2100", "limit of 2,000"),
     ] {
         site.write("main.policy", policy);
         assert_short(site.spawn(MEMORY_CAP, "check main.policy").end(), limit);
     }
-    std::fs::File::create(site.path("main.policy")).unwrap().set_len(1 << 30).unwrap();
-    assert_short(site.spawn(MEMORY_CAP, "check main.policy").end(), "limit of 256 MiB");
+    std::fs::File::create(site.path("main.policy"))
+        .unwrap()
+        .set_len(1 << 30)
+        .unwrap();
+    assert_short(
+        site.spawn(MEMORY_CAP, "check main.policy").end(),
+        "limit of 256 MiB",
+    );
 }
 
 #[test]
@@ -38,9 +64,21 @@ fn an_event_past_a_limit_is_invalid_and_the_next_goes_in() {
     let daemon = Daemon::on(ROOMS);
     let create = |bytes| format!("{{\"op\":\"create\",\"user\":\"{}\"}}\n", "x".repeat(bytes));
     let nested = format!("{}\n", "{\"changes\":[".repeat(100_000));
-    daemon.site.write("events", [create(100_000_000), create(4097), nested, create(4096)].concat());
-    let ran = daemon.site.spawn("ulimit -d 81920", &format!("ingest events --json --server {}", daemon.url)).end();
-    assert_eq!(columns(&ran.rows(), "outcome"), ["invalid", "invalid", "invalid", "recorded"]);
+    daemon.site.write(
+        "events",
+        [create(100_000_000), create(4097), nested, create(4096)].concat(),
+    );
+    let ran = daemon
+        .site
+        .spawn(
+            "ulimit -d 81920",
+            &format!("ingest events --json --server {}", daemon.url),
+        )
+        .end();
+    assert_eq!(
+        columns(&ran.rows(), "outcome"),
+        ["invalid", "invalid", "invalid", "recorded"]
+    );
     assert_short(ran.says("limit of 4096"), "limit of 4 MiB");
 }
 
@@ -48,16 +86,40 @@ fn an_event_past_a_limit_is_invalid_and_the_next_goes_in() {
 async fn calls_past_a_limit_are_refused_and_the_daemon_goes_on() {
     let daemon = Daemon::on(ROOMS);
     let mut client = daemon.client().await;
-    let query = |condition: &str| v1::QueryRequest { question: question(condition), ..Default::default() };
+    let query = |condition: &str| v1::QueryRequest {
+        question: question(condition),
+        ..Default::default()
+    };
     let deep = drain(client.query(query(&"(".repeat(1_000_000))).await).await;
-    assert!(assert_fails(deep, Code::InvalidArgument, "INVALID_INVARIANT").message().contains("limit of 200"));
-    let deepest = format!("{}in G1{}", "(in G2 or (in G1 and ".repeat(99), "))".repeat(99));
-    assert_eq!(drain(client.query(query(&deepest)).await).await.unwrap()[0].verdicts.len(), 2);
+    assert!(
+        assert_fails(deep, Code::InvalidArgument, "INVALID_INVARIANT")
+            .message()
+            .contains("limit of 200")
+    );
+    let deepest = format!(
+        "{}in G1{}",
+        "(in G2 or (in G1 and ".repeat(99),
+        "))".repeat(99)
+    );
+    assert_eq!(
+        drain(client.query(query(&deepest)).await).await.unwrap()[0]
+            .verdicts
+            .len(),
+        2
+    );
 
     let mut feed = Feed::open(&mut client).await.unwrap();
     let event = |id_bytes| vec![membership(&"x".repeat(id_bytes), v1::Op::Assign, "bob")];
-    assert!(feed.send(event(5 << 20)).await.unwrap()[0].error.contains("limit of 4096"));
-    let too_large = assert_fails(feed.send(event(17 << 20)).await, Code::OutOfRange, "OUT_OF_RANGE");
+    assert!(
+        feed.send(event(5 << 20)).await.unwrap()[0]
+            .error
+            .contains("limit of 4096")
+    );
+    let too_large = assert_fails(
+        feed.send(event(17 << 20)).await,
+        Code::OutOfRange,
+        "OUT_OF_RANGE",
+    );
     assert!(too_large.message().contains("limit of 16 MiB"));
     assert_eq!(daemon.ingest(ROOM_EVENTS).len(), 3);
 }
@@ -67,7 +129,12 @@ async fn streams_are_limited_and_closed_ones_give_up_their_places() {
     let daemon = Daemon::on(ROOMS);
     let (mut client, mut open) = (daemon.client().await, Vec::new());
     for _ in 0..256 {
-        open.push(client.watch_alerts(v1::WatchAlertsRequest::default()).await.unwrap());
+        open.push(
+            client
+                .watch_alerts(v1::WatchAlertsRequest::default())
+                .await
+                .unwrap(),
+        );
     }
     assert_short(daemon.run("alerts"), "limit of 256 streams");
     daemon.run("status").exits(0);
@@ -78,21 +145,37 @@ async fn streams_are_limited_and_closed_ones_give_up_their_places() {
 #[test]
 fn control_characters_neither_forge_a_line_nor_drive_a_terminal() {
     const NAME: &str = r#""x\nFORGED\u001b[2J\u009b\u202e\r""#;
-    let policy = |with: &str| format!("{ROOMS}user {NAME} {with} invariant {NAME}: never in G1 by DeptAdmin");
+    let policy = |with: &str| {
+        format!("{ROOMS}user {NAME} {with} invariant {NAME}: never in G1 by DeptAdmin")
+    };
     let daemon = Daemon::on(&policy(""));
+    daemon.ingest(format!(
+        r#"{{"op":"assign","user":{NAME},"group":{NAME},"actor":{NAME},"role":{NAME},"id":{NAME}}}"#
+    ));
     daemon
-        .ingest(format!(r#"{{"op":"assign","user":{NAME},"group":{NAME},"actor":{NAME},"role":{NAME},"id":{NAME}}}"#));
-    daemon.site.write("events", format!(r#"{{"op":{NAME},"id":{NAME}}}"#));
+        .site
+        .write("events", format!(r#"{{"op":{NAME},"id":{NAME}}}"#));
     let raw = "'x\nFORGED\x1b[2J\u{9b}\u{202e}\r'";
     let mut shown = String::new();
     let mut note = |ran: Ran| shown.extend([ran.out, ran.err]);
-    for line in
-        ["alerts", "log", "status", "verdicts", "state", "invariant list", "ingest events", &format!("show {raw}")]
-    {
+    for line in [
+        "alerts",
+        "log",
+        "status",
+        "verdicts",
+        "state",
+        "invariant list",
+        "ingest events",
+        &format!("show {raw}"),
+    ] {
         note(daemon.run(line).says("FORGED"));
         note(daemon.run(&format!("{line} --json")).says("FORGED"));
     }
-    for text in [policy("in G1"), policy(&format!("in {NAME}")), raw.replace('\n', "")] {
+    for text in [
+        policy("in G1"),
+        policy(&format!("in {NAME}")),
+        raw.replace('\n', ""),
+    ] {
         daemon.site.write("main.policy", text);
         note(daemon.run("reload").says("FORGED"));
         note(daemon.site.run("check main.policy").says("FORGED"));
@@ -101,6 +184,9 @@ fn control_characters_neither_forge_a_line_nor_drive_a_terminal() {
     note(daemon.site.run(&format!("verify --data {raw}")).exits(2));
     shown += &daemon.process.err();
     for line in shown.split('\n') {
-        assert!(!line.starts_with("FORGED") && !line.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']), "{line:?}");
+        assert!(
+            !line.starts_with("FORGED") && !line.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']),
+            "{line:?}"
+        );
     }
 }

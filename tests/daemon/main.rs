@@ -1,5 +1,9 @@
 //! Drives the real binary through its commands and over gRPC. One crate, since each would be linked by itself.
-#![allow(clippy::unwrap_used, clippy::panic, reason = "a helper fails its test by panicking")]
+#![allow(
+    clippy::unwrap_used,
+    clippy::panic,
+    reason = "a helper fails its test by panicking"
+)]
 
 mod access;
 mod advice;

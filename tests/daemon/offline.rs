@@ -5,33 +5,65 @@ use crate::samples::{ROOMS, rings};
 
 #[test]
 fn check_has_an_exit_status_for_each_result() {
-    let check = |policy: &str, flags: &str| Site::new(policy).run(&format!("check main.policy {flags}"));
+    let check =
+        |policy: &str, flags: &str| Site::new(policy).run(&format!("check main.policy {flags}"));
     check(ROOMS, "").exits(0);
-    check(&ROOMS.replace(" trusted", ""), "").exits(1).says("reachable");
-    check(&ROOMS.replace("user bob", "user bob with roomAcc = {1.02, 2.01}"), "").exits(1).says("violated");
+    check(&ROOMS.replace(" trusted", ""), "")
+        .exits(1)
+        .says("reachable");
+    check(
+        &ROOMS.replace("user bob", "user bob with roomAcc = {1.02, 2.01}"),
+        "",
+    )
+    .exits(1)
+    .says("violated");
     check(&rings(40), "--timeout 0.05").exits(3).says("unknown");
-    check(&(rings(40) + "invariant easy: never ring has r0"), "--timeout 5").exits(1);
+    check(
+        &(rings(40) + "invariant easy: never ring has r0"),
+        "--timeout 5",
+    )
+    .exits(1);
     check(ROOMS, "--user alise").refuses("did you mean `alice`");
     check(ROOMS, "--invariant none").refuses("no invariant `none`");
     check("user alice", "").refuses("nothing to check");
-    check(&ROOMS.replace("if status", "if statos"), "").refuses("main.policy:15").says("`status`");
+    check(&ROOMS.replace("if status", "if statos"), "")
+        .refuses("main.policy:15")
+        .says("`status`");
 }
 
 #[test]
 fn check_explains_certifies_and_shortens() {
     let site = Site::new(ROOMS);
-    site.run("check main.policy --explain --certify").exits(0).says("Scheme: ").says("proof of 2 safe verdicts");
-    let rows = site.run("check main.policy --explain --certify --json").exits(0).rows();
+    site.run("check main.policy --explain --certify")
+        .exits(0)
+        .says("Scheme: ")
+        .says("proof of 2 safe verdicts");
+    let rows = site
+        .run("check main.policy --explain --certify --json")
+        .exits(0)
+        .rows();
     assert_eq!(columns(&rows, "verdict certified"), ["safe true"; 2]);
     assert!(rows[0]["proof"].is_object());
-    let rows = Site::new(&rings(5)).run("check main.policy --shortest --json").exits(1).rows();
-    assert_eq!((rows[0]["plan"].as_array().unwrap().len(), rows[0]["shortest"].as_bool()), (21, Some(true)));
+    let rows = Site::new(&rings(5))
+        .run("check main.policy --shortest --json")
+        .exits(1)
+        .rows();
+    assert_eq!(
+        (
+            rows[0]["plan"].as_array().unwrap().len(),
+            rows[0]["shortest"].as_bool()
+        ),
+        (21, Some(true))
+    );
 }
 
 #[test]
 fn completions_name_the_commands() {
     for shell in ["bash", "zsh", "fish"] {
-        Site::new("").run(&format!("completions {shell}")).exits(0).says("verdicts");
+        Site::new("")
+            .run(&format!("completions {shell}"))
+            .exits(0)
+            .says("verdicts");
     }
 }
 
@@ -43,7 +75,13 @@ fn arbac_verdicts(chief_needs: &str) -> Vec<String> {
          CA <Boss,{chief_needs},Chief> <Chief,Clerk&-Boss,Payer>;\nSPEC Payer;\n"
     );
     site.write("problem", problem);
-    site.write("main.policy", site.run("import arbac problem").exits(0).says("2 users").out);
+    site.write(
+        "main.policy",
+        site.run("import arbac problem")
+            .exits(0)
+            .says("2 users")
+            .out,
+    );
     columns(&site.run("check main.policy --json").rows(), "user verdict")
 }
 
@@ -61,5 +99,7 @@ fn an_arbac_role_that_nobody_can_obtain_never_acts() {
 #[test]
 fn a_broken_arbac_file_is_refused_with_its_line() {
     let site = Site::new("Roles Boss;\nUsers ann;\nUA <ann,Bos>;");
-    site.run("import arbac main.policy").refuses("line 3").says("did you mean `Boss`");
+    site.run("import arbac main.policy")
+        .refuses("line 3")
+        .says("did you mean `Boss`");
 }

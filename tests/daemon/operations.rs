@@ -11,7 +11,8 @@ use crate::samples::{ROOM_EVENTS, ROOMS};
 pub fn fetch(address: &str, path: &str, more: &str) -> (u16, String, String) {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
-    let request = format!("GET {path} HTTP/1.1\r\nhost: {address}\r\nconnection: close\r\n{more}\r\n");
+    let request =
+        format!("GET {path} HTTP/1.1\r\nhost: {address}\r\nconnection: close\r\n{more}\r\n");
     stream.write_all(request.as_bytes()).unwrap();
     let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();
@@ -20,7 +21,11 @@ pub fn fetch(address: &str, path: &str, more: &str) -> (u16, String, String) {
 }
 
 fn get(address: &str, path: &str, token: &str) -> (u16, String) {
-    let token = if token.is_empty() { String::new() } else { format!("authorization: Bearer {token}\r\n") };
+    let token = if token.is_empty() {
+        String::new()
+    } else {
+        format!("authorization: Bearer {token}\r\n")
+    };
     let (status, _, body) = fetch(address, path, &token);
     (status, body)
 }
@@ -33,7 +38,9 @@ impl Daemon {
     #[track_caller]
     pub fn metric(&self, series: &str) -> f64 {
         let text = self.get("/metrics", "").1;
-        let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
+        let value = text
+            .lines()
+            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
         value.unwrap_or_else(|| panic!("no {series} in {text}"))
     }
 }
@@ -42,9 +49,18 @@ impl Daemon {
 fn metrics_count_what_happened_and_name_no_user() {
     let down = Receiver::new(|_| status(503));
     let sinks = down.sink("down", "webhook", "") + &file_sink("file", "");
-    let daemon = Daemon::with_sinks(ROOMS, &format!("[sources.hr]\nsilence_seconds = 3600\n{sinks}"));
-    daemon.ingest(ROOM_EVENTS.replace("\"op\"", "\"source\":\"hr\",\"op\"").repeat(2));
-    wait_until("the sinks", || daemon.sink("file")["delivered"] == 2 && daemon.sink("down")["failures"] != 0);
+    let daemon = Daemon::with_sinks(
+        ROOMS,
+        &format!("[sources.hr]\nsilence_seconds = 3600\n{sinks}"),
+    );
+    daemon.ingest(
+        ROOM_EVENTS
+            .replace("\"op\"", "\"source\":\"hr\",\"op\"")
+            .repeat(2),
+    );
+    wait_until("the sinks", || {
+        daemon.sink("file")["delivered"] == 2 && daemon.sink("down")["failures"] != 0
+    });
     daemon.run("status").exits(0);
     for (series, wanted) in [
         (r#"reachd_events_total{outcome="authorized"}"#, 3),
@@ -53,8 +69,14 @@ fn metrics_count_what_happened_and_name_no_user() {
         ("reachd_log_entries", 4),
         ("reachd_alerts", 2),
         ("reachd_analysis_lag_entries", 0),
-        (r#"reachd_verdicts{invariant="two-rooms",verdict="violated"}"#, 1),
-        (r#"reachd_verdicts{invariant="two-rooms",verdict="safe"}"#, 1),
+        (
+            r#"reachd_verdicts{invariant="two-rooms",verdict="violated"}"#,
+            1,
+        ),
+        (
+            r#"reachd_verdicts{invariant="two-rooms",verdict="safe"}"#,
+            1,
+        ),
         ("reachd_serving", 1),
         ("reachd_policy_in_force", 1),
         (r#"reachd_sink_backlog_alerts{sink="down"}"#, 2),
@@ -64,28 +86,52 @@ fn metrics_count_what_happened_and_name_no_user() {
         assert_eq!(daemon.metric(series), f64::from(wanted), "{series}");
     }
     let failures = r#"reachd_sink_failures_total{sink="down"}"#;
-    for series in ["reachd_solver_calls_total", "reachd_solver_seconds_total", "reachd_commit_seconds_count", failures]
-    {
+    for series in [
+        "reachd_solver_calls_total",
+        "reachd_solver_seconds_total",
+        "reachd_commit_seconds_count",
+        failures,
+    ] {
         assert!(daemon.metric(series) > 0.0, "{series}");
     }
     assert!(daemon.metric(r#"reachd_source_age_seconds{source="hr"}"#) >= 0.0);
     assert!(!daemon.get("/metrics", "").1.contains("alice"));
     daemon.site.write("main.policy", "rule");
     daemon.run("reload").exits(2);
-    assert_eq!((daemon.metric("reachd_policy_in_force"), daemon.get("/readyz", "").0), (0.0, 200));
+    assert_eq!(
+        (
+            daemon.metric("reachd_policy_in_force"),
+            daemon.get("/readyz", "").0
+        ),
+        (0.0, 200)
+    );
 }
 
 #[test]
 fn metrics_need_read_and_probes_need_nothing() {
     let site = Site::new(ROOMS);
-    let token = |name| site.run(&format!("token create {name} --permissions {name} --tokens tokens")).exits(0).out;
+    let token = |name| {
+        site.run(&format!(
+            "token create {name} --permissions {name} --tokens tokens"
+        ))
+        .exits(0)
+        .out
+    };
     let (read, ingest) = (token("read"), token("ingest"));
     let daemon = site.serve("--tokens tokens");
     wait_until("readiness", || daemon.get("/readyz", "").0 == 200);
     assert_eq!(daemon.get("/livez", "").0, 200);
-    for (token, wanted) in [("", 401), ("reachd_wrong", 401), (ingest.trim(), 403), (read.trim(), 200)] {
+    for (token, wanted) in [
+        ("", 401),
+        ("reachd_wrong", 401),
+        (ingest.trim(), 403),
+        (read.trim(), 200),
+    ] {
         let (status, body) = daemon.get("/metrics", token);
-        assert_eq!((status, body.contains("two-rooms")), (wanted, wanted == 200));
+        assert_eq!(
+            (status, body.contains("two-rooms")),
+            (wanted, wanted == 200)
+        );
     }
 }
 
@@ -94,8 +140,15 @@ fn the_probe_port_has_nothing_but_probes() {
     let daemon = Site::new(ROOMS).serve("--probe-listen 127.0.0.1:0");
     let address = wait_for("the probes' address", || {
         let log = daemon.process.err();
-        let rest = log.lines().find(|line| line.contains("probe"))?.rsplit_once("127.0.0.1:")?.1;
-        Some(format!("127.0.0.1:{}", rest.split(|letter: char| !letter.is_ascii_digit()).next()?))
+        let rest = log
+            .lines()
+            .find(|line| line.contains("probe"))?
+            .rsplit_once("127.0.0.1:")?
+            .1;
+        Some(format!(
+            "127.0.0.1:{}",
+            rest.split(|letter: char| !letter.is_ascii_digit()).next()?
+        ))
     });
     wait_until("readiness", || get(&address, "/readyz", "").0 == 200);
     let paths = ["/livez", "/metrics", "/reachd.v1.ReachdService/GetStatus"];
@@ -108,14 +161,27 @@ const CHECK: &str = "config check --config reachd.toml --policy main.policy --li
 #[test]
 fn config_check_starts_nothing_and_runs_beside_a_daemon() {
     let hook = Receiver::willing();
-    let site = Site::new(ROOMS).configure(&(hook.sink("hook", "webhook", "") + &file_sink("file", "")));
+    let site =
+        Site::new(ROOMS).configure(&(hook.sink("hook", "webhook", "") + &file_sink("file", "")));
     site.run(CHECK).exits(0);
-    assert!(!site.path("reachd-data").exists() && !site.path("file.out").exists() && hook.requests().is_empty());
+    assert!(
+        !site.path("reachd-data").exists()
+            && !site.path("file.out").exists()
+            && hook.requests().is_empty()
+    );
     let daemon = site.serve("");
     let taken = daemon.url.trim_start_matches("http://");
-    site.run(&format!("config check --policy main.policy --data data --listen {taken}")).exits(0);
-    site.write("reachd.toml", "[sinks.file]\ntype = \"file\"\npath = \"none/alerts\"");
-    site.run(CHECK).exits(0).says("will fail until the folder of");
+    site.run(&format!(
+        "config check --policy main.policy --data data --listen {taken}"
+    ))
+    .exits(0);
+    site.write(
+        "reachd.toml",
+        "[sinks.file]\ntype = \"file\"\npath = \"none/alerts\"",
+    );
+    site.run(CHECK)
+        .exits(0)
+        .says("will fail until the folder of");
 }
 
 #[test]
@@ -125,7 +191,10 @@ fn config_check_names_each_fault_and_quotes_no_secret() {
     for (configuration, wanted) in [
         ("lisen = 1".into(), "lisen"),
         ("probe_listen = 'nonsense'".into(), "nonsense"),
-        ("[tls]\ncertificate = 'gone.pem'\nkey = 'secret'".into(), "gone.pem"),
+        (
+            "[tls]\ncertificate = 'gone.pem'\nkey = 'secret'".into(),
+            "gone.pem",
+        ),
         ("[access]\ntokens = 'gone.toml'".into(), "gone.toml"),
         ("[sources.hr]\nsilence_seconds = 0".into(), "reachd.toml:3"),
         ("[sinks.it]\ntype = 'pigeon'".into(), "pigeon"),
@@ -140,13 +209,25 @@ fn config_check_names_each_fault_and_quotes_no_secret() {
         (hook("secret = { file = 'gone.key' }"), "cannot be read"),
         (hook("secret = { env = 'UNSET' }"), "UNSET"),
         (hook("secret = { file = 'main.policy' }"), "secret"),
-        (hook("secret = { file = 'secret' }\nca = 'gone.pem'"), "gone.pem"),
-        ("[sinks.it]\ntype = 'webhook'\nformat = 'slack'\nurl = { file = 'secret' }".into(), "url"),
+        (
+            hook("secret = { file = 'secret' }\nca = 'gone.pem'"),
+            "gone.pem",
+        ),
+        (
+            "[sinks.it]\ntype = 'webhook'\nformat = 'slack'\nurl = { file = 'secret' }".into(),
+            "url",
+        ),
     ] {
-        let ran = Site::new(ROOMS).configure(&configuration).run(CHECK).says(wanted);
+        let ran = Site::new(ROOMS)
+            .configure(&configuration)
+            .run(CHECK)
+            .says(wanted);
         assert!(!format!("{ran:?}").contains(&SECRET[6..]), "{ran:?}");
         // The invariant may be one that is registered over gRPC.
         ran.exits(if wanted == "two-room" { 0 } else { 2 });
     }
-    Site::new("invariant i: never romAcc has 1").configure("").run(CHECK).refuses("romAcc");
+    Site::new("invariant i: never romAcc has 1")
+        .configure("")
+        .run(CHECK)
+        .refuses("romAcc");
 }

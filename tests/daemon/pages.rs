@@ -6,28 +6,52 @@ use crate::harness::{Daemon, Site, wait_for};
 use crate::operations::fetch;
 use crate::samples::{COMPANY, COMPANY_EVENTS, ROOMS};
 
-const PAGES: [&str; 7] =
-    ["/", "/invariant?name=two-rooms", "/user?name=bob", "/timeline", "/search?q=b", "/report.html", "/report.csv"];
+const PAGES: [&str; 7] = [
+    "/",
+    "/invariant?name=two-rooms",
+    "/user?name=bob",
+    "/timeline",
+    "/search?q=b",
+    "/report.html",
+    "/report.csv",
+];
 
 /// The words that a reader sees.
 #[track_caller]
 fn words(daemon: &Daemon, path: &str) -> String {
     let (status, page) = daemon.get(path, "");
     assert_eq!(status, 200, "{page}");
-    let pieces = page.split_once("<main").unwrap().1.split('<').map(|piece| piece.split_once('>').unwrap().1);
-    pieces.collect::<Vec<_>>().join(" ").split_whitespace().collect::<Vec<_>>().join(" ")
+    let pieces = page
+        .split_once("<main")
+        .unwrap()
+        .1
+        .split('<')
+        .map(|piece| piece.split_once('>').unwrap().1);
+    pieces
+        .collect::<Vec<_>>()
+        .join(" ")
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[track_caller]
 fn assert_in_order(text: &str, parts: &[&str]) {
-    parts.iter().fold(text, |rest, part| rest.split_once(part).unwrap_or_else(|| panic!("no {part:?} in {rest}")).1);
+    parts.iter().fold(text, |rest, part| {
+        rest.split_once(part)
+            .unwrap_or_else(|| panic!("no {part:?} in {rest}"))
+            .1
+    });
 }
 
 #[test]
 fn the_pages_give_the_answer_the_path_the_fix_and_the_history() {
     let daemon = Daemon::on(COMPANY);
     daemon.ingest(COMPANY_EVENTS);
-    let head = daemon.rows("verify")[0]["head"].as_str().unwrap().to_owned();
+    let head = daemon.rows("verify")[0]["head"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     daemon.run("status").exits(0);
     let overview = [
         "2 of 4 invariants need attention",
@@ -47,22 +71,44 @@ fn the_pages_give_the_answer_the_path_the_fix_and_the_history() {
         "FinanceLead assigns chen to group Controllers by rule join-controllers",
         route,
     ];
-    let beside =
-        ["Suggested fix", "Tighten join-controllers", "amara: remove from group", "Timeline", "bruno, as FinanceLead"];
-    assert_in_order(&words(&daemon, "/invariant?name=pay-alone"), &[&finding[..], &beside].concat());
-    let history =
-        ["Safe under every", "group Staff", "closed", "removes ivan from group Payroll", "opened", "assigns ivan"];
+    let beside = [
+        "Suggested fix",
+        "Tighten join-controllers",
+        "amara: remove from group",
+        "Timeline",
+        "bruno, as FinanceLead",
+    ];
+    assert_in_order(
+        &words(&daemon, "/invariant?name=pay-alone"),
+        &[&finding[..], &beside].concat(),
+    );
+    let history = [
+        "Safe under every",
+        "group Staff",
+        "closed",
+        "removes ivan from group Payroll",
+        "opened",
+        "assigns ivan",
+    ];
     assert_in_order(&words(&daemon, "/user?name=ivan"), &history);
-    assert_in_order(&words(&daemon, "/search?q=AN"), &["2 users", "hana", "ivan"]);
+    assert_in_order(
+        &words(&daemon, "/search?q=AN"),
+        &["2 users", "hana", "ivan"],
+    );
     let (status, page) = daemon.get("/user?name=ivam", "");
-    assert!(status == 404 && page.contains("did you mean `ivan`"), "{page}");
+    assert!(
+        status == 404 && page.contains("did you mean `ivan`"),
+        "{page}"
+    );
 }
 
 #[test]
 fn a_long_timeline_comes_in_pages_that_miss_nothing() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(
-        (0..230).map(|n| format!("{{\"op\":\"assign\",\"user\":\"u{n}\",\"group\":\"G1\"}}\n")).collect::<String>(),
+        (0..230)
+            .map(|n| format!("{{\"op\":\"assign\",\"user\":\"u{n}\",\"group\":\"G1\"}}\n"))
+            .collect::<String>(),
     );
     daemon.run("status").exits(0);
     let (mut path, mut sizes) = (Some("timeline".to_owned()), Vec::new());
@@ -78,44 +124,99 @@ fn a_long_timeline_comes_in_pages_that_miss_nothing() {
 #[test]
 fn a_page_needs_read_and_a_browser_gives_its_token_as_a_password() {
     let site = Site::new(ROOMS);
-    let token = |name| site.run(&format!("token create {name} --permissions {name} --tokens tokens")).exits(0).out;
+    let token = |name| {
+        site.run(&format!(
+            "token create {name} --permissions {name} --tokens tokens"
+        ))
+        .exits(0)
+        .out
+    };
     let basic = |token: String| {
         format!(
             "authorization: Basic {}\r\n",
             base64::engine::general_purpose::STANDARD.encode(format!("me:{}", token.trim()))
         )
     };
-    let (read, ingest, daemon) = (basic(token("read")), basic(token("ingest")), site.serve("--tokens tokens"));
+    let (read, ingest, daemon) = (
+        basic(token("read")),
+        basic(token("ingest")),
+        site.serve("--tokens tokens"),
+    );
     let address = daemon.url.trim_start_matches("http://");
     for path in PAGES {
-        assert_eq!(["", &ingest, &read].map(|header| fetch(address, path, header).0), [401, 403, 200], "{path}");
+        assert_eq!(
+            ["", &ingest, &read].map(|header| fetch(address, path, header).0),
+            [401, 403, 200],
+            "{path}"
+        );
     }
-    assert!(fetch(address, "/", "").1.contains("www-authenticate: Basic"));
-    assert!(fetch(address, "/", &read).1.contains("content-security-policy: default-src 'none'"));
+    assert!(
+        fetch(address, "/", "")
+            .1
+            .contains("www-authenticate: Basic")
+    );
+    assert!(
+        fetch(address, "/", &read)
+            .1
+            .contains("content-security-policy: default-src 'none'")
+    );
     assert_eq!(fetch(address, "/metrics", &read).0, 401);
 }
 
 #[test]
 fn names_stay_text_in_pages_and_spreadsheets() {
-    let names = ["=1+1", "<script>alert(1)</script>", "@SUM(A1)", " +1", "a\",\"b", "x\n-2", "</script><!--", "y;=1"];
-    let users: String = names.iter().map(|name| format!("user {} in G1\n", serde_json::json!(name))).collect();
-    let daemon = Daemon::on(&format!("{ROOMS}{users}").replace("two-rooms", "\"-<b>\"").replace("G2", "\"<i>\""));
+    let names = [
+        "=1+1",
+        "<script>alert(1)</script>",
+        "@SUM(A1)",
+        " +1",
+        "a\",\"b",
+        "x\n-2",
+        "</script><!--",
+        "y;=1",
+    ];
+    let users: String = names
+        .iter()
+        .map(|name| format!("user {} in G1\n", serde_json::json!(name)))
+        .collect();
+    let daemon = Daemon::on(
+        &format!("{ROOMS}{users}")
+            .replace("two-rooms", "\"-<b>\"")
+            .replace("G2", "\"<i>\""),
+    );
     let report = daemon.run("report --format csv").exits(0).out;
     daemon.run("report --output r.CSV").exits(0);
     assert_eq!(daemon.site.read("r.CSV"), report);
     let mut rows = csv::Reader::from_reader(report.as_bytes());
     let rows: Vec<_> = rows.records().map(Result::unwrap).collect();
     assert!(
-        rows.iter().flatten().all(|cell| !cell.trim_start().starts_with(['=', '+', '-', '@']) && !cell.contains('\n'))
+        rows.iter().flatten().all(
+            |cell| !cell.trim_start().starts_with(['=', '+', '-', '@']) && !cell.contains('\n')
+        )
     );
     let users: Vec<_> = rows.iter().map(|row| &row[3]).collect();
     assert_eq!(
         users,
-        ["' +1", "</script><!--", "<script>alert(1)</script>", "'=1+1", "'@SUM(A1)", "a\",\"b", "x\\u000a-2", "y;'=1"]
+        [
+            "' +1",
+            "</script><!--",
+            "<script>alert(1)</script>",
+            "'=1+1",
+            "'@SUM(A1)",
+            "a\",\"b",
+            "x\\u000a-2",
+            "y;'=1"
+        ]
     );
 
     let file = daemon.run("report").exits(0).out;
-    assert_eq!((file.matches("</script").count(), file.matches("<!--").count()), (2, 0));
+    assert_eq!(
+        (
+            file.matches("</script").count(),
+            file.matches("<!--").count()
+        ),
+        (2, 0)
+    );
     let script = "%3Cscript%3Ealert(1)%3C/script%3E";
     for path in [
         "/",
@@ -126,7 +227,13 @@ fn names_stay_text_in_pages_and_spreadsheets() {
         &format!("/user?name=x{script}"),
     ] {
         let page = daemon.get(path, "").1;
-        assert!(page.contains("&lt;") && !["<script", "<b>", "<i>"].iter().any(|tag| page.contains(tag)), "{page}");
+        assert!(
+            page.contains("&lt;")
+                && !["<script", "<b>", "<i>"]
+                    .iter()
+                    .any(|tag| page.contains(tag)),
+            "{page}"
+        );
     }
 }
 
@@ -134,11 +241,22 @@ fn names_stay_text_in_pages_and_spreadsheets() {
 fn the_demo_serves_a_company_until_it_is_stopped_and_leaves_nothing() {
     let site = Site::new("");
     let demo = site.spawn("", "demo --serve");
-    let url = wait_for("the demo", || Some(demo.out().split_once("Open http://")?.1.split_once("/ ")?.0.to_owned()));
+    let url = wait_for("the demo", || {
+        Some(
+            demo.out()
+                .split_once("Open http://")?
+                .1
+                .split_once("/ ")?
+                .0
+                .to_owned(),
+        )
+    });
     assert!(fetch(&url, "/", "").2.contains("Waivers in force"));
     demo.signal("TERM");
     demo.end().exits(0);
     assert!(
-        !crate::harness::files_under(&site.path("")).iter().any(|file| file.to_string_lossy().contains("reachd-demo"))
+        !crate::harness::files_under(&site.path(""))
+            .iter()
+            .any(|file| file.to_string_lossy().contains("reachd-demo"))
     );
 }

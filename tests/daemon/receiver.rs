@@ -25,18 +25,37 @@ pub struct Request {
 
 impl Request {
     fn read(stream: &mut impl BufRead) -> Option<Self> {
-        let mut lines = stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
-        let path = lines.next()?.strip_prefix("POST ")?.split(' ').next()?.into();
-        let header = |line: String| line.split_once(':').map(|(name, x)| (name.to_lowercase(), x.trim().to_owned()));
+        let mut lines = stream
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty());
+        let path = lines
+            .next()?
+            .strip_prefix("POST ")?
+            .split(' ')
+            .next()?
+            .into();
+        let header = |line: String| {
+            line.split_once(':')
+                .map(|(name, x)| (name.to_lowercase(), x.trim().to_owned()))
+        };
         let headers: BTreeMap<_, _> = lines.filter_map(header).collect();
         let mut body = vec![0; headers.get("content-length")?.parse().ok()?];
         stream.read_exact(&mut body).ok()?;
-        Some(Self { path, headers, body: String::from_utf8(body).unwrap(), came: Instant::now() })
+        Some(Self {
+            path,
+            headers,
+            body: String::from_utf8(body).unwrap(),
+            came: Instant::now(),
+        })
     }
 
     /// The JSON values that follow each other in the body.
     pub fn values(&self) -> Vec<Value> {
-        serde_json::Deserializer::from_str(&self.body).into_iter().map(Result::unwrap).collect()
+        serde_json::Deserializer::from_str(&self.body)
+            .into_iter()
+            .map(Result::unwrap)
+            .collect()
     }
 
     /// The alert in a webhook's body.
@@ -69,18 +88,26 @@ impl Receiver {
     /// It keeps its port until the tests end, so that no sink can reach another test's.
     pub fn new(mut answer: impl FnMut(&Request) -> Reply + Send + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let receiver = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: Arc::default() };
+        let receiver = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            requests: Arc::default(),
+        };
         let requests = receiver.requests.clone();
         std::thread::spawn(move || {
             let mut held: Vec<TcpStream> = Vec::new();
             for mut stream in listener.incoming().flatten() {
-                let Some(request) = Request::read(&mut BufReader::new(&stream)) else { continue };
+                let Some(request) = Request::read(&mut BufReader::new(&stream)) else {
+                    continue;
+                };
                 let reply = answer(&request);
                 requests.lock().push(request);
                 match reply {
                     Reply::With(status, headers, body) => {
                         let fixed = "content-type: application/json\r\nconnection: close\r\n";
-                        let head = format!("HTTP/1.1 {status} X\r\n{fixed}{headers}content-length: {}", body.len());
+                        let head = format!(
+                            "HTTP/1.1 {status} X\r\n{fixed}{headers}content-length: {}",
+                            body.len()
+                        );
                         let _ = stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes());
                     }
                     Reply::HangUp => {}
@@ -101,12 +128,17 @@ impl Receiver {
 
     #[track_caller]
     pub fn at_least(&self, count: usize) -> Vec<Request> {
-        wait_for("requests", || Some(self.requests()).filter(|requests| requests.len() >= count))
+        wait_for("requests", || {
+            Some(self.requests()).filter(|requests| requests.len() >= count)
+        })
     }
 
     /// The configuration of a sink that posts here.
     pub fn sink(&self, name: &str, kind: &str, more: &str) -> String {
-        format!("[sinks.{name}]\ntype = '{kind}'\nurl = '{}'\nsecret = {{ file = 'secret' }}\n{more}\n", self.url)
+        format!(
+            "[sinks.{name}]\ntype = '{kind}'\nurl = '{}'\nsecret = {{ file = 'secret' }}\n{more}\n",
+            self.url
+        )
     }
 }
 
@@ -124,7 +156,11 @@ pub fn trespasses(actor: &str, users: std::ops::Range<usize>) -> String {
 impl Site {
     /// Without heartbeats, unless the text sets them.
     pub fn configure(self, text: &str) -> Self {
-        let quiet = if text.contains("heartbeat_seconds") { "" } else { "heartbeat_seconds = 0\n" };
+        let quiet = if text.contains("heartbeat_seconds") {
+            ""
+        } else {
+            "heartbeat_seconds = 0\n"
+        };
         self.write("reachd.toml", format!("{quiet}{text}"));
         self.write("secret", format!("{SECRET}\n"));
         self
@@ -134,11 +170,17 @@ impl Site {
     pub fn lines(&self, sink: &str) -> Vec<String> {
         let bytes = std::fs::read(self.path(&format!("{sink}.out"))).unwrap_or_default();
         let text = String::from_utf8_lossy(&bytes);
-        text.split_inclusive('\n').filter_map(|line| line.strip_suffix('\n')).map(String::from).collect()
+        text.split_inclusive('\n')
+            .filter_map(|line| line.strip_suffix('\n'))
+            .map(String::from)
+            .collect()
     }
 
     pub fn messages(&self, sink: &str) -> Vec<Value> {
-        self.lines(sink).iter().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.lines(sink)
+            .iter()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 
@@ -150,13 +192,18 @@ impl Daemon {
 
     #[track_caller]
     pub fn sink(&self, name: &str) -> Value {
-        self.rows("sink list").into_iter().find(|row| row["sink"] == name).unwrap()
+        self.rows("sink list")
+            .into_iter()
+            .find(|row| row["sink"] == name)
+            .unwrap()
     }
 
     /// Waits until all that was ingested is analysed, and no sink has a backlog.
     #[track_caller]
     pub fn drain(&self) -> Vec<Value> {
         self.run("status").exits(0);
-        wait_for("the sinks", || Some(self.rows("sink list")).filter(|rows| rows.iter().all(|x| x["backlog"] == 0)))
+        wait_for("the sinks", || {
+            Some(self.rows("sink list")).filter(|rows| rows.iter().all(|x| x["backlog"] == 0))
+        })
     }
 }

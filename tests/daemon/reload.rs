@@ -18,14 +18,18 @@ fn watched(daemon: &Daemon) -> String {
 
 #[track_caller]
 fn wait_to_watch(daemon: &Daemon, invariant: &str) {
-    wait_until("the reload", || watched(daemon) == format!("two-rooms {invariant}"));
+    wait_until("the reload", || {
+        watched(daemon) == format!("two-rooms {invariant}")
+    });
 }
 
 #[test]
 fn a_save_and_a_rename_over_the_file_take_effect_again_and_again() {
     let daemon = Daemon::on(ROOMS);
     for round in 0..2 {
-        daemon.site.write("main.policy", with(&format!("saved{round}")));
+        daemon
+            .site
+            .write("main.policy", with(&format!("saved{round}")));
         wait_to_watch(&daemon, &format!("saved{round}"));
         daemon.site.write("next", with(&format!("renamed{round}")));
         fs::rename(daemon.site.path("next"), daemon.site.path("main.policy")).unwrap();
@@ -58,7 +62,9 @@ fn sighup_reads_files_that_have_not_changed() {
     let daemon = Daemon::on(ROOMS);
     daemon.run("invariant add mine 'in G2'").exits(0);
     daemon.site.write("main.policy", with("mine"));
-    wait_until("the clash", || daemon.process.err().contains("not reloaded"));
+    wait_until("the clash", || {
+        daemon.process.err().contains("not reloaded")
+    });
     daemon.run("invariant remove mine").exits(0);
     daemon.process.signal("HUP");
     wait_to_watch(&daemon, "mine");
@@ -67,14 +73,23 @@ fn sighup_reads_files_that_have_not_changed() {
 #[test]
 fn a_broken_empty_or_missing_file_leaves_the_last_good_policy_in_force() {
     let daemon = Daemon::on(ROOMS);
-    for (text, fault) in [("rule can", "main.policy:1"), ("", "is empty"), ("# soon\n", "is empty")] {
+    for (text, fault) in [
+        ("rule can", "main.policy:1"),
+        ("", "is empty"),
+        ("# soon\n", "is empty"),
+    ] {
         daemon.site.write("main.policy", text);
-        wait_until("the report", || daemon.run("status").exits(0).err.contains(fault));
+        wait_until("the report", || {
+            daemon.run("status").exits(0).err.contains(fault)
+        });
         daemon.run("reload").refuses(fault).says("last good policy");
     }
     fs::remove_file(daemon.site.path("main.policy")).unwrap();
     daemon.run("reload").refuses("cannot read main.policy");
-    assert_eq!((watched(&daemon), daemon.rows("log").len()), ("two-rooms".into(), 1));
+    assert_eq!(
+        (watched(&daemon), daemon.rows("log").len()),
+        ("two-rooms".into(), 1)
+    );
     daemon.site.write("main.policy", with("mended"));
     wait_to_watch(&daemon, "mended");
     wait_until("the warning to go", || daemon.run("status").err.is_empty());
@@ -101,8 +116,14 @@ fn the_log_owns_the_state_and_a_start_with_changed_files_is_a_reload() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(ROOM_EVENTS);
     let site = daemon.stop();
-    site.write("main.policy", with("new").replace("user bob", "user bob in G1"));
+    site.write(
+        "main.policy",
+        with("new").replace("user bob", "user bob in G1"),
+    );
     let daemon = site.serve("--budget-ms 60000");
-    assert_eq!(daemon.table("verdicts --invariant new", "user verdict"), ["alice violated", "bob safe"]);
+    assert_eq!(
+        daemon.table("verdicts --invariant new", "user verdict"),
+        ["alice violated", "bob safe"]
+    );
     assert!(daemon.process.err().contains("the log owns the state"));
 }

@@ -10,23 +10,29 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use crate::harness::{Daemon, columns, wait_until};
-use crate::receiver::{Receiver, Reply, Request, SECRET, WITH_SINKS, file_sink, reply, status, trespasses};
+use crate::receiver::{
+    Receiver, Reply, Request, SECRET, WITH_SINKS, file_sink, reply, status, trespasses,
+};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 
 fn ids(requests: &[Request]) -> Vec<u64> {
-    requests.iter().map(|request| request.data()["id"].as_u64().unwrap()).collect()
+    requests
+        .iter()
+        .map(|request| request.data()["id"].as_u64().unwrap())
+        .collect()
 }
 
 #[test]
 fn a_receiver_that_is_down_through_a_kill_gets_everything_in_order_with_the_same_ids() {
     let up = Arc::new(AtomicBool::new(false));
     let is_up = up.clone();
-    let hook =
-        Receiver::new(
-            move |x| {
-                if x.data()["id"] == 1 || is_up.load(Ordering::SeqCst) { status(204) } else { Reply::HangUp }
-            },
-        );
+    let hook = Receiver::new(move |x| {
+        if x.data()["id"] == 1 || is_up.load(Ordering::SeqCst) {
+            status(204)
+        } else {
+            Reply::HangUp
+        }
+    });
     let daemon = Daemon::with_sinks(ROOMS, &hook.sink("hook", "webhook", ""));
     daemon.ingest(trespasses("eve", 0..10));
     let before = hook.at_least(3);
@@ -38,10 +44,16 @@ fn a_receiver_that_is_down_through_a_kill_gets_everything_in_order_with_the_same
     let mut all = hook.requests();
     all.dedup_by_key(|request| (request.headers["webhook-id"].clone(), request.body.clone()));
     // The kill may have come before the cursor was on disk.
-    let again = all.iter().rposition(|request| request.data()["id"] == 1).unwrap();
+    let again = all
+        .iter()
+        .rposition(|request| request.data()["id"] == 1)
+        .unwrap();
     assert_eq!(ids(&all[again..]), (1..=20).collect::<Vec<_>>());
     assert_eq!(all[again + 1].body, before[1].body);
-    assert!(all.iter().all(|request| request.data()["uid"] == request.headers["webhook-id"]));
+    assert!(
+        all.iter()
+            .all(|request| request.data()["uid"] == request.headers["webhook-id"])
+    );
 }
 
 #[test]
@@ -49,7 +61,10 @@ fn a_new_sink_that_is_killed_before_it_delivers_anything_loses_nothing() {
     let (down, up) = (Receiver::new(|_| Reply::HangUp), Receiver::willing());
     let daemon = Daemon::with_sinks(ROOMS, &down.sink("hook", "webhook", ""));
     daemon.ingest(trespasses("eve", 0..3));
-    let daemon = daemon.kill().configure(&up.sink("hook", "webhook", "")).serve(WITH_SINKS);
+    let daemon = daemon
+        .kill()
+        .configure(&up.sink("hook", "webhook", ""))
+        .serve(WITH_SINKS);
     daemon.drain();
     assert_eq!(ids(&up.requests()), [1, 2, 3]);
 }
@@ -57,49 +72,79 @@ fn a_new_sink_that_is_killed_before_it_delivers_anything_loses_nothing() {
 #[test]
 fn a_stuck_sink_holds_up_no_event_no_other_sink_and_no_shutdown() {
     let stuck = Receiver::new(|_| Reply::Never);
-    let daemon = Daemon::with_sinks(ROOMS, &(stuck.sink("stuck", "webhook", "") + &file_sink("file", "")));
+    let daemon = Daemon::with_sinks(
+        ROOMS,
+        &(stuck.sink("stuck", "webhook", "") + &file_sink("file", "")),
+    );
     daemon.ingest(trespasses("eve", 0..1));
     stuck.at_least(1);
     daemon.ingest(trespasses("eve", 1..2000));
     wait_until("the other sink", || daemon.site.lines("file").len() == 2000);
-    assert_eq!(columns(&[daemon.sink("stuck")], "backlog delivered"), ["2000 0"]);
+    assert_eq!(
+        columns(&[daemon.sink("stuck")], "backlog delivered"),
+        ["2000 0"]
+    );
     // The data folder is free again, and the cursor has not moved.
-    assert_eq!(daemon.stop().serve(WITH_SINKS).sink("stuck")["backlog"], 2000);
+    assert_eq!(
+        daemon.stop().serve(WITH_SINKS).sink("stuck")["backlog"],
+        2000
+    );
 }
 
 #[test]
 fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
-    let hook = Receiver::new(|x| status([200, 400, 413, 422, 200][x.data()["id"].as_u64().unwrap() as usize - 1]));
+    let hook = Receiver::new(|x| {
+        status([200, 400, 413, 422, 200][x.data()["id"].as_u64().unwrap() as usize - 1])
+    });
     let daemon = Daemon::with_sinks(ROOMS, &hook.sink("hook", "webhook", ""));
     daemon.ingest(trespasses("eve", 0..5));
     assert_eq!(columns(&daemon.drain(), "delivered set_aside"), ["2 3"]);
     assert!(daemon.process.err().contains("413"));
-    assert!(daemon.get("/metrics", "").1.contains("\nreachd_sink_set_aside_total{sink=\"hook\"} 3\n"));
+    assert!(
+        daemon
+            .get("/metrics", "")
+            .1
+            .contains("\nreachd_sink_set_aside_total{sink=\"hook\"} 3\n")
+    );
     let daemon = daemon.stop().serve(WITH_SINKS);
     let listed = daemon.drain().remove(0);
     let refused: Vec<_> = hook.requests()[1..4].iter().map(Request::data).collect();
-    assert_eq!(columns(listed["recently_set_aside"].as_array().unwrap(), "uid"), columns(&refused, "uid"));
+    assert_eq!(
+        columns(listed["recently_set_aside"].as_array().unwrap(), "uid"),
+        columns(&refused, "uid")
+    );
     daemon.run("sink list").exits(0).says("422");
-    assert_eq!((ids(&hook.requests()), daemon.rows("alerts").len()), (vec![1, 2, 3, 4, 5], 5));
+    assert_eq!(
+        (ids(&hook.requests()), daemon.rows("alerts").len()),
+        (vec![1, 2, 3, 4, 5], 5)
+    );
 }
 
 #[test]
 fn a_syslog_receiver_that_dies_without_reading_gets_the_alert_again() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let sink = format!("[sinks.siem]\ntype = 'syslog'\naddress = '{}'", listener.local_addr().unwrap());
+    let sink = format!(
+        "[sinks.siem]\ntype = 'syslog'\naddress = '{}'",
+        listener.local_addr().unwrap()
+    );
     let received = Arc::new(Mutex::new(String::new()));
     let kept = received.clone();
     std::thread::spawn(move || {
         // Closing with bytes unread resets the connection.
         listener.accept().unwrap().0.peek(&mut [0]).unwrap();
-        listener.incoming().for_each(|stream| _ = stream.unwrap().read_to_string(&mut kept.lock()));
+        listener
+            .incoming()
+            .for_each(|stream| _ = stream.unwrap().read_to_string(&mut kept.lock()));
     });
     let daemon = Daemon::with_sinks(ROOMS, &sink);
     daemon.ingest(trespasses("éve", 0..1));
     assert_eq!(columns(&daemon.drain(), "delivered failures"), ["1 1"]);
     let received = received.lock();
     let (length, message) = received.split_once(' ').unwrap();
-    assert!(length == message.len().to_string() && message.starts_with("<107>1 "), "{received}");
+    assert!(
+        length == message.len().to_string() && message.starts_with("<107>1 "),
+        "{received}"
+    );
 }
 
 #[test]
@@ -123,7 +168,11 @@ fn a_wrong_credential_keeps_the_alerts_queued_until_its_file_is_mended() {
     });
     let daemon = Daemon::with_sinks(ROOMS, &splunk.sink("splunk", "splunk", ""));
     daemon.ingest(trespasses("eve", 0..3));
-    wait_until("a failure", || daemon.sink("splunk")["last_error"].to_string().contains("Invalid token"));
+    wait_until("a failure", || {
+        daemon.sink("splunk")["last_error"]
+            .to_string()
+            .contains("Invalid token")
+    });
     daemon.site.write("secret", "mended\n");
     assert_eq!(columns(&daemon.drain(), "delivered set_aside"), ["3 0"]);
 }
@@ -131,18 +180,27 @@ fn a_wrong_credential_keeps_the_alerts_queued_until_its_file_is_mended() {
 #[test]
 fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_aside() {
     let indexed = Arc::new(Mutex::new(Vec::new()));
-    let (index, mut troubles) = (indexed.clone(), vec![(503, 9), (400, 7), (429, 26), (200, 17)]);
+    let (index, mut troubles) = (
+        indexed.clone(),
+        vec![(503, 9), (400, 7), (429, 26), (200, 17)],
+    );
     let splunk = Receiver::new(move |request| {
         if let Some((status, code)) = troubles.pop() {
             return reply(status, json!({"text": "Not now", "code": code}));
         }
         for (number, event) in request.values().into_iter().enumerate() {
             if event["event"]["id"] == 3 {
-                return reply(400, json!({"text": "Invalid data format", "code": 6, "invalid-event-number": number}));
+                return reply(
+                    400,
+                    json!({"text": "Invalid data format", "code": 6, "invalid-event-number": number}),
+                );
             }
             index.lock().push(event);
         }
-        reply(200, json!({"text": "HEC queue is approaching its capacity limit", "code": 24}))
+        reply(
+            200,
+            json!({"text": "HEC queue is approaching its capacity limit", "code": 24}),
+        )
     });
     let daemon = Daemon::with_sinks(ROOMS, &splunk.sink("splunk", "splunk", "index = 'iam'"));
     daemon.ingest(trespasses("eve", 0..6));
@@ -150,8 +208,15 @@ fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_asid
     let mut seen = Vec::new();
     for event in indexed.lock().iter() {
         let time: jiff::Timestamp = event["event"]["time"].as_str().unwrap().parse().unwrap();
-        assert!((event["time"].as_f64().unwrap() - time.as_second() as f64).abs() <= 1.0 && event["index"] == "iam");
-        seen.extend(event["event"]["id"].as_u64().filter(|id| !seen.contains(id)));
+        assert!(
+            (event["time"].as_f64().unwrap() - time.as_second() as f64).abs() <= 1.0
+                && event["index"] == "iam"
+        );
+        seen.extend(
+            event["event"]["id"]
+                .as_u64()
+                .filter(|id| !seen.contains(id)),
+        );
     }
     assert_eq!(seen, [1, 2, 4, 5, 6]);
     let request = &splunk.requests()[0];
@@ -162,16 +227,22 @@ fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_asid
 #[test]
 fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     let stored = Arc::new(Mutex::new(Vec::<(Value, u64)>::new()));
-    let (store, mut troubles, mut answered) = (stored.clone(), vec![(2, 429), (5, 503), (6, 403)], false);
+    let (store, mut troubles, mut answered) =
+        (stored.clone(), vec![(2, 429), (5, 503), (6, 403)], false);
     let elastic = Receiver::new(move |request| {
         let mut items = Vec::new();
         for pair in request.values().chunks(2) {
-            let (id, sequence) = (&pair[0]["create"]["_id"], pair[1]["event"]["sequence"].as_u64().unwrap());
+            let (id, sequence) = (
+                &pair[0]["create"]["_id"],
+                pair[1]["event"]["sequence"].as_u64().unwrap(),
+            );
             let trouble = troubles.iter().position(|trouble| trouble.0 == sequence);
             let (status, error) = match trouble.map(|at| troubles.remove(at).1) {
                 Some(status) => (status, "es_rejected_execution_exception"),
                 None if sequence == 4 => (400, "document_parsing_exception"),
-                None if store.lock().iter().any(|known| known.0 == *id) => (409, "version_conflict_engine_exception"),
+                None if store.lock().iter().any(|known| known.0 == *id) => {
+                    (409, "version_conflict_engine_exception")
+                }
                 None => (201, ""),
             };
             let mut item = json!({"_id": id, "status": status});
@@ -190,14 +261,22 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     });
     let daemon = Daemon::with_sinks(ROOMS, "");
     daemon.ingest(trespasses("eve", 0..1));
-    let sink = elastic.sink("elastic", "elasticsearch", "index = 'iam'\nstart = 'beginning'");
+    let sink = elastic.sink(
+        "elastic",
+        "elasticsearch",
+        "index = 'iam'\nstart = 'beginning'",
+    );
     let sink = sink.replace(&elastic.url, &format!("{}/?pipeline=ours", elastic.url));
     let daemon = daemon.stop().configure(&sink).serve(WITH_SINKS);
     elastic.at_least(1);
     daemon.ingest(trespasses("eve", 1..7));
     let listed = daemon.drain();
     assert_eq!(columns(&listed, "delivered set_aside"), ["6 1"]);
-    assert!(listed[0]["recently_set_aside"].to_string().contains("document_parsing_exception"));
+    assert!(
+        listed[0]["recently_set_aside"]
+            .to_string()
+            .contains("document_parsing_exception")
+    );
     let mut sequences: Vec<_> = stored.lock().iter().map(|document| document.1).collect();
     sequences.sort_unstable();
     assert_eq!(sequences, [1, 2, 3, 5, 6, 7]);
@@ -207,17 +286,29 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     assert_eq!(request.headers["authorization"], format!("ApiKey {SECRET}"));
     let document = &request.values()[1];
     assert!(document["@timestamp"].is_string() && document["ecs"]["version"].is_string());
-    assert_eq!((&document["event"]["kind"], &document["user"]["name"]), (&json!("alert"), &json!("eve")));
+    assert_eq!(
+        (&document["event"]["kind"], &document["user"]["name"]),
+        (&json!("alert"), &json!("eve"))
+    );
 }
 
 #[test]
 fn a_200_from_something_that_is_not_the_receiver_is_no_delivery() {
     let portal = Receiver::new(|_| Reply::With(200, String::new(), "<html>Sign in</html>".into()));
-    let sinks = portal.sink("elastic", "elasticsearch", "index = 'iam'") + &portal.sink("splunk", "splunk", "");
+    let sinks = portal.sink("elastic", "elasticsearch", "index = 'iam'")
+        + &portal.sink("splunk", "splunk", "");
     let daemon = Daemon::with_sinks(ROOMS, &sinks);
     daemon.ingest(trespasses("eve", 0..1));
-    wait_until("both tries", || daemon.rows("sink list").iter().all(|x| x["failures"] != 0 || x["delivered"] != 0));
-    assert_eq!(daemon.table("sink list", "backlog delivered set_aside"), ["1 0 0"; 2]);
+    wait_until("both tries", || {
+        daemon
+            .rows("sink list")
+            .iter()
+            .all(|x| x["failures"] != 0 || x["delivered"] != 0)
+    });
+    assert_eq!(
+        daemon.table("sink list", "backlog delivered set_aside"),
+        ["1 0 0"; 2]
+    );
 }
 
 #[test]
@@ -233,7 +324,10 @@ fn alertmanager_is_reminded_of_an_open_finding_in_spite_of_a_backlog() {
         std::thread::sleep(Duration::from_millis(200));
         status(200)
     });
-    let daemon = daemon.stop().configure(&after.sink("manager", "alertmanager", "")).serve(WITH_SINKS);
+    let daemon = daemon
+        .stop()
+        .configure(&after.sink("manager", "alertmanager", ""))
+        .serve(WITH_SINKS);
     wait_until("a reminder", || after.requests().iter().any(is_finding));
     assert_ne!(daemon.sink("manager")["backlog"], 0);
 }

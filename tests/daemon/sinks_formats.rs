@@ -8,7 +8,8 @@ use crate::harness::Daemon;
 use crate::receiver::{Receiver, file_sink};
 use crate::samples::{ROOM_EVENTS, ROOMS, rings};
 
-const NAME: &str = "a\r\nCEF:0|x| forged=1 \\ \"q\" ] <!channel> <at>all</at> @here [link](http://example.com) é";
+const NAME: &str =
+    "a\r\nCEF:0|x| forged=1 \\ \"q\" ] <!channel> <at>all</at> @here [link](http://example.com) é";
 
 /// The seven fields of the header, and the pairs with their escapes undone.
 fn cef(line: &str) -> (Vec<&str>, BTreeMap<String, String>) {
@@ -18,7 +19,9 @@ fn cef(line: &str) -> (Vec<&str>, BTreeMap<String, String>) {
         let piece = pieces.last_mut().unwrap();
         match letter {
             '=' => pieces.push(String::new()),
-            '\\' => piece.push(['\n', '\r', '\\', '=']["nr\\=".find(letters.next().unwrap()).unwrap()]),
+            '\\' => {
+                piece.push(['\n', '\r', '\\', '=']["nr\\=".find(letters.next().unwrap()).unwrap()])
+            }
             _ => piece.push(letter),
         }
     }
@@ -26,7 +29,10 @@ fn cef(line: &str) -> (Vec<&str>, BTreeMap<String, String>) {
     let (mut key, mut pairs) = (pieces[0].as_str(), BTreeMap::new());
     for piece in &pieces[1..] {
         let (value, next) = piece.rsplit_once(' ').unwrap();
-        assert!(pairs.insert(key.to_owned(), value.to_owned()).is_none(), "{key} is there twice");
+        assert!(
+            pairs.insert(key.to_owned(), value.to_owned()).is_none(),
+            "{key} is there twice"
+        );
         key = next;
     }
     (header, pairs)
@@ -46,7 +52,9 @@ fn walk(value: &Value, keys: &mut Vec<String>, texts: &mut Vec<String>) {
 }
 
 fn files(more: &str) -> String {
-    ["json", "ocsf", "cef"].map(|format| file_sink(format, &format!("format = '{format}'\n{more}"))).concat()
+    ["json", "ocsf", "cef"]
+        .map(|format| file_sink(format, &format!("format = '{format}'\n{more}")))
+        .concat()
 }
 
 #[test]
@@ -56,34 +64,80 @@ fn alerts_prints_what_a_sink_sends_and_it_is_enough_to_act_on() {
     daemon.drain();
     for format in ["ocsf", "cef"] {
         let sent = daemon.site.lines(format);
-        assert_eq!(daemon.run(&format!("alerts --format {format}")).exits(0).out.lines().collect::<Vec<_>>(), sent);
-        for fact in ["two-rooms", "never roomAcc has", "alice", "dora", "G1", "grant-102", "grant-201"] {
+        assert_eq!(
+            daemon
+                .run(&format!("alerts --format {format}"))
+                .exits(0)
+                .out
+                .lines()
+                .collect::<Vec<_>>(),
+            sent
+        );
+        for fact in [
+            "two-rooms",
+            "never roomAcc has",
+            "alice",
+            "dora",
+            "G1",
+            "grant-102",
+            "grant-201",
+        ] {
             assert!(sent[0].contains(fact), "{fact}: {}", sent[0]);
         }
     }
-    let (json, lines) = (daemon.site.messages("json").remove(0), daemon.site.lines("cef"));
+    let (json, lines) = (
+        daemon.site.messages("json").remove(0),
+        daemon.site.lines("cef"),
+    );
     let (header, pairs) = cef(&lines[0]);
     assert_eq!((header[0], &header[..6]), ("CEF:0", &cef(&lines[1]).0[..6]));
-    assert_eq!([&pairs["suser"], &pairs["duser"], &pairs["cs1"]], ["dora", "alice", "two-rooms"]);
-    assert!(json["uid"] == pairs["externalId"] && pairs["externalId"].len() <= 40 && json["finding"] == pairs["cs5"]);
-    assert_eq!(daemon.site.messages("ocsf")[0]["metadata"]["uid"], json["uid"]);
+    assert_eq!(
+        [&pairs["suser"], &pairs["duser"], &pairs["cs1"]],
+        ["dora", "alice", "two-rooms"]
+    );
+    assert!(
+        json["uid"] == pairs["externalId"]
+            && pairs["externalId"].len() <= 40
+            && json["finding"] == pairs["cs5"]
+    );
+    assert_eq!(
+        daemon.site.messages("ocsf")[0]["metadata"]["uid"],
+        json["uid"]
+    );
 }
 
 #[test]
 fn a_long_plan_is_shortened_and_the_message_says_so() {
     let chat = Receiver::willing();
     let sinks = files("max_bytes = 3000") + &file_sink("whole", "");
-    let daemon =
-        Daemon::with_sinks(&rings(8), &(sinks + &chat.sink("chat", "webhook", "format = 'slack'\nmax_bytes = 3000")));
+    let daemon = Daemon::with_sinks(
+        &rings(8),
+        &(sinks + &chat.sink("chat", "webhook", "format = 'slack'\nmax_bytes = 3000")),
+    );
     daemon.drain();
-    let (whole, short) = (daemon.site.messages("whole").remove(0), daemon.site.messages("json").remove(0));
-    let (all, kept) = (whole["plan"].as_array().unwrap(), short["plan"].as_array().unwrap());
-    assert!(whole["shortened"] != true && short["shortened"] == true && short["plan_steps"] == all.len());
+    let (whole, short) = (
+        daemon.site.messages("whole").remove(0),
+        daemon.site.messages("json").remove(0),
+    );
+    let (all, kept) = (
+        whole["plan"].as_array().unwrap(),
+        short["plan"].as_array().unwrap(),
+    );
+    assert!(
+        whole["shortened"] != true
+            && short["shortened"] == true
+            && short["plan_steps"] == all.len()
+    );
     assert!(!kept.is_empty() && kept.len() < all.len() && all.starts_with(kept));
-    let mut messages = ["json", "ocsf", "cef"].map(|format| daemon.site.lines(format).remove(0)).to_vec();
+    let mut messages = ["json", "ocsf", "cef"]
+        .map(|format| daemon.site.lines(format).remove(0))
+        .to_vec();
     messages.push(chat.requests().remove(0).body);
     for message in messages {
-        assert!(message.len() <= 3000 && message.to_lowercase().contains("shortened"), "{message}");
+        assert!(
+            message.len() <= 3000 && message.to_lowercase().contains("shortened"),
+            "{message}"
+        );
     }
 }
 
@@ -91,12 +145,20 @@ fn a_long_plan_is_shortened_and_the_message_says_so() {
 fn long_names_are_shortened_too() {
     let daemon = Daemon::with_sinks(ROOMS, &files("max_bytes = 8000"));
     let name = |n| format!("{n}{}", "é=\"".repeat(1000));
-    let changes: Vec<_> = (0..30).map(|n| json!({"op": "assign", "user": name(n), "group": "G1"})).collect();
-    daemon.ingest(json!({"actor": name(99), "id": name(98), "source": name(97), "changes": changes}).to_string());
+    let changes: Vec<_> = (0..30)
+        .map(|n| json!({"op": "assign", "user": name(n), "group": "G1"}))
+        .collect();
+    daemon.ingest(
+        json!({"actor": name(99), "id": name(98), "source": name(97), "changes": changes})
+            .to_string(),
+    );
     daemon.drain();
     for format in ["json", "ocsf", "cef"] {
         let lines = daemon.site.lines(format);
-        assert!(lines.len() == 1 && lines[0].len() <= 8000 && lines[0].contains("two-rooms"), "{format}: {lines:?}");
+        assert!(
+            lines.len() == 1 && lines[0].len() <= 8000 && lines[0].contains("two-rooms"),
+            "{format}: {lines:?}"
+        );
     }
     assert!(cef(&daemon.site.lines("cef")[0]).1["suser"].chars().count() <= 1023);
 }
@@ -111,11 +173,22 @@ fn an_invariant_with_a_long_name_fits_and_stays_one_finding() {
     let daemon = Daemon::with_sinks(&ROOMS.replace("two-rooms", &name), &sinks);
     daemon.ingest(ROOM_EVENTS);
     daemon.drain();
-    let finding = daemon.site.messages("whole")[0]["finding"].as_str().unwrap().to_owned();
-    for line in ["json", "ocsf", "cef"].map(|format| daemon.site.lines(format)).concat() {
+    let finding = daemon.site.messages("whole")[0]["finding"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    for line in ["json", "ocsf", "cef"]
+        .map(|format| daemon.site.lines(format))
+        .concat()
+    {
         assert!(line.len() <= 2048 && line.contains(&finding), "{line}");
     }
-    assert!(manager.at_least(2).iter().all(|request| request.values()[0][0]["labels"]["invariant"] == name));
+    assert!(
+        manager
+            .at_least(2)
+            .iter()
+            .all(|request| request.values()[0][0]["labels"]["invariant"] == name)
+    );
 }
 
 #[test]
@@ -138,7 +211,10 @@ fn a_name_forges_no_field_record_or_mention() {
          invariant {n}: never {n} has {n}\n"
     );
     let daemon = Daemon::with_sinks(&policy, &sinks.concat());
-    daemon.ingest(json!({"op": "assign", "user": n, "group": n, "actor": n, "source": n, "id": n}).to_string());
+    daemon.ingest(
+        json!({"op": "assign", "user": n, "group": n, "actor": n, "source": n, "id": n})
+            .to_string(),
+    );
     daemon.drain();
     assert_eq!(daemon.table("alerts", "kind"), ["unauthorized", "verdict"]);
 
@@ -146,30 +222,72 @@ fn a_name_forges_no_field_record_or_mention() {
     assert_eq!(lines.len(), 2);
     for line in lines {
         let (header, pairs) = cef(&line);
-        assert!(!line.contains('\r') && !header.concat().contains("forged") && !pairs.contains_key("forged"), "{line}");
+        assert!(
+            !line.contains('\r')
+                && !header.concat().contains("forged")
+                && !pairs.contains_key("forged"),
+            "{line}"
+        );
         assert_eq!([&pairs["suser"], &pairs["duser"]], [NAME; 2]);
     }
 
     let strings = |values: Vec<Value>| {
         let (mut keys, mut texts) = (Vec::new(), Vec::new());
         walk(&values.into(), &mut keys, &mut texts);
-        assert!(!keys.concat().contains("forged") && texts.concat().contains("forged"), "{keys:?} {texts:?}");
+        assert!(
+            !keys.concat().contains("forged") && texts.concat().contains("forged"),
+            "{keys:?} {texts:?}"
+        );
         texts
     };
-    let posted = |receiver: &Receiver| receiver.requests().iter().flat_map(|x| x.values()).collect::<Vec<_>>();
-    assert_eq!(elastic.requests().iter().map(|request| request.body.lines().count()).sum::<usize>(), 4);
-    assert_eq!((daemon.site.lines("json").len(), daemon.site.lines("ocsf").len()), (2, 2));
-    for values in [daemon.site.messages("json"), daemon.site.messages("ocsf"), posted(&elastic), posted(&manager)] {
+    let posted = |receiver: &Receiver| {
+        receiver
+            .requests()
+            .iter()
+            .flat_map(|x| x.values())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(
+        elastic
+            .requests()
+            .iter()
+            .map(|request| request.body.lines().count())
+            .sum::<usize>(),
+        4
+    );
+    assert_eq!(
+        (
+            daemon.site.lines("json").len(),
+            daemon.site.lines("ocsf").len()
+        ),
+        (2, 2)
+    );
+    for values in [
+        daemon.site.messages("json"),
+        daemon.site.messages("ocsf"),
+        posted(&elastic),
+        posted(&manager),
+    ] {
         assert!(strings(values).iter().any(|text| text == NAME));
     }
     let text = strings(posted(&slack)).concat();
-    assert!(!text.contains(['<', '\r']) && !text.contains("\nCEF"), "{text}");
+    assert!(
+        !text.contains(['<', '\r']) && !text.contains("\nCEF"),
+        "{text}"
+    );
     let text = strings(posted(&teams)).concat();
-    assert!(["\nCEF", "<at>", "@here", "](", "://"].iter().all(|markup| !text.contains(markup)), "{text}");
+    assert!(
+        ["\nCEF", "<at>", "@here", "](", "://"]
+            .iter()
+            .all(|markup| !text.contains(markup)),
+        "{text}"
+    );
 
     let metrics = daemon.get("/metrics", "").1;
     assert!(
         metrics.contains(r#"forged=1 \\ \"q\" ]"#)
-            && metrics.lines().all(|x| x.starts_with("reachd_") || x.starts_with("# "))
+            && metrics
+                .lines()
+                .all(|x| x.starts_with("reachd_") || x.starts_with("# "))
     );
 }

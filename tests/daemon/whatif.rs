@@ -23,7 +23,10 @@ fn it_logs_nothing_and_prints_the_alerts_that_then_follow() {
     let foretold = daemon.whatif(COMPANY_EVENTS, "--json").exits(1).rows();
     assert_eq!(daemon.answers(), before);
     daemon.ingest(COMPANY_EVENTS);
-    assert_eq!(columns(&foretold, FIELDS), daemon.table(&format!("alerts --after {last}"), FIELDS));
+    assert_eq!(
+        columns(&foretold, FIELDS),
+        daemon.table(&format!("alerts --after {last}"), FIELDS)
+    );
     assert_eq!(foretold.len(), 8);
 }
 
@@ -31,11 +34,22 @@ fn it_logs_nothing_and_prints_the_alerts_that_then_follow() {
 fn only_what_gets_worse_fails() {
     let daemon = Daemon::on(ROOMS);
     let admit = r#"{"op":"assign","user":"alice","group":"G1"}"#;
-    daemon.whatif(admit, "").exits(1).says("two-rooms would be reachable for alice (from safe)").says("1. RoomAdmin");
-    daemon.whatif(r#"{"op":"create","user":"carol"}"#, "").exits(0).says("No verdict would change.");
+    daemon
+        .whatif(admit, "")
+        .exits(1)
+        .says("two-rooms would be reachable for alice (from safe)")
+        .says("1. RoomAdmin");
+    daemon
+        .whatif(r#"{"op":"create","user":"carol"}"#, "")
+        .exits(0)
+        .says("No verdict would change.");
     daemon.ingest(ROOM_EVENTS);
     let revoke = r#"{"op":"delete","group":"G2","attribute":"roomAcc","value":"2.01"}"#;
-    daemon.whatif(revoke, "").exits(0).says("(from violated)").says("warning: no rule allows this change");
+    daemon
+        .whatif(revoke, "")
+        .exits(0)
+        .says("(from violated)")
+        .says("warning: no rule allows this change");
 }
 
 #[test]
@@ -44,11 +58,20 @@ fn a_duplicate_or_a_denied_request_changes_nothing() {
     let admit = "{\"id\":\"1\",\"op\":\"assign\",\"user\":\"alice\",\"group\":\"G1\"}\n";
     let expel = "{\"op\":\"remove\",\"user\":\"alice\",\"group\":\"G1\"}\n";
     assert_eq!(
-        columns(&daemon.whatif(&[admit, expel, admit].concat(), "--json").exits(1).rows(), "to"),
+        columns(
+            &daemon
+                .whatif(&[admit, expel, admit].concat(), "--json")
+                .exits(1)
+                .rows(),
+            "to"
+        ),
         ["reachable", "safe"]
     );
     daemon.ingest([admit, expel].concat());
-    daemon.whatif(admit, "").exits(0).says("the log already has this event");
+    daemon
+        .whatif(admit, "")
+        .exits(0)
+        .says("the log already has this event");
     let request = r#"{"op":"add","user":"bob","attribute":"status","value":"Grad","request":true}"#;
     daemon.whatif(request, "").exits(0).says("would be denied");
 }
@@ -57,13 +80,34 @@ fn a_duplicate_or_a_denied_request_changes_nothing() {
 fn a_policy_is_tried_on_the_live_state_and_before_the_events() {
     let daemon = Daemon::on(ROOMS);
     daemon.ingest(r#"{"op":"create","user":"carol"}"#);
-    daemon.site.write("open.policy", ROOMS.replace("DeptAdmin trusted", "DeptAdmin"));
-    let rows = daemon.run("whatif --policy open.policy --json").exits(1).rows();
-    assert_eq!(columns(&rows, "to users"), [r#"reachable ["alice","bob","carol"]"#]);
-    daemon.site.write("closed.policy", ROOMS.replace("to group G2", "to group G2 if false"));
-    daemon.whatif(r#"{"op":"assign","user":"alice","group":"G1"}"#, "--policy closed.policy").exits(0);
-    daemon.site.write("broken.policy", "rule Nobody can assign G1");
-    daemon.run("whatif --policy broken.policy").refuses("broken.policy:1:6");
+    daemon.site.write(
+        "open.policy",
+        ROOMS.replace("DeptAdmin trusted", "DeptAdmin"),
+    );
+    let rows = daemon
+        .run("whatif --policy open.policy --json")
+        .exits(1)
+        .rows();
+    assert_eq!(
+        columns(&rows, "to users"),
+        [r#"reachable ["alice","bob","carol"]"#]
+    );
+    daemon.site.write(
+        "closed.policy",
+        ROOMS.replace("to group G2", "to group G2 if false"),
+    );
+    daemon
+        .whatif(
+            r#"{"op":"assign","user":"alice","group":"G1"}"#,
+            "--policy closed.policy",
+        )
+        .exits(0);
+    daemon
+        .site
+        .write("broken.policy", "rule Nobody can assign G1");
+    daemon
+        .run("whatif --policy broken.policy")
+        .refuses("broken.policy:1:6");
 }
 
 #[test]
@@ -71,23 +115,54 @@ fn bad_input_is_refused_and_an_undecided_answer_is_not_fine() {
     let daemon = Site::new(&rings(40)).serve("--memory-mib 64");
     daemon.run("whatif").refuses("--events");
     daemon
-        .whatif("{\"op\":\"create\",\"user\":\"x\"}\n{\"op\":\"assign\"}", "")
+        .whatif(
+            "{\"op\":\"create\",\"user\":\"x\"}\n{\"op\":\"assign\"}",
+            "",
+        )
         .refuses("proposal.jsonl:2: `assign` needs");
     let ring = r#"{"op":"add","user":"u","attribute":"ring","value":"r0"}"#;
-    assert_eq!(daemon.whatif(ring, "--timeout 0.05 --json").exits(3).says("1 verdict would be unknown").out, "");
+    assert_eq!(
+        daemon
+            .whatif(ring, "--timeout 0.05 --json")
+            .exits(3)
+            .says("1 verdict would be unknown")
+            .out,
+        ""
+    );
 }
 
 #[tokio::test]
 async fn the_call_gives_outcomes_and_plans() {
     let daemon = Daemon::on(ROOMS);
     let mut client = daemon.client().await;
-    let ask = |events| tokio_stream::once(v1::WhatIfRequest { events, ..Default::default() });
-    let events = vec![membership("", v1::Op::Assign, "alice"), membership("", v1::Op::Remove, "bob")];
+    let ask = |events| {
+        tokio_stream::once(v1::WhatIfRequest {
+            events,
+            ..Default::default()
+        })
+    };
+    let events = vec![
+        membership("", v1::Op::Assign, "alice"),
+        membership("", v1::Op::Remove, "bob"),
+    ];
     let reply = client.what_if(ask(events)).await.unwrap().into_inner();
-    assert_eq!(reply.outcomes().collect::<Vec<_>>(), [v1::Outcome::Authorized, v1::Outcome::Redundant]);
-    let [v1::Alert { kind: Some(v1::alert::Kind::Verdict(change)), .. }] = &reply.alerts[..] else {
+    assert_eq!(
+        reply.outcomes().collect::<Vec<_>>(),
+        [v1::Outcome::Authorized, v1::Outcome::Redundant]
+    );
+    let [
+        v1::Alert {
+            kind: Some(v1::alert::Kind::Verdict(change)),
+            ..
+        },
+    ] = &reply.alerts[..]
+    else {
         panic!("{reply:?}")
     };
     assert_eq!((reply.seq, change.plan.len()), (1, 2));
-    assert_fails(client.what_if(ask(vec![v1::Event::default()])).await, Code::InvalidArgument, "INVALID_REQUEST");
+    assert_fails(
+        client.what_if(ask(vec![v1::Event::default()])).await,
+        Code::InvalidArgument,
+        "INVALID_REQUEST",
+    );
 }

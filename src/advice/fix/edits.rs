@@ -24,7 +24,11 @@ pub struct Edit {
 }
 
 pub fn of(policy: &Policy, mends: &Mends) -> Vec<Edit> {
-    let mut names: HashSet<Box<str>> = policy.rules.iter().filter_map(|rule| rule.name.clone()).collect();
+    let mut names: HashSet<Box<str>> = policy
+        .rules
+        .iter()
+        .filter_map(|rule| rule.name.clone())
+        .collect();
     let edit = |id: RuleId| {
         let (rule, how) = (policy.rule(id), |member: &Target| mends.get(&(id, *member)));
         let mut members: Vec<Target> = rule.heads().map(|head| head.target).collect();
@@ -33,11 +37,15 @@ pub fn of(policy: &Policy, mends: &Mends) -> Vec<Edit> {
         members.sort_by_key(|member| how(member).is_some());
         let mut parts: Vec<(Rule, Option<&Mend>)> = Vec::new();
         while let Some(first) = members.first().map(how) {
-            let alike: Vec<_> = members.extract_if(.., |member| how(member) == first).collect();
+            let alike: Vec<_> = members
+                .extract_if(.., |member| how(member) == first)
+                .collect();
             let mut part = mend(rule, &alike, first);
             if let Some(name) = part.name.as_mut().filter(|_| !parts.is_empty()) {
                 let numbered = (2..).map(|number| format!("{name}-{number}").into_boxed_str());
-                *name = { numbered }.find(|other| names.insert(other.clone())).unwrap_or_default();
+                *name = { numbered }
+                    .find(|other| names.insert(other.clone()))
+                    .unwrap_or_default();
             }
             parts.push((part, first));
         }
@@ -58,7 +66,13 @@ pub fn of(policy: &Policy, mends: &Mends) -> Vec<Edit> {
             rule_count,
         }
     };
-    mends.keys().map(|(id, _)| *id).collect::<IndexSet<_>>().into_iter().map(edit).collect()
+    mends
+        .keys()
+        .map(|(id, _)| *id)
+        .collect::<IndexSet<_>>()
+        .into_iter()
+        .map(edit)
+        .collect()
 }
 
 /// The files with the edits made. `None` if the edits are not for these files.

@@ -66,5 +66,12 @@ pub fn find_fix(world: &World, invariants: &[Arc<Invariant>], deadlines: Deadlin
     let removals = removals::find(world, &after, invariants, &deadlines(REMOVALS_BY));
     let (losses, losses_are_complete) = losses::find(world, &trial, &mends, &deadlines(100));
     let edits = edits::of(&world.policy, &mends);
-    Fix { edits, is_proven, is_minimal: is_minimal && is_proven, losses, losses_are_complete, removals }
+    Fix {
+        edits,
+        is_proven,
+        is_minimal: is_minimal && is_proven,
+        losses,
+        losses_are_complete,
+        removals,
+    }
 }

@@ -42,28 +42,57 @@ struct Choice {
 /// Every invariant of the world, with whom it is about, under the mended rules.
 type Watched<'a> = IndexMap<&'a str, (Survey<'a>, Option<HashSet<UserId>>)>;
 
-pub fn find(world: &World, mended: &Policy, invariants: &[Arc<Invariant>], budget: &Budget) -> Vec<Removal> {
-    let (everyone, budgets, mut removals) = (world.live_users().collect::<Vec<_>>(), || budget.clone(), Vec::new());
+pub fn find(
+    world: &World,
+    mended: &Policy,
+    invariants: &[Arc<Invariant>],
+    budget: &Budget,
+) -> Vec<Removal> {
+    let (everyone, budgets, mut removals) = (
+        world.live_users().collect::<Vec<_>>(),
+        || budget.clone(),
+        Vec::new(),
+    );
     let watch = |invariant: &Arc<Invariant>| {
-        let scope = (!invariant.users.is_empty()).then(|| in_scope(world, invariant, &everyone).into_iter().collect());
-        (Survey::under(world, mended, invariant.clone(), &budgets), scope)
+        let scope = (!invariant.users.is_empty())
+            .then(|| in_scope(world, invariant, &everyone).into_iter().collect());
+        (
+            Survey::under(world, mended, invariant.clone(), &budgets),
+            scope,
+        )
     };
-    let mut watched: Watched<'_> = world.invariants().map(|invariant| (&*invariant.name, watch(invariant))).collect();
+    let mut watched: Watched<'_> = world
+        .invariants()
+        .map(|invariant| (&*invariant.name, watch(invariant)))
+        .collect();
     let mut taken: HashMap<UserId, Facts> = HashMap::default();
     for invariant in invariants {
-        let (mut users, authority) =
-            (in_scope(world, invariant, &everyone), Authority::new(&world.policy, &invariant.roles));
+        let (mut users, authority) = (
+            in_scope(world, invariant, &everyone),
+            Authority::new(&world.policy, &invariant.roles),
+        );
         users.retain(|user| world.view(*user).meets(&invariant.never));
         users.sort_unstable_by_key(|user| world.user_name(*user));
         let mut alike: IndexMap<Choice, Vec<String>> = IndexMap::default();
         for user in users {
             let (view, earlier) = (world.view(user), taken.entry(user).or_default());
             let judge = |facts: Facts| {
-                let (before, after) = (without(&view, earlier), without(&view, &(&facts | earlier)));
+                let (before, after) =
+                    (without(&view, earlier), without(&view, &(&facts | earlier)));
                 let worsens = worsened(&mut watched, user, &before, &after);
-                let verdict =
-                    watched.get_mut(&*invariant.name).map_or(Verdict::Unknown, |(survey, _)| survey.verdict(&after));
-                let has_no_rule = |fact: &&Fact| view.permit(Flip { fact: **fact, to: false }, &authority).is_none();
+                let verdict = watched
+                    .get_mut(&*invariant.name)
+                    .map_or(Verdict::Unknown, |(survey, _)| survey.verdict(&after));
+                let has_no_rule = |fact: &&Fact| {
+                    view.permit(
+                        Flip {
+                            fact: **fact,
+                            to: false,
+                        },
+                        &authority,
+                    )
+                    .is_none()
+                };
                 Choice {
                     harms: !worsens.is_empty(),
                     verdict,
@@ -80,23 +109,55 @@ pub fn find(world: &World, mended: &Policy, invariants: &[Arc<Invariant>], budge
                 worsens: Vec::new(),
             };
             let choice = match fewest(&view, &invariant.never, budget) {
-                Some(sets) => sets.into_iter().map(judge).min().unwrap_or(none(Verdict::Violated)),
+                Some(sets) => sets
+                    .into_iter()
+                    .map(judge)
+                    .min()
+                    .unwrap_or(none(Verdict::Violated)),
                 None => none(Verdict::Unknown),
             };
             earlier.extend(&choice.facts);
-            alike.entry(choice).or_default().push(world.user_name(user).into());
+            alike
+                .entry(choice)
+                .or_default()
+                .push(world.user_name(user).into());
         }
         alike.sort_by(|_, a, _, b| b.len().cmp(&a.len()));
-        removals.extend(alike.into_iter().map(|(Choice { verdict, facts, worsens, .. }, users)| {
-            let changes = facts.into_iter().map(|fact| Change::of(&world.vocabulary, "", Flip { fact, to: false }));
-            Removal { invariant: invariant.name.clone(), users, changes: changes.collect(), verdict, worsens }
-        }));
+        removals.extend(alike.into_iter().map(
+            |(
+                Choice {
+                    verdict,
+                    facts,
+                    worsens,
+                    ..
+                },
+                users,
+            )| {
+                let changes = facts
+                    .into_iter()
+                    .map(|fact| Change::of(&world.vocabulary, "", Flip { fact, to: false }));
+                Removal {
+                    invariant: invariant.name.clone(),
+                    users,
+                    changes: changes.collect(),
+                    verdict,
+                    worsens,
+                }
+            },
+        ));
     }
     removals
 }
 
-fn worsened(watched: &mut Watched<'_>, user: UserId, before: &View<'_>, after: &View<'_>) -> Vec<String> {
-    let about = watched.iter_mut().filter(|(_, (_, scope))| scope.as_ref().is_none_or(|scope| scope.contains(&user)));
+fn worsened(
+    watched: &mut Watched<'_>,
+    user: UserId,
+    before: &View<'_>,
+    after: &View<'_>,
+) -> Vec<String> {
+    let about = watched
+        .iter_mut()
+        .filter(|(_, (_, scope))| scope.as_ref().is_none_or(|scope| scope.contains(&user)));
     let worse = about.filter_map(|(name, (survey, _))| {
         let verdict = Some(survey.verdict(after)).filter(|verdict| *verdict != Verdict::Safe)?;
         (verdict > survey.verdict(before)).then(|| name.to_string())
@@ -106,7 +167,12 @@ fn worsened(watched: &mut Watched<'_>, user: UserId, before: &View<'_>, after: &
 
 fn without<'a>(view: &View<'a>, facts: &Facts) -> View<'a> {
     let mut view = view.clone();
-    facts.iter().for_each(|fact| view.apply(Flip { fact: *fact, to: false }));
+    facts.iter().for_each(|fact| {
+        view.apply(Flip {
+            fact: *fact,
+            to: false,
+        })
+    });
     view
 }
 
@@ -144,25 +210,57 @@ fn rests_on(view: &View<'_>, condition: &Condition, facts: &mut Vec<Fact>) {
         Condition::All(parts) | Condition::Any(parts) => {
             let needs_all = matches!(condition, Condition::All(_)) == is_true;
             let deciding = parts.iter().filter(|part| view.meets(part) == is_true);
-            deciding.take(if needs_all { usize::MAX } else { 1 }).for_each(|part| rests_on(view, part, facts));
+            deciding
+                .take(if needs_all { usize::MAX } else { 1 })
+                .for_each(|part| rests_on(view, part, facts));
         }
         Condition::In { group, direct } => {
-            let leads_there =
-                |joined: &&_| *joined == group || !direct && view.policy.group_order.inherits(**joined, *group);
-            facts.extend(view.holdings().groups.iter().find(leads_there).map(|group| Fact::Member(*group)));
+            let leads_there = |joined: &&_| {
+                *joined == group || !direct && view.policy.group_order.inherits(**joined, *group)
+            };
+            facts.extend(
+                view.holdings()
+                    .groups
+                    .iter()
+                    .find(leads_there)
+                    .map(|group| Fact::Member(*group)),
+            );
         }
         Condition::Values { values, direct, .. } if is_true => {
-            facts.extend(values.iter().filter_map(|value| source(view, *value, *direct)));
+            facts.extend(
+                values
+                    .iter()
+                    .filter_map(|value| source(view, *value, *direct)),
+            );
         }
-        Condition::Values { attribute, direct, values, .. } if values.iter().all(|x| view.has(None, *x, *direct)) => {
-            let others = view.policy.scope(*attribute).iter().filter(|other| !values.contains(other));
-            facts.extend(others.filter_map(|other| source(view, *other, *direct)).take(1));
+        Condition::Values {
+            attribute,
+            direct,
+            values,
+            ..
+        } if values.iter().all(|x| view.has(None, *x, *direct)) => {
+            let others = view
+                .policy
+                .scope(*attribute)
+                .iter()
+                .filter(|other| !values.contains(other));
+            facts.extend(
+                others
+                    .filter_map(|other| source(view, *other, *direct))
+                    .take(1),
+            );
         }
         Condition::Values { .. } => {}
     }
 }
 
 fn source(view: &View<'_>, value: ValueId, direct: bool) -> Option<Fact> {
-    let groups = view.holdings().groups.iter().filter(|group| !direct && view.has(Some(**group), value, false));
-    Some(Fact::Value(value)).filter(|own| view.is_true(*own)).or(groups.map(|group| Fact::Member(*group)).next())
+    let groups = view
+        .holdings()
+        .groups
+        .iter()
+        .filter(|group| !direct && view.has(Some(**group), value, false));
+    Some(Fact::Value(value))
+        .filter(|own| view.is_true(*own))
+        .or(groups.map(|group| Fact::Member(*group)).next())
 }

@@ -51,7 +51,8 @@ pub struct Trial {
 pub fn mend(rule: &Rule, members: &[Target], mend: Option<&Mend>) -> Rule {
     let mut rule = rule.limited_to(members);
     if let Some(Mend::Tighten { guards, spared }) = mend {
-        rule.when = Condition::all(std::iter::once(rule.when.clone()).chain(guards.iter().cloned()));
+        rule.when =
+            Condition::all(std::iter::once(rule.when.clone()).chain(guards.iter().cloned()));
         rule.spare(spared);
     }
     rule
@@ -65,17 +66,29 @@ impl Trial {
                 in_scope(world, &invariant, &everyone),
                 Survey::under(world, &world.policy, invariant.clone(), &budgets),
             );
-            users.retain(|user| matches!(survey.verdict(&world.view(*user)), Verdict::Reachable | Verdict::Unknown));
+            users.retain(|user| {
+                matches!(
+                    survey.verdict(&world.view(*user)),
+                    Verdict::Reachable | Verdict::Unknown
+                )
+            });
             (invariant, users)
         });
         open.retain(|(_, users)| !users.is_empty());
-        let mut kept: Vec<_> = open.iter().flat_map(|(_, users)| users.iter().copied()).collect();
+        let mut kept: Vec<_> = open
+            .iter()
+            .flat_map(|(_, users)| users.iter().copied())
+            .collect();
         kept.sort_unstable();
         kept.dedup();
         for user in open.iter_mut().flat_map(|(_, users)| users) {
             *user = UserId::new(kept.partition_point(|other| other < user));
         }
-        Self { policy: world.policy.clone(), world: world.excerpt(&kept), open }
+        Self {
+            policy: world.policy.clone(),
+            world: world.excerpt(&kept),
+            open,
+        }
     }
 
     /// Each rule keeps its id, and tightened members follow as rules of their own.
@@ -83,12 +96,17 @@ impl Trial {
         let mut rules = self.policy.rules.clone();
         for id in mends.keys().map(|(id, _)| *id).collect::<IndexSet<_>>() {
             let rule = self.policy.rule(id);
-            let others: Vec<_> =
-                rule.heads().map(|head| head.target).filter(|x| !mends.contains_key(&(id, *x))).collect();
+            let others: Vec<_> = rule
+                .heads()
+                .map(|head| head.target)
+                .filter(|x| !mends.contains_key(&(id, *x)))
+                .collect();
             rules[id.index()] = mend(rule, &others, None);
         }
         let tightened = mends.iter().filter(|(_, how)| **how != Mend::Drop);
-        rules.extend(tightened.map(|((id, member), how)| mend(self.policy.rule(*id), &[*member], Some(how))));
+        rules.extend(
+            tightened.map(|((id, member), how)| mend(self.policy.rule(*id), &[*member], Some(how))),
+        );
         Arc::new(self.policy.with_rules(rules))
     }
 
@@ -104,7 +122,9 @@ impl Trial {
         for at in 0..self.open.len() {
             let (invariant, users) = &mut self.open[at];
             let mut survey = Survey::under(&self.world, &policy, invariant.clone(), &budgets);
-            let Some(first) = users.iter().position(|user| survey.verdict(&self.world.view(*user)) != Verdict::Safe)
+            let Some(first) = users
+                .iter()
+                .position(|user| survey.verdict(&self.world.view(*user)) != Verdict::Safe)
             else {
                 continue;
             };
@@ -113,7 +133,11 @@ impl Trial {
             if finding.verdict != Verdict::Reachable {
                 return Outcome::Undecided;
             }
-            let plan = Plan { invariant: invariant.clone(), user: users[0], flips: finding.plan };
+            let plan = Plan {
+                invariant: invariant.clone(),
+                user: users[0],
+                flips: finding.plan,
+            };
             self.open.rotate_left(at);
             return Outcome::Plan(plan);
         }
@@ -122,9 +146,18 @@ impl Trial {
 
     /// Calls `visit` on each step with the state before it, and the rules of the policy as it is that allow it.
     pub fn walk(&self, plan: &Plan, mut visit: impl FnMut(&View<'_>, Flip, Vec<Unit>)) {
-        let (mut view, authority) = (self.world.view(plan.user), Authority::new(&self.policy, &plan.invariant.roles));
+        let (mut view, authority) = (
+            self.world.view(plan.user),
+            Authority::new(&self.policy, &plan.invariant.roles),
+        );
         for &flip in &plan.flips {
-            visit(&view, flip, view.permits(flip, &authority).map(|(rule, _)| (rule, flip.head().target)).collect());
+            visit(
+                &view,
+                flip,
+                view.permits(flip, &authority)
+                    .map(|(rule, _)| (rule, flip.head().target))
+                    .collect(),
+            );
             view.apply(flip);
         }
     }
@@ -133,6 +166,11 @@ impl Trial {
     pub fn demand_of(&self, plan: &Plan) -> Demand {
         let mut steps = Vec::new();
         self.walk(plan, |_, _, units| steps.push(units));
-        steps.into_iter().rev().collect::<IndexSet<_>>().into_iter().collect()
+        steps
+            .into_iter()
+            .rev()
+            .collect::<IndexSet<_>>()
+            .into_iter()
+            .collect()
     }
 }

@@ -40,14 +40,34 @@ struct Linter<'a> {
 pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> Lint {
     let policy = &world.policy;
     let Some(possible) = Possible::new(world, budget) else {
-        return Lint { policy: policy.clone(), warnings: Vec::new(), is_complete: false };
+        return Lint {
+            policy: policy.clone(),
+            warnings: Vec::new(),
+            is_complete: false,
+        };
     };
-    let linter = Linter { world, users: world.live_users().collect(), budgets: &|| budget.at_most(POLLS), budget };
+    let linter = Linter {
+        world,
+        users: world.live_users().collect(),
+        budgets: &|| budget.at_most(POLLS),
+        budget,
+    };
     let (mut warnings, mut is_complete) = (Vec::new(), true);
     for invariant in invariants {
-        let span = policy.invariants.iter().any(|x| Arc::ptr_eq(x, invariant)).then_some(invariant.span);
-        let found = linter.hollow(invariant, &possible).into_iter().chain(linter.helpers(invariant));
-        warnings.extend(found.map(|(message, hint)| Warning { span, message, hint }));
+        let span = policy
+            .invariants
+            .iter()
+            .any(|x| Arc::ptr_eq(x, invariant))
+            .then_some(invariant.span);
+        let found = linter
+            .hollow(invariant, &possible)
+            .into_iter()
+            .chain(linter.helpers(invariant));
+        warnings.extend(found.map(|(message, hint)| Warning {
+            span,
+            message,
+            hint,
+        }));
         is_complete = !budget.is_spent();
     }
     for (rule, obstacle) in policy.rules.iter().zip(&possible.obstacles) {
@@ -58,7 +78,10 @@ pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> L
                 "correct the condition, or take the rule out",
             ),
             Some(Obstacle::Lacks(need)) => (
-                format!("it needs {}, which nobody has and no rule can grant", describe(policy, *need)),
+                format!(
+                    "it needs {}, which nobody has and no rule can grant",
+                    describe(policy, *need)
+                ),
                 "correct the name, add the rule that grants it, or take this rule out",
             ),
         };
@@ -68,27 +91,60 @@ pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> L
             hint: hint.into(),
         });
     }
-    Lint { policy: policy.clone(), warnings, is_complete }
+    Lint {
+        policy: policy.clone(),
+        warnings,
+        is_complete,
+    }
 }
 
 fn describe(policy: &Policy, need: Need) -> String {
     match need {
-        Need::Value { value, direct } => cite(&policy.condition_text(&policy.test(Test::Has(value), direct))),
-        Need::Group { group, direct } => cite(&policy.condition_text(&policy.test(Test::In(group), direct))),
-        Need::GroupValue(value) => format!("a group's {}", describe(policy, Need::Value { value, direct: false })),
+        Need::Value { value, direct } => {
+            cite(&policy.condition_text(&policy.test(Test::Has(value), direct)))
+        }
+        Need::Group { group, direct } => {
+            cite(&policy.condition_text(&policy.test(Test::In(group), direct)))
+        }
+        Need::GroupValue(value) => format!(
+            "a group's {}",
+            describe(
+                policy,
+                Need::Value {
+                    value,
+                    direct: false
+                }
+            )
+        ),
     }
 }
 
 impl Linter<'_> {
     fn survey(&self, invariant: Invariant) -> Survey<'_> {
-        Survey::under(self.world, &self.world.policy, Arc::new(invariant), self.budgets)
+        Survey::under(
+            self.world,
+            &self.world.policy,
+            Arc::new(invariant),
+            self.budgets,
+        )
     }
 
     /// The verdicts of these users, for as long as the budget lasts; then `unknown`.
-    fn verdicts(&self, invariant: Invariant, users: &[UserId]) -> impl Iterator<Item = (UserId, Verdict)> {
+    fn verdicts(
+        &self,
+        invariant: Invariant,
+        users: &[UserId],
+    ) -> impl Iterator<Item = (UserId, Verdict)> {
         let mut survey = self.survey(invariant);
         users.iter().map(move |user| {
-            (*user, if self.budget.is_spent() { Verdict::Unknown } else { survey.verdict(&self.world.view(*user)) })
+            (
+                *user,
+                if self.budget.is_spent() {
+                    Verdict::Unknown
+                } else {
+                    survey.verdict(&self.world.view(*user))
+                },
+            )
         })
     }
 
@@ -106,16 +162,35 @@ impl Linter<'_> {
             Test::In(group) => Need::Group { group, direct },
         };
         let mut ungranted = Vec::new();
-        let never = invariant.never.assuming(policy, &mut |test, direct, is_wanted| {
-            let need = Some(need(test, direct)).filter(|need| is_wanted && !possible.is_granted(*need))?;
-            ungranted.push(need);
-            Some(true)
-        });
-        let (first, users) = (*ungranted.first()?, in_scope(self.world, invariant, &self.users));
-        let is_hollow = self.verdicts(invariant.clone(), &users).all(|(_, verdict)| verdict == Verdict::Safe)
-            && self.verdicts(Invariant { never, ..invariant.clone() }, &users).any(|(_, x)| x > Verdict::Unknown);
-        let others =
-            if ungranted.len() > 1 { format!(", or {}", count(ungranted.len() - 1, "other")) } else { String::new() };
+        let never = invariant
+            .never
+            .assuming(policy, &mut |test, direct, is_wanted| {
+                let need = Some(need(test, direct))
+                    .filter(|need| is_wanted && !possible.is_granted(*need))?;
+                ungranted.push(need);
+                Some(true)
+            });
+        let (first, users) = (
+            *ungranted.first()?,
+            in_scope(self.world, invariant, &self.users),
+        );
+        let is_hollow = self
+            .verdicts(invariant.clone(), &users)
+            .all(|(_, verdict)| verdict == Verdict::Safe)
+            && self
+                .verdicts(
+                    Invariant {
+                        never,
+                        ..invariant.clone()
+                    },
+                    &users,
+                )
+                .any(|(_, x)| x > Verdict::Unknown);
+        let others = if ungranted.len() > 1 {
+            format!(", or {}", count(ungranted.len() - 1, "other"))
+        } else {
+            String::new()
+        };
         is_hollow.then(|| {
             let message = format!("{name} is safe only because no rule can grant {}{others}", describe(policy, first));
             (message, "if it can be granted in practice, the policy lacks that rule; otherwise correct the name".into())
@@ -130,18 +205,46 @@ impl Lint {
     }
 
     pub fn in_lines(&self) -> Vec<String> {
-        self.show(|x| format!("{}:{}: {}; {}", printable(&x.file), x.line, x.message, x.hint))
+        self.show(|x| {
+            format!(
+                "{}:{}: {}; {}",
+                printable(&x.file),
+                x.line,
+                x.message,
+                x.hint
+            )
+        })
     }
 
     fn show(&self, form: impl Fn(Diagnostic) -> String) -> Vec<String> {
-        let show = |Warning { span, message, hint }: &Warning| match span {
-            Some(span) => form(Diagnostic::new(&self.policy.sources, *span, message.clone(), hint.clone())),
+        let show = |Warning {
+                        span,
+                        message,
+                        hint,
+                    }: &Warning| match span {
+            Some(span) => form(Diagnostic::new(
+                &self.policy.sources,
+                *span,
+                message.clone(),
+                hint.clone(),
+            )),
             None => format!("{message}; {hint}"),
         };
-        let more = self.warnings.len().checked_sub(MOST_SHOWN).filter(|more| *more > 0);
+        let more = self
+            .warnings
+            .len()
+            .checked_sub(MOST_SHOWN)
+            .filter(|more| *more > 0);
         let more = more.map(|more| format!("lint has {}", count(more, "more warning")));
-        let cut_short = (!self.is_complete).then(|| "lint ran out of time, so it may have missed something".into());
-        self.warnings.iter().take(MOST_SHOWN).map(show).chain(more).chain(cut_short).collect()
+        let cut_short = (!self.is_complete)
+            .then(|| "lint ran out of time, so it may have missed something".into());
+        self.warnings
+            .iter()
+            .take(MOST_SHOWN)
+            .map(show)
+            .chain(more)
+            .chain(cut_short)
+            .collect()
     }
 }
 

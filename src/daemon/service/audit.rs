@@ -27,10 +27,18 @@ impl Filter {
             "" => Vec::new(),
             given => [others(given), vec![given.into()]].concat(),
         };
-        let of_user = |name: &str| world.seen_user(name).map(|user| world.names_of(user)).unwrap_or_default();
+        let of_user = |name: &str| {
+            world
+                .seen_user(name)
+                .map(|user| world.names_of(user))
+                .unwrap_or_default()
+        };
         let of_group = |name: &str| {
             let group = world.find_group(name);
-            let aka = group.and_then(|group| world.policy.groups.get(&group)).into_iter().flat_map(|group| &group.aka);
+            let aka = group
+                .and_then(|group| world.policy.groups.get(&group))
+                .into_iter()
+                .flat_map(|group| &group.aka);
             aka.map(|name| name.to_string())
                 .chain(group.map(|group| world.vocabulary.group_name(group).into()))
                 .collect()
@@ -38,22 +46,32 @@ impl Filter {
         let user = nfc(&request.user);
         // An empty answer to a typo would look like a clean record.
         if !user.is_empty() && world.seen_user(&user).is_none() {
-            return Err(Error::not_found("user", &user, world.users.keys().map(|name| &**name)));
+            return Err(Error::not_found(
+                "user",
+                &user,
+                world.users.keys().map(|name| &**name),
+            ));
         }
         Ok(Self {
             users: names(&request.user, &of_user),
             groups: names(&request.group, &of_group),
             actors: names(&request.actor, &of_user),
-            outcome: (request.outcome != 0).then(|| Outcome::from_number(request.outcome)).transpose()?,
+            outcome: (request.outcome != 0)
+                .then(|| Outcome::from_number(request.outcome))
+                .transpose()?,
         })
     }
 
     /// A sync keeps only the changes that pass.
     fn passes(&self, entry: &mut Entry) -> bool {
         let among = |names: &[String], name: &String| names.is_empty() || names.contains(name);
-        let is_about = |change: &Change| among(&self.users, &change.user) && among(&self.groups, &change.group);
-        let (any_subject, any_cause) =
-            (self.users.is_empty() && self.groups.is_empty(), self.actors.is_empty() && self.outcome.is_none());
+        let is_about = |change: &Change| {
+            among(&self.users, &change.user) && among(&self.groups, &change.group)
+        };
+        let (any_subject, any_cause) = (
+            self.users.is_empty() && self.groups.is_empty(),
+            self.actors.is_empty() && self.outcome.is_none(),
+        );
         match &mut entry.body {
             Body::Event(event, outcome) => {
                 among(&self.actors, &event.actor)
@@ -88,7 +106,12 @@ impl Service {
         };
         let (seq, text) = self.blocking(print).await?;
         for part in crate::text::pieces(&text, RESPONSE_BYTES).take_while(|_| !outlet.is_closed()) {
-            let _ = outlet.send(Ok(v1::GetStateResponse { seq, text: part.into() })).await;
+            let _ = outlet
+                .send(Ok(v1::GetStateResponse {
+                    seq,
+                    text: part.into(),
+                }))
+                .await;
         }
         Ok(())
     }
@@ -99,18 +122,32 @@ impl Service {
         outlet: Outlet<v1::ListEntriesResponse>,
     ) -> Result<(), Error> {
         let time = |stamp: Option<_>| stamp.map(|stamp| wire::time(Some(stamp))).transpose();
-        let (since, until, after_seq) = (time(request.since)?, time(request.until)?, request.after_seq);
-        let filter = self.inspect(move |monitor| Filter::new(&monitor.world, &request)).await?;
+        let (since, until, after_seq) = (
+            time(request.since)?,
+            time(request.until)?,
+            request.after_seq,
+        );
+        let filter = self
+            .inspect(move |monitor| Filter::new(&monitor.world, &request))
+            .await?;
         let bounds = move |service: &Self| {
             let store = &service.shared.store;
-            let before = since.and_then(|since| since.checked_sub(std::time::Duration::from_nanos(1)).ok());
-            let after = before.map_or(Ok(0), |before| store.seq_at(before))?.max(after_seq);
-            Ok((after, until.map_or(Ok(store.log.head().seq), |until| store.seq_at(until))?))
+            let before =
+                since.and_then(|since| since.checked_sub(std::time::Duration::from_nanos(1)).ok());
+            let after = before
+                .map_or(Ok(0), |before| store.seq_at(before))?
+                .max(after_seq);
+            Ok((
+                after,
+                until.map_or(Ok(store.log.head().seq), |until| store.seq_at(until))?,
+            ))
         };
         let (mut after, last) = self.blocking(bounds).await?;
         while after < last && !outlet.is_closed() {
             let filter = filter.clone();
-            let (entries, scanned) = self.blocking(move |service| service.scan(&filter, after, last)).await?;
+            let (entries, scanned) = self
+                .blocking(move |service| service.scan(&filter, after, last))
+                .await?;
             after = scanned;
             if !entries.is_empty() {
                 let _ = outlet.send(Ok(v1::ListEntriesResponse { entries })).await;
@@ -120,15 +157,28 @@ impl Service {
     }
 
     /// The next entries that pass, and the last one looked at.
-    fn scan(&self, filter: &Filter, mut after: u64, last: u64) -> Result<(Vec<v1::Entry>, u64), Error> {
+    fn scan(
+        &self,
+        filter: &Filter,
+        mut after: u64,
+        last: u64,
+    ) -> Result<(Vec<v1::Entry>, u64), Error> {
         let (mut entries, mut bytes) = (Vec::new(), 0);
-        for entry in self.shared.store.entries(after).take(SCANNED_AT_ONCE.min(last - after) as usize) {
+        for entry in self
+            .shared
+            .store
+            .entries(after)
+            .take(SCANNED_AT_ONCE.min(last - after) as usize)
+        {
             let mut entry = entry?;
             after += 1;
             if filter.passes(&mut entry) {
                 let mut entry = v1::Entry::from(entry);
                 if let Some(v1::entry::Body::Policy(policy)) = &mut entry.body {
-                    policy.files.iter_mut().for_each(|file| file.text = String::new());
+                    policy
+                        .files
+                        .iter_mut()
+                        .for_each(|file| file.text = String::new());
                 }
                 bytes += entry.encoded_len();
                 entries.push(entry);
@@ -140,9 +190,16 @@ impl Service {
         Ok((entries, after))
     }
 
-    pub(super) async fn check_chains(&self, request: v1::VerifyRequest) -> Result<v1::VerifyResponse, Error> {
-        let earlier = request.earlier.map(|head| format!("{}:{}", head.seq, head.hash).parse::<Head>());
-        let earlier = earlier.transpose().map_err(|error| Error::BadRequest(error.into()))?;
+    pub(super) async fn check_chains(
+        &self,
+        request: v1::VerifyRequest,
+    ) -> Result<v1::VerifyResponse, Error> {
+        let earlier = request
+            .earlier
+            .map(|head| format!("{}:{}", head.seq, head.hash).parse::<Head>());
+        let earlier = earlier
+            .transpose()
+            .map_err(|error| Error::BadRequest(error.into()))?;
         let permit = self.query_permit()?;
         self.blocking(move |service| {
             let _permit = permit;
@@ -154,20 +211,33 @@ impl Service {
     pub(super) async fn send_export(self, outlet: Outlet<v1::ExportResponse>) -> Result<(), Error> {
         // A daemon whose disk is full is just when a backup is wanted, so a failure does not stop it.
         let progress = match self.shared.caught_up().await {
-            Err(Error::Failed(_)) if self.shared.progress.borrow().seq > 0 => self.shared.progress.borrow().clone(),
+            Err(Error::Failed(_)) if self.shared.progress.borrow().seq > 0 => {
+                self.shared.progress.borrow().clone()
+            }
             other => other?,
         };
         self.blocking(move |service| {
             let mut pending = String::new();
-            let send = |text: &str| outlet.blocking_send(Ok(v1::ExportResponse { text: text.into() })).is_ok();
-            store::backup::export(&service.shared.store, progress.seq, progress.alert_id, |line| {
-                pending.push_str(&line);
-                // An export is ASCII, so it can be cut anywhere.
-                let whole = pending.len() - pending.len() % RESPONSE_BYTES;
-                let is_open = (0..whole).step_by(RESPONSE_BYTES).all(|at| send(&pending[at..at + RESPONSE_BYTES]));
-                pending.drain(..whole);
-                is_open
-            })?;
+            let send = |text: &str| {
+                outlet
+                    .blocking_send(Ok(v1::ExportResponse { text: text.into() }))
+                    .is_ok()
+            };
+            store::backup::export(
+                &service.shared.store,
+                progress.seq,
+                progress.alert_id,
+                |line| {
+                    pending.push_str(&line);
+                    // An export is ASCII, so it can be cut anywhere.
+                    let whole = pending.len() - pending.len() % RESPONSE_BYTES;
+                    let is_open = (0..whole)
+                        .step_by(RESPONSE_BYTES)
+                        .all(|at| send(&pending[at..at + RESPONSE_BYTES]));
+                    pending.drain(..whole);
+                    is_open
+                },
+            )?;
             send(&pending);
             Ok(())
         })

@@ -48,17 +48,37 @@ pub struct Service {
 
 impl Service {
     pub fn new(shared: Arc<Shared>) -> Self {
-        let (streams, queries) = (Semaphore::new(limits::STREAMS).into(), Semaphore::new(limits::QUERIES).into());
-        Self { shared, streams, queries, caches: Arc::default() }
+        let (streams, queries) = (
+            Semaphore::new(limits::STREAMS).into(),
+            Semaphore::new(limits::QUERIES).into(),
+        );
+        Self {
+            shared,
+            streams,
+            queries,
+            caches: Arc::default(),
+        }
     }
 
     fn stream_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
-        self.streams.clone().try_acquire_owned().map_err(|_| Error::TooMany { what: "streams", limit: limits::STREAMS })
+        self.streams
+            .clone()
+            .try_acquire_owned()
+            .map_err(|_| Error::TooMany {
+                what: "streams",
+                limit: limits::STREAMS,
+            })
     }
 
     /// For a call that may run the solver, copy the state or read the whole log.
     fn query_permit(&self) -> Result<OwnedSemaphorePermit, Error> {
-        self.queries.clone().try_acquire_owned().map_err(|_| Error::TooMany { what: "queries", limit: limits::QUERIES })
+        self.queries
+            .clone()
+            .try_acquire_owned()
+            .map_err(|_| Error::TooMany {
+                what: "queries",
+                limit: limits::QUERIES,
+            })
     }
 
     /// Makes budgets that also end when the daemon stops, or the first of these two is dropped with its call.
@@ -90,7 +110,8 @@ impl Service {
         read: impl FnOnce(&Monitor) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         self.shared.caught_up().await?;
-        self.blocking(|service| read(&service.shared.monitor.read())).await
+        self.blocking(|service| read(&service.shared.monitor.read()))
+            .await
     }
 
     /// A stream that `fill` feeds. It holds one response at a time, so a reader that stalls costs next to nothing.
@@ -115,8 +136,13 @@ impl Service {
 fn query_time(seconds: f64) -> Result<Duration, Error> {
     match seconds {
         0.0 => Ok(Duration::from_secs(10)),
-        _ if (0.0..=limits::QUERY_SECONDS).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
-        _ => Err(Error::BadRequest(format!("the timeout must be within the limit of {} s", limits::QUERY_SECONDS))),
+        _ if (0.0..=limits::QUERY_SECONDS).contains(&seconds) => {
+            Ok(Duration::from_secs_f64(seconds))
+        }
+        _ => Err(Error::BadRequest(format!(
+            "the timeout must be within the limit of {} s",
+            limits::QUERY_SECONDS
+        ))),
     }
 }
 
@@ -135,21 +161,43 @@ impl ReachdService for Service {
     type ListEntriesStream = Stream<ListEntriesResponse>;
     type ExportStream = Stream<ExportResponse>;
 
-    async fn ingest(&self, request: Request<Streaming<IngestRequest>>) -> Reply<Self::IngestStream> {
+    async fn ingest(
+        &self,
+        request: Request<Streaming<IngestRequest>>,
+    ) -> Reply<Self::IngestStream> {
         let caller = Caller::of(&request)?;
-        self.stream(self.stream_permit()?, |this, outlet| this.take_events(caller, request.into_inner(), outlet))
+        self.stream(self.stream_permit()?, |this, outlet| {
+            this.take_events(caller, request.into_inner(), outlet)
+        })
     }
 
-    async fn register_invariant(&self, request: Request<RegisterInvariantRequest>) -> Reply<RegisterInvariantResponse> {
-        reply(self.register(Caller::of(&request)?, request.into_inner()).await)
+    async fn register_invariant(
+        &self,
+        request: Request<RegisterInvariantRequest>,
+    ) -> Reply<RegisterInvariantResponse> {
+        reply(
+            self.register(Caller::of(&request)?, request.into_inner())
+                .await,
+        )
     }
 
-    async fn list_invariants(&self, _: Request<ListInvariantsRequest>) -> Reply<ListInvariantsResponse> {
-        reply(Ok(ListInvariantsResponse { invariants: invariants::describe_all(&self.shared.caught_up().await?) }))
+    async fn list_invariants(
+        &self,
+        _: Request<ListInvariantsRequest>,
+    ) -> Reply<ListInvariantsResponse> {
+        reply(Ok(ListInvariantsResponse {
+            invariants: invariants::describe_all(&self.shared.caught_up().await?),
+        }))
     }
 
-    async fn remove_invariant(&self, request: Request<RemoveInvariantRequest>) -> Reply<RemoveInvariantResponse> {
-        let (caller, name) = (Caller::of(&request)?, crate::text::nfc(&request.get_ref().name).into_owned());
+    async fn remove_invariant(
+        &self,
+        request: Request<RemoveInvariantRequest>,
+    ) -> Reply<RemoveInvariantResponse> {
+        let (caller, name) = (
+            Caller::of(&request)?,
+            crate::text::nfc(&request.get_ref().name).into_owned(),
+        );
         let seq = self
             .shared
             .writer
@@ -159,74 +207,147 @@ impl ReachdService for Service {
     }
 
     async fn query(&self, request: Request<QueryRequest>) -> Reply<Self::QueryStream> {
-        self.stream(self.query_permit()?, |this, outlet| this.answer(request.into_inner(), outlet))
+        self.stream(self.query_permit()?, |this, outlet| {
+            this.answer(request.into_inner(), outlet)
+        })
     }
 
     async fn what_if(&self, request: Request<Streaming<WhatIfRequest>>) -> Reply<WhatIfResponse> {
-        reply(self.foretell(Caller::of(&request)?, request.into_inner()).await)
+        reply(
+            self.foretell(Caller::of(&request)?, request.into_inner())
+                .await,
+        )
     }
 
-    async fn suggest_fix(&self, request: Request<SuggestFixRequest>) -> Reply<Self::SuggestFixStream> {
-        self.stream(self.query_permit()?, |this, outlet| this.send_fix(request.into_inner(), outlet))
+    async fn suggest_fix(
+        &self,
+        request: Request<SuggestFixRequest>,
+    ) -> Reply<Self::SuggestFixStream> {
+        self.stream(self.query_permit()?, |this, outlet| {
+            this.send_fix(request.into_inner(), outlet)
+        })
     }
 
-    async fn grant_waiver(&self, request: Request<GrantWaiverRequest>) -> Reply<GrantWaiverResponse> {
+    async fn grant_waiver(
+        &self,
+        request: Request<GrantWaiverRequest>,
+    ) -> Reply<GrantWaiverResponse> {
         let caller = Caller::of(&request)?;
-        let GrantWaiverRequest { invariant, users, reason, owner, expires, violated } = request.into_inner();
-        let asked = Waiver { id: 0, invariant, users, reason, owner, expires }.try_into().map_err(Error::from)?;
-        let waiver = self.shared.writer.run(move |writer| writer.grant(&caller.name, asked, violated)).await?;
-        reply(Ok(GrantWaiverResponse { waiver: Some((*waiver).clone().into()) }))
+        let GrantWaiverRequest {
+            invariant,
+            users,
+            reason,
+            owner,
+            expires,
+            violated,
+        } = request.into_inner();
+        let asked = Waiver {
+            id: 0,
+            invariant,
+            users,
+            reason,
+            owner,
+            expires,
+        }
+        .try_into()
+        .map_err(Error::from)?;
+        let waiver = self
+            .shared
+            .writer
+            .run(move |writer| writer.grant(&caller.name, asked, violated))
+            .await?;
+        reply(Ok(GrantWaiverResponse {
+            waiver: Some((*waiver).clone().into()),
+        }))
     }
 
     async fn list_waivers(&self, _: Request<ListWaiversRequest>) -> Reply<ListWaiversResponse> {
-        let waivers = self.shared.caught_up().await?.waivers.all().map(|waiver| (**waiver).clone().into()).collect();
+        let waivers = self
+            .shared
+            .caught_up()
+            .await?
+            .waivers
+            .all()
+            .map(|waiver| (**waiver).clone().into())
+            .collect();
         reply(Ok(ListWaiversResponse { waivers }))
     }
 
-    async fn revoke_waiver(&self, request: Request<RevokeWaiverRequest>) -> Reply<RevokeWaiverResponse> {
+    async fn revoke_waiver(
+        &self,
+        request: Request<RevokeWaiverRequest>,
+    ) -> Reply<RevokeWaiverResponse> {
         let (caller, id) = (Caller::of(&request)?, request.get_ref().id);
-        let seq = self.shared.writer.run(move |writer| writer.revoke(&caller.name, id)).await?;
+        let seq = self
+            .shared
+            .writer
+            .run(move |writer| writer.revoke(&caller.name, id))
+            .await?;
         reply(Ok(RevokeWaiverResponse { seq }))
     }
 
     async fn get_report(&self, request: Request<GetReportRequest>) -> Reply<Self::GetReportStream> {
-        self.stream(self.query_permit()?, |this, outlet| this.send_report(request.into_inner(), outlet))
+        self.stream(self.query_permit()?, |this, outlet| {
+            this.send_report(request.into_inner(), outlet)
+        })
     }
 
     async fn get_subject(&self, request: Request<GetSubjectRequest>) -> Reply<GetSubjectResponse> {
-        reply(self.inspect(|monitor| subject::describe(&monitor.world, request.into_inner())).await)
+        reply(
+            self.inspect(|monitor| subject::describe(&monitor.world, request.into_inner()))
+                .await,
+        )
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> Reply<GetStatusResponse> {
         reply(self.status(request.get_ref().no_wait).await)
     }
 
-    async fn list_verdicts(&self, request: Request<ListVerdictsRequest>) -> Reply<ListVerdictsResponse> {
+    async fn list_verdicts(
+        &self,
+        request: Request<ListVerdictsRequest>,
+    ) -> Reply<ListVerdictsResponse> {
         reply(self.verdicts(request.into_inner()).await)
     }
 
-    async fn watch_alerts(&self, request: Request<WatchAlertsRequest>) -> Reply<Self::WatchAlertsStream> {
+    async fn watch_alerts(
+        &self,
+        request: Request<WatchAlertsRequest>,
+    ) -> Reply<Self::WatchAlertsStream> {
         let caller = Caller::of(&request)?;
-        self.stream(self.stream_permit()?, |this, outlet| this.send_alerts(caller, request.into_inner(), outlet))
+        self.stream(self.stream_permit()?, |this, outlet| {
+            this.send_alerts(caller, request.into_inner(), outlet)
+        })
     }
 
     async fn reload(&self, request: Request<ReloadRequest>) -> Reply<ReloadResponse> {
         // A task of its own, so that a client that hangs up cannot leave the files read and not in force.
         let (shared, caller) = (self.shared.clone(), Caller::of(&request)?);
-        let reloading = tokio::spawn(async move { shared.reloader.reload(&shared, caller.name).await });
+        let reloading =
+            tokio::spawn(async move { shared.reloader.reload(&shared, caller.name).await });
         reply(reloading.await.unwrap_or(Err(Error::Stopping)))
     }
 
     async fn sync(&self, request: Request<Streaming<SyncRequest>>) -> Reply<SyncResponse> {
-        reply(self.synchronize(Caller::of(&request)?, request.into_inner()).await)
+        reply(
+            self.synchronize(Caller::of(&request)?, request.into_inner())
+                .await,
+        )
     }
 
     async fn get_state(&self, request: Request<GetStateRequest>) -> Reply<Self::GetStateStream> {
-        self.stream(self.query_permit()?, |this, outlet| this.send_state(request.into_inner(), outlet))
+        self.stream(self.query_permit()?, |this, outlet| {
+            this.send_state(request.into_inner(), outlet)
+        })
     }
 
-    async fn list_entries(&self, request: Request<ListEntriesRequest>) -> Reply<Self::ListEntriesStream> {
-        self.stream(self.stream_permit()?, |this, outlet| this.send_entries(request.into_inner(), outlet))
+    async fn list_entries(
+        &self,
+        request: Request<ListEntriesRequest>,
+    ) -> Reply<Self::ListEntriesStream> {
+        self.stream(self.stream_permit()?, |this, outlet| {
+            this.send_entries(request.into_inner(), outlet)
+        })
     }
 
     async fn verify(&self, request: Request<VerifyRequest>) -> Reply<VerifyResponse> {

@@ -20,7 +20,15 @@ use crate::state::UserId;
 use crate::text::nfc;
 use crate::wire::v1::ReportFormat;
 
-pub const PAGES: [&str; 7] = ["/", "/invariant", "/user", "/timeline", "/search", "/report.html", "/report.csv"];
+pub const PAGES: [&str; 7] = [
+    "/",
+    "/invariant",
+    "/user",
+    "/timeline",
+    "/search",
+    "/report.html",
+    "/report.csv",
+];
 
 const HTML: &str = "text/html; charset=utf-8";
 const CHANGES_BESIDE: usize = 20;
@@ -41,7 +49,11 @@ type Page = Result<(String, Markup), Error>;
 
 pub fn routes(service: Service) -> Router {
     let page = |draw: fn(&Service, &Asked, &Within) -> Page| {
-        get(move |State(service): State<Service>, Query(asked): Query<Asked>| service.page_of(draw, asked))
+        get(
+            move |State(service): State<Service>, Query(asked): Query<Asked>| {
+                service.page_of(draw, asked)
+            },
+        )
     };
     let download = |format| get(move |State(service): State<Service>| service.download(format));
     let handlers = [
@@ -56,15 +68,26 @@ pub fn routes(service: Service) -> Router {
     PAGES
         .into_iter()
         .zip(handlers)
-        .fold(Router::new(), |router, (path, handler)| router.route(path, handler))
+        .fold(Router::new(), |router, (path, handler)| {
+            router.route(path, handler)
+        })
         .with_state(service)
 }
 
 type Within = dyn Fn(std::time::Duration) -> crate::reach::Budget + Send + Sync;
 
 fn respond(status: StatusCode, title: &str, query: &str, body: Markup) -> Response {
-    let policy = [(header::CONTENT_SECURITY_POLICY, Site::Served.content_security_policy())];
-    (status, policy, headers(HTML), Site::Served.document(title, query, body)).into_response()
+    let policy = [(
+        header::CONTENT_SECURITY_POLICY,
+        Site::Served.content_security_policy(),
+    )];
+    (
+        status,
+        policy,
+        headers(HTML),
+        Site::Served.document(title, query, body),
+    )
+        .into_response()
 }
 
 fn headers(content_type: &'static str) -> [(header::HeaderName, &'static str); 4] {
@@ -96,19 +119,32 @@ impl Service {
             })
             .await
         };
-        page.await.map_or_else(|error| apologise(&error), |(title, body)| respond(StatusCode::OK, &title, &query, body))
+        page.await.map_or_else(
+            |error| apologise(&error),
+            |(title, body)| respond(StatusCode::OK, &title, &query, body),
+        )
     }
 
     async fn download(self, format: ReportFormat) -> Response {
         let (content_type, disposition) = match format {
-            ReportFormat::Csv => ("text/csv; charset=utf-8", "attachment; filename=reachd-report.csv"),
+            ReportFormat::Csv => (
+                "text/csv; charset=utf-8",
+                "attachment; filename=reachd-report.csv",
+            ),
             _ => (HTML, "attachment; filename=reachd-report.html"),
         };
         let report = async {
             let _permit = self.query_permit()?;
             self.report(format).await
         };
-        let attach = |text| (headers(content_type), [(CONTENT_DISPOSITION, disposition)], text).into_response();
+        let attach = |text| {
+            (
+                headers(content_type),
+                [(CONTENT_DISPOSITION, disposition)],
+                text,
+            )
+                .into_response()
+        };
         report.await.map_or_else(|error| apologise(&error), attach)
     }
 }
@@ -121,48 +157,108 @@ fn overview(service: &Service, _: &Asked, _: &Within) -> Page {
 fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let (name, monitor) = (nfc(&asked.name), service.shared.monitor.read());
     let unknown = || Error::no_invariant(&monitor.world, &name);
-    let scene = Scene::of(&monitor, [monitor.watch(&name).ok_or_else(unknown)?], &monitor.world.seen_users());
+    let scene = Scene::of(
+        &monitor,
+        [monitor.watch(&name).ok_or_else(unknown)?],
+        &monitor.world.seen_users(),
+    );
     drop(monitor);
     let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, Wanted { invariant: &name, ..Wanted::default() })?;
+    let timeline = service.timeline(
+        u64::MAX,
+        CHANGES_BESIDE,
+        Wanted {
+            invariant: &name,
+            ..Wanted::default()
+        },
+    )?;
     let fix = fix_for(world, watch, 4 * service.short_budget(), &within);
     Ok((
         name.to_string(),
-        html::invariant(Site::Served, &mut Findings::new(world, watch, &budgets), fix.as_ref(), &timeline),
+        html::invariant(
+            Site::Served,
+            &mut Findings::new(world, watch, &budgets),
+            fix.as_ref(),
+            &timeline,
+        ),
     ))
 }
 
 fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
     let monitor = service.shared.monitor.read();
-    let scene = Scene::of(&monitor, monitor.watches(), &[find_user(&monitor.world, &asked.name)?]);
+    let scene = Scene::of(
+        &monitor,
+        monitor.watches(),
+        &[find_user(&monitor.world, &asked.name)?],
+    );
     drop(monitor);
     let (user, name) = (UserId::new(0), scene.world.user_name(UserId::new(0)));
-    let timeline = service.timeline(u64::MAX, CHANGES_BESIDE, Wanted { user: name, ..Wanted::default() })?;
-    Ok((name.into(), html::user(&scene, user, &timeline, &|| within(PLAN_TIME))))
+    let timeline = service.timeline(
+        u64::MAX,
+        CHANGES_BESIDE,
+        Wanted {
+            user: name,
+            ..Wanted::default()
+        },
+    )?;
+    Ok((
+        name.into(),
+        html::user(&scene, user, &timeline, &|| within(PLAN_TIME)),
+    ))
 }
 
 fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (invariant, user) = (nfc(&asked.invariant), nfc(&asked.user));
-    if !user.is_empty() && service.shared.monitor.read().world.seen_user(&user).is_none() {
+    if !user.is_empty()
+        && service
+            .shared
+            .monitor
+            .read()
+            .world
+            .seen_user(&user)
+            .is_none()
+    {
         return Err(Error::not_found("user", &user, std::iter::empty()));
     }
-    let wanted = Wanted { invariant: &invariant, user: &user, all_users: false };
+    let wanted = Wanted {
+        invariant: &invariant,
+        user: &user,
+        all_users: false,
+    };
     let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, wanted)?;
-    let filter: Vec<_> =
-        [("invariant", &*invariant), ("user", &*user)].into_iter().filter(|x| !x.1.is_empty()).collect();
-    Ok(("Timeline".into(), html::timeline(Site::Served, &timeline, &filter)))
+    let filter: Vec<_> = [("invariant", &*invariant), ("user", &*user)]
+        .into_iter()
+        .filter(|x| !x.1.is_empty())
+        .collect();
+    Ok((
+        "Timeline".into(),
+        html::timeline(Site::Served, &timeline, &filter),
+    ))
 }
 
 /// Any part of a first name, in any case, or the whole of another name.
 fn search(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (query, monitor) = (nfc(asked.q.trim()), service.shared.monitor.read());
     let (world, folded) = (&monitor.world, query.to_lowercase());
-    let (matches, exact) = (|name: &str| name.to_lowercase().contains(&folded), world.find_user(&query));
+    let (matches, exact) = (
+        |name: &str| name.to_lowercase().contains(&folded),
+        world.find_user(&query),
+    );
     let mut invariants = service.overview(&monitor).invariants;
     invariants.retain(|invariant| matches(&invariant.name));
-    let mut users: Vec<_> = world.live_users().filter(|x| exact == Some(*x) || matches(world.user_name(*x))).collect();
+    let mut users: Vec<_> = world
+        .live_users()
+        .filter(|x| exact == Some(*x) || matches(world.user_name(*x)))
+        .collect();
     let total = users.len();
     users.sort_unstable_by_key(|user| (exact != Some(*user), world.user_name(*user)));
-    let names: Vec<_> = users.into_iter().take(MATCHES_SHOWN).map(|user| world.user_name(user).to_owned()).collect();
-    Ok(("Search".into(), html::search(&query, &invariants, &names, total)))
+    let names: Vec<_> = users
+        .into_iter()
+        .take(MATCHES_SHOWN)
+        .map(|user| world.user_name(user).to_owned())
+        .collect();
+    Ok((
+        "Search".into(),
+        html::search(&query, &invariants, &names, total),
+    ))
 }

@@ -27,8 +27,13 @@ pub fn fix_for(
     time: Duration,
     within: &(impl Fn(Duration) -> Budget + Sync),
 ) -> Option<Fix> {
-    (watch.verdicts().open() > 0)
-        .then(|| find_fix(world, std::slice::from_ref(watch.invariant()), &deadlines(time, within)))
+    (watch.verdicts().open() > 0).then(|| {
+        find_fix(
+            world,
+            std::slice::from_ref(watch.invariant()),
+            &deadlines(time, within),
+        )
+    })
 }
 
 impl Service {
@@ -38,8 +43,11 @@ impl Service {
 
     pub(super) fn overview(&self, monitor: &Monitor) -> Overview {
         let head = self.shared.store.log.head();
-        let mut invariants: Vec<_> =
-            monitor.watches().iter().map(|watch| Standing::of(&monitor.world, watch)).collect();
+        let mut invariants: Vec<_> = monitor
+            .watches()
+            .iter()
+            .map(|watch| Standing::of(&monitor.world, watch))
+            .collect();
         Standing::worst_first(&mut invariants);
         Overview {
             time: jiff::Timestamp::now(),
@@ -56,8 +64,10 @@ impl Service {
         let (_while_the_caller_waits, within) = self.budgets();
         self.blocking(move |service| {
             let monitor = service.shared.monitor.read();
-            let (scene, overview) =
-                (Scene::of(&monitor, monitor.watches(), &monitor.world.seen_users()), service.overview(&monitor));
+            let (scene, overview) = (
+                Scene::of(&monitor, monitor.watches(), &monitor.world.seen_users()),
+                service.overview(&monitor),
+            );
             let (budgets, last_alert) = (|| within(PLAN_TIME), monitor.alert_id);
             drop(monitor);
             if format == ReportFormat::Csv {
@@ -66,11 +76,27 @@ impl Service {
                     .map_err(|error| Error::Failed(error.to_string()))?;
                 return Ok(String::from_utf8_lossy(&bytes).into_owned());
             }
-            let open = scene.watches.iter().filter(|watch| watch.verdicts().open() > 0).count().max(1);
-            let time = (ALL_FIXES_TIME / open as u32).clamp(service.short_budget(), 16 * service.short_budget());
-            let fixes: Vec<_> = scene.watches.iter().map(|watch| fix_for(&scene.world, watch, time, &within)).collect();
-            let history =
-                service.timeline(last_alert + 1, CHANGES_IN_A_FILE, Wanted { all_users: true, ..Wanted::default() })?;
+            let open = scene
+                .watches
+                .iter()
+                .filter(|watch| watch.verdicts().open() > 0)
+                .count()
+                .max(1);
+            let time = (ALL_FIXES_TIME / open as u32)
+                .clamp(service.short_budget(), 16 * service.short_budget());
+            let fixes: Vec<_> = scene
+                .watches
+                .iter()
+                .map(|watch| fix_for(&scene.world, watch, time, &within))
+                .collect();
+            let history = service.timeline(
+                last_alert + 1,
+                CHANGES_IN_A_FILE,
+                Wanted {
+                    all_users: true,
+                    ..Wanted::default()
+                },
+            )?;
             Ok(html::file(&scene, &overview, &fixes, &history, &budgets))
         })
         .await
@@ -81,13 +107,19 @@ impl Service {
         request: v1::GetReportRequest,
         outlet: Outlet<v1::GetReportResponse>,
     ) -> Result<(), Error> {
-        let unknown = |_| Error::BadRequest("this release knows no such report format; ask for HTML or CSV".into());
+        let unknown = |_| {
+            Error::BadRequest(
+                "this release knows no such report format; ask for HTML or CSV".into(),
+            )
+        };
         let text = tokio::select! {
             text = self.report(ReportFormat::try_from(request.format).map_err(unknown)?) => text?,
             () = outlet.closed() => return Ok(()),
         };
         for part in crate::text::pieces(&text, RESPONSE_BYTES).take_while(|_| !outlet.is_closed()) {
-            let _ = outlet.send(Ok(v1::GetReportResponse { text: part.into() })).await;
+            let _ = outlet
+                .send(Ok(v1::GetReportResponse { text: part.into() }))
+                .await;
         }
         Ok(())
     }

@@ -7,7 +7,9 @@ use super::{Outlet, RESPONSE_BYTES, Service};
 use crate::daemon::access::Caller;
 use crate::daemon::errors::Error;
 use crate::limits;
-use crate::wire::v1::{self, IngestRequest, IngestResponse, WatchAlertsRequest, WatchAlertsResponse};
+use crate::wire::v1::{
+    self, IngestRequest, IngestResponse, WatchAlertsRequest, WatchAlertsResponse,
+};
 
 /// How many requests of one stream may be on their way to the disk.
 const IN_FLIGHT: usize = 8;
@@ -28,10 +30,14 @@ impl Service {
                     () = shared.stopped() => return Err(Error::Stopping),
                     request = requests.message() => request.map_err(refuse)?,
                 };
-                let Some(IngestRequest { events }) = request else { break };
+                let Some(IngestRequest { events }) = request else {
+                    break;
+                };
                 caller.confirm()?;
                 let name = caller.name.clone();
-                let judge = move |writer: &mut crate::daemon::writer::Writer| Ok(writer.ingest(&name, events));
+                let judge = move |writer: &mut crate::daemon::writer::Writer| {
+                    Ok(writer.ingest(&name, events))
+                };
                 place.send(shared.writer.submit(judge).await);
             }
             Ok(())
@@ -62,14 +68,25 @@ impl Service {
             last = self.shared.caught_up().await?.alert_id;
         }
         if sent > last {
-            return Err(Error::OutOfRange(format!("there is no alert {sent} to resume after; the last one is {last}")));
+            return Err(Error::OutOfRange(format!(
+                "there is no alert {sent} to resume after; the last one is {last}"
+            )));
         }
         loop {
             while sent < last {
                 caller.confirm()?;
-                let alerts = self.blocking(move |service| service.alerts_between(sent, last)).await?;
+                let alerts = self
+                    .blocking(move |service| service.alerts_between(sent, last))
+                    .await?;
                 sent += alerts.len() as u64;
-                if outlet.send(Ok(WatchAlertsResponse { alerts, log_id: self.shared.log_id.clone() })).await.is_err() {
+                if outlet
+                    .send(Ok(WatchAlertsResponse {
+                        alerts,
+                        log_id: self.shared.log_id.clone(),
+                    }))
+                    .await
+                    .is_err()
+                {
                     return Ok(());
                 }
             }
@@ -93,7 +110,13 @@ impl Service {
     /// As many as fit a response.
     fn alerts_between(&self, after: u64, last: u64) -> Result<Vec<v1::Alert>, Error> {
         let (mut alerts, mut bytes) = (Vec::new(), 0);
-        for alert in self.shared.store.alerts.messages::<v1::Alert>(after).take((last - after) as usize) {
+        for alert in self
+            .shared
+            .store
+            .alerts
+            .messages::<v1::Alert>(after)
+            .take((last - after) as usize)
+        {
             let alert = alert?.abridged();
             bytes += alert.encoded_len();
             alerts.push(alert);

@@ -11,7 +11,13 @@ use crate::wire::v1::get_subject_response::{Group, Value};
 use crate::wire::v1::{GetSubjectRequest, GetSubjectResponse};
 
 pub fn find_user(world: &World, name: &str) -> Result<UserId, Error> {
-    let unknown = || Error::not_found("user", name, world.live_users().map(|user| world.user_name(user)));
+    let unknown = || {
+        Error::not_found(
+            "user",
+            name,
+            world.live_users().map(|user| world.user_name(user)),
+        )
+    };
     world.find_user(&nfc(name)).ok_or_else(unknown)
 }
 
@@ -21,48 +27,95 @@ pub fn describe(world: &World, request: GetSubjectRequest) -> Result<GetSubjectR
         Some(Subject::User(name)) => {
             let user = find_user(world, &name)?;
             let holdings = &world.user(user).holdings;
-            Ok(sources(world, world.user_name(user), &holdings.values, &holdings.groups))
+            Ok(sources(
+                world,
+                world.user_name(user),
+                &holdings.values,
+                &holdings.groups,
+            ))
         }
         Some(Subject::Group(name)) => {
-            let unknown = || Error::not_found("group", &name, words.groups().map(|group| words.group_name(group)));
+            let unknown = || {
+                Error::not_found(
+                    "group",
+                    &name,
+                    words.groups().map(|group| words.group_name(group)),
+                )
+            };
             let group = world.find_group(&nfc(&name)).ok_or_else(unknown)?;
-            let juniors = world.policy.groups.get(&group).map_or(&[][..], |declared| &declared.juniors);
-            Ok(sources(world, words.group_name(group), world.groups.of(group), juniors))
+            let juniors = world
+                .policy
+                .groups
+                .get(&group)
+                .map_or(&[][..], |declared| &declared.juniors);
+            Ok(sources(
+                world,
+                words.group_name(group),
+                world.groups.of(group),
+                juniors,
+            ))
         }
         None => Err(Error::BadRequest("name a `user` or a `group`".into())),
     }
 }
 
-fn sources(world: &World, name: &str, own_values: &[ValueId], own_groups: &[GroupId]) -> GetSubjectResponse {
+fn sources(
+    world: &World,
+    name: &str,
+    own_values: &[ValueId],
+    own_groups: &[GroupId],
+) -> GetSubjectResponse {
     let (policy, words) = (&world.policy, &world.vocabulary);
     let mut through: BTreeMap<(&str, GroupId), Vec<String>> = BTreeMap::new();
     for &direct in own_groups {
-        through.entry((words.group_name(direct), direct)).or_default();
-        for &junior in policy.group_order.below(direct).iter().filter(|junior| **junior != direct) {
-            through.entry((words.group_name(junior), junior)).or_default().push(words.group_name(direct).into());
+        through
+            .entry((words.group_name(direct), direct))
+            .or_default();
+        for &junior in policy
+            .group_order
+            .below(direct)
+            .iter()
+            .filter(|junior| **junior != direct)
+        {
+            through
+                .entry((words.group_name(junior), junior))
+                .or_default()
+                .push(words.group_name(direct).into());
         }
     }
-    let mut holders: BTreeMap<_, Vec<String>> =
-        own_values.iter().map(|value| ((words.pair(*value), *value), vec![])).collect();
-    for &(name, group) in through.keys().filter(|(_, group)| policy.declares_group(*group)) {
-        world
-            .groups
-            .of(group)
-            .iter()
-            .for_each(|value| holders.entry((words.pair(*value), *value)).or_default().push(name.into()));
+    let mut holders: BTreeMap<_, Vec<String>> = own_values
+        .iter()
+        .map(|value| ((words.pair(*value), *value), vec![]))
+        .collect();
+    for &(name, group) in through
+        .keys()
+        .filter(|(_, group)| policy.declares_group(*group))
+    {
+        world.groups.of(group).iter().for_each(|value| {
+            holders
+                .entry((words.pair(*value), *value))
+                .or_default()
+                .push(name.into())
+        });
     }
-    let values = holders.into_iter().map(|(((attribute, value), id), groups)| Value {
-        attribute: attribute.into(),
-        value: value.into(),
-        direct: own_values.contains(&id),
-        groups,
-        unmodelled: !policy.declares_value(id),
-    });
+    let values = holders
+        .into_iter()
+        .map(|(((attribute, value), id), groups)| Value {
+            attribute: attribute.into(),
+            value: value.into(),
+            direct: own_values.contains(&id),
+            groups,
+            unmodelled: !policy.declares_value(id),
+        });
     let groups = through.into_iter().map(|((name, id), through)| Group {
         name: name.into(),
         direct: own_groups.contains(&id),
         through,
         unmodelled: !policy.declares_group(id),
     });
-    GetSubjectResponse { name: name.into(), values: values.collect(), groups: groups.collect() }
+    GetSubjectResponse {
+        name: name.into(),
+        values: values.collect(),
+        groups: groups.collect(),
+    }
 }

@@ -32,20 +32,28 @@ impl Service {
                     limits::POLICY_BYTES >> 20
                 )));
             }
-            part.snapshot.into_iter().for_each(|piece| crate::wire::join_piece(&mut sources, piece));
+            part.snapshot
+                .into_iter()
+                .for_each(|piece| crate::wire::join_piece(&mut sources, piece));
             last = part.finish;
         }
         // A client that dies midway must not look like a directory that has shrunk.
-        let v1::sync_request::Finish { dry_run, force } =
-            last.ok_or_else(|| Error::BadRequest("the snapshot ended without `finish`; nothing was changed".into()))?;
+        let v1::sync_request::Finish { dry_run, force } = last.ok_or_else(|| {
+            Error::BadRequest("the snapshot ended without `finish`; nothing was changed".into())
+        })?;
         let snapshot = self
-            .blocking(|_| World::of(sources.into()).map_err(|errors| Error::BadRequest(errors.to_string())))
+            .blocking(|_| {
+                World::of(sources.into()).map_err(|errors| Error::BadRequest(errors.to_string()))
+            })
             .await?;
         if snapshot.users.is_empty() && !force && !dry_run {
             return Err(Error::Suspect("the snapshot has no users".into()));
         }
         caller.confirm()?;
-        self.shared.writer.run(move |writer| apply(writer, &caller.name, &snapshot, dry_run, force)).await
+        self.shared
+            .writer
+            .run(move |writer| apply(writer, &caller.name, &snapshot, dry_run, force))
+            .await
     }
 }
 
@@ -56,7 +64,11 @@ fn apply(
     dry_run: bool,
     force: bool,
 ) -> Result<v1::SyncResponse, Error> {
-    let Drift { changes, suspicion, other_groups } = writer.world.drift_from(snapshot);
+    let Drift {
+        changes,
+        suspicion,
+        other_groups,
+    } = writer.world.drift_from(snapshot);
     let mut warnings = Vec::new();
     match suspicion.map(Error::Suspect).filter(|_| !force) {
         Some(refusal) if dry_run => warnings.push(refusal.to_string()),
@@ -71,7 +83,19 @@ fn apply(
             cite(first)
         )
     }));
-    let (change_count, shown) = (changes.len() as u64, each(changes.iter().take(CHANGES_SHOWN).cloned()));
-    let seq = if dry_run { 0 } else { writer.enact(caller, Body::Sync(changes))? };
-    Ok(v1::SyncResponse { seq, change_count, changes: shown, warnings })
+    let (change_count, shown) = (
+        changes.len() as u64,
+        each(changes.iter().take(CHANGES_SHOWN).cloned()),
+    );
+    let seq = if dry_run {
+        0
+    } else {
+        writer.enact(caller, Body::Sync(changes))?
+    };
+    Ok(v1::SyncResponse {
+        seq,
+        change_count,
+        changes: shown,
+        warnings,
+    })
 }

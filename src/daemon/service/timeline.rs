@@ -46,16 +46,32 @@ impl Wanted<'_> {
 
 impl Service {
     /// At most `most` of those before this alert.
-    pub(super) fn timeline(&self, before: u64, most: usize, wanted: Wanted<'_>) -> Result<Timeline, Error> {
+    pub(super) fn timeline(
+        &self,
+        before: u64,
+        most: usize,
+        wanted: Wanted<'_>,
+    ) -> Result<Timeline, Error> {
         let (stored, searched, kept) = (&self.shared.store.alerts, Cell::new(0), Cell::new(0));
-        let finder = memchr::memmem::Finder::new(if wanted.user.is_empty() { wanted.invariant } else { wanted.user });
+        let finder = memchr::memmem::Finder::new(if wanted.user.is_empty() {
+            wanted.invariant
+        } else {
+            wanted.user
+        });
         let decode = |record: &[u8]| {
             searched.set(searched.get() + record.len());
             if finder.find(record).is_none() {
                 return Some(None);
             }
             let alert = wanted.cut_down(v1::Alert::decode(record).ok()?.try_into().ok()?);
-            kept.set(kept.get() + if alert.is_some() && wanted.all_users { record.len() } else { 0 });
+            kept.set(
+                kept.get()
+                    + if alert.is_some() && wanted.all_users {
+                        record.len()
+                    } else {
+                        0
+                    },
+            );
             Some(alert)
         };
         let last = stored.head().seq.min(before.saturating_sub(1));
@@ -63,12 +79,18 @@ impl Service {
         let has_room = || searched.get() < BYTES_SEARCHED && kept.get() < BYTES_KEPT_WHOLE;
         while through > last.saturating_sub(ALERTS_SEARCHED) && alerts.len() <= most && has_room() {
             let after = through.saturating_sub(ALERTS_AT_ONCE);
-            let stretch = stored.read(after, decode).take((through - after) as usize).collect::<Result<Vec<_>, _>>()?;
+            let stretch = stored
+                .read(after, decode)
+                .take((through - after) as usize)
+                .collect::<Result<Vec<_>, _>>()?;
             alerts.extend(stretch.into_iter().rev().flatten());
             through = after;
         }
         let older = alerts.get(most).map_or(through, |left_out| left_out.id);
         alerts.truncate(most);
-        Ok(Timeline { alerts, older: (older > 0).then_some(older + 1) })
+        Ok(Timeline {
+            alerts,
+            older: (older > 0).then_some(older + 1),
+        })
     }
 }

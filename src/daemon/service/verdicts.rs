@@ -59,7 +59,8 @@ impl Book for Present<'_> {
     fn plan(&mut self, invariant: usize, user: UserId, row: usize) -> Option<Vec<Step>> {
         let (watch, world) = (&self.monitor.watches()[invariant], &self.monitor.world);
         let plan = watch.plan(world, user);
-        self.unplanned.extend(plan.is_none().then(|| (row, watch.inquiry(world, user))));
+        self.unplanned
+            .extend(plan.is_none().then(|| (row, watch.inquiry(world, user))));
         plan
     }
 }
@@ -76,16 +77,25 @@ type Scope = Option<HashSet<UserId>>;
 impl Book for Earlier<'_> {
     fn counts(&self, invariant: usize) -> Counts {
         let (world, mut counts) = (&self.past.world, Counts::default());
-        for (user, verdict) in world.live_users().filter_map(|user| Some((user, self.verdict(invariant, user)?))) {
-            counts
-                .add_user(verdict, world.waivers.covering(&self.invariants[invariant].0.name, user, verdict).is_some());
+        for (user, verdict) in world
+            .live_users()
+            .filter_map(|user| Some((user, self.verdict(invariant, user)?)))
+        {
+            counts.add_user(
+                verdict,
+                world
+                    .waivers
+                    .covering(&self.invariants[invariant].0.name, user, verdict)
+                    .is_some(),
+            );
         }
         counts
     }
 
     fn verdict(&self, invariant: usize, user: UserId) -> Option<Verdict> {
         let (invariant, scope, _) = &self.invariants[invariant];
-        let is_about = self.past.world.is_live(user) && scope.as_ref().is_none_or(|scope| scope.contains(&user));
+        let is_about = self.past.world.is_live(user)
+            && scope.as_ref().is_none_or(|scope| scope.contains(&user));
         is_about.then(|| self.past.ledger.of(&invariant.name)(user))
     }
 
@@ -97,22 +107,36 @@ impl Book for Earlier<'_> {
 }
 
 impl Service {
-    pub(super) async fn verdicts(&self, request: v1::ListVerdictsRequest) -> Result<v1::ListVerdictsResponse, Error> {
+    pub(super) async fn verdicts(
+        &self,
+        request: v1::ListVerdictsRequest,
+    ) -> Result<v1::ListVerdictsResponse, Error> {
         let past = self.past(request.at).await?;
         self.blocking(move |service| {
-            let budgets = || crate::clock::budget(PLAN_TIME, service.shared.config.solver.memory_mib);
+            let budgets =
+                || crate::clock::budget(PLAN_TIME, service.shared.config.solver.memory_mib);
             if let Some(past) = past {
                 let (world, users) = (&past.world, past.world.live_users().collect::<Vec<_>>());
                 let invariants = world.invariants().map(|invariant| {
-                    let scope =
-                        (!invariant.users.is_empty()).then(|| in_scope(world, invariant, &users).into_iter().collect());
-                    (invariant, scope, Survey::new(world, invariant.clone(), Demands::default(), &budgets))
+                    let scope = (!invariant.users.is_empty())
+                        .then(|| in_scope(world, invariant, &users).into_iter().collect());
+                    (
+                        invariant,
+                        scope,
+                        Survey::new(world, invariant.clone(), Demands::default(), &budgets),
+                    )
                 });
-                let mut book = Earlier { past: &past, invariants: invariants.collect() };
+                let mut book = Earlier {
+                    past: &past,
+                    invariants: invariants.collect(),
+                };
                 return service.page(world, past.seq, &mut book, &request);
             }
             let monitor = service.shared.monitor.read();
-            let mut book = Present { monitor: &monitor, unplanned: Vec::new() };
+            let mut book = Present {
+                monitor: &monitor,
+                unplanned: Vec::new(),
+            };
             let mut page = service.page(&monitor.world, monitor.seq, &mut book, &request)?;
             let unplanned = book.unplanned;
             drop(monitor);
@@ -125,26 +149,38 @@ impl Service {
     }
 
     /// Waits for analysis, and gives the past if a moment is named.
-    pub(super) async fn past(&self, moment: Option<v1::Moment>) -> Result<Option<Arc<Past>>, Error> {
+    pub(super) async fn past(
+        &self,
+        moment: Option<v1::Moment>,
+    ) -> Result<Option<Arc<Past>>, Error> {
         const KEPT: Duration = Duration::from_secs(30);
         let analysed = self.shared.caught_up().await?.seq;
-        let Some(at) = moment.and_then(|moment| moment.at) else { return Ok(None) };
+        let Some(at) = moment.and_then(|moment| moment.at) else {
+            return Ok(None);
+        };
         let past = self.blocking(move |service| {
             let store = &service.shared.store;
             let seq = match at {
                 v1::moment::At::Seq(seq) => seq,
-                v1::moment::At::Time(time) => store.seq_at(crate::wire::time(Some(time))?)?.min(analysed),
+                v1::moment::At::Time(time) => {
+                    store.seq_at(crate::wire::time(Some(time))?)?.min(analysed)
+                }
             };
             if !(1..=analysed).contains(&seq) {
-                let began =
-                    store.entry(1)?.map(|first| format!(", and began at {:.0}", first.time)).unwrap_or_default();
+                let began = store
+                    .entry(1)?
+                    .map(|first| format!(", and began at {:.0}", first.time))
+                    .unwrap_or_default();
                 return Err(Error::OutOfRange(format!(
                     "the log has no entry at that point; it runs from 1 to {analysed}{began}"
                 )));
             }
             // The lock also keeps replays from running side by side.
             let mut cached = service.caches.past.lock();
-            let known = cached.take().map(|(_, past)| past).filter(|past| past.seq == seq);
+            let known = cached
+                .take()
+                .map(|(_, past)| past)
+                .filter(|past| past.seq == seq);
             let past = known.map_or_else(|| store.recover(seq).map(Arc::new), Ok)?;
             *cached = Some((Instant::now(), past.clone()));
             Ok(Some(past))
@@ -152,7 +188,10 @@ impl Service {
         let (past, caches) = (past.await, self.caches.clone());
         tokio::spawn(async move {
             tokio::time::sleep(KEPT).await;
-            caches.past.try_lock().and_then(|mut cached| cached.take_if(|(used, _)| used.elapsed() >= KEPT))
+            caches
+                .past
+                .try_lock()
+                .and_then(|mut cached| cached.take_if(|(used, _)| used.elapsed() >= KEPT))
         });
         past
     }
@@ -175,8 +214,11 @@ impl Service {
         request: &v1::ListVerdictsRequest,
     ) -> Result<v1::ListVerdictsResponse, Error> {
         let wanted = nfc(&request.invariant);
-        let mut invariants: Vec<_> =
-            world.invariants().enumerate().filter(|(_, x)| wanted.is_empty() || x.name == wanted).collect();
+        let mut invariants: Vec<_> = world
+            .invariants()
+            .enumerate()
+            .filter(|(_, x)| wanted.is_empty() || x.name == wanted)
+            .collect();
         if invariants.is_empty() && !wanted.is_empty() {
             return Err(Error::no_invariant(world, &wanted));
         }
@@ -184,16 +226,31 @@ impl Service {
             "" => self.order(world),
             name => [super::subject::find_user(world, name)?].into(),
         };
-        let mut page = v1::ListVerdictsResponse { seq, ..Default::default() };
+        let mut page = v1::ListVerdictsResponse {
+            seq,
+            ..Default::default()
+        };
         let mut skipped = 0;
         if request.page_token.is_empty() {
-            page.invariants = invariants.iter().map(|(at, x)| describe(&world.policy, x, book.counts(*at))).collect();
+            page.invariants = invariants
+                .iter()
+                .map(|(at, x)| describe(&world.policy, x, book.counts(*at)))
+                .collect();
         } else {
-            let bad_token =
-                || Error::BadRequest("the page token is not one of ours, or its invariant is gone; start again".into());
+            let bad_token = || {
+                Error::BadRequest(
+                    "the page token is not one of ours, or its invariant is gone; start again"
+                        .into(),
+                )
+            };
             let (invariant, user): (String, String) =
                 serde_json::from_str(&request.page_token).map_err(|_| bad_token())?;
-            invariants.drain(..invariants.iter().position(|(_, x)| x.name == invariant).ok_or_else(bad_token)?);
+            invariants.drain(
+                ..invariants
+                    .iter()
+                    .position(|(_, x)| x.name == invariant)
+                    .ok_or_else(bad_token)?,
+            );
             skipped = users.partition_point(|other| world.user_name(*other) < &*user);
         }
         let rows = match request.page_size as usize {
@@ -203,20 +260,39 @@ impl Service {
         let (began, mut bytes) = (Instant::now(), 0);
         for (at, invariant) in invariants {
             for &user in &users[std::mem::take(&mut skipped)..] {
-                let Some(verdict) = book.verdict(at, user).filter(|x| !request.findings_only || *x != Verdict::Safe)
+                let Some(verdict) = book
+                    .verdict(at, user)
+                    .filter(|x| !request.findings_only || *x != Verdict::Safe)
                 else {
                     continue;
                 };
                 let (row, name) = (page.verdicts.len(), world.user_name(user));
-                if row == rows || bytes >= 2 * RESPONSE_BYTES || row > 0 && began.elapsed() > PAGE_TIME {
-                    page.next_page_token = serde_json::to_string(&(&invariant.name, name)).unwrap_or_default();
+                if row == rows
+                    || bytes >= 2 * RESPONSE_BYTES
+                    || row > 0 && began.elapsed() > PAGE_TIME
+                {
+                    page.next_page_token =
+                        serde_json::to_string(&(&invariant.name, name)).unwrap_or_default();
                     return Ok(page);
                 }
-                let plan =
-                    (verdict == Verdict::Reachable).then(|| book.plan(at, user, row)).flatten().unwrap_or_default();
-                let waiver_id = world.waivers.covering(&invariant.name, user, verdict).map_or(0, |waiver| waiver.id);
-                let (invariant, user, verdict) = (invariant.name.clone(), name.into(), verdict.number());
-                let row = v1::UserVerdict { invariant, user, verdict, plan: each(plan), shortest: false, waiver_id };
+                let plan = (verdict == Verdict::Reachable)
+                    .then(|| book.plan(at, user, row))
+                    .flatten()
+                    .unwrap_or_default();
+                let waiver_id = world
+                    .waivers
+                    .covering(&invariant.name, user, verdict)
+                    .map_or(0, |waiver| waiver.id);
+                let (invariant, user, verdict) =
+                    (invariant.name.clone(), name.into(), verdict.number());
+                let row = v1::UserVerdict {
+                    invariant,
+                    user,
+                    verdict,
+                    plan: each(plan),
+                    shortest: false,
+                    waiver_id,
+                };
                 bytes += row.encoded_len();
                 page.verdicts.push(row);
             }

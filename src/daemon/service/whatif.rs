@@ -35,24 +35,57 @@ impl Service {
         };
         let is_duplicate = |at: usize| duplicates.get(at) == Some(&true);
         let total = events.len();
-        let events = events.into_iter().enumerate().filter(|(at, _)| !is_duplicate(*at)).map(|(_, x)| x).collect();
-        let proposal = Proposal { policy: (!sources.is_empty()).then(|| sources.into()), events };
+        let events = events
+            .into_iter()
+            .enumerate()
+            .filter(|(at, _)| !is_duplicate(*at))
+            .map(|(_, x)| x)
+            .collect();
+        let proposal = Proposal {
+            policy: (!sources.is_empty()).then(|| sources.into()),
+            events,
+        };
 
-        let (time, (_while_the_caller_waits, within)) = (super::query_time(timeout_seconds)?, self.budgets());
+        let (time, (_while_the_caller_waits, within)) =
+            (super::query_time(timeout_seconds)?, self.budgets());
         self.shared.caught_up().await?;
         let rehearse = move |service: &Self| {
             let (_permit, patience) = (permit, within(Duration::MAX));
             let (seq, rehearsal) = {
                 let monitor = service.shared.monitor.read();
-                (monitor.seq, monitor.rehearsal(proposal, Arc::new(move |halvings| within(time / (1 << halvings)))))
+                (
+                    monitor.seq,
+                    monitor.rehearsal(
+                        proposal,
+                        Arc::new(move |halvings| within(time / (1 << halvings))),
+                    ),
+                )
             };
             let forecast = rehearsal.run(jiff::Timestamp::now(), &caller.name, &patience);
-            Ok((seq, forecast.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?.ok_or(Error::Stopping)?))
+            Ok((
+                seq,
+                forecast
+                    .map_err(|refusal| Error::BadPolicy(refusal.to_string()))?
+                    .ok_or(Error::Stopping)?,
+            ))
         };
-        let (seq, Forecast { outcomes, alerts, other_alerts, undecided }) = self.blocking(rehearse).await?;
+        let (
+            seq,
+            Forecast {
+                outcomes,
+                alerts,
+                other_alerts,
+                undecided,
+            },
+        ) = self.blocking(rehearse).await?;
         let mut judged = outcomes.into_iter();
-        let outcomes =
-            (0..total).filter_map(|at| if is_duplicate(at) { Some(Outcome::Duplicate) } else { judged.next() });
+        let outcomes = (0..total).filter_map(|at| {
+            if is_duplicate(at) {
+                Some(Outcome::Duplicate)
+            } else {
+                judged.next()
+            }
+        });
         Ok(v1::WhatIfResponse {
             seq,
             alerts: each(alerts),
@@ -63,19 +96,27 @@ impl Service {
     }
 }
 
-async fn gather(mut parts: Streaming<v1::WhatIfRequest>) -> Result<(Vec<Event>, Vec<Source>, f64), Error> {
-    let (mut events, mut sources, mut timeout_seconds, mut bytes) = (Vec::new(), Vec::new(), 0.0, 0);
+async fn gather(
+    mut parts: Streaming<v1::WhatIfRequest>,
+) -> Result<(Vec<Event>, Vec<Source>, f64), Error> {
+    let (mut events, mut sources, mut timeout_seconds, mut bytes) =
+        (Vec::new(), Vec::new(), 0.0, 0);
     while let Some(part) = parts.message().await.map_err(super::streams::refuse)? {
         bytes += part.encoded_len();
-        if bytes > limits::POLICY_BYTES || events.len() + part.events.len() > limits::WHATIF_EVENTS {
+        if bytes > limits::POLICY_BYTES || events.len() + part.events.len() > limits::WHATIF_EVENTS
+        {
             let (mib, events) = (limits::POLICY_BYTES >> 20, number(limits::WHATIF_EVENTS));
-            return Err(Error::BadRequest(format!("the question is over the limit of {mib} MiB or {events} events")));
+            return Err(Error::BadRequest(format!(
+                "the question is over the limit of {mib} MiB or {events} events"
+            )));
         }
         for event in part.events {
             let invalid = |error| Error::BadRequest(format!("event {}: {error}", events.len() + 1));
             events.push(crate::wire::prepared(event).map_err(invalid)?);
         }
-        part.policy.into_iter().for_each(|piece| crate::wire::join_piece(&mut sources, piece));
+        part.policy
+            .into_iter()
+            .for_each(|piece| crate::wire::join_piece(&mut sources, piece));
         if part.timeout_seconds != 0.0 {
             timeout_seconds = part.timeout_seconds;
         }

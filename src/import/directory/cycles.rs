@@ -8,16 +8,21 @@ use super::{Directory, Entity, Guard, Verbs};
 use crate::ids::HashSet;
 use crate::text::cite;
 
-const WARNING: &str = "groups are nested in a cycle; a group `cycle/NAME` gives their members all of them";
+const WARNING: &str =
+    "groups are nested in a cycle; a group `cycle/NAME` gives their members all of them";
 
 impl Directory {
     pub(super) fn break_cycles(&mut self) {
-        let mut names: HashSet<String> = self.groups.iter().map(|group| group.name.clone()).collect();
+        let mut names: HashSet<String> =
+            self.groups.iter().map(|group| group.name.clone()).collect();
         let mut whole_of = vec![None; self.groups.len()];
         for (index, group) in self.groups.iter_mut().enumerate() {
             if group.groups.contains(&index) {
                 group.groups.retain(|other| *other != index);
-                self.report.warn("groups are members of themselves, a cycle that changes nothing", cite(&group.name));
+                self.report.warn(
+                    "groups are members of themselves, a cycle that changes nothing",
+                    cite(&group.name),
+                );
             }
         }
         let mut cycles = components(&self.groups);
@@ -40,8 +45,14 @@ impl Directory {
         }
         let users = self.users.iter_mut().map(|user| (user, None));
         for (entity, own) in users.chain(self.groups.iter_mut().zip(whole_of.iter().copied())) {
-            entity.groups.retain(|group| own.is_none() || whole_of[*group] != own);
-            let wholes: Vec<_> = entity.groups.iter().filter_map(|group| whole_of[*group]).collect();
+            entity
+                .groups
+                .retain(|group| own.is_none() || whole_of[*group] != own);
+            let wholes: Vec<_> = entity
+                .groups
+                .iter()
+                .filter_map(|group| whole_of[*group])
+                .collect();
             entity.groups.extend(wholes);
         }
     }
@@ -52,13 +63,18 @@ fn components(groups: &[Entity]) -> Vec<Vec<usize>> {
     let (mut seen, mut finished) = (vec![false; groups.len()], Vec::new());
     let mut heirs = vec![Vec::new(); groups.len()];
     for root in 0..groups.len() {
-        groups[root].groups.iter().for_each(|parent| heirs[*parent].push(root));
+        groups[root]
+            .groups
+            .iter()
+            .for_each(|parent| heirs[*parent].push(root));
         if std::mem::replace(&mut seen[root], true) {
             continue;
         }
         let mut path = vec![(root, groups[root].groups.iter())];
         while let Some((group, parents)) = path.last_mut() {
-            if let Some(&parent) = parents.find(|parent| !std::mem::replace(&mut seen[**parent], true)) {
+            if let Some(&parent) =
+                parents.find(|parent| !std::mem::replace(&mut seen[**parent], true))
+            {
                 path.push((parent, groups[parent].groups.iter()));
             } else {
                 finished.push(*group);

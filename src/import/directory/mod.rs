@@ -18,8 +18,17 @@ use crate::limits;
 use crate::text::{cite, nfc};
 
 /// For what an attribute's name does not give away.
-const SECRET_STARTS: [&str; 9] =
-    ["-----BEGIN", "data:image/", "{SSHA", "{SHA", "{CRYPT}", "{PBKDF2", "{ARGON2}", "$argon2", "ssh-rsa "];
+const SECRET_STARTS: [&str; 9] = [
+    "-----BEGIN",
+    "data:image/",
+    "{SSHA",
+    "{SHA",
+    "{CRYPT}",
+    "{PBKDF2",
+    "{ARGON2}",
+    "$argon2",
+    "ssh-rsa ",
+];
 
 pub fn is_secret_value(value: &str) -> bool {
     SECRET_STARTS.iter().any(|start| value.starts_with(start))
@@ -58,12 +67,22 @@ pub struct Directory {
 
 impl Directory {
     pub fn add_user(&mut self, name: &str, fallback: &str, aka: Vec<String>) -> usize {
-        self.users.push(Entity { name: name.into(), fallback: fallback.into(), aka, ..Entity::default() });
+        self.users.push(Entity {
+            name: name.into(),
+            fallback: fallback.into(),
+            aka,
+            ..Entity::default()
+        });
         self.users.len() - 1
     }
 
     pub fn add_group(&mut self, name: &str, fallback: &str, aka: Vec<String>) -> usize {
-        self.groups.push(Entity { name: name.into(), fallback: fallback.into(), aka, ..Entity::default() });
+        self.groups.push(Entity {
+            name: name.into(),
+            fallback: fallback.into(),
+            aka,
+            ..Entity::default()
+        });
         self.groups.len() - 1
     }
 
@@ -85,19 +104,34 @@ impl Directory {
             return None;
         }
         if is_secret_value(&value) {
-            self.report.skip("values that are keys, password hashes or pictures, in", cite(&attribute));
+            self.report.skip(
+                "values that are keys, password hashes or pictures, in",
+                cite(&attribute),
+            );
             return None;
         }
         if attribute.len().max(value.len()) > limits::NAME_BYTES {
-            self.report.warn("values longer than a name may be were skipped, in", cite(&attribute));
+            self.report.warn(
+                "values longer than a name may be were skipped, in",
+                cite(&attribute),
+            );
             return None;
         }
         let place = match self.attributes.get_index_of(&*attribute) {
             Some(place) => place,
-            None => self.attributes.insert_full(attribute.into(), IndexSet::default()).0,
+            None => {
+                self.attributes
+                    .insert_full(attribute.into(), IndexSet::default())
+                    .0
+            }
         };
         let values = &mut self.attributes[place];
-        Some((place, values.get_index_of(&*value).unwrap_or_else(|| values.insert_full(value.into()).0)))
+        Some((
+            place,
+            values
+                .get_index_of(&*value)
+                .unwrap_or_else(|| values.insert_full(value.into()).0),
+        ))
     }
 
     pub fn give(&mut self, holder: Holder, attribute: &str, value: &str) -> Option<Value> {
@@ -108,16 +142,27 @@ impl Directory {
 
     /// The names of the attribute and the value.
     pub fn pair(&self, (attribute, value): Value) -> (&str, &str) {
-        self.attributes.get_index(attribute).map_or(("", ""), |(name, values)| (name, &values[value]))
+        self.attributes
+            .get_index(attribute)
+            .map_or(("", ""), |(name, values)| (name, &values[value]))
     }
 
     /// All values of the attributes that pass the test.
     pub fn values_of(&self, test: impl Fn(&str) -> bool) -> Vec<Value> {
-        let chosen = self.attributes.iter().enumerate().filter(|(_, (name, _))| test(name));
-        chosen.flat_map(|(place, (_, values))| (0..values.len()).map(move |value| (place, value))).collect()
+        let chosen = self
+            .attributes
+            .iter()
+            .enumerate()
+            .filter(|(_, (name, _))| test(name));
+        chosen
+            .flat_map(|(place, (_, values))| (0..values.len()).map(move |value| (place, value)))
+            .collect()
     }
 
     fn group_names(&self, groups: &[usize]) -> BTreeSet<&str> {
-        groups.iter().map(|group| &*self.groups[*group].name).collect()
+        groups
+            .iter()
+            .map(|group| &*self.groups[*group].name)
+            .collect()
     }
 }

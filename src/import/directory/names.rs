@@ -19,7 +19,10 @@ pub fn free_name(name: &str, taken: impl Fn(&str) -> bool) -> String {
     if !name.is_empty() && !taken(&name) {
         return name;
     }
-    (2..usize::MAX).map(|number| format!("{name} ({number})")).find(|name| !taken(name)).unwrap_or(name)
+    (2..usize::MAX)
+        .map(|number| format!("{name} ({number})"))
+        .find(|name| !taken(name))
+        .unwrap_or(name)
 }
 
 fn settle(entities: &mut [Entity], report: &mut Report) {
@@ -31,7 +34,10 @@ fn settle(entities: &mut [Entity], report: &mut Report) {
     let mut names = HashSet::default();
     for entity in entities.iter_mut() {
         if entity.name.is_empty() || uses.get(&*nfc(&entity.name)) != Some(&1) {
-            report.warn("names that several entries share were replaced by longer ones", cite(&entity.name));
+            report.warn(
+                "names that several entries share were replaced by longer ones",
+                cite(&entity.name),
+            );
             entity.name = std::mem::take(&mut entity.fallback);
         }
         entity.name = free_name(&entity.name, |name| names.contains(name));
@@ -43,13 +49,17 @@ fn settle(entities: &mut [Entity], report: &mut Report) {
         aka.retain(|alias| alias != name && (1..=limits::NAME_BYTES).contains(&alias.len()));
         aka.sort();
         aka.dedup();
-        aka.iter().for_each(|alias| *uses.entry(alias.clone()).or_default() += 1);
+        aka.iter()
+            .for_each(|alias| *uses.entry(alias.clone()).or_default() += 1);
     }
     for entity in entities {
         entity.aka.retain(|alias| {
             let own = uses.get(alias) == Some(&1) && !names.contains(alias);
             if !own {
-                report.warn("ids that several entries share were left out of `aka`", cite(alias));
+                report.warn(
+                    "ids that several entries share were left out of `aka`",
+                    cite(alias),
+                );
             }
             own
         });

@@ -21,7 +21,10 @@ pub struct Report(BTreeMap<(Level, &'static str), BTreeSet<String>>);
 
 impl Report {
     fn add(&mut self, level: Level, heading: &'static str, item: String) {
-        self.0.entry((level, heading)).or_default().extend((!item.is_empty()).then_some(item));
+        self.0
+            .entry((level, heading))
+            .or_default()
+            .extend((!item.is_empty()).then_some(item));
     }
 
     pub fn skip(&mut self, heading: &'static str, item: String) {
@@ -49,7 +52,11 @@ impl Report {
                 Level::Note => "note",
                 Level::Warning => "warning",
             };
-            let count = if items.is_empty() { String::new() } else { format!(" ({}):", number(items.len())) };
+            let count = if items.is_empty() {
+                String::new()
+            } else {
+                format!(" ({}):", number(items.len()))
+            };
             (format!("{level}: {heading}{count}"), items)
         })
     }
@@ -58,7 +65,11 @@ impl Report {
         let mut out = String::new();
         for (heading, items) in self.sections() {
             let shown: Vec<_> = items.iter().take(EXAMPLES).map(String::as_str).collect();
-            let more = if items.len() > EXAMPLES { ", and more, listed at the top of the policy" } else { "" };
+            let more = if items.len() > EXAMPLES {
+                ", and more, listed at the top of the policy"
+            } else {
+                ""
+            };
             out.push_str(format!("\n{heading} {}{more}", shown.join(", ")).trim_end());
         }
         out
@@ -68,7 +79,9 @@ impl Report {
         let mut out = String::new();
         for (heading, items) in self.sections() {
             let _ = writeln!(out, "# {heading}");
-            items.iter().for_each(|item| out.extend(["#     ", item, "\n"]));
+            items
+                .iter()
+                .for_each(|item| out.extend(["#     ", item, "\n"]));
         }
         out
     }

@@ -38,15 +38,28 @@ impl Guard {
     }
 
     fn join(parts: impl IntoIterator<Item = Self>, word: &str, decisive: bool) -> Self {
-        let mut parts: BTreeSet<_> = parts.into_iter().filter(|part| *part != Self::Constant(!decisive)).collect();
+        let mut parts: BTreeSet<_> = parts
+            .into_iter()
+            .filter(|part| *part != Self::Constant(!decisive))
+            .collect();
         if parts.contains(&Self::Constant(decisive)) {
             return Self::Constant(decisive);
         }
         if parts.len() < 2 {
             return parts.pop_first().unwrap_or(Self::Constant(!decisive));
         }
-        let word = if parts.len() > 3 { format!("\n   {word}") } else { word.into() };
-        Self::Joined(parts.iter().map(Self::operand).collect::<Vec<_>>().join(&word))
+        let word = if parts.len() > 3 {
+            format!("\n   {word}")
+        } else {
+            word.into()
+        };
+        Self::Joined(
+            parts
+                .iter()
+                .map(Self::operand)
+                .collect::<Vec<_>>()
+                .join(&word),
+        )
     }
 
     pub fn negated(&self) -> Self {
@@ -57,7 +70,11 @@ impl Guard {
     }
 
     fn operand(&self) -> String {
-        if let Self::Joined(text) = self { format!("({text})") } else { self.text() }
+        if let Self::Joined(text) = self {
+            format!("({text})")
+        } else {
+            self.text()
+        }
     }
 
     fn text(&self) -> String {
@@ -77,7 +94,10 @@ pub enum Verbs {
 
 impl Verbs {
     fn pick<T>(self, grant: T, revoke: T) -> impl Iterator<Item = T> {
-        (self != Self::Revoke).then_some(grant).into_iter().chain((self != Self::Grant).then_some(revoke))
+        (self != Self::Revoke)
+            .then_some(grant)
+            .into_iter()
+            .chain((self != Self::Grant).then_some(revoke))
     }
 }
 
@@ -99,28 +119,50 @@ impl Directory {
     pub fn single_out(&mut self, holder: Holder, attribute: &str, value: &str) -> Guard {
         match holder {
             Holder::Group(group) => self.is_in(group),
-            Holder::User(_) => self.give(holder, attribute, value).map_or(Guard::TRUE, |mark| self.has(mark)),
+            Holder::User(_) => self
+                .give(holder, attribute, value)
+                .map_or(Guard::TRUE, |mark| self.has(mark)),
         }
     }
 
     /// Declares a role, and returns the name that it got.
-    pub fn role(&mut self, wanted: &str, trusted: bool, inherits: Option<&str>, held: &Guard) -> String {
+    pub fn role(
+        &mut self,
+        wanted: &str,
+        trusted: bool,
+        inherits: Option<&str>,
+        held: &Guard,
+    ) -> String {
         let role = free_name(wanted, |name| self.roles.contains_key(name));
         let trusted = if trusted { " trusted" } else { "" };
-        let held = if *held == Guard::Constant(false) { String::new() } else { format!(" held if {}", held.text()) };
-        self.roles.insert(role.clone(), format!("{trusted}{}{held}", print::clause("inherits", inherits)));
+        let held = if *held == Guard::Constant(false) {
+            String::new()
+        } else {
+            format!(" held if {}", held.text())
+        };
+        self.roles.insert(
+            role.clone(),
+            format!("{trusted}{}{held}", print::clause("inherits", inherits)),
+        );
         role
     }
 
     /// A role whose requests count for every user and invariant.
     pub fn open_role(&mut self, role: &'static str) -> &'static str {
-        self.roles.entry(role.into()).or_insert_with(|| " held if true".into());
+        self.roles
+            .entry(role.into())
+            .or_insert_with(|| " held if true".into());
         role
     }
 
     /// Lets the group's owners change its members. `held` says which of them are users of this directory.
     pub fn owners(&mut self, group: usize, held: &Guard) {
-        let role = self.role(&format!("owner/{}", self.groups[group].name), false, None, held);
+        let role = self.role(
+            &format!("owner/{}", self.groups[group].name),
+            false,
+            None,
+            held,
+        );
         self.membership_rules(&role, Verbs::Both, &[group], &Guard::TRUE);
     }
 
@@ -132,7 +174,14 @@ impl Directory {
     }
 
     /// `subject` is `user` or `group`.
-    pub fn value_rules(&mut self, role: &str, verbs: Verbs, values: &[Value], subject: &str, when: &Guard) {
+    pub fn value_rules(
+        &mut self,
+        role: &str,
+        verbs: Verbs,
+        values: &[Value],
+        subject: &str,
+        when: &Guard,
+    ) {
         let mut by_attribute: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
         for (attribute, value) in values.iter().map(|value| self.pair(*value)) {
             by_attribute.entry(attribute).or_default().insert(value);
@@ -141,8 +190,11 @@ impl Directory {
         for (attribute, values) in by_attribute {
             let sets = sets(&Vec::from_iter(values));
             for (verb, direction) in verbs.pick(("add", "to"), ("delete", "from")) {
-                actions
-                    .extend(sets.iter().map(|set| format!("{verb} {} {set} {direction} {subject}", name(attribute))));
+                actions.extend(
+                    sets.iter().map(|set| {
+                        format!("{verb} {} {set} {direction} {subject}", name(attribute))
+                    }),
+                );
             }
         }
         self.add_rules(role, actions, when);
@@ -154,6 +206,10 @@ impl Directory {
             Guard::Constant(true) => String::new(),
             when => format!(" if {}", when.text()),
         };
-        self.rules.extend(actions.into_iter().map(|action| format!("rule {} can {action}{when}", name(role))));
+        self.rules.extend(
+            actions
+                .into_iter()
+                .map(|action| format!("rule {} can {action}{when}", name(role))),
+        );
     }
 }

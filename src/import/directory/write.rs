@@ -24,26 +24,43 @@ impl Directory {
         let read = format!("imported {}", read.join(", "));
         self.warn_if_there_are_no_rules();
         if self.users.is_empty() {
-            self.report.warn("this source holds no users; name the files that have them too", String::new());
+            self.report.warn(
+                "this source holds no users; name the files that have them too",
+                String::new(),
+            );
         }
         self.warn_of_look_alikes();
         self.break_cycles();
 
         let attribute = |(attribute, values): (&String, &crate::ids::IndexSet<String>)| {
-            print::attribute(attribute, values.iter().map(String::as_str).collect::<BTreeSet<_>>())
+            print::attribute(
+                attribute,
+                values.iter().map(String::as_str).collect::<BTreeSet<_>>(),
+            )
         };
         let sections: [Vec<String>; 5] = [
             self.attributes.iter().map(attribute).collect(),
-            self.roles.iter().map(|(role, clauses)| format!("role {}{clauses}", name(role))).collect(),
-            self.groups.iter().map(|group| self.statement("group", "inherits", group)).collect(),
+            self.roles
+                .iter()
+                .map(|(role, clauses)| format!("role {}{clauses}", name(role)))
+                .collect(),
+            self.groups
+                .iter()
+                .map(|group| self.statement("group", "inherits", group))
+                .collect(),
             self.rules.iter().cloned().collect(),
-            self.users.iter().map(|user| self.statement("user", "in", user)).collect(),
+            self.users
+                .iter()
+                .map(|user| self.statement("user", "in", user))
+                .collect(),
         ];
         let mut policy = format!("# reachd {read}\n{}", self.report.comments());
         for mut section in sections.into_iter().filter(|section| !section.is_empty()) {
             section.sort_unstable();
             policy.push('\n');
-            section.iter().for_each(|statement| policy.extend([statement, "\n"]));
+            section
+                .iter()
+                .for_each(|statement| policy.extend([statement, "\n"]));
         }
         (policy, read + &self.report.summary())
     }
@@ -56,8 +73,15 @@ impl Directory {
     }
 
     fn statement(&self, kind: &str, link: &str, entity: &Entity) -> String {
-        let values: BTreeSet<_> = entity.values.iter().map(|value| self.pair(*value)).collect();
-        let (aka, groups) = (print::clause("aka", &entity.aka), print::clause(link, self.group_names(&entity.groups)));
+        let values: BTreeSet<_> = entity
+            .values
+            .iter()
+            .map(|value| self.pair(*value))
+            .collect();
+        let (aka, groups) = (
+            print::clause("aka", &entity.aka),
+            print::clause(link, self.group_names(&entity.groups)),
+        );
         let clauses = [aka, groups, print::with(values)];
         let mut out = format!("{kind} {}", name(&entity.name));
         let mut line_start = 0;
@@ -73,22 +97,29 @@ impl Directory {
 
     /// An invariant watches one spelling, where people and most directories see one thing.
     fn warn_of_look_alikes(&mut self) {
-        let values = self.attributes.iter().map(|(name, all)| (cite(name), all.iter().collect::<Vec<_>>()));
+        let values = self
+            .attributes
+            .iter()
+            .map(|(name, all)| (cite(name), all.iter().collect::<Vec<_>>()));
         let entities = [("users", &self.users), ("groups", &self.groups)];
-        let names = entities.map(|(kind, all)| (kind.into(), all.iter().map(|entity| &entity.name).collect()));
+        let names = entities
+            .map(|(kind, all)| (kind.into(), all.iter().map(|entity| &entity.name).collect()));
         for (place, all) in values.chain(names) {
             let (mut first, mut alike) = (HashMap::default(), HashMap::<_, BTreeSet<_>>::default());
             for text in all {
                 let other = *first.entry(skeleton(text)).or_insert(text);
                 if other != text {
-                    alike.entry(other).or_insert_with(|| [other].into()).insert(text);
+                    alike
+                        .entry(other)
+                        .or_insert_with(|| [other].into())
+                        .insert(text);
                 }
             }
             for same in alike.into_values() {
                 let same: Vec<_> = same.into_iter().map(|text| cite(text)).collect();
-                let heading =
-                    "names differ only in letter case, width or what surrounds them; invariants must name each";
-                self.report.warn(heading, format!("{} in {place}", same.join(" and ")));
+                let heading = "names differ only in letter case, width or what surrounds them; invariants must name each";
+                self.report
+                    .warn(heading, format!("{} in {place}", same.join(" and ")));
             }
         }
     }
@@ -96,5 +127,9 @@ impl Directory {
 
 fn skeleton(text: &str) -> String {
     let text = text.trim_matches(|c: char| c.is_whitespace() || c.is_control() || c == '.');
-    if text.is_ascii() { text.to_ascii_lowercase() } else { text.nfkc().flat_map(char::to_lowercase).collect() }
+    if text.is_ascii() {
+        text.to_ascii_lowercase()
+    } else {
+        text.nfkc().flat_map(char::to_lowercase).collect()
+    }
 }

@@ -12,7 +12,13 @@ const RULE_BYTES: usize = 16 << 10;
 /// Beyond this many values, a property is an identifier, and listing its matches would swamp the policy.
 const VALUES: usize = 5000;
 /// Users can set these themselves.
-const SELF_EDITED: [&str; 5] = ["mobilephone", "businessphones", "othermails", "preferredlanguage", "aboutme"];
+const SELF_EDITED: [&str; 5] = [
+    "mobilephone",
+    "businessphones",
+    "othermails",
+    "preferredlanguage",
+    "aboutme",
+];
 
 pub struct Bounds {
     pub may_hold: Guard,
@@ -20,15 +26,27 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    const UNKNOWN: Self = Self { may_hold: Guard::TRUE, may_fail: Guard::TRUE };
+    const UNKNOWN: Self = Self {
+        may_hold: Guard::TRUE,
+        may_fail: Guard::TRUE,
+    };
 
     fn negated(self) -> Self {
-        Self { may_hold: self.may_fail, may_fail: self.may_hold }
+        Self {
+            may_hold: self.may_fail,
+            may_fail: self.may_hold,
+        }
     }
 
     fn any(parts: Vec<Self>) -> Self {
-        let (hold, fail): (Vec<_>, Vec<_>) = parts.into_iter().map(|part| (part.may_hold, part.may_fail)).unzip();
-        Self { may_hold: Guard::any(hold), may_fail: Guard::all(fail) }
+        let (hold, fail): (Vec<_>, Vec<_>) = parts
+            .into_iter()
+            .map(|part| (part.may_hold, part.may_fail))
+            .unzip();
+        Self {
+            may_hold: Guard::any(hold),
+            may_fail: Guard::all(fail),
+        }
     }
 }
 
@@ -61,9 +79,13 @@ fn tokens(rule: &str) -> Option<Vec<Token>> {
             '“' | '”' => return None,
             c if c.is_whitespace() => {}
             _ => {
-                let rest = std::iter::from_fn(|| chars.next_if(|c| !c.is_whitespace() && !"()[],\"'".contains(*c)));
+                let rest = std::iter::from_fn(|| {
+                    chars.next_if(|c| !c.is_whitespace() && !"()[],\"'".contains(*c))
+                });
                 let word: String = [first].into_iter().chain(rest).collect();
-                let operator = word.strip_prefix(['-', '–']).filter(|rest| rest.starts_with(char::is_alphabetic));
+                let operator = word
+                    .strip_prefix(['-', '–'])
+                    .filter(|rest| rest.starts_with(char::is_alphabetic));
                 all.push(Token::Word(operator.unwrap_or(&word).to_lowercase()));
             }
         }
@@ -79,7 +101,9 @@ struct Parser<'t, 'a> {
 
 impl Parser<'_, '_> {
     fn word(&mut self, word: &str) -> bool {
-        self.tokens.next_if(|token| matches!(token, Token::Word(found) if found == word)).is_some()
+        self.tokens
+            .next_if(|token| matches!(token, Token::Word(found) if found == word))
+            .is_some()
     }
 
     fn sign(&mut self, sign: char) -> bool {
@@ -106,13 +130,18 @@ impl Parser<'_, '_> {
         if self.sign('(') {
             return self.disjunction(depth).filter(|_| self.sign(')'));
         }
-        let (Token::Word(property), Token::Word(operator)) = (self.tokens.next()?, self.tokens.next()?) else {
+        let (Token::Word(property), Token::Word(operator)) =
+            (self.tokens.next()?, self.tokens.next()?)
+        else {
             return None;
         };
         if operator == "any" || operator == "all" {
             self.exact = false;
             let bracketed = self.tokens.peek() == Some(&Token::Sign('('));
-            return self.operand(depth).filter(|_| bracketed).map(|_| Bounds::UNKNOWN);
+            return self
+                .operand(depth)
+                .filter(|_| bracketed)
+                .map(|_| Bounds::UNKNOWN);
         }
         let mut operands = Vec::new();
         if self.sign('[') {
@@ -137,15 +166,31 @@ impl Parser<'_, '_> {
         }
     }
 
-    fn comparison(&mut self, property: &str, operator: &str, operands: &[Option<String>]) -> Option<Bounds> {
-        let property = property.strip_prefix("user.").filter(|property| !SELF_EDITED.contains(property))?;
-        let attribute = *self.tenant.properties.iter().find(|name| name.eq_ignore_ascii_case(property))?;
+    fn comparison(
+        &mut self,
+        property: &str,
+        operator: &str,
+        operands: &[Option<String>],
+    ) -> Option<Bounds> {
+        let property = property
+            .strip_prefix("user.")
+            .filter(|property| !SELF_EDITED.contains(property))?;
+        let attribute = *self
+            .tenant
+            .properties
+            .iter()
+            .find(|name| name.eq_ignore_ascii_case(property))?;
         if self.tenant.partly_known.contains(&attribute) {
             return None;
         }
         let directory = &mut self.tenant.directory;
-        let mut values = Some(directory.values_of(|name| name == attribute)).filter(|all| all.len() <= VALUES)?;
-        let positive = if operator == "ne" { "eq" } else { operator.strip_prefix("not").unwrap_or(operator) };
+        let mut values = Some(directory.values_of(|name| name == attribute))
+            .filter(|all| all.len() <= VALUES)?;
+        let positive = if operator == "ne" {
+            "eq"
+        } else {
+            operator.strip_prefix("not").unwrap_or(operator)
+        };
         let test: fn(&str, &str) -> bool = match positive {
             "eq" | "in" => |value, operand| value == operand,
             "contains" => |value, operand| value.contains(operand),
@@ -160,7 +205,9 @@ impl Parser<'_, '_> {
                 continue;
             };
             let wanted = crate::text::nfc(operand).to_lowercase();
-            let matches = values.iter().filter(|value| test(&directory.pair(**value).1.to_lowercase(), &wanted));
+            let matches = values
+                .iter()
+                .filter(|value| test(&directory.pair(**value).1.to_lowercase(), &wanted));
             let mut matches: Vec<_> = matches.copied().collect();
             // Nobody has such a value yet, but an event can bring it.
             if matches.is_empty() {
@@ -170,16 +217,32 @@ impl Parser<'_, '_> {
             guards.extend(matches.into_iter().map(|value| directory.has(value)));
         }
         let holds = Guard::any(guards);
-        let bounds = Bounds { may_fail: holds.negated(), may_hold: holds };
-        Some(if positive == operator { bounds } else { bounds.negated() })
+        let bounds = Bounds {
+            may_fail: holds.negated(),
+            may_hold: holds,
+        };
+        Some(if positive == operator {
+            bounds
+        } else {
+            bounds.negated()
+        })
     }
 }
 
 impl Tenant<'_> {
     pub(super) fn translate(&mut self, rule: &str, owner: &str) -> Bounds {
-        let tokens = Some(rule).filter(|rule| rule.len() <= RULE_BYTES).and_then(tokens).unwrap_or_default();
-        let mut parser = Parser { tenant: self, tokens: tokens.into_iter().peekable(), exact: true };
-        let bounds = parser.disjunction(DEPTH).filter(|_| parser.tokens.peek().is_none());
+        let tokens = Some(rule)
+            .filter(|rule| rule.len() <= RULE_BYTES)
+            .and_then(tokens)
+            .unwrap_or_default();
+        let mut parser = Parser {
+            tenant: self,
+            tokens: tokens.into_iter().peekable(),
+            exact: true,
+        };
+        let bounds = parser
+            .disjunction(DEPTH)
+            .filter(|_| parser.tokens.peek().is_none());
         if bounds.is_none() || !parser.exact {
             let heading = "tests that cannot be translated, or whose property is not imported, may go either way in";
             self.directory.report.widen(heading, cite(owner));
@@ -190,11 +253,16 @@ impl Tenant<'_> {
     pub(super) fn dynamic_groups(&mut self) {
         let mut groups = Vec::new();
         for (id, fields) in self.all(Kind::Group) {
-            let is_dynamic = scalars(fields.at("groupTypes")).any(|kind| kind == "DynamicMembership");
+            let is_dynamic =
+                scalars(fields.at("groupTypes")).any(|kind| kind == "DynamicMembership");
             let rule = fields.text("membershipRule").or(is_dynamic.then_some(""));
-            let (Some(rule), Some(group)) = (rule, self.group(id)) else { continue };
+            let (Some(rule), Some(group)) = (rule, self.group(id)) else {
+                continue;
+            };
             let name = self.directory.groups[group].name.clone();
-            if rule.trim_start_matches(['(', ' ']).starts_with("device.") && !rule.to_lowercase().contains("user.") {
+            if rule.trim_start_matches(['(', ' ']).starts_with("device.")
+                && !rule.to_lowercase().contains("user.")
+            {
                 self.directory.report.skip("rules for devices", cite(&name));
                 continue;
             }
@@ -203,9 +271,14 @@ impl Tenant<'_> {
             groups.push((group, name, rule));
         }
         for (group, name, rule) in groups {
-            let (bounds, role) = (self.translate(rule, &name), self.directory.open_role("dynamic"));
-            self.directory.membership_rules(role, Verbs::Grant, &[group], &bounds.may_hold);
-            self.directory.membership_rules(role, Verbs::Revoke, &[group], &bounds.may_fail);
+            let (bounds, role) = (
+                self.translate(rule, &name),
+                self.directory.open_role("dynamic"),
+            );
+            self.directory
+                .membership_rules(role, Verbs::Grant, &[group], &bounds.may_hold);
+            self.directory
+                .membership_rules(role, Verbs::Revoke, &[group], &bounds.may_fail);
         }
     }
 }

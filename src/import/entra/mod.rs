@@ -34,9 +34,20 @@ const DEFAULT_PROPERTIES: &[&str] = &[
 
 /// The properties that become values, spelled the same for an import and a feed.
 pub fn properties(chosen: &[String]) -> impl Iterator<Item = &str> {
-    let usual = |name: &str| DEFAULT_PROPERTIES.iter().copied().find(|usual| usual.eq_ignore_ascii_case(name));
-    let defaults = DEFAULT_PROPERTIES.iter().copied().filter(|_| chosen.is_empty());
-    chosen.iter().map(move |name| usual(name).unwrap_or(name)).chain(defaults)
+    let usual = |name: &str| {
+        DEFAULT_PROPERTIES
+            .iter()
+            .copied()
+            .find(|usual| usual.eq_ignore_ascii_case(name))
+    };
+    let defaults = DEFAULT_PROPERTIES
+        .iter()
+        .copied()
+        .filter(|_| chosen.is_empty());
+    chosen
+        .iter()
+        .map(move |name| usual(name).unwrap_or(name))
+        .chain(defaults)
 }
 
 struct Tenant<'a> {
@@ -59,18 +70,43 @@ pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, String
     let mut directory = Directory::default();
     let mut objects = pages::read(sources, &mut directory.report)?;
     for object in objects.values_mut().filter(|object| object.kind.is_none()) {
-        let has_people = ["members", "owners"].iter().any(|list| object.fields.field(list).is_some());
+        let has_people = ["members", "owners"]
+            .iter()
+            .any(|list| object.fields.field(list).is_some());
         object.kind = has_people.then_some(Kind::Group);
     }
-    let users = || objects.values().filter(|object| object.kind == Some(Kind::User)).map(|user| &user.fields);
-    let properties: Vec<_> = properties(chosen).filter(|name| users().any(|x| x.field(name).is_some())).collect();
-    let partly_known = properties.iter().copied().filter(|name| users().any(|x| x.field(name).is_none())).collect();
+    let users = || {
+        objects
+            .values()
+            .filter(|object| object.kind == Some(Kind::User))
+            .map(|user| &user.fields)
+    };
+    let properties: Vec<_> = properties(chosen)
+        .filter(|name| users().any(|x| x.field(name).is_some()))
+        .collect();
+    let partly_known = properties
+        .iter()
+        .copied()
+        .filter(|name| users().any(|x| x.field(name).is_none()))
+        .collect();
     let (holders, owners, givers, role_names) = Default::default();
-    let mut tenant =
-        Tenant { directory, objects: &objects, holders, properties, partly_known, owners, givers, role_names };
-    objects.iter().for_each(|(id, object)| tenant.declare(id, object));
+    let mut tenant = Tenant {
+        directory,
+        objects: &objects,
+        holders,
+        properties,
+        partly_known,
+        owners,
+        givers,
+        role_names,
+    };
+    objects
+        .iter()
+        .for_each(|(id, object)| tenant.declare(id, object));
     tenant.directory.settle_names();
-    objects.iter().for_each(|(id, object)| tenant.link(id, &object.fields));
+    objects
+        .iter()
+        .for_each(|(id, object)| tenant.link(id, &object.fields));
     tenant.assign_roles();
     tenant.group_eligibility();
     tenant.packages();
@@ -85,7 +121,10 @@ pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, String
 
 impl<'a> Tenant<'a> {
     fn all(&self, kind: Kind) -> impl Iterator<Item = (&'a str, &'a Json)> + use<'a> {
-        self.objects.iter().filter(move |(_, object)| object.kind == Some(kind)).map(|(id, x)| (&**id, &x.fields))
+        self.objects
+            .iter()
+            .filter(move |(_, object)| object.kind == Some(kind))
+            .map(|(id, x)| (&**id, &x.fields))
     }
 
     fn holder(&self, id: &str) -> Option<Holder> {
@@ -93,7 +132,11 @@ impl<'a> Tenant<'a> {
     }
 
     fn group(&self, id: &str) -> Option<usize> {
-        if let Holder::Group(group) = self.holder(id)? { Some(group) } else { None }
+        if let Holder::Group(group) = self.holder(id)? {
+            Some(group)
+        } else {
+            None
+        }
     }
 
     fn declare(&mut self, id: &'a str, Object { kind, fields }: &Object) {
@@ -111,12 +154,30 @@ impl<'a> Tenant<'a> {
                 user
             }
             Some(Kind::Group | Kind::Package) => {
-                let name = if *kind == Some(Kind::Package) { format!("package/{name}") } else { name.into() };
-                Holder::Group(self.directory.add_group(&name, &format!("{name} ({id})"), aka))
+                let name = if *kind == Some(Kind::Package) {
+                    format!("package/{name}")
+                } else {
+                    name.into()
+                };
+                Holder::Group(
+                    self.directory
+                        .add_group(&name, &format!("{name} ({id})"), aka),
+                )
             }
-            Some(Kind::Other) => return self.directory.report.skip("devices, applications and contacts", cite(name)),
-            None if ["displayName", "principalId"].iter().any(|key| fields.field(key).is_some()) => {
-                return self.directory.report.warn("objects of an unknown type were skipped", cite(name));
+            Some(Kind::Other) => {
+                return self
+                    .directory
+                    .report
+                    .skip("devices, applications and contacts", cite(name));
+            }
+            None if ["displayName", "principalId"]
+                .iter()
+                .any(|key| fields.field(key).is_some()) =>
+            {
+                return self
+                    .directory
+                    .report
+                    .warn("objects of an unknown type were skipped", cite(name));
             }
             _ => return,
         };
@@ -126,14 +187,23 @@ impl<'a> Tenant<'a> {
     /// The user or group, with a warning if the export lacks it.
     fn member(&mut self, id: &str) -> Option<Holder> {
         let holder = self.holder(id);
-        if holder.is_none() && self.objects.get(&id.to_lowercase()).is_none_or(|object| object.kind.is_none()) {
-            self.directory.report.warn("members that name no entry were skipped", cite(id));
+        if holder.is_none()
+            && self
+                .objects
+                .get(&id.to_lowercase())
+                .is_none_or(|object| object.kind.is_none())
+        {
+            self.directory
+                .report
+                .warn("members that name no entry were skipped", cite(id));
         }
         holder
     }
 
     fn link(&mut self, id: &str, fields: &Json) {
-        let Some(holder) = self.holders.get(id).copied() else { return };
+        let Some(holder) = self.holders.get(id).copied() else {
+            return;
+        };
         for parent in fields.list("memberOf").iter().filter_map(id_of) {
             if let Some(Holder::Group(group)) = self.member(&parent) {
                 self.directory.join(holder, group);
@@ -148,18 +218,29 @@ impl<'a> Tenant<'a> {
         }
         // Nobody can change a dynamic group's members, but its owners can change its rule.
         for owner in fields.list("owners").iter().filter_map(id_of) {
-            let held = self.holder(&owner).map(|owner| self.directory.single_out(owner, "owner-of", &name));
+            let held = self
+                .holder(&owner)
+                .map(|owner| self.directory.single_out(owner, "owner-of", &name));
             self.owners.entry(group).or_default().extend(held);
         }
         if scalars(fields.at("groupTypes")).any(|kind| kind == "Unified") {
-            let is_public =
-                fields.text("visibility").is_none_or(|visibility| visibility.eq_ignore_ascii_case("public"));
+            let is_public = fields
+                .text("visibility")
+                .is_none_or(|visibility| visibility.eq_ignore_ascii_case("public"));
             // Members may leave a private group too.
-            let verbs = if is_public { Verbs::Both } else { Verbs::Revoke };
+            let verbs = if is_public {
+                Verbs::Both
+            } else {
+                Verbs::Revoke
+            };
             let role = self.directory.open_role("self-service");
-            self.directory.membership_rules(role, verbs, &[group], &Guard::TRUE);
+            self.directory
+                .membership_rules(role, verbs, &[group], &Guard::TRUE);
             if is_public {
-                self.directory.report.widen("anyone may join Microsoft 365 groups that are not private", cite(&name));
+                self.directory.report.widen(
+                    "anyone may join Microsoft 365 groups that are not private",
+                    cite(&name),
+                );
             }
         }
     }
@@ -168,18 +249,25 @@ impl<'a> Tenant<'a> {
         for (_, entry) in self.all(Kind::GroupEligibility) {
             let id = entry.text("groupId").unwrap_or_default();
             let Some(group) = self.group(id) else {
-                self.directory.report.warn("PIM schedules name groups that the export lacks", cite(id));
+                self.directory
+                    .report
+                    .warn("PIM schedules name groups that the export lacks", cite(id));
                 continue;
             };
             let principal = self.member(entry.text("principalId").unwrap_or_default());
             let name = self.directory.groups[group].name.clone();
-            if entry.text("accessId").is_some_and(|access| access.eq_ignore_ascii_case("owner")) {
-                let held = principal.map(|owner| self.directory.single_out(owner, "owner-of", &name));
+            if entry
+                .text("accessId")
+                .is_some_and(|access| access.eq_ignore_ascii_case("owner"))
+            {
+                let held =
+                    principal.map(|owner| self.directory.single_out(owner, "owner-of", &name));
                 self.owners.entry(group).or_default().extend(held);
             } else if let Some(principal) = principal {
                 let eligible = self.directory.single_out(principal, "eligible-for", &name);
                 let role = self.directory.open_role("activation");
-                self.directory.membership_rules(role, Verbs::Both, &[group], &eligible);
+                self.directory
+                    .membership_rules(role, Verbs::Both, &[group], &eligible);
             }
         }
     }

@@ -38,20 +38,32 @@ impl Tenant<'_> {
 
     pub(super) fn assign_roles(&mut self) {
         for (id, role) in self.all(Kind::Role) {
-            let Some(name) = role.text("displayName") else { continue };
-            let ids = [Some(id), role.text("roleTemplateId"), role.text("templateId")];
-            self.role_names.extend(ids.into_iter().flatten().map(|id| (id.to_lowercase(), name)));
+            let Some(name) = role.text("displayName") else {
+                continue;
+            };
+            let ids = [
+                Some(id),
+                role.text("roleTemplateId"),
+                role.text("templateId"),
+            ];
+            self.role_names.extend(
+                ids.into_iter()
+                    .flatten()
+                    .map(|id| (id.to_lowercase(), name)),
+            );
             self.directory.declare(DIRECTORY_ROLE, name);
         }
         for (id, role) in self.all(Kind::Role) {
             for member in role.list("members").iter().filter_map(id_of) {
                 let name = self.role_name(id);
-                self.role_holder(&member, &name).and_then(|holder| self.directory.give(holder, DIRECTORY_ROLE, &name));
+                self.role_holder(&member, &name)
+                    .and_then(|holder| self.directory.give(holder, DIRECTORY_ROLE, &name));
             }
         }
         for (id, object) in self.objects {
             for parent in object.fields.list("memberOf").iter().filter_map(id_of) {
-                if let (Some(name), Some(holder)) = (self.role_names.get(&parent), self.holder(id)) {
+                if let (Some(name), Some(holder)) = (self.role_names.get(&parent), self.holder(id))
+                {
                     self.directory.give(holder, DIRECTORY_ROLE, name);
                 }
             }
@@ -62,10 +74,21 @@ impl Tenant<'_> {
                     Some(name) => name.into(),
                     None => self.role_name(entry.text("roleDefinitionId").unwrap_or_default()),
                 };
-                let principal = entry.text("principalId").or(entry.at("principal").text("id")).unwrap_or_default();
-                let Some(holder) = self.role_holder(principal, &name) else { continue };
-                if entry.text("directoryScopeId").is_some_and(|scope| scope != "/") {
-                    self.directory.report.widen("roles with a narrower scope act on the whole tenant", cite(&name));
+                let principal = entry
+                    .text("principalId")
+                    .or(entry.at("principal").text("id"))
+                    .unwrap_or_default();
+                let Some(holder) = self.role_holder(principal, &name) else {
+                    continue;
+                };
+                if entry
+                    .text("directoryScopeId")
+                    .is_some_and(|scope| scope != "/")
+                {
+                    self.directory.report.widen(
+                        "roles with a narrower scope act on the whole tenant",
+                        cite(&name),
+                    );
                 }
                 if kind == Kind::RoleAssignment {
                     self.directory.give(holder, DIRECTORY_ROLE, &name);
@@ -86,21 +109,28 @@ impl Tenant<'_> {
     }
 
     fn let_activate(&mut self, holder: Holder, name: &str) {
-        let Some(value) = self.directory.declare(DIRECTORY_ROLE, name) else { return };
+        let Some(value) = self.directory.declare(DIRECTORY_ROLE, name) else {
+            return;
+        };
         let eligible = self.directory.single_out(holder, "eligible-for", name);
         let role = self.directory.open_role("activation");
-        self.directory.value_rules(role, Verbs::Both, &[value], "user", &eligible);
+        self.directory
+            .value_rules(role, Verbs::Both, &[value], "user", &eligible);
     }
 
     pub(super) fn administrators(&mut self) {
-        let custom = self.all(Kind::Role).filter(|(_, role)| *role.at("isBuiltIn") == false);
-        let custom: Vec<_> = custom.filter_map(|(_, role)| role.text("displayName")).collect();
+        let custom = self
+            .all(Kind::Role)
+            .filter(|(_, role)| *role.at("isBuiltIn") == false);
+        let custom: Vec<_> = custom
+            .filter_map(|(_, role)| role.text("displayName"))
+            .collect();
         let directory = &mut self.directory;
         let roles = directory.values_of(|attribute| attribute == DIRECTORY_ROLE);
         if roles.is_empty() {
-            return directory
-                .report
-                .note("the export has no directory roles, so administrators are not in this policy");
+            return directory.report.note(
+                "the export has no directory roles, so administrators are not in this policy",
+            );
         }
         let (mut global, mut lesser) = (Vec::new(), Vec::new());
         for &role in &roles {
@@ -110,7 +140,10 @@ impl Tenant<'_> {
                 global.push(directory.has(role));
             } else if !only_reads(name) || custom.contains(&name) {
                 lesser.push(directory.has(role));
-                directory.report.widen("roles may change any group's members and any user's properties", cite(name));
+                directory.report.widen(
+                    "roles may change any group's members and any user's properties",
+                    cite(name),
+                );
             }
         }
         let lesser = directory.role("user-admin", true, None, &Guard::any(lesser));

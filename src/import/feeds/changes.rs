@@ -13,7 +13,8 @@ impl Subject {
     /// By all the names that a record has, the most readable first.
     pub fn user(names: impl IntoIterator<Item = Option<String>>) -> Result<Self, Miss> {
         let mut names = names.into_iter().flatten().filter(|name| !name.is_empty());
-        let mut change = Change::on_user(Op::Create, names.next().ok_or_else(|| lacks("the user"))?);
+        let mut change =
+            Change::on_user(Op::Create, names.next().ok_or_else(|| lacks("the user"))?);
         for name in names {
             if name != change.user && !change.aka.contains(&name) {
                 change.aka.push(name);
@@ -23,28 +24,49 @@ impl Subject {
     }
 
     pub fn group(group: String) -> Self {
-        Self(Change { group, ..Change::on_user(Op::Create, "") })
+        Self(Change {
+            group,
+            ..Change::on_user(Op::Create, "")
+        })
     }
 
     pub fn itself(&self, op: Op) -> Change {
-        Change { op, ..self.0.clone() }
+        Change {
+            op,
+            ..self.0.clone()
+        }
     }
 
     pub fn member(&self, joins: bool, group: String) -> Change {
-        Change { group, ..self.itself(if joins { Op::Assign } else { Op::Remove }) }
+        Change {
+            group,
+            ..self.itself(if joins { Op::Assign } else { Op::Remove })
+        }
     }
 
     pub fn value(&self, gains: bool, attribute: &str, value: String) -> Change {
-        Change { attribute: attribute.into(), value, ..self.itself(if gains { Op::Add } else { Op::Delete }) }
+        Change {
+            attribute: attribute.into(),
+            value,
+            ..self.itself(if gains { Op::Add } else { Op::Delete })
+        }
     }
 
     pub fn replace(&self, attribute: &str, values: Vec<String>) -> Change {
-        Change { attribute: attribute.into(), values, ..self.itself(Op::Replace) }
+        Change {
+            attribute: attribute.into(),
+            values,
+            ..self.itself(Op::Replace)
+        }
     }
 }
 
 pub fn members(group: String, values: Vec<String>) -> Change {
-    Change { group, values, ..Change::on_user(Op::Replace, "") }
+    Change {
+        group,
+        values,
+        ..Change::on_user(Op::Replace, "")
+    }
 }
 
 /// Its members leave, but the policy still has its nesting and its rules.

@@ -46,7 +46,11 @@ pub fn meaning<'a>(attribute: &'a str, options: &'a Options) -> Option<Meaning<'
 
 impl Meaning<'_> {
     pub fn normal(self, value: &str) -> String {
-        if matches!(self, Self::MemberDns | Self::MemberOf) { normalize_dn(value) } else { value.trim().into() }
+        if matches!(self, Self::MemberDns | Self::MemberOf) {
+            normalize_dn(value)
+        } else {
+            value.trim().into()
+        }
     }
 }
 
@@ -58,31 +62,52 @@ pub fn changes(
     meaning: Meaning<'_>,
     edit: Edit,
 ) -> Result<Vec<Change>, Miss> {
-    let values = edit.values.into_iter().filter(|(value, _)| !value.is_empty());
-    let kept = values.clone().filter(|(_, there)| *there).map(|(value, _)| value);
+    let values = edit
+        .values
+        .into_iter()
+        .filter(|(value, _)| !value.is_empty());
+    let kept = values
+        .clone()
+        .filter(|(_, there)| *there)
+        .map(|(value, _)| value);
     Ok(match (meaning, edit.cleared) {
-        (Meaning::MemberDns | Meaning::MemberLogins, true) => vec![members(dn.into(), kept.collect())],
+        (Meaning::MemberDns | Meaning::MemberLogins, true) => {
+            vec![members(dn.into(), kept.collect())]
+        }
         (Meaning::MemberDns | Meaning::MemberLogins, false) => values
             .map(|(member, joins)| Ok(Subject::user([Some(member)])?.member(joins, dn.into())))
             .collect::<Result<_, Miss>>()?,
-        (Meaning::MemberOf, false) => values.map(|(group, joins)| entry.member(joins, group)).collect(),
+        (Meaning::MemberOf, false) => values
+            .map(|(group, joins)| entry.member(joins, group))
+            .collect(),
         (Meaning::MemberOf, true) => {
             let report = Change::stale(format!("all of {attribute} was replaced on {dn}"));
-            kept.map(|group| entry.member(true, group)).chain([report]).collect()
+            kept.map(|group| entry.member(true, group))
+                .chain([report])
+                .collect()
         }
         (Meaning::Login, _) => {
             let mut named = entry.itself(Op::Create);
             let before = named.aka.len();
             named.aka.extend(kept);
-            if named.aka.len() > before { vec![named] } else { Vec::new() }
+            if named.aka.len() > before {
+                vec![named]
+            } else {
+                Vec::new()
+            }
         }
         (Meaning::Structure, _) => vec![Change::stale(format!("{attribute} changed on {dn}"))],
         (Meaning::Value(name), true) => vec![entry.replace(name, kept.collect())],
-        (Meaning::Value(name), false) => values.map(|(value, gains)| entry.value(gains, name, value)).collect(),
+        (Meaning::Value(name), false) => values
+            .map(|(value, gains)| entry.value(gains, name, value))
+            .collect(),
     })
 }
 
 /// Has the daemon tell users from groups, and match values as a directory does.
 pub fn marked(change: Change) -> Change {
-    Change { directory: true, ..change }
+    Change {
+        directory: true,
+        ..change
+    }
 }

@@ -12,9 +12,19 @@ use crate::text::cite;
 /// The value at a path of keys joined by dots, or null.
 pub fn at<'a>(value: &'a Value, path: &str) -> &'a Value {
     let member = |value: &'a Value, key: &str| {
-        value.get(key).or_else(|| Some(value.as_object()?.iter().find(|(name, _)| name.eq_ignore_ascii_case(key))?.1))
+        value.get(key).or_else(|| {
+            Some(
+                value
+                    .as_object()?
+                    .iter()
+                    .find(|(name, _)| name.eq_ignore_ascii_case(key))?
+                    .1,
+            )
+        })
     };
-    path.split('.').try_fold(value, member).unwrap_or(&Value::Null)
+    path.split('.')
+        .try_fold(value, member)
+        .unwrap_or(&Value::Null)
 }
 
 pub fn scalar(value: &Value) -> Option<String> {
@@ -29,7 +39,9 @@ pub fn scalar(value: &Value) -> Option<String> {
 
 /// A name, an id or a keyword, of which no spaces at the ends are part.
 pub fn text(value: &Value, path: &str) -> Option<String> {
-    scalar(at(value, path)).map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
+    scalar(at(value, path))
+        .map(|text| text.trim().to_owned())
+        .filter(|text| !text.is_empty())
 }
 
 pub fn first(value: &Value, paths: &[&str]) -> Option<String> {
@@ -37,7 +49,9 @@ pub fn first(value: &Value, paths: &[&str]) -> Option<String> {
 }
 
 pub fn is(value: &Value, path: &str, word: &str) -> bool {
-    at(value, path).as_str().is_some_and(|text| text.trim().eq_ignore_ascii_case(word))
+    at(value, path)
+        .as_str()
+        .is_some_and(|text| text.trim().eq_ignore_ascii_case(word))
 }
 
 /// The elements of an array. PowerShell writes an array of one as the element alone.
@@ -55,8 +69,11 @@ pub fn scalars(value: &Value) -> Vec<String> {
 
 /// The JSON that a string holds, or else the value itself.
 pub fn embedded(value: &Value) -> Cow<'_, Value> {
-    let json = value.as_str().filter(|text| text.trim_start().starts_with(['{', '[', '"']));
-    json.and_then(|text| serde_json::from_str(text).ok()).map_or(Cow::Borrowed(value), Cow::Owned)
+    let json = value
+        .as_str()
+        .filter(|text| text.trim_start().starts_with(['{', '[', '"']));
+    json.and_then(|text| serde_json::from_str(text).ok())
+        .map_or(Cow::Borrowed(value), Cow::Owned)
 }
 
 pub fn lacks(what: &str) -> Miss {
@@ -64,13 +81,21 @@ pub fn lacks(what: &str) -> Miss {
 }
 
 /// Skips a failed operation. A result that is not known is refused, since it may be a success that got garbled.
-pub fn check_result(record: &Value, path: &str, successes: &[&str], failures: &[&str]) -> Result<(), Miss> {
-    let is_among = |words: &[&str], result: &str| words.iter().any(|word| word.eq_ignore_ascii_case(result));
+pub fn check_result(
+    record: &Value,
+    path: &str,
+    successes: &[&str],
+    failures: &[&str],
+) -> Result<(), Miss> {
+    let is_among =
+        |words: &[&str], result: &str| words.iter().any(|word| word.eq_ignore_ascii_case(result));
     match text(record, path) {
         Some(result) if is_among(failures, &result) => Err(FAILED),
-        Some(result) if !is_among(successes, &result) => {
-            Err(format!("`{path}` is {}, neither a success nor a failure; export it again", cite(&result)).into())
-        }
+        Some(result) if !is_among(successes, &result) => Err(format!(
+            "`{path}` is {}, neither a success nor a failure; export it again",
+            cite(&result)
+        )
+        .into()),
         _ => Ok(()),
     }
 }
@@ -82,11 +107,18 @@ pub fn foreign(kind: &str, field: &str) -> Miss {
 /// A time in RFC 3339 if it comes in a usual other spelling. All these sources mean UTC where they name no zone.
 pub fn time(written: Option<String>) -> String {
     let written = written.unwrap_or_default();
-    let millis = written.strip_prefix("/Date(").and_then(|rest| rest.strip_suffix(")/")).unwrap_or(&written);
+    let millis = written
+        .strip_prefix("/Date(")
+        .and_then(|rest| rest.strip_suffix(")/"))
+        .unwrap_or(&written);
     let parsed = match millis.parse() {
         Ok(millis) => Timestamp::from_millisecond(millis).ok(),
         Err(_) if written.parse::<Timestamp>().is_ok() => None,
-        Err(_) => written.trim_end_matches(" UTC").parse().ok().and_then(in_utc),
+        Err(_) => written
+            .trim_end_matches(" UTC")
+            .parse()
+            .ok()
+            .and_then(in_utc),
     };
     parsed.map_or(written, |time| time.to_string())
 }

@@ -36,9 +36,20 @@ impl Ids {
             return csn.trim().into();
         }
         let mut hash = Sha256::new();
-        let header = record.comments.last().filter(|_| second.is_some()).map_or("", |comment| comment);
-        let parts = record.attributes.iter().flat_map(|line| [line.name.as_bytes(), &line.value]);
-        for part in [header.as_bytes(), record.dn.as_bytes()].into_iter().chain(parts).map(<[u8]>::trim_ascii_end) {
+        let header = record
+            .comments
+            .last()
+            .filter(|_| second.is_some())
+            .map_or("", |comment| comment);
+        let parts = record
+            .attributes
+            .iter()
+            .flat_map(|line| [line.name.as_bytes(), &line.value]);
+        for part in [header.as_bytes(), record.dn.as_bytes()]
+            .into_iter()
+            .chain(parts)
+            .map(<[u8]>::trim_ascii_end)
+        {
             hash.update((part.len() as u64).to_be_bytes());
             hash.update(part);
         }
@@ -61,30 +72,59 @@ impl Ids {
 /// The time and the actor in `# modify 1767605400 dc=example cn=admin,dc=example IP=… conn=7`.
 fn header(comment: &str) -> Option<(Timestamp, &str)> {
     let (operation, rest) = comment.split_once(' ')?;
-    let (seconds, rest) =
-        rest.split_once(' ').filter(|_| ["add", "modify", "modrdn", "delete"].contains(&operation))?;
-    let names =
-        [" IP=", " PATH=", " conn="].iter().fold(rest, |rest, tail| rest.rsplit_once(tail).map_or(rest, |x| x.0));
+    let (seconds, rest) = rest
+        .split_once(' ')
+        .filter(|_| ["add", "modify", "modrdn", "delete"].contains(&operation))?;
+    let names = [" IP=", " PATH=", " conn="]
+        .iter()
+        .fold(rest, |rest, tail| {
+            rest.rsplit_once(tail).map_or(rest, |x| x.0)
+        });
     // Both names may hold spaces. The actor starts at the first word that follows no comma and has a `=`.
     let starts_name = |at: &usize| {
-        !names[..*at].ends_with(',') && names[at + 1..].split([' ', ',']).next().is_some_and(|word| word.contains('='))
+        !names[..*at].ends_with(',')
+            && names[at + 1..]
+                .split([' ', ','])
+                .next()
+                .is_some_and(|word| word.contains('='))
     };
-    let actor = names.match_indices(' ').map(|(at, _)| at).find(starts_name).map_or("", |at| names[at..].trim());
+    let actor = names
+        .match_indices(' ')
+        .map(|(at, _)| at)
+        .find(starts_name)
+        .map_or("", |at| names[at..].trim());
     Some((Timestamp::from_second(seconds.parse().ok()?).ok()?, actor))
 }
 
-pub fn translate(record: &Record, options: &Options, ids: &mut Ids, others: &mut Others) -> Reading {
-    let header = record.comments.iter().rev().find_map(|comment| header(comment));
+pub fn translate(
+    record: &Record,
+    options: &Options,
+    ids: &mut Ids,
+    others: &mut Others,
+) -> Reading {
+    let header = record
+        .comments
+        .iter()
+        .rev()
+        .find_map(|comment| header(comment));
     let id = ids.next(record, header.map(|(time, _)| time));
     let dn = normalize_dn(&record.dn);
-    let is_container = ["ou=", "dc=", "o=", "c=", "l="].iter().any(|kind| dn.starts_with(kind)) || dn.is_empty();
-    let kind = record.texts("changetype").next().map(|kind| kind.trim().to_ascii_lowercase());
+    let is_container = ["ou=", "dc=", "o=", "c=", "l="]
+        .iter()
+        .any(|kind| dn.starts_with(kind))
+        || dn.is_empty();
+    let kind = record
+        .texts("changetype")
+        .next()
+        .map(|kind| kind.trim().to_ascii_lowercase());
     let changes = match kind.as_deref() {
         Some("add") => {
             others.see_entry(record);
             added(record, &dn, options)?
         }
-        Some("modify") if is_container && !record.attributes.iter().any(lists_members) => return Err(NOT_A_USER),
+        Some("modify") if is_container && !record.attributes.iter().any(lists_members) => {
+            return Err(NOT_A_USER);
+        }
         Some("modify") => {
             // An entry becomes a user by gaining such a class.
             if kind_of(record.texts("objectClass")) != Kind::Other {
@@ -92,28 +132,51 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids, others: &mut
             }
             modified(record, &dn, options)?
         }
-        Some("delete") if is_container && record.texts("control").next().is_none() => return Err(NOT_A_USER),
+        Some("delete") if is_container && record.texts("control").next().is_none() => {
+            return Err(NOT_A_USER);
+        }
         Some("delete") if is_container => {
-            vec![Change::stale(format!("{dn} was deleted, perhaps with the entries under it"))]
+            vec![Change::stale(format!(
+                "{dn} was deleted, perhaps with the entries under it"
+            ))]
         }
         Some("delete") if others.forget(&dn) => return Err(NOT_A_USER),
         Some("delete") => vec![Subject::user([Some(dn)])?.itself(Op::Drop)],
         Some("modrdn" | "moddn") if is_container => {
-            vec![Change::stale(format!("{dn} was moved, with the entries under it"))]
+            vec![Change::stale(format!(
+                "{dn} was moved, with the entries under it"
+            ))]
         }
         Some("modrdn" | "moddn") => renamed(record, dn, others)?,
-        Some(other) => return Err(format!("`changetype` is {}, not add, delete, modify or modrdn", cite(other)).into()),
+        Some(other) => {
+            return Err(format!(
+                "`changetype` is {}, not add, delete, modify or modrdn",
+                cite(other)
+            )
+            .into());
+        }
         None => {
             let why = "the record has no `changetype`; for an export, use `reachd import ldif` and `reachd sync`";
             return Err(String::from(why).into());
         }
     };
     let stamp = record.texts("modifyTimestamp").next();
-    let stamp = stamp.and_then(|time| civil::DateTime::strptime("%Y%m%d%H%M%S", time.get(..14)?).ok()).and_then(in_utc);
-    let actor = record.texts("modifiersName").next().or(header.map(|(_, actor)| actor));
-    let mut changes: SmallVec<_> = others.leave_out(changes)?.into_iter().map(directory::marked).collect();
+    let stamp = stamp
+        .and_then(|time| civil::DateTime::strptime("%Y%m%d%H%M%S", time.get(..14)?).ok())
+        .and_then(in_utc);
+    let actor = record
+        .texts("modifiersName")
+        .next()
+        .or(header.map(|(_, actor)| actor));
+    let mut changes: SmallVec<_> = others
+        .leave_out(changes)?
+        .into_iter()
+        .map(directory::marked)
+        .collect();
     // A new user is known to be one, even if a group has the same name.
-    if let (Some("add"), Some(first @ Change { op: Op::Create, .. })) = (kind.as_deref(), changes.first_mut()) {
+    if let (Some("add"), Some(first @ Change { op: Op::Create, .. })) =
+        (kind.as_deref(), changes.first_mut())
+    {
         first.directory = false;
     }
     Ok(Event {
@@ -121,28 +184,42 @@ pub fn translate(record: &Record, options: &Options, ids: &mut Ids, others: &mut
         id,
         source: "ldif".into(),
         actor: actor.map(normalize_dn).unwrap_or_default(),
-        time: stamp.or(header.map(|(time, _)| time)).map(|time| time.to_string()).unwrap_or_default(),
+        time: stamp
+            .or(header.map(|(time, _)| time))
+            .map(|time| time.to_string())
+            .unwrap_or_default(),
         ..Event::default()
     })
 }
 
 fn lists_members(line: &Attribute) -> bool {
-    MEMBERS.iter().any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
+    MEMBERS
+        .iter()
+        .any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
 }
 
 fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
-    let text = line.text().ok_or_else(|| format!("the value on line {} {NOT_TEXT}", line.line))?;
+    let text = line
+        .text()
+        .ok_or_else(|| format!("the value on line {} {NOT_TEXT}", line.line))?;
     Ok(meaning.normal(text))
 }
 
 fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
     let kind = record.kind();
-    let logins = || record.texts("sAMAccountName").chain(record.texts("uid")).map(|login| login.trim().to_owned());
+    let logins = || {
+        record
+            .texts("sAMAccountName")
+            .chain(record.texts("uid"))
+            .map(|login| login.trim().to_owned())
+    };
     let (mut changes, entry) = match kind {
         Kind::Group => (Vec::new(), Subject::group(dn.into())),
         Kind::Other => return Err(NOT_A_USER),
         Kind::User => {
-            let names = logins().chain([dn.into()]).chain(record.attributes.iter().filter_map(stable_id));
+            let names = logins()
+                .chain([dn.into()])
+                .chain(record.attributes.iter().filter_map(stable_id));
             let user = Subject::user(names.map(Some))?;
             (vec![user.itself(Op::Create)], user)
         }
@@ -151,9 +228,13 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
         match meaning(&line.name, options) {
             None | Some(Meaning::Login) => {}
             Some(Meaning::Structure) if line.is("gidNumber") || line.is("primaryGroupID") => {
-                let unknown =
-                    || Change::stale(format!("{dn} is new, and its primary group is known by a number alone"));
-                let change = primary_group(record, line).map_or_else(unknown, |group| entry.member(true, group));
+                let unknown = || {
+                    Change::stale(format!(
+                        "{dn} is new, and its primary group is known by a number alone"
+                    ))
+                };
+                let change = primary_group(record, line)
+                    .map_or_else(unknown, |group| entry.member(true, group));
                 changes.extend((kind == Kind::User).then_some(change));
             }
             Some(Meaning::Structure) if kind == Kind::User => {}
@@ -161,7 +242,10 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
                 changes.push(Change::stale(format!("new group {dn} is nested")))
             }
             Some(meaning) => {
-                let edit = Edit { cleared: false, values: vec![(value_of(line, meaning)?, true)] };
+                let edit = Edit {
+                    cleared: false,
+                    values: vec![(value_of(line, meaning)?, true)],
+                };
                 changes.extend(directory::changes(&entry, dn, &line.name, meaning, edit)?);
             }
         }
@@ -174,14 +258,22 @@ fn primary_group(record: &Record, line: &Attribute) -> Option<String> {
     if line.is("gidNumber") {
         return Some(gid_alias(number));
     }
-    record.attributes.iter().filter_map(stable_id).find_map(|id| sibling_sid(&id, number))
+    record
+        .attributes
+        .iter()
+        .filter_map(stable_id)
+        .find_map(|id| sibling_sid(&id, number))
 }
 
 /// The blocks of one attribute are folded into their net effect, which is all that the directory ever showed.
 fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
     type Values = IndexMap<String, (String, bool)>;
     let mut edits: IndexMap<String, (&str, Meaning<'_>, bool, Values)> = IndexMap::default();
-    let body = record.attributes.iter().position(|line| line.is("changetype")).map_or(0, |at| at + 1);
+    let body = record
+        .attributes
+        .iter()
+        .position(|line| line.is("changetype"))
+        .map_or(0, |at| at + 1);
     let mut rest = &record.attributes[body..];
     while let Some((head, after)) = rest.split_first() {
         rest = after;
@@ -189,21 +281,28 @@ fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>,
             continue;
         }
         let name = head.text().unwrap_or_default().trim();
-        if name.is_empty() || !["add", "delete", "replace", "increment"].iter().any(|word| head.is(word)) {
+        if name.is_empty()
+            || !["add", "delete", "replace", "increment"]
+                .iter()
+                .any(|word| head.is(word))
+        {
             let why = "should start a block, as `add:`, `delete:` or `replace:` with an attribute, or belong to one";
             return Err(format!("line {} {why}", head.line).into());
         }
         let base = name.split(';').next().unwrap_or_default();
         let (lines, after) = rest.split_at(rest.iter().take_while(|line| line.is(base)).count());
         rest = after;
-        let Some(mut meaning) = meaning(name, options) else { continue };
+        let Some(mut meaning) = meaning(name, options) else {
+            continue;
+        };
         // The new value of an increment is unknown, and so are the values under the other options of an attribute.
         let clears = head.is("replace") || (head.is("delete") && lines.is_empty());
         if head.is("increment") || (clears && name != base) {
             meaning = Meaning::Structure;
         }
-        let (_, known, cleared, values) =
-            edits.entry(name.to_ascii_lowercase()).or_insert_with(|| (name, meaning, false, Values::default()));
+        let (_, known, cleared, values) = edits
+            .entry(name.to_ascii_lowercase())
+            .or_insert_with(|| (name, meaning, false, Values::default()));
         if meaning == Meaning::Structure {
             *known = meaning;
         }
@@ -218,21 +317,31 @@ fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>,
     }
     let (entry, mut changes) = (Subject::user([Some(dn.into())])?, Vec::new());
     for (name, meaning, cleared, values) in edits.into_values() {
-        let edit = Edit { cleared, values: values.into_values().collect() };
+        let edit = Edit {
+            cleared,
+            values: values.into_values().collect(),
+        };
         changes.extend(directory::changes(&entry, dn, name, meaning, edit)?);
     }
     Ok(changes)
 }
 
 fn renamed(record: &Record, dn: String, others: &mut Others) -> Result<Vec<Change>, Miss> {
-    let rdn = record.texts("newrdn").next().ok_or_else(|| String::from("a modrdn needs a `newrdn:` line"))?;
+    let rdn = record
+        .texts("newrdn")
+        .next()
+        .ok_or_else(|| String::from("a modrdn needs a `newrdn:` line"))?;
     let mut escaped = false;
     let parent = dn.split_once(|c| {
         let ends = c == ',' && !escaped;
         escaped = c == '\\' && !escaped;
         ends
     });
-    let parent = record.texts("newsuperior").next().or(parent.map(|(_, parent)| parent)).unwrap_or_default();
+    let parent = record
+        .texts("newsuperior")
+        .next()
+        .or(parent.map(|(_, parent)| parent))
+        .unwrap_or_default();
     let new = normalize_dn(&format!("{rdn},{parent}"));
     if others.forget(&dn) {
         others.see([new], Kind::Other);
@@ -240,7 +349,9 @@ fn renamed(record: &Record, dn: String, others: &mut Others) -> Result<Vec<Chang
     }
     others.forget(&new);
     let login = first_value(rdn).filter(|_| new.starts_with("uid="));
-    Ok(vec![Subject::user([Some(dn), Some(new), login])?.itself(Op::Create)])
+    Ok(vec![
+        Subject::user([Some(dn), Some(new), login])?.itself(Op::Create),
+    ])
 }
 
 #[cfg(test)]

@@ -93,8 +93,12 @@ impl Options {
         let is_it = |known: &&str| known.eq_ignore_ascii_case(name);
         let found = match self.format {
             Format::Entra => super::entra::properties(&self.attributes).find(is_it),
-            Format::Keycloak => Some(name).filter(|name| is_plain(name) && is_chosen(name, &self.attributes)),
-            _ if !self.attributes.is_empty() => self.attributes.iter().map(String::as_str).find(is_it),
+            Format::Keycloak => {
+                Some(name).filter(|name| is_plain(name) && is_chosen(name, &self.attributes))
+            }
+            _ if !self.attributes.is_empty() => {
+                self.attributes.iter().map(String::as_str).find(is_it)
+            }
             Format::Ldif | Format::Windows => DEFAULT_ATTRIBUTES.iter().copied().find(is_it),
             Format::Okta if fields::is_personal(name) => None,
             _ => Some(name),
@@ -104,12 +108,17 @@ impl Options {
 
     /// Okta has no importer to put ids into the policy, so its groups go by name.
     fn groups_by_name(&self) -> bool {
-        self.groups_by.map_or(self.format == Format::Okta, |by| by == GroupsBy::Name)
+        self.groups_by
+            .map_or(self.format == Format::Okta, |by| by == GroupsBy::Name)
     }
 
     /// The name by which events call a group, or the other one if the record lacks it.
     fn group(&self, id: Option<String>, name: Option<String>) -> Result<String, Miss> {
-        let group = if self.groups_by_name() { name.or(id) } else { id.or(name) };
+        let group = if self.groups_by_name() {
+            name.or(id)
+        } else {
+            id.or(name)
+        };
         group.ok_or_else(|| fields::lacks("the group"))
     }
 
@@ -119,7 +128,9 @@ impl Options {
         let is_kept = |value: &String| !is_secret_value(value) && value.len() <= limits::NAME_BYTES;
         event.changes.retain(|change| {
             let is_of_another_system = self.format != Format::Json && !change.attribute.is_empty();
-            change.values.retain(|value| !is_of_another_system || is_kept(value));
+            change
+                .values
+                .retain(|value| !is_of_another_system || is_kept(value));
             !is_of_another_system || is_kept(&change.value)
         });
         if event.changes.is_empty() {
@@ -129,7 +140,12 @@ impl Options {
             event.source.clone_from(source);
         }
         let id = |event: &Event| shorten(&event.id, limits::NAME_BYTES).into();
-        event.prepare().map_err(|reason| Miss::Invalid(Unreadable { id: id(&event), reason }))?;
+        event.prepare().map_err(|reason| {
+            Miss::Invalid(Unreadable {
+                id: id(&event),
+                reason,
+            })
+        })?;
         Ok(event)
     }
 }
@@ -144,7 +160,11 @@ pub struct Feed {
 
 impl Feed {
     pub fn new(mut options: Options) -> Self {
-        Self { others: std::mem::take(&mut options.others).into(), options, ids: ldif::Ids::default() }
+        Self {
+            others: std::mem::take(&mut options.others).into(),
+            options,
+            ids: ldif::Ids::default(),
+        }
     }
 
     /// Whether some record had nothing but its text and its place to be known by.
@@ -159,7 +179,9 @@ impl Feed {
         mut take: impl FnMut(u64, Reading) -> bool,
     ) -> io::Result<()> {
         let (options, others) = (&self.options, &self.others);
-        let windows = |record: &Value, options: &Options| windows::translate(record, options, &mut others.borrow_mut());
+        let windows = |record: &Value, options: &Options| {
+            windows::translate(record, options, &mut others.borrow_mut())
+        };
         // PowerShell wraps any array in `value`.
         let (pages, translate): (Pages, Translate<'_>) = match options.format {
             Format::Json => return own_events(source, options, take),
@@ -167,9 +189,15 @@ impl Feed {
                 let mut records = Reader::new(source);
                 while let Some(record) = records.next()? {
                     let (line, reading) = match record {
-                        Ok(record) => {
-                            (record.line, ldif::translate(&record, options, &mut self.ids, &mut others.borrow_mut()))
-                        }
+                        Ok(record) => (
+                            record.line,
+                            ldif::translate(
+                                &record,
+                                options,
+                                &mut self.ids,
+                                &mut others.borrow_mut(),
+                            ),
+                        ),
                         Err(bad) => (bad.line, Err(bad.message.into())),
                     };
                     if !take(line, options.finish(reading)) {
@@ -180,7 +208,9 @@ impl Feed {
             }
             Format::Windows if source.first_of(b"<{[")?.is_none_or(|sign| sign == b'<') => {
                 return windows_xml::read(source, |line, record| {
-                    let reading = record.map_err(Miss::from).and_then(|record| windows(&record, options));
+                    let reading = record
+                        .map_err(Miss::from)
+                        .and_then(|record| windows(&record, options));
                     take(line, options.finish(reading))
                 });
             }
@@ -191,12 +221,21 @@ impl Feed {
         };
         let parse = |text: &str| {
             if !text.starts_with('{') {
-                return Err(String::from("a record is a JSON object, which starts with `{`; check --format").into());
+                return Err(String::from(
+                    "a record is a JSON object, which starts with `{`; check --format",
+                )
+                .into());
             }
-            options.finish(translate(&serde_json::from_str(text).map_err(|error| describe(&error))?, options))
+            options.finish(translate(
+                &serde_json::from_str(text).map_err(|error| describe(&error))?,
+                options,
+            ))
         };
         let mut records = JsonRecords::new(source, pages);
-        while records.next(parse)?.is_some_and(|(line, reading)| take(line, reading)) {}
+        while records
+            .next(parse)?
+            .is_some_and(|(line, reading)| take(line, reading))
+        {}
         Ok(())
     }
 }
@@ -209,7 +248,9 @@ fn own_events(
     let mut records = JsonRecords::new(source, &[]);
     while let Some((line, event)) = records.next(read_event)? {
         let reading = match event.map_err(Miss::Invalid) {
-            Ok(event) if options.source.is_some() && event.source.is_empty() => options.finish(Ok(event)),
+            Ok(event) if options.source.is_some() && event.source.is_empty() => {
+                options.finish(Ok(event))
+            }
             other => other,
         };
         if !take(line, reading) {

@@ -51,7 +51,10 @@ pub struct Spool {
 
 impl Spool {
     pub fn new() -> io::Result<Self> {
-        Ok(Self { file: BufWriter::new(tempfile::tempfile()?), length: 0 })
+        Ok(Self {
+            file: BufWriter::new(tempfile::tempfile()?),
+            length: 0,
+        })
     }
 
     pub fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
@@ -67,7 +70,10 @@ impl Spool {
         while let Some(end) = self.length.checked_sub(8) {
             file.read_exact_at(&mut size, end)?;
             self.length = end.saturating_sub(u64::from_be_bytes(size));
-            bytes.resize(usize::try_from(end - self.length).map_err(io::Error::other)?, 0);
+            bytes.resize(
+                usize::try_from(end - self.length).map_err(io::Error::other)?,
+                0,
+            );
             file.read_exact_at(&mut bytes, self.length)?;
             if !take(&bytes)? {
                 break;

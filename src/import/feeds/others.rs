@@ -17,7 +17,11 @@ pub struct Others(HashSet<String>);
 
 impl Others {
     pub fn see_entry(&mut self, record: &Record) {
-        let names = record.attributes.iter().filter_map(stable_id).chain([normalize_dn(&record.dn)]);
+        let names = record
+            .attributes
+            .iter()
+            .filter_map(stable_id)
+            .chain([normalize_dn(&record.dn)]);
         self.see(names, record.kind());
     }
 
@@ -41,11 +45,24 @@ impl Others {
     pub(super) fn leave_out(&self, mut changes: Vec<Change>) -> Result<Vec<Change>, Miss> {
         let before = changes.len();
         changes.retain(|change| {
-            !self.0.contains(change.aka.iter().find(|name| name.starts_with("S-1-")).unwrap_or(&change.user))
+            !self.0.contains(
+                change
+                    .aka
+                    .iter()
+                    .find(|name| name.starts_with("S-1-"))
+                    .unwrap_or(&change.user),
+            )
         });
-        for change in changes.iter_mut().filter(|change| change.op == Op::Replace && change.attribute.is_empty()) {
+        for change in changes
+            .iter_mut()
+            .filter(|change| change.op == Op::Replace && change.attribute.is_empty())
+        {
             change.values.retain(|member| !self.0.contains(member));
         }
-        if changes.is_empty() && before > 0 { Err(NOT_A_USER) } else { Ok(changes) }
+        if changes.is_empty() && before > 0 {
+            Err(NOT_A_USER)
+        } else {
+            Ok(changes)
+        }
     }
 }

@@ -28,7 +28,10 @@ pub struct Realm {
 pub type RoleValue = (&'static str, String);
 
 pub fn role_value(client: Option<&str>, name: &str) -> RoleValue {
-    client.map_or_else(|| (REALM_ROLE, name.into()), |client| (CLIENT_ROLE, format!("{client}/{name}")))
+    client.map_or_else(
+        || (REALM_ROLE, name.into()),
+        |client| (CLIENT_ROLE, format!("{client}/{name}")),
+    )
 }
 
 /// Roles of the realm and of its clients.
@@ -40,8 +43,16 @@ struct Scoped<T> {
 
 impl<T> Scoped<T> {
     fn all(&self) -> impl Iterator<Item = (Option<&str>, &T)> {
-        let of_clients = self.client.iter().flatten().flat_map(|(id, roles)| roles.iter().map(|x| (Some(&**id), x)));
-        self.realm.iter().flatten().map(|role| (None, role)).chain(of_clients)
+        let of_clients = self
+            .client
+            .iter()
+            .flatten()
+            .flat_map(|(id, roles)| roles.iter().map(|x| (Some(&**id), x)));
+        self.realm
+            .iter()
+            .flatten()
+            .map(|role| (None, role))
+            .chain(of_clients)
     }
 }
 
@@ -89,24 +100,50 @@ fn collect_names(holders: Vec<Holder>, names: &mut BTreeSet<String>) {
 impl Realm {
     /// Adds one file of an export.
     pub fn read(&mut self, text: &str) -> io::Result<()> {
-        let refuse =
-            |why: String| io::Error::other(format!("{why}; --imported takes a file that `kc.sh export` wrote"));
+        let refuse = |why: String| {
+            io::Error::other(format!(
+                "{why}; --imported takes a file that `kc.sh export` wrote"
+            ))
+        };
         let export: Export = serde_json::from_str(text)
             .map_err(|error| refuse(format!("line {}: {}", error.line(), describe(&error))))?;
-        export.realm.ok_or_else(|| refuse("it has no `realm`".into()))?;
-        self.has_settings |= export.roles.is_some() || export.default_role.is_some() || !export.clients.is_empty();
-        for Client { id, client_id, default_roles } in export.clients {
-            self.default_roles.extend(default_roles.iter().map(|name| role_value(client_id.as_deref(), name)));
+        export
+            .realm
+            .ok_or_else(|| refuse("it has no `realm`".into()))?;
+        self.has_settings |=
+            export.roles.is_some() || export.default_role.is_some() || !export.clients.is_empty();
+        for Client {
+            id,
+            client_id,
+            default_roles,
+        } in export.clients
+        {
+            self.default_roles.extend(
+                default_roles
+                    .iter()
+                    .map(|name| role_value(client_id.as_deref(), name)),
+            );
             self.clients.extend(id.zip(client_id));
         }
         collect_names(export.users, &mut self.user_attributes);
         collect_names(export.groups, &mut self.group_attributes);
         for (client, role) in export.roles.iter().flat_map(Scoped::all) {
-            let parts = role.composites.iter().flat_map(Scoped::all).map(|(client, name)| role_value(client, name));
-            self.parts.entry(role_value(client, &role.name)).or_default().extend(parts);
+            let parts = role
+                .composites
+                .iter()
+                .flat_map(Scoped::all)
+                .map(|(client, name)| role_value(client, name));
+            self.parts
+                .entry(role_value(client, &role.name))
+                .or_default()
+                .extend(parts);
         }
-        let defaults = export.default_roles.into_iter().chain(export.default_role.map(|role| role.name));
-        self.default_roles.extend(defaults.map(|name| role_value(None, &name)));
+        let defaults = export
+            .default_roles
+            .into_iter()
+            .chain(export.default_role.map(|role| role.name));
+        self.default_roles
+            .extend(defaults.map(|name| role_value(None, &name)));
         self.default_groups.extend(export.default_groups);
         Ok(())
     }

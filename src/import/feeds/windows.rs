@@ -13,10 +13,19 @@ use crate::state::{Change, Event, Op};
 const AUDIT_FAILURE: u64 = 0x0010_0000_0000_0000;
 const LOG_CLEARED: &str = "1102";
 /// Where each tool puts it.
-const PROVIDER: &[&str] =
-    &["provider_name", "SourceName", "Provider", "Provider.#attributes.Name", "Provider_attributes.Name"];
-const TIME: &[&str] =
-    &["SystemTime", "TimeCreated.#attributes.SystemTime", "TimeCreated_attributes.SystemTime", "time_created"];
+const PROVIDER: &[&str] = &[
+    "provider_name",
+    "SourceName",
+    "Provider",
+    "Provider.#attributes.Name",
+    "Provider_attributes.Name",
+];
+const TIME: &[&str] = &[
+    "SystemTime",
+    "TimeCreated.#attributes.SystemTime",
+    "TimeCreated_attributes.SystemTime",
+    "time_created",
+];
 
 struct Data<'a>(&'a Value);
 
@@ -27,7 +36,8 @@ impl Data<'_> {
     }
 
     fn sid(&self, name: &str) -> Option<String> {
-        self.get(name).map(|sid| sid.trim_matches(['%', '{', '}']).to_owned())
+        self.get(name)
+            .map(|sid| sid.trim_matches(['%', '{', '}']).to_owned())
     }
 
     fn dn(&self, name: &str) -> Option<String> {
@@ -35,51 +45,88 @@ impl Data<'_> {
     }
 
     fn entry(&self, dn: &str) -> Result<Subject, Miss> {
-        let guid = self.get("ObjectGUID").map(|guid| guid.trim_matches(['{', '}']).to_lowercase());
+        let guid = self
+            .get("ObjectGUID")
+            .map(|guid| guid.trim_matches(['{', '}']).to_lowercase());
         Subject::user([self.dn(dn), guid, self.dn("NewObjectDN")])
     }
 
     fn kind(&self) -> Kind {
-        self.get("ObjectClass").map_or(Kind::User, |class| kind_of([&*class]))
+        self.get("ObjectClass")
+            .map_or(Kind::User, |class| kind_of([&*class]))
     }
 }
 
 pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Reading {
-    let or_record =
-        |paths: &[&str]| paths.iter().map(|path| at(record, path)).find(|x| x.is_object()).unwrap_or(record);
+    let or_record = |paths: &[&str]| {
+        paths
+            .iter()
+            .map(|path| at(record, path))
+            .find(|x| x.is_object())
+            .unwrap_or(record)
+    };
     let system = or_record(&["winlog", "Event.System", "System"]);
-    let data = Data(or_record(&["winlog.event_data", "Event.EventData", "EventData", "event_data"]));
-    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"]).or_else(|| text(record, "event.code"))
+    let data = Data(or_record(&[
+        "winlog.event_data",
+        "Event.EventData",
+        "EventData",
+        "event_data",
+    ]));
+    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"])
+        .or_else(|| text(record, "event.code"))
     else {
         return Err(foreign("a Windows event", "EventID"));
     };
     let provider = first(system, PROVIDER).map(|name| name.to_lowercase());
-    if provider.is_some_and(|name| !name.contains(if code == LOG_CLEARED { "eventlog" } else { "security" })) {
+    if provider.is_some_and(|name| {
+        !name.contains(if code == LOG_CLEARED {
+            "eventlog"
+        } else {
+            "security"
+        })
+    }) {
         return Err(UNRELATED);
     }
     match &*code {
         "4741" | "4742" => others.see(data.sid("TargetSid"), Kind::Other),
-        "5136" | "5137" | "5139" => others.see(data.dn("ObjectDN").or(data.dn("NewObjectDN")), data.kind()),
+        "5136" | "5137" | "5139" => {
+            others.see(data.dn("ObjectDN").or(data.dn("NewObjectDN")), data.kind())
+        }
         _ => {}
     }
     let group = || options.group(data.sid("TargetSid"), data.get("TargetUserName"));
     let member = || Subject::user([data.dn("MemberName"), data.sid("MemberSid")]);
     let changes = || match &*code {
-        "4728" | "4732" | "4756" | "4746" | "4751" | "4761" => Ok(vec![member()?.member(true, group()?)]),
-        "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => Ok(vec![member()?.member(false, group()?)]),
-        "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.itself(Op::Drop)]),
+        "4728" | "4732" | "4756" | "4746" | "4751" | "4761" => {
+            Ok(vec![member()?.member(true, group()?)])
+        }
+        "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => {
+            Ok(vec![member()?.member(false, group()?)])
+        }
+        "4726" => Ok(vec![
+            Subject::user([data.sid("TargetSid")])?.itself(Op::Drop),
+        ]),
         "4730" | "4734" | "4758" | "4748" | "4753" | "4763" => Ok(group_deleted(group()?)),
-        "4765" => {
-            Ok(vec![Change::stale(format!("{} got a SID history", data.get("TargetUserName").unwrap_or_default()))])
-        }
-        "5138" if data.kind() != Kind::Other => {
-            Ok(vec![Change::stale(format!("{} was restored", data.dn("NewObjectDN").unwrap_or_default()))])
-        }
-        LOG_CLEARED => Ok(vec![Change::stale("the security log was cleared, so changes may be lost")]),
+        "4765" => Ok(vec![Change::stale(format!(
+            "{} got a SID history",
+            data.get("TargetUserName").unwrap_or_default()
+        ))]),
+        "5138" if data.kind() != Kind::Other => Ok(vec![Change::stale(format!(
+            "{} was restored",
+            data.dn("NewObjectDN").unwrap_or_default()
+        ))]),
+        LOG_CLEARED => Ok(vec![Change::stale(
+            "the security log was cleared, so changes may be lost",
+        )]),
         "5136" => modified(&data, options),
-        "5139" if data.kind() == Kind::User => Ok(vec![data.entry("OldObjectDN")?.itself(Op::Create)]),
+        "5139" if data.kind() == Kind::User => {
+            Ok(vec![data.entry("OldObjectDN")?.itself(Op::Create)])
+        }
         "5139" if data.kind() == Kind::Group || is(data.0, "ObjectClass", "organizationalUnit") => {
-            Ok(vec![Change::stale(format!("{} was moved", data.dn("OldObjectDN").unwrap_or_default()))])
+            Ok(vec![Change::stale(format!(
+                "{} was moved",
+                data.dn("OldObjectDN").unwrap_or_default()
+            ))])
         }
         _ => Err(UNRELATED),
     };
@@ -91,16 +138,35 @@ pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Read
     let written = first(system, TIME);
     // NXLog's `EventTime` is local, so it is kept as it is.
     let written = written.or_else(|| text(record, "@timestamp"));
-    let time = if written.is_some() { time(written) } else { text(record, "EventTime").unwrap_or_default() };
+    let time = if written.is_some() {
+        time(written)
+    } else {
+        text(record, "EventTime").unwrap_or_default()
+    };
     // Record numbers start again when a log is cleared. Whole seconds, since tools differ in the digits they keep.
-    let second = time.parse::<Timestamp>().map_or_else(|_| time.clone(), |time| time.as_second().to_string());
+    let second = time
+        .parse::<Timestamp>()
+        .map_or_else(|_| time.clone(), |time| time.as_second().to_string());
     let computer = first(system, &["computer_name", "Computer", "Hostname"]).unwrap_or_default();
-    let number = first(system, &["record_id", "EventRecordID", "RecordNumber", "record_number"]);
+    let number = first(
+        system,
+        &[
+            "record_id",
+            "EventRecordID",
+            "RecordNumber",
+            "record_number",
+        ],
+    );
     Ok(Event {
         changes: changes.into_iter().map(directory::marked).collect(),
-        id: number.map(|number| format!("{computer}/{number}/{second}")).unwrap_or_default(),
+        id: number
+            .map(|number| format!("{computer}/{number}/{second}"))
+            .unwrap_or_default(),
         source: "windows".into(),
-        actor: data.sid("SubjectUserSid").or_else(|| data.get("SubjectUserName")).unwrap_or_default(),
+        actor: data
+            .sid("SubjectUserSid")
+            .or_else(|| data.get("SubjectUserName"))
+            .unwrap_or_default(),
         time,
         ..Event::default()
     })
@@ -109,12 +175,18 @@ pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Read
 fn has_failed(record: &Value, system: &Value) -> bool {
     let bits = |word: &str| match word.strip_prefix("0x") {
         Some(digits) => u64::from_str_radix(digits, 16).ok(),
-        None => word.parse().ok().or_else(|| word.parse().ok().map(i64::cast_unsigned)),
+        None => word
+            .parse()
+            .ok()
+            .or_else(|| word.parse().ok().map(i64::cast_unsigned)),
     };
     let says_so = |word: &String| {
-        word.eq_ignore_ascii_case("Audit Failure") || bits(word.trim()).is_some_and(|bits| bits & AUDIT_FAILURE != 0)
+        word.eq_ignore_ascii_case("Audit Failure")
+            || bits(word.trim()).is_some_and(|bits| bits & AUDIT_FAILURE != 0)
     };
-    super::fields::scalars(at(system, "Keywords")).iter().any(says_so)
+    super::fields::scalars(at(system, "Keywords"))
+        .iter()
+        .any(says_so)
         || is(record, "event.outcome", "failure")
         || is(record, "EventType", "AUDIT_FAILURE")
 }
@@ -123,12 +195,19 @@ fn modified(data: &Data<'_>, options: &Options) -> Result<Vec<Change>, Miss> {
     if data.kind() == Kind::Other {
         return Err(NOT_A_USER);
     }
-    let attribute = data.get("AttributeLDAPDisplayName").ok_or_else(|| lacks("the attribute"))?;
+    let attribute = data
+        .get("AttributeLDAPDisplayName")
+        .ok_or_else(|| lacks("the attribute"))?;
     let meaning = meaning(&attribute, options).ok_or(NOT_FOLLOWED)?;
     let gains = match &*data.get("OperationType").unwrap_or_default().to_lowercase() {
         "%%14674" | "value added" => true,
         "%%14675" | "value deleted" => false,
-        _ => return Err(String::from("`OperationType` is neither %%14674 nor %%14675; export the raw event").into()),
+        _ => {
+            return Err(String::from(
+                "`OperationType` is neither %%14674 nor %%14675; export the raw event",
+            )
+            .into());
+        }
     };
     let dn = data.dn("ObjectDN").ok_or_else(|| lacks("the entry"))?;
     let entry = match (data.kind(), meaning) {
@@ -137,6 +216,9 @@ fn modified(data: &Data<'_>, options: &Options) -> Result<Vec<Change>, Miss> {
         _ => data.entry("ObjectDN")?,
     };
     let value = text(data.0, "AttributeValue").ok_or_else(|| lacks("the value"))?;
-    let edit = Edit { cleared: false, values: vec![(meaning.normal(&value), gains)] };
+    let edit = Edit {
+        cleared: false,
+        values: vec![(meaning.normal(&value), gains)],
+    };
     directory::changes(&entry, &dn, &attribute, meaning, edit)
 }

@@ -34,9 +34,17 @@ enum Power {
 
 fn powers(kind: &str, scope: &str) -> &'static [Power] {
     match (kind, scope) {
-        (_, "map-role-client-scope" | "map-roles-client-scope" | "token-exchange" | "user-impersonated") => &[],
+        (
+            _,
+            "map-role-client-scope"
+            | "map-roles-client-scope"
+            | "token-exchange"
+            | "user-impersonated",
+        ) => &[],
         (_, scope) if scope.starts_with("view") => &[],
-        ("groups", "manage-membership") | ("users", "manage-group-membership") => &[Power::Membership],
+        ("groups", "manage-membership") | ("users", "manage-group-membership") => {
+            &[Power::Membership]
+        }
         ("groups", "manage") => &[Power::Membership, Power::GroupAttributes],
         ("groups", "manage-members") => &[Power::UserAttributes],
         ("roles", _) | ("clients", _) | ("users", "map-roles") => &[Power::Roles],
@@ -46,18 +54,40 @@ fn powers(kind: &str, scope: &str) -> &'static [Power] {
 
 impl Realm<'_> {
     pub(super) fn permissions(&mut self) {
-        let is_admin = |id: &str| ["admin-permissions", "realm-management", "master-realm"].contains(&id);
-        for client in self.clients().filter(|client| client.text("clientId").is_some_and(is_admin)) {
+        let is_admin =
+            |id: &str| ["admin-permissions", "realm-management", "master-realm"].contains(&id);
+        for client in self
+            .clients()
+            .filter(|client| client.text("clientId").is_some_and(is_admin))
+        {
             let settings = client.at("authorizationSettings");
-            if let Some(mode) = settings.text("policyEnforcementMode").filter(|mode| *mode != "ENFORCING") {
-                self.directory.role("permission/unenforced", false, Some(MANAGE_USERS), &Guard::TRUE);
-                self.directory.report.widen("anyone may change anything, since the enforcement mode is", cite(mode));
+            if let Some(mode) = settings
+                .text("policyEnforcementMode")
+                .filter(|mode| *mode != "ENFORCING")
+            {
+                self.directory.role(
+                    "permission/unenforced",
+                    false,
+                    Some(MANAGE_USERS),
+                    &Guard::TRUE,
+                );
+                self.directory.report.widen(
+                    "anyone may change anything, since the enforcement mode is",
+                    cite(mode),
+                );
             }
             let all = settings.list("policies");
-            let policies = all.iter().filter_map(|policy| Some((policy.text("name")?, policy)));
-            let by_id = all.iter().filter_map(|policy| Some((policy.text("id")?, policy)));
+            let policies = all
+                .iter()
+                .filter_map(|policy| Some((policy.text("name")?, policy)));
+            let by_id = all
+                .iter()
+                .filter_map(|policy| Some((policy.text("id")?, policy)));
             let policies = policies.chain(by_id).collect();
-            for permission in all.iter().filter(|policy| matches!(policy.text("type"), Some("scope" | "resource"))) {
+            for permission in all
+                .iter()
+                .filter(|policy| matches!(policy.text("type"), Some("scope" | "resource")))
+            {
                 self.permission(permission, &policies);
             }
         }
@@ -69,16 +99,29 @@ impl Realm<'_> {
             return;
         }
         let resources = names(permission, "resources").unwrap_or_default();
-        let kind = match (permission.at("config").text("defaultResourceType"), resources.first()) {
+        let kind = match (
+            permission.at("config").text("defaultResourceType"),
+            resources.first(),
+        ) {
             (Some(kind), _) => kind.to_lowercase(),
-            (None, Some(first)) => first.split_once(".resource.").map_or(first.to_lowercase(), |x| format!("{}s", x.0)),
+            (None, Some(first)) => first
+                .split_once(".resource.")
+                .map_or(first.to_lowercase(), |x| format!("{}s", x.0)),
             (None, None) => String::new(),
         };
-        let ids: Vec<_> = resources.iter().map(|name| name.split_once(".resource.").map_or(&**name, |x| x.1)).collect();
-        let powers: Vec<Power> = match names(permission, "scopes").filter(|scopes| !scopes.is_empty()) {
-            Some(scopes) => scopes.iter().flat_map(|scope| powers(&kind, scope)).copied().collect(),
-            None => vec![Power::Everything],
-        };
+        let ids: Vec<_> = resources
+            .iter()
+            .map(|name| name.split_once(".resource.").map_or(&**name, |x| x.1))
+            .collect();
+        let powers: Vec<Power> =
+            match names(permission, "scopes").filter(|scopes| !scopes.is_empty()) {
+                Some(scopes) => scopes
+                    .iter()
+                    .flat_map(|scope| powers(&kind, scope))
+                    .copied()
+                    .collect(),
+                None => vec![Power::Everything],
+            };
         if powers.is_empty() {
             return;
         }
@@ -86,15 +129,26 @@ impl Realm<'_> {
         let heading = "permissions act on any user, whatever other permissions deny";
         self.directory.report.widen(heading, cite(name));
         let held = self.holders(permission, policies);
-        let inherits = powers.iter().any(|power| matches!(power, Power::Everything)).then_some(MANAGE_USERS);
-        let role = self.directory.role(&format!("permission/{name}"), false, inherits, &held);
+        let inherits = powers
+            .iter()
+            .any(|power| matches!(power, Power::Everything))
+            .then_some(MANAGE_USERS);
+        let role = self
+            .directory
+            .role(&format!("permission/{name}"), false, inherits, &held);
         for power in powers {
             match power {
                 Power::Membership => {
-                    let groups = self.subtrees(&ids).filter(|_| kind == "groups").unwrap_or_else(|| self.all_groups());
-                    self.directory.membership_rules(&role, Verbs::Both, &groups, &Guard::TRUE);
+                    let groups = self
+                        .subtrees(&ids)
+                        .filter(|_| kind == "groups")
+                        .unwrap_or_else(|| self.all_groups());
+                    self.directory
+                        .membership_rules(&role, Verbs::Both, &groups, &Guard::TRUE);
                 }
-                Power::GroupAttributes => self.may_set(&role, &self.directory.values_of(is_plain), &["group"]),
+                Power::GroupAttributes => {
+                    self.may_set(&role, &self.directory.values_of(is_plain), &["group"])
+                }
                 Power::UserAttributes => {
                     self.may_set(&role, &self.directory.values_of(is_plain), &["user"]);
                     let heading = "permissions can reset the passwords of a group's members; if an administrator is \
@@ -102,17 +156,25 @@ impl Realm<'_> {
                     self.directory.report.warn(heading, cite(name));
                 }
                 Power::Roles => {
-                    let roles = self.roles_named(&kind, &ids).unwrap_or_else(|| self.directory.values_of(is_role));
+                    let roles = self
+                        .roles_named(&kind, &ids)
+                        .unwrap_or_else(|| self.directory.values_of(is_role));
                     self.may_set(&role, &roles, &["user", "group"]);
                 }
-                Power::Everything => self.directory.report.widen("permissions may change anything", cite(name)),
+                Power::Everything => self
+                    .directory
+                    .report
+                    .widen("permissions may change anything", cite(name)),
             }
         }
     }
 
     /// The groups with all below them. `None` stands for all groups.
     fn subtrees(&self, ids: &[&str]) -> Option<Vec<usize>> {
-        let mut found: HashSet<usize> = ids.iter().map(|id| self.groups.get(*id).copied()).collect::<Option<_>>()?;
+        let mut found: HashSet<usize> = ids
+            .iter()
+            .map(|id| self.groups.get(*id).copied())
+            .collect::<Option<_>>()?;
         // A parent is always read before its children.
         for (index, group) in self.directory.groups.iter().enumerate() {
             if group.groups.iter().any(|parent| found.contains(parent)) {
@@ -130,22 +192,32 @@ impl Realm<'_> {
                 roles.push(*self.roles_by_id.get(id)?);
                 continue;
             }
-            let client = self.clients().find(|client| kind == "clients" && client.text("id") == Some(id))?;
+            let client = self
+                .clients()
+                .find(|client| kind == "clients" && client.text("id") == Some(id))?;
             let prefix = format!("{}/", client.text("clientId")?);
-            let all = self.directory.values_of(|attribute| attribute == CLIENT_ROLE);
-            roles.extend(all.into_iter().filter(|role| self.directory.pair(*role).1.starts_with(&prefix)));
+            let all = self
+                .directory
+                .values_of(|attribute| attribute == CLIENT_ROLE);
+            roles.extend(
+                all.into_iter()
+                    .filter(|role| self.directory.pair(*role).1.starts_with(&prefix)),
+            );
         }
         (!ids.is_empty()).then_some(roles)
     }
 
     /// Whoever meets any of the policies that the permission applies, directly or through aggregates.
     fn holders(&mut self, permission: &Json, policies: &HashMap<&str, &Json>) -> Guard {
-        let (mut waiting, mut seen, mut guards) = (vec![Some(permission)], HashSet::default(), Vec::new());
+        let (mut waiting, mut seen, mut guards) =
+            (vec![Some(permission)], HashSet::default(), Vec::new());
         while let Some(policy) = waiting.pop() {
             let positive = policy.filter(|policy| policy.text("logic") != Some("NEGATIVE"));
             let guard = positive.and_then(|policy| match policy.text("type")? {
                 "scope" | "resource" | "aggregate" => {
-                    let applied = names(policy, "applyPolicies")?.into_iter().filter(|name| seen.insert(name.clone()));
+                    let applied = names(policy, "applyPolicies")?
+                        .into_iter()
+                        .filter(|name| seen.insert(name.clone()));
                     waiting.extend(applied.map(|name| policies.get(&*name).copied()));
                     Some(Guard::Constant(false))
                 }
@@ -153,7 +225,10 @@ impl Realm<'_> {
             });
             guards.push(guard.unwrap_or_else(|| {
                 let name = cite(permission.text("name").unwrap_or_default());
-                self.directory.report.widen("anyone holds permissions whose policies cannot be translated", name);
+                self.directory.report.widen(
+                    "anyone holds permissions whose policies cannot be translated",
+                    name,
+                );
                 Guard::TRUE
             }));
         }
@@ -165,22 +240,34 @@ impl Realm<'_> {
         let guard = |subject: &Json| match kind {
             "user" => {
                 let user = *self.users.get(&subject.as_str()?.to_lowercase())?;
-                Some(self.directory.single_out(Holder::User(user), NAMED_BY, policy.text("name")?))
+                Some(
+                    self.directory
+                        .single_out(Holder::User(user), NAMED_BY, policy.text("name")?),
+                )
             }
             // With a claim, the groups are whatever a token says.
             "group" if policy.at("config").text("groupsClaim").is_none() => {
-                let group = ["path", "id"].iter().find_map(|key| self.groups.get(subject.text(key)?))?;
+                let group = ["path", "id"]
+                    .iter()
+                    .find_map(|key| self.groups.get(subject.text(key)?))?;
                 Some(self.directory.is_in(*group))
             }
             "role" => {
                 let id = subject.text("id")?;
                 let roles = self.directory.values_of(is_role);
-                let named = roles.into_iter().filter(|role| self.directory.pair(*role).1 == id);
+                let named = roles
+                    .into_iter()
+                    .filter(|role| self.directory.pair(*role).1 == id);
                 let found: Vec<_> = named.chain(self.roles_by_id.get(id).copied()).collect();
-                (!found.is_empty()).then(|| Guard::any(found.into_iter().map(|role| self.directory.has(role))))
+                (!found.is_empty())
+                    .then(|| Guard::any(found.into_iter().map(|role| self.directory.has(role))))
             }
             _ => None,
         };
-        listed.iter().map(guard).collect::<Option<Vec<_>>>().map(Guard::any)
+        listed
+            .iter()
+            .map(guard)
+            .collect::<Option<Vec<_>>>()
+            .map(Guard::any)
     }
 }

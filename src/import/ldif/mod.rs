@@ -8,8 +8,14 @@ pub use dn::{first_value, normalize_dn};
 pub use reader::{Attribute, Reader, Record};
 
 /// The attributes that become values unless the user chooses others.
-pub const DEFAULT_ATTRIBUTES: &[&str] =
-    &["businessCategory", "company", "department", "departmentNumber", "employeeType", "title"];
+pub const DEFAULT_ATTRIBUTES: &[&str] = &[
+    "businessCategory",
+    "company",
+    "department",
+    "departmentNumber",
+    "employeeType",
+    "title",
+];
 
 /// Whether an attribute's name says that it holds a password, a key, a photo or other binary data.
 pub fn is_secret(attribute: &str) -> bool {
@@ -42,7 +48,10 @@ pub fn is_secret(attribute: &str) -> bool {
     PARTS.iter().any(|part| name.contains(part))
         || base.ends_with("key")
         || base.ends_with("keys")
-        || matches!(base, "audio" | "otp" | "pin" | "ntsecuritydescriptor" | "krbextradata")
+        || matches!(
+            base,
+            "audio" | "otp" | "pin" | "ntsecuritydescriptor" | "krbextradata"
+        )
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +71,8 @@ pub fn kind_of<'a>(classes: impl IntoIterator<Item = &'a str>) -> Kind {
             "posixgroup" => posix_group = true,
             "group" | "ipausergroup" | "nestedgroup" => group = true,
             role if role.starts_with("ns") && role.ends_with("roledefinition") => group = true,
-            "user" | "account" | "posixaccount" | "shadowaccount" | "inetuser" | "nsaccount" | "sambasamaccount" => {
+            "user" | "account" | "posixaccount" | "shadowaccount" | "inetuser" | "nsaccount"
+            | "sambasamaccount" => {
                 user = true;
             }
             class => {
@@ -82,7 +92,11 @@ pub fn kind_of<'a>(classes: impl IntoIterator<Item = &'a str>) -> Kind {
 impl Record {
     /// A search for chosen attributes often leaves the classes out.
     pub fn kind(&self) -> Kind {
-        let has = |names: &[&str]| self.attributes.iter().any(|line| names.iter().any(|name| line.is(name)));
+        let has = |names: &[&str]| {
+            self.attributes
+                .iter()
+                .any(|line| names.iter().any(|name| line.is(name)))
+        };
         match kind_of(self.texts("objectClass")) {
             Kind::Other if has(&["member", "uniqueMember", "memberUid"]) => Kind::Group,
             Kind::Other if !has(&["objectClass"]) && has(&["groupType"]) => Kind::Group,
@@ -108,20 +122,45 @@ pub fn stable_id(attribute: &Attribute) -> Option<String> {
     let bytes = &attribute.value[..];
     if attribute.is("objectSid") {
         return match bytes {
-            [1, parts, 0, 0, 0, 0, 0, authority, rest @ ..] if rest.len() == 4 * usize::from(*parts) => {
-                let parts = rest.as_chunks().0.iter().map(|part| format!("-{}", u32::from_le_bytes(*part)));
+            [1, parts, 0, 0, 0, 0, 0, authority, rest @ ..]
+                if rest.len() == 4 * usize::from(*parts) =>
+            {
+                let parts = rest
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|part| format!("-{}", u32::from_le_bytes(*part)));
                 Some(format!("S-1-{authority}{}", parts.collect::<String>()))
             }
-            _ => attribute.text().map(|sid| sid.trim().to_uppercase()).filter(|sid| sid.starts_with("S-1-")),
+            _ => attribute
+                .text()
+                .map(|sid| sid.trim().to_uppercase())
+                .filter(|sid| sid.starts_with("S-1-")),
         };
     }
     if attribute.is("objectGUID") && bytes.len() == 16 {
         // Windows stores the first three fields little-endian.
-        let fields: [&[usize]; 5] = [&[3, 2, 1, 0], &[5, 4], &[7, 6], &[8, 9], &[10, 11, 12, 13, 14, 15]];
-        return Some(fields.map(|field| hex::encode(field.iter().map(|at| bytes[*at]).collect::<Vec<_>>())).join("-"));
+        let fields: [&[usize]; 5] = [
+            &[3, 2, 1, 0],
+            &[5, 4],
+            &[7, 6],
+            &[8, 9],
+            &[10, 11, 12, 13, 14, 15],
+        ];
+        return Some(
+            fields
+                .map(|field| hex::encode(field.iter().map(|at| bytes[*at]).collect::<Vec<_>>()))
+                .join("-"),
+        );
     }
-    let is_id = ["objectGUID", "entryUUID", "nsUniqueId"].iter().any(|name| attribute.is(name));
-    let id = attribute.text().filter(|_| is_id)?.trim().trim_matches(['{', '}']);
+    let is_id = ["objectGUID", "entryUUID", "nsUniqueId"]
+        .iter()
+        .any(|name| attribute.is(name));
+    let id = attribute
+        .text()
+        .filter(|_| is_id)?
+        .trim()
+        .trim_matches(['{', '}']);
     (!id.is_empty()).then(|| id.to_lowercase())
 }
 
@@ -139,7 +178,14 @@ mod tests {
 
     #[test]
     fn secrets_are_known_by_name() {
-        for name in ["userPassword", "unicodePwd", "jpegPhoto", "sshPublicKey", "x;binary", "krbPrincipalKey"] {
+        for name in [
+            "userPassword",
+            "unicodePwd",
+            "jpegPhoto",
+            "sshPublicKey",
+            "x;binary",
+            "krbPrincipalKey",
+        ] {
             assert!(is_secret(name), "{name}");
         }
         assert!(!DEFAULT_ATTRIBUTES.iter().any(|name| is_secret(name)));
@@ -147,9 +193,25 @@ mod tests {
 
     #[test]
     fn binary_ids_are_spelled_as_windows_spells_them() {
-        let id = |name: &str, value: &[u8]| stable_id(&Attribute { line: 1, name: name.into(), value: value.into() });
-        assert_eq!(id("objectSid", &[1, 2, 0, 0, 0, 0, 0, 5, 32, 0, 0, 0, 32, 2, 0, 0]).unwrap(), "S-1-5-32-544");
+        let id = |name: &str, value: &[u8]| {
+            stable_id(&Attribute {
+                line: 1,
+                name: name.into(),
+                value: value.into(),
+            })
+        };
+        assert_eq!(
+            id(
+                "objectSid",
+                &[1, 2, 0, 0, 0, 0, 0, 5, 32, 0, 0, 0, 32, 2, 0, 0]
+            )
+            .unwrap(),
+            "S-1-5-32-544"
+        );
         let bytes: Vec<u8> = (0..16).collect();
-        assert_eq!(id("objectGUID", &bytes).unwrap(), "03020100-0504-0706-0809-0a0b0c0d0e0f");
+        assert_eq!(
+            id("objectGUID", &bytes).unwrap(),
+            "03020100-0504-0706-0809-0a0b0c0d0e0f"
+        );
     }
 }

@@ -19,7 +19,10 @@ pub struct Attribute {
 impl Attribute {
     /// Whether this is the attribute, whatever its letter case and options.
     pub fn is(&self, name: &str) -> bool {
-        self.name.split(';').next().is_some_and(|base| base.eq_ignore_ascii_case(name))
+        self.name
+            .split(';')
+            .next()
+            .is_some_and(|base| base.eq_ignore_ascii_case(name))
     }
 
     /// `None` for binary data.
@@ -43,7 +46,10 @@ pub struct Record {
 impl Record {
     /// The attribute's values that are text.
     pub fn texts<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.attributes.iter().filter(move |attribute| attribute.is(name)).filter_map(Attribute::text)
+        self.attributes
+            .iter()
+            .filter(move |attribute| attribute.is(name))
+            .filter_map(Attribute::text)
     }
 }
 
@@ -72,7 +78,10 @@ struct Draft {
 
 impl<R: Read> Reader<R> {
     pub fn new(source: Decoded<R>) -> Self {
-        Self { lines: Lines::new(source, limits::POLICY_LINE_BYTES), cut_short: false }
+        Self {
+            lines: Lines::new(source, limits::POLICY_LINE_BYTES),
+            cut_short: false,
+        }
     }
 
     /// Never reads past the blank line that ends the record.
@@ -84,12 +93,21 @@ impl<R: Read> Reader<R> {
             let ended = line.is_none();
             let (number, text) = line.map_or((0, Ok("")), |line| (line.number, line.text));
             let text = text.unwrap_or_else(|message| {
-                draft.fault.get_or_insert(BadRecord { line: number, message });
+                draft.fault.get_or_insert(BadRecord {
+                    line: number,
+                    message,
+                });
                 "#"
             });
             draft.bytes += text.len() + size_of::<Attribute>();
             if draft.bytes > limits::POLICY_BYTES {
-                draft.fail(number, &format!("the record is larger than {} MiB; split it", limits::POLICY_BYTES >> 20));
+                draft.fail(
+                    number,
+                    &format!(
+                        "the record is larger than {} MiB; split it",
+                        limits::POLICY_BYTES >> 20
+                    ),
+                );
             }
             if let Some(more) = text.strip_prefix(' ').filter(|_| !unfolded.is_empty()) {
                 unfolded.push_str(if draft.fault.is_none() { more } else { "" });
@@ -104,7 +122,9 @@ impl<R: Read> Reader<R> {
             }
             self.cut_short |= draft.failed_search;
             match std::mem::take(&mut draft) {
-                Draft { fault: Some(fault), .. } => return Ok(Some(Err(fault))),
+                Draft {
+                    fault: Some(fault), ..
+                } => return Ok(Some(Err(fault))),
                 Draft { record, .. } if record.line > 0 => return Ok(Some(Ok(record))),
                 _ if ended => return Ok(None),
                 _ => {}
@@ -115,7 +135,10 @@ impl<R: Read> Reader<R> {
 
 impl Draft {
     fn fail(&mut self, line: u64, message: &str) {
-        self.fault.get_or_insert_with(|| BadRecord { line, message: message.into() });
+        self.fault.get_or_insert_with(|| BadRecord {
+            line,
+            message: message.into(),
+        });
     }
 
     fn take(&mut self, line: u64, text: &str) {
@@ -124,12 +147,17 @@ impl Draft {
         }
         let begun = self.record.line > 0;
         if let Some(comment) = text.strip_prefix('#') {
-            self.record.comments.extend((!begun).then(|| comment.trim().to_owned()));
+            self.record
+                .comments
+                .extend((!begun).then(|| comment.trim().to_owned()));
             return;
         }
         match attribute(line, text) {
             Err(message) => self.fail(line, message),
-            Ok(dn) if dn.is("dn") && begun => self.fail(line, "a second `dn` in one record; put a blank line above it"),
+            Ok(dn) if dn.is("dn") && begun => self.fail(
+                line,
+                "a second `dn` in one record; put a blank line above it",
+            ),
             Ok(dn) if dn.is("dn") => match String::from_utf8(dn.value) {
                 Ok(dn) => (self.record.line, self.record.dn) = (line, dn),
                 Err(_) => self.fail(line, "the `dn` is not UTF-8; export the entry again"),
@@ -140,16 +168,21 @@ impl Draft {
                 self.aside = true;
                 self.failed_search |= other.is("result") && !other.value.starts_with(b"0");
             }
-            Ok(_) => {
-                self.fail(line, "the record does not start with `dn:`; add that, or take out the blank line above")
-            }
+            Ok(_) => self.fail(
+                line,
+                "the record does not start with `dn:`; add that, or take out the blank line above",
+            ),
         }
     }
 }
 
 fn attribute(line: u64, text: &str) -> Result<Attribute, &'static str> {
     if text.trim_end() == "-" {
-        return Ok(Attribute { line, name: "-".into(), value: Vec::new() });
+        return Ok(Attribute {
+            line,
+            name: "-".into(),
+            value: Vec::new(),
+        });
     }
     let is_name = |name: &str| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic());
     let (name, rest) = (text.split_once(':').filter(|(name, _)| is_name(name.trim_end())))
@@ -158,11 +191,17 @@ fn attribute(line: u64, text: &str) -> Result<Attribute, &'static str> {
         Some(coded) => (base64::engine::general_purpose::STANDARD.decode(coded.trim()))
             .map_err(|_| "the value after `::` is not base64; export the entry again")?,
         None if rest.starts_with('<') => {
-            return Err("`:<` asks to read a URL, which reachd never does; export with the values in the file");
+            return Err(
+                "`:<` asks to read a URL, which reachd never does; export with the values in the file",
+            );
         }
         None => rest.trim_start_matches(' ').into(),
     };
-    Ok(Attribute { line, name: name.trim_end().into(), value })
+    Ok(Attribute {
+        line,
+        name: name.trim_end().into(),
+        value,
+    })
 }
 
 #[cfg(test)]
@@ -175,8 +214,14 @@ mod tests {
                     search: 2\nresult: 4 Size limit exceeded\n\ndn: cn=c";
         let mut reader = Reader::new(Decoded::new(text.as_bytes(), Default::default()));
         let first = reader.next().unwrap().unwrap().unwrap();
-        assert_eq!((first.line, &*first.dn, &*first.comments[0]), (5, "cn=a", "by ann"));
-        assert_eq!((first.texts("CN").next(), &*first.attributes[1].name), (Some("ab"), "-"));
+        assert_eq!(
+            (first.line, &*first.dn, &*first.comments[0]),
+            (5, "cn=a", "by ann")
+        );
+        assert_eq!(
+            (first.texts("CN").next(), &*first.attributes[1].name),
+            (Some("ab"), "-")
+        );
         assert_eq!(reader.next().unwrap().unwrap().unwrap_err().line, 11);
         assert_eq!(reader.next().unwrap().unwrap().unwrap().dn, "cn=c");
         assert!(reader.next().unwrap().is_none() && reader.cut_short);

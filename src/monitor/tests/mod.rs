@@ -23,8 +23,21 @@ struct Bench {
 
 impl Bench {
     fn new(budgets: Budgets) -> Self {
-        let monitor = Monitor::resume(World::default(), &Ledger::default(), None, 0, budgets.clone()).0;
-        Self { writer: World::default(), monitor, alerts: Vec::new(), budgets, last: None }
+        let monitor = Monitor::resume(
+            World::default(),
+            &Ledger::default(),
+            None,
+            0,
+            budgets.clone(),
+        )
+        .0;
+        Self {
+            writer: World::default(),
+            monitor,
+            alerts: Vec::new(),
+            budgets,
+            last: None,
+        }
     }
 
     fn ample() -> Self {
@@ -39,9 +52,16 @@ impl Bench {
         } else if self.writer.apply(&body, &mut Vec::new()).is_err() {
             return Vec::new();
         }
-        let entry = Entry { seq: self.monitor.seq + 1, time: jiff::Timestamp::UNIX_EPOCH, caller: "test".into(), body };
+        let entry = Entry {
+            seq: self.monitor.seq + 1,
+            time: jiff::Timestamp::UNIX_EPOCH,
+            caller: "test".into(),
+            body,
+        };
         let before = self.alerts.len();
-        self.monitor.analyse(self.last.insert(entry), &mut self.alerts).unwrap();
+        self.monitor
+            .analyse(self.last.insert(entry), &mut self.alerts)
+            .unwrap();
         self.alerts[before..].to_vec()
     }
 
@@ -56,9 +76,17 @@ impl Bench {
     /// With the verdicts that the alerts imply, as after a crash.
     fn restart(&mut self) {
         let (world, mut ledger) = (self.monitor.world.clone(), Ledger::default());
-        self.alerts.iter().filter_map(Alert::transition).for_each(|moved| ledger.record(&world, moved));
-        let (monitor, corrections) =
-            Monitor::resume(world, &ledger, self.last.as_ref(), self.monitor.alert_id, self.budgets.clone());
+        self.alerts
+            .iter()
+            .filter_map(Alert::transition)
+            .for_each(|moved| ledger.record(&world, moved));
+        let (monitor, corrections) = Monitor::resume(
+            world,
+            &ledger,
+            self.last.as_ref(),
+            self.monitor.alert_id,
+            self.budgets.clone(),
+        );
         assert_eq!(corrections, []);
         self.monitor = monitor;
     }
@@ -66,16 +94,28 @@ impl Bench {
     fn verdicts(&self) -> Verdicts {
         let world = &self.monitor.world;
         let of = |watch: &Watch| -> Vec<_> {
-            let row =
-                |user| Some(((watch.invariant().name.clone(), world.user_name(user).to_owned()), watch.verdict(user)?));
-            (0..world.users.len()).map(UserId::new).filter_map(row).collect()
+            let row = |user| {
+                Some((
+                    (
+                        watch.invariant().name.clone(),
+                        world.user_name(user).to_owned(),
+                    ),
+                    watch.verdict(user)?,
+                ))
+            };
+            (0..world.users.len())
+                .map(UserId::new)
+                .filter_map(row)
+                .collect()
         };
         self.monitor.watches().iter().flat_map(of).collect()
     }
 
     /// Tries each `unknown` again with a budget that suffices.
     fn retry(&mut self, invariant: &str) -> Vec<Alert> {
-        let Some(inquiry) = self.monitor.next_unknown(invariant, &mut Round::default()) else { return Vec::new() };
+        let Some(inquiry) = self.monitor.next_unknown(invariant, &mut Round::default()) else {
+            return Vec::new();
+        };
         let answer = inquiry.solve(&Budget::ample());
         let settlement = self.monitor.offer(inquiry, answer).unwrap();
         self.log(settlement)
@@ -95,10 +135,17 @@ fn from_scratch(world: &World) -> Verdicts {
     let mut verdicts = Verdicts::new();
     for invariant in world.invariants() {
         for user in in_scope(world, invariant, &world.users_by_name()) {
-            let solved =
-                || Survey::new(world, invariant.clone(), Demands::default(), &Budget::ample).examine(user).verdict;
-            let verdict = exhaustive::decide(world, invariant, user, 12).map_or_else(solved, |(verdict, _)| verdict);
-            verdicts.insert((invariant.name.clone(), world.user_name(user).into()), verdict);
+            let solved = || {
+                Survey::new(world, invariant.clone(), Demands::default(), &Budget::ample)
+                    .examine(user)
+                    .verdict
+            };
+            let verdict = exhaustive::decide(world, invariant, user, 12)
+                .map_or_else(solved, |(verdict, _)| verdict);
+            verdicts.insert(
+                (invariant.name.clone(), world.user_name(user).into()),
+                verdict,
+            );
         }
     }
     verdicts
@@ -108,14 +155,28 @@ type Moves = Vec<(String, Verdict, Verdict, Vec<String>)>;
 
 fn moves_between(before: &Verdicts, after: &Verdicts) -> Moves {
     let mut moves: BTreeMap<_, Vec<String>> = BTreeMap::new();
-    for key in before.keys().chain(after.keys()).collect::<std::collections::BTreeSet<_>>() {
+    for key in before
+        .keys()
+        .chain(after.keys())
+        .collect::<std::collections::BTreeSet<_>>()
+    {
         let from = before.get(key).copied().unwrap_or(Verdict::Safe);
-        let to = after.get(key).copied().unwrap_or(if from == Verdict::Safe { from } else { Verdict::Withdrawn });
+        let to = after.get(key).copied().unwrap_or(if from == Verdict::Safe {
+            from
+        } else {
+            Verdict::Withdrawn
+        });
         if from != to {
-            moves.entry((key.0.clone(), from, to)).or_default().push(key.1.clone());
+            moves
+                .entry((key.0.clone(), from, to))
+                .or_default()
+                .push(key.1.clone());
         }
     }
-    moves.into_iter().map(|((invariant, from, to), users)| (invariant, from, to, users)).collect()
+    moves
+        .into_iter()
+        .map(|((invariant, from, to), users)| (invariant, from, to, users))
+        .collect()
 }
 
 fn moves_in(alerts: &[Alert]) -> Moves {
@@ -129,15 +190,27 @@ fn moves_in(alerts: &[Alert]) -> Moves {
 }
 
 fn assert_plans_work(world: &World, alerts: &[Alert]) {
-    for moved in alerts.iter().filter_map(Alert::transition).filter(|moved| moved.to == Verdict::Reachable) {
+    for moved in alerts
+        .iter()
+        .filter_map(Alert::transition)
+        .filter(|moved| moved.to == Verdict::Reachable)
+    {
         let flip = |step: &Step| Flip {
             fact: world.find_fact(&step.change).unwrap(),
             to: matches!(step.change.op, Op::Add | Op::Assign),
         };
-        let invariant = world.invariants().find(|invariant| invariant.name == moved.invariant).unwrap();
+        let invariant = world
+            .invariants()
+            .find(|invariant| invariant.name == moved.invariant)
+            .unwrap();
         let plan: Vec<_> = moved.plan.iter().map(flip).collect();
         assert!(
-            exhaustive::plan_works(world, invariant, world.find_user(&moved.users[0]).unwrap(), &plan),
+            exhaustive::plan_works(
+                world,
+                invariant,
+                world.find_user(&moved.users[0]).unwrap(),
+                &plan
+            ),
             "{moved:?}"
         );
     }
@@ -158,7 +231,9 @@ fn edit(author: &mut Author, lines: &mut Vec<String>) {
         ("invariant", _) => lines[at] = author.invariant(&words[1]),
         ("attribute", _) if lines[0].contains("v9") => lines[0] = lines[0].replace("v9, ", ""),
         ("attribute", _) => lines[0] = lines[0].replace('{', "{v9, "),
-        _ if !lines.iter().any(|line| line.contains("G9")) => lines.push("group G9 with b = v0".into()),
+        _ if !lines.iter().any(|line| line.contains("G9")) => {
+            lines.push("group G9 with b = v0".into())
+        }
         _ if !lines.iter().any(|line| line.contains("u3")) => lines.push(author.user("u3 aka u4")),
         _ => {}
     }
@@ -170,9 +245,18 @@ fn next_entry(author: &mut Author, lines: &mut Vec<String>) -> Body {
             (0..author.random.usize(1..3)).for_each(|_| edit(author, lines));
             policy(&lines.join("\n"))
         }
-        3 => Body::Register { name: "extra".into(), statement: author.invariant("extra") },
-        4 if author.chance(40) => Body::Unregister { name: "extra".into() },
-        5 => Body::Sync((0..author.random.usize(..8)).map(|_| author.change()).collect()),
+        3 => Body::Register {
+            name: "extra".into(),
+            statement: author.invariant("extra"),
+        },
+        4 if author.chance(40) => Body::Unregister {
+            name: "extra".into(),
+        },
+        5 => Body::Sync(
+            (0..author.random.usize(..8))
+                .map(|_| author.change())
+                .collect(),
+        ),
         _ => event(author.event()),
     }
 }
@@ -181,10 +265,15 @@ fn next_entry(author: &mut Author, lines: &mut Vec<String>) -> Body {
 fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
     let mut alerts_seen = 0;
     for seed in testing::seeds(60) {
-        let (mut author, mut bench, mut before) = (Author::new(seed), Bench::ample(), Verdicts::new());
+        let (mut author, mut bench, mut before) =
+            (Author::new(seed), Bench::ample(), Verdicts::new());
         let mut lines = author.policy();
         for step in 0..50 {
-            let body = if step == 0 { policy(&lines.join("\n")) } else { next_entry(&mut author, &mut lines) };
+            let body = if step == 0 {
+                policy(&lines.join("\n"))
+            } else {
+                next_entry(&mut author, &mut lines)
+            };
             let context = format!("seed {seed}, step {step}: {body:?}");
             let alerts = bench.log(body);
             if author.chance(4) {
@@ -192,11 +281,19 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
             }
             let after = from_scratch(&bench.writer);
             assert_eq!(bench.verdicts(), after, "{context}");
-            assert_eq!(moves_in(&alerts), moves_between(&before, &after), "{context}");
+            assert_eq!(
+                moves_in(&alerts),
+                moves_between(&before, &after),
+                "{context}"
+            );
             assert_plans_work(&bench.writer, &alerts);
             (before, alerts_seen) = (after, alerts_seen + moves_in(&alerts).len());
         }
-        assert_eq!(bench.writer.to_policy_text(), bench.monitor.world.to_policy_text(), "seed {seed}");
+        assert_eq!(
+            bench.writer.to_policy_text(),
+            bench.monitor.world.to_policy_text(),
+            "seed {seed}"
+        );
     }
     assert!(alerts_seen > 500, "{alerts_seen}");
 }
@@ -208,7 +305,14 @@ fn with_budgets_that_fail_a_verdict_is_right_or_unknown_and_retries_settle_it() 
         let is_starved = Arc::new(AtomicBool::new(false));
         let starved = is_starved.clone();
         let mut bench = Bench::new(Arc::new(move |_| {
-            Budget::new(if starved.load(Ordering::Relaxed) { 0 } else { 1 << 30 }, || false)
+            Budget::new(
+                if starved.load(Ordering::Relaxed) {
+                    0
+                } else {
+                    1 << 30
+                },
+                || false,
+            )
         }));
         let (mut author, mut before) = (Author::new(seed), Verdicts::new());
         let mut lines = author.policy();
@@ -229,10 +333,16 @@ fn with_budgets_that_fail_a_verdict_is_right_or_unknown_and_retries_settle_it() 
             let (after, truth) = (bench.verdicts(), from_scratch(&bench.writer));
             assert!(after.keys().eq(truth.keys()), "seed {seed}, step {step}");
             assert!(
-                after.iter().all(|(key, x)| *x == truth[key] || *x == Verdict::Unknown),
+                after
+                    .iter()
+                    .all(|(key, x)| *x == truth[key] || *x == Verdict::Unknown),
                 "seed {seed}, step {step}"
             );
-            assert_eq!(moves_in(&alerts), moves_between(&before, &after), "seed {seed}, step {step}");
+            assert_eq!(
+                moves_in(&alerts),
+                moves_between(&before, &after),
+                "seed {seed}, step {step}"
+            );
             before = after;
         }
     }
@@ -257,12 +367,21 @@ fn users_share_regions_and_one_alert() {
     assert_eq!(bench.monitor.work.solver_calls, 2);
     let alerts = bench.event(r#"{"op":"add","group":"Staff","attribute":"key","value":"badge"}"#);
     let moved: Vec<_> = alerts.iter().filter_map(Alert::transition).collect();
-    assert_eq!((moved.len(), moved[0].user_count, bench.monitor.work.solver_calls), (1, 1000, 3));
+    assert_eq!(
+        (
+            moved.len(),
+            moved[0].user_count,
+            bench.monitor.work.solver_calls
+        ),
+        (1, 1000, 3)
+    );
 }
 
 #[test]
 fn one_proof_covers_the_members_of_many_groups_that_an_administrator_could_change() {
-    let people: String = (0..50).map(|n| format!("group G{n} user u{n} in G{n} rule Root can assign G{n} ")).collect();
+    let people: String = (0..50)
+        .map(|n| format!("group G{n} user u{n} in G{n} rule Root can assign G{n} "))
+        .collect();
     let mut bench = Bench::ample();
     bench.policy(&format!(
         "attribute key = {{root, vault}} role Root trusted held if key has root {people}
@@ -275,11 +394,26 @@ fn one_proof_covers_the_members_of_many_groups_that_an_administrator_could_chang
 fn a_reload_or_a_new_invariant_solves_only_what_it_touches() {
     let mut bench = Bench::ample();
     bench.policy(&format!("{TWO_WINGS}{}", crowd(10)));
-    bench.policy(&format!("{TWO_WINGS}{} rule HR can add key badge to user", crowd(11)));
-    assert_eq!(bench.monitor.work.solver_calls, 2, "no counted rule changed");
-    let alerts = bench.policy(&format!("{TWO_WINGS}{} rule R can add key pass to user", crowd(11)));
-    assert_eq!((moves_in(&alerts).len(), bench.monitor.work.solver_calls), (1, 3));
-    bench.log(Body::Register { name: "badge".into(), statement: "invariant badge: never key has badge".into() });
+    bench.policy(&format!(
+        "{TWO_WINGS}{} rule HR can add key badge to user",
+        crowd(11)
+    ));
+    assert_eq!(
+        bench.monitor.work.solver_calls, 2,
+        "no counted rule changed"
+    );
+    let alerts = bench.policy(&format!(
+        "{TWO_WINGS}{} rule R can add key pass to user",
+        crowd(11)
+    ));
+    assert_eq!(
+        (moves_in(&alerts).len(), bench.monitor.work.solver_calls),
+        (1, 3)
+    );
+    bench.log(Body::Register {
+        name: "badge".into(),
+        statement: "invariant badge: never key has badge".into(),
+    });
     assert_eq!(bench.monitor.work.solver_calls, 4);
 }
 
@@ -287,8 +421,12 @@ fn a_reload_or_a_new_invariant_solves_only_what_it_touches() {
 fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
     const KEYS: usize = 700;
     let keys = (0..KEYS).map(|n| format!("k{n}, ")).collect::<String>();
-    let each = (0..KEYS).map(|n| format!("user u{n} with a = k{n} rule R can add b k{n} to user if a has k{n} "));
-    let goal = (0..KEYS).map(|n| format!("b has k{n}")).collect::<Vec<_>>().join(" or ");
+    let each = (0..KEYS)
+        .map(|n| format!("user u{n} with a = k{n} rule R can add b k{n} to user if a has k{n} "));
+    let goal = (0..KEYS)
+        .map(|n| format!("b has k{n}"))
+        .collect::<Vec<_>>()
+        .join(" or ");
     let mut bench = Bench::ample();
     bench.policy(&format!(
         "attribute a = {{{keys}}} attribute b = {{{keys}}} role R {} invariant i: never {goal}",
@@ -296,11 +434,30 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
     ));
     let (world, watch) = (&bench.monitor.world, &bench.monitor.watches()[0]);
     assert!(watch.atlas.regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
-    let user = world.live_users().find(|user| watch.plan(world, *user).is_none()).unwrap();
-    assert_eq!(watch.inquiry(world, user).plan(&Budget::ample()).unwrap().len(), 1);
+    let user = world
+        .live_users()
+        .find(|user| watch.plan(world, *user).is_none())
+        .unwrap();
+    assert_eq!(
+        watch
+            .inquiry(world, user)
+            .plan(&Budget::ample())
+            .unwrap()
+            .len(),
+        1
+    );
 
-    let Some(Fact::Value(key)) = world.user(user).holdings.facts().next() else { panic!("no key") };
-    let change = Change::of(&world.vocabulary, world.user_name(user), Flip { fact: Fact::Value(key), to: false });
+    let Some(Fact::Value(key)) = world.user(user).holdings.facts().next() else {
+        panic!("no key")
+    };
+    let change = Change::of(
+        &world.vocabulary,
+        world.user_name(user),
+        Flip {
+            fact: Fact::Value(key),
+            to: false,
+        },
+    );
     let name = change.user.clone();
     assert_eq!(
         moves_in(&bench.log(event(change.into()))),
@@ -310,11 +467,28 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
 
 #[test]
 fn an_unknown_name_alerts_once_and_an_edit_of_an_invariant_always() {
-    let kinds = |alerts: Vec<Alert>| alerts.iter().map(|alert| alert.kind().word()).collect::<Vec<_>>();
+    let kinds = |alerts: Vec<Alert>| {
+        alerts
+            .iter()
+            .map(|alert| alert.kind().word())
+            .collect::<Vec<_>>()
+    };
     let mut bench = Bench::ample();
     bench.policy(TWO_WINGS);
-    assert_eq!(kinds(bench.event(r#"{"op":"assign","user":"x","group":"Lost"}"#)), ["unmodelled"]);
-    assert_eq!(kinds(bench.event(r#"{"op":"assign","user":"y","group":"Lost"}"#)), [""; 0]);
-    assert_eq!(kinds(bench.policy(&format!("{TWO_WINGS} by HR"))), ["invariant"]);
-    assert_eq!(kinds(bench.policy(&format!("{TWO_WINGS} by HR group Lost with key = east"))), ["verdict"]);
+    assert_eq!(
+        kinds(bench.event(r#"{"op":"assign","user":"x","group":"Lost"}"#)),
+        ["unmodelled"]
+    );
+    assert_eq!(
+        kinds(bench.event(r#"{"op":"assign","user":"y","group":"Lost"}"#)),
+        [""; 0]
+    );
+    assert_eq!(
+        kinds(bench.policy(&format!("{TWO_WINGS} by HR"))),
+        ["invariant"]
+    );
+    assert_eq!(
+        kinds(bench.policy(&format!("{TWO_WINGS} by HR group Lost with key = east"))),
+        ["verdict"]
+    );
 }

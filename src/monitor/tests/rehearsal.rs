@@ -7,9 +7,18 @@ fn proposed_event(author: &mut Author) -> Event {
     let other = format!("u{}", author.random.usize(..6));
     match author.random.usize(..10) {
         _ if event.request => event.actor = other,
-        0 => event.changes.push(Change { group: "G0".into(), values: vec![other], ..Change::on_user(Op::Replace, "") }),
-        1 => event.changes.push(Change { aka: vec!["u5".into()], ..Change::on_user(Op::Create, other) }),
-        2 => event.changes.push(Change::of_names("u5", "", "a", "v0", author.random.bool())),
+        0 => event.changes.push(Change {
+            group: "G0".into(),
+            values: vec![other],
+            ..Change::on_user(Op::Replace, "")
+        }),
+        1 => event.changes.push(Change {
+            aka: vec!["u5".into()],
+            ..Change::on_user(Op::Create, other)
+        }),
+        2 => event
+            .changes
+            .push(Change::of_names("u5", "", "a", "v0", author.random.bool())),
         _ => {}
     }
     event
@@ -32,23 +41,42 @@ fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
                 edit(&mut author, &mut lines);
                 Arc::from([Source::new("test.policy", lines.join("\n"))])
             });
-            let events: Vec<_> = (0..author.random.usize(1..4)).map(|_| proposed_event(&mut author)).collect();
-            let proposal = Proposal { policy: new_policy.clone(), events: events.clone() };
+            let events: Vec<_> = (0..author.random.usize(1..4))
+                .map(|_| proposed_event(&mut author))
+                .collect();
+            let proposal = Proposal {
+                policy: new_policy.clone(),
+                events: events.clone(),
+            };
             let (state, verdicts) = (bench.monitor.world.to_policy_text(), bench.verdicts());
             let rehearsal = bench.monitor.rehearsal(proposal, bench.budgets.clone());
             narrowed += usize::from(rehearsal.users() < bench.monitor.world.users.len());
-            let Ok(Some(forecast)) = rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample()) else {
+            let Ok(Some(forecast)) =
+                rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample())
+            else {
                 continue;
             };
-            assert_eq!((bench.monitor.world.to_policy_text(), bench.verdicts()), (state, verdicts));
+            assert_eq!(
+                (bench.monitor.world.to_policy_text(), bench.verdicts()),
+                (state, verdicts)
+            );
 
             let new_policy = new_policy.filter(|sources| *sources != bench.writer.policy.sources);
             let mut foretold = &forecast.alerts[..];
-            for body in new_policy.map(Body::Policy).into_iter().chain(events.into_iter().map(event)) {
+            for body in new_policy
+                .map(Body::Policy)
+                .into_iter()
+                .chain(events.into_iter().map(event))
+            {
                 let before = from_scratch(&bench.writer);
-                let raised: Vec<_> = bench.log(body).into_iter().filter(|alert| alert.transition().is_some()).collect();
+                let raised: Vec<_> = bench
+                    .log(body)
+                    .into_iter()
+                    .filter(|alert| alert.transition().is_some())
+                    .collect();
                 let these;
-                (these, foretold) = foretold.split_at(foretold.partition_point(|alert| alert.seq <= bench.monitor.seq));
+                (these, foretold) = foretold
+                    .split_at(foretold.partition_point(|alert| alert.seq <= bench.monitor.seq));
                 assert_eq!(
                     moves_in(these),
                     moves_between(&before, &from_scratch(&bench.writer)),
@@ -62,13 +90,22 @@ fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
                         unwaived_plan: Vec::new(),
                         ..alert.transition().unwrap().clone()
                     };
-                    Alert { detail: Detail::Verdict(moved), ..alert.clone() }
+                    Alert {
+                        detail: Detail::Verdict(moved),
+                        ..alert.clone()
+                    }
                 };
-                assert!(these.iter().map(planless).eq(raised.iter().map(planless)), "seed {seed}, step {step}");
+                assert!(
+                    these.iter().map(planless).eq(raised.iter().map(planless)),
+                    "seed {seed}, step {step}"
+                );
                 alerts_seen += these.len();
             }
             assert_eq!(foretold, [], "seed {seed}, step {step}");
         }
     }
-    assert!(alerts_seen > 500 && narrowed > 500, "{alerts_seen} {narrowed}");
+    assert!(
+        alerts_seen > 500 && narrowed > 500,
+        "{alerts_seen} {narrowed}"
+    );
 }

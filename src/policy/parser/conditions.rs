@@ -43,8 +43,15 @@ impl Parser<'_, '_> {
 
     fn unary(&mut self, about: About, depth: usize) -> Parsed<Condition> {
         if depth > limits::CONDITION_DEPTH {
-            let message = format!("this condition is nested deeper than the limit of {}", limits::CONDITION_DEPTH);
-            self.errors.add(self.previous.span, message, "take out parentheses or `not`s that change nothing");
+            let message = format!(
+                "this condition is nested deeper than the limit of {}",
+                limits::CONDITION_DEPTH
+            );
+            self.errors.add(
+                self.previous.span,
+                message,
+                "take out parentheses or `not`s that change nothing",
+            );
             return Err(Abandoned);
         }
         if self.take("not") {
@@ -52,7 +59,10 @@ impl Parser<'_, '_> {
         }
         if self.take("(") {
             let inner = self.condition(about, depth + 1)?;
-            self.expect(&[")"], "close the parenthesis, or join the tests with `and` or `or`")?;
+            self.expect(
+                &[")"],
+                "close the parenthesis, or join the tests with `and` or `or`",
+            )?;
             return Ok(inner);
         }
         match self.token.text {
@@ -62,14 +72,20 @@ impl Parser<'_, '_> {
             }
             "in" | "directly" => self.membership_test(about),
             _ if self.at_name() => self.value_test(),
-            _ => self.unexpected("a condition", "write `ATTRIBUTE has VALUE`, `ATTRIBUTE is {VALUES}` or `in GROUP`"),
+            _ => self.unexpected(
+                "a condition",
+                "write `ATTRIBUTE has VALUE`, `ATTRIBUTE is {VALUES}` or `in GROUP`",
+            ),
         }
     }
 
     fn membership_test(&mut self, about: About) -> Parsed<Condition> {
         let start = self.token.span;
         let direct = self.take("directly");
-        self.expect(&["in"], "write `directly in GROUP` or `ATTRIBUTE directly has VALUE`")?;
+        self.expect(
+            &["in"],
+            "write `directly in GROUP` or `ATTRIBUTE directly has VALUE`",
+        )?;
         let name = self.name("a group")?;
         if about == About::Group {
             self.errors.add(
@@ -78,13 +94,24 @@ impl Parser<'_, '_> {
                 "to limit the rule to some groups, name them after `group`",
             );
         }
-        Ok(Condition::In { group: self.group_use(&name), direct })
+        Ok(Condition::In {
+            group: self.group_use(&name),
+            direct,
+        })
     }
 
     fn value_test(&mut self) -> Parsed<Condition> {
         let attribute = self.attribute_use()?;
         let direct = self.take("directly");
-        let exact = self.expect(&["has", "is"], "write `ATTRIBUTE has VALUE` or `ATTRIBUTE is {VALUES}`")? == "is";
-        Ok(Condition::Values { attribute, direct, exact, values: self.value_set(attribute)? })
+        let exact = self.expect(
+            &["has", "is"],
+            "write `ATTRIBUTE has VALUE` or `ATTRIBUTE is {VALUES}`",
+        )? == "is";
+        Ok(Condition::Values {
+            attribute,
+            direct,
+            exact,
+            values: self.value_set(attribute)?,
+        })
     }
 }

@@ -30,10 +30,21 @@ pub struct Parser<'a, 'p> {
 }
 
 impl<'a, 'p> Parser<'a, 'p> {
-    pub fn new(text: &'a str, file: u32, symbols: &'a mut Symbols<'p>, errors: &'a mut Errors) -> Self {
+    pub fn new(
+        text: &'a str,
+        file: u32,
+        symbols: &'a mut Symbols<'p>,
+        errors: &'a mut Errors,
+    ) -> Self {
         let mut lexer = Lexer::new(text, file);
         let token = lexer.next();
-        Self { lexer, token, previous: token, symbols, errors }
+        Self {
+            lexer,
+            token,
+            previous: token,
+            symbols,
+            errors,
+        }
     }
 
     fn advance(&mut self) {
@@ -55,12 +66,15 @@ impl<'a, 'p> Parser<'a, 'p> {
             return Ok(word);
         }
         let listed: Vec<String> = words.iter().map(|word| format!("`{word}`")).collect();
-        let typo = did_you_mean(self.token.text, words.iter().copied()).filter(|_| self.token.text.len() > 1);
+        let typo = did_you_mean(self.token.text, words.iter().copied())
+            .filter(|_| self.token.text.len() > 1);
         self.unexpected(&listed.join(" or "), typo.as_deref().unwrap_or(hint))
     }
 
     fn unexpected<T>(&mut self, wanted: &str, hint: &str) -> Parsed<T> {
-        let Token { kind, text, span, .. } = self.token;
+        let Token {
+            kind, text, span, ..
+        } = self.token;
         match kind {
             Kind::End => self.errors.add(self.previous.span, format!("expected {wanted}, but the text ends"), hint),
             Kind::Unclosed => {
@@ -81,20 +95,34 @@ impl<'a, 'p> Parser<'a, 'p> {
     }
 
     fn name(&mut self, what: &str) -> Parsed<Name<'a>> {
-        let Token { kind, text, span, .. } = self.token;
+        let Token {
+            kind, text, span, ..
+        } = self.token;
         let text = match kind {
             Kind::Name => nfc(text),
             Kind::Quoted => self.unquote()?,
             Kind::Keyword => {
-                return self.unexpected(what, &format!("`{text}` is a keyword; as a name, write it as \"{text}\""));
+                return self.unexpected(
+                    what,
+                    &format!("`{text}` is a keyword; as a name, write it as \"{text}\""),
+                );
             }
-            _ => return self.unexpected(what, "a name is a run of letters, digits and `_ . + - @ /`, or is quoted"),
+            _ => {
+                return self.unexpected(
+                    what,
+                    "a name is a run of letters, digits and `_ . + - @ /`, or is quoted",
+                );
+            }
         };
         self.advance();
         if text.is_empty() {
-            self.errors.add(span, "a name cannot be empty", "write `{}` for no values");
+            self.errors
+                .add(span, "a name cannot be empty", "write `{}` for no values");
         } else if text.len() > limits::NAME_BYTES {
-            let message = format!("this name is longer than the limit of {} bytes", limits::NAME_BYTES);
+            let message = format!(
+                "this name is longer than the limit of {} bytes",
+                limits::NAME_BYTES
+            );
             self.errors.add(span, message, "use a shorter one");
             return Err(Abandoned);
         }
@@ -102,11 +130,18 @@ impl<'a, 'p> Parser<'a, 'p> {
     }
 
     fn unquote(&mut self) -> Parsed<Cow<'a, str>> {
-        serde_json::from_str::<String>(self.token.text).map(|name| nfc(&name).into_owned().into()).map_err(|_| {
-            let hint = "quoted names are JSON strings: write a backslash as `\\\\` and a tab as `\\t`";
-            self.errors.add(self.token.span, "this quoted name has a bad escape or a control character", hint);
-            Abandoned
-        })
+        serde_json::from_str::<String>(self.token.text)
+            .map(|name| nfc(&name).into_owned().into())
+            .map_err(|_| {
+                let hint =
+                    "quoted names are JSON strings: write a backslash as `\\\\` and a tab as `\\t`";
+                self.errors.add(
+                    self.token.span,
+                    "this quoted name has a bad escape or a control character",
+                    hint,
+                );
+                Abandoned
+            })
     }
 
     fn names(&mut self, what: &str, mut each: impl FnMut(&mut Self, Name<'a>)) -> Parsed<()> {
@@ -124,7 +159,12 @@ impl<'a, 'p> Parser<'a, 'p> {
         while !(braced && self.take("}")) {
             let name = self.name(what)?;
             each(self, name);
-            if !braced || self.expect(&[",", "}"], "a set is written `{a, b}`; quote a name that has spaces")? == "}" {
+            if !braced
+                || self.expect(
+                    &[",", "}"],
+                    "a set is written `{a, b}`; quote a name that has spaces",
+                )? == "}"
+            {
                 break;
             }
         }
@@ -134,7 +174,8 @@ impl<'a, 'p> Parser<'a, 'p> {
     fn attribute_use(&mut self) -> Parsed<AttributeId> {
         let name = self.name("an attribute")?;
         let attribute = self.symbols.attribute(&name.text);
-        self.symbols.note_use(Symbol::Attribute(attribute), name.span);
+        self.symbols
+            .note_use(Symbol::Attribute(attribute), name.span);
         Ok(attribute)
     }
 
@@ -156,7 +197,9 @@ impl<'a, 'p> Parser<'a, 'p> {
 
     fn group_list(&mut self) -> Parsed<SmallVec<[GroupId; 4]>> {
         let mut groups = SmallVec::new();
-        self.names("a group", |parser, name| groups.push(parser.group_use(&name)))?;
+        self.names("a group", |parser, name| {
+            groups.push(parser.group_use(&name))
+        })?;
         Ok(sorted(groups))
     }
 

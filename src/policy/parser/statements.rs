@@ -7,8 +7,8 @@ use super::{Parsed, Parser, sorted};
 use crate::policy::lexer::Kind;
 use crate::policy::symbols::{Name, Symbol, did_you_mean};
 use crate::policy::{
-    Action, AttributeId, Condition, Group, GroupId, Invariant, Object, Role, RoleId, Rule, Severity, Span, UserSeed,
-    ValueId,
+    Action, AttributeId, Condition, Group, GroupId, Invariant, Object, Role, RoleId, Rule,
+    Severity, Span, UserSeed, ValueId,
 };
 
 const STARTS: [&str; 6] = ["attribute", "role", "group", "user", "rule", "invariant"];
@@ -45,8 +45,10 @@ impl<'a> Parser<'a, '_> {
 
     /// `user` and `group` also end an action, and a keyword may have been meant as a name.
     fn at_statement(&self) -> bool {
-        let inside = matches!(self.previous.text, "to" | "from" | "{" | "," | "=" | "has" | "is" | "in")
-            && self.previous.line == self.token.line;
+        let inside = matches!(
+            self.previous.text,
+            "to" | "from" | "{" | "," | "=" | "has" | "is" | "in"
+        ) && self.previous.line == self.token.line;
         STARTS.contains(&self.token.text) && !inside
     }
 
@@ -67,13 +69,17 @@ impl<'a> Parser<'a, '_> {
             "group" => self.group(out),
             "user" => self.user(out),
             "rule" => self.rule().map(|rule| out.rules.push(rule)),
-            _ => self.invariant().map(|invariant| out.invariants.push(invariant)),
+            _ => self
+                .invariant()
+                .map(|invariant| out.invariants.push(invariant)),
         }
     }
 
     fn declare(&mut self, symbol: Symbol, name: &Name<'_>, out: &mut Statements) -> bool {
         let declared = self.symbols.declare(symbol, name.span);
-        declared.map_err(|first| out.repeats.push((symbol, name.span, first))).is_ok()
+        declared
+            .map_err(|first| out.repeats.push((symbol, name.span, first)))
+            .is_ok()
     }
 
     fn attribute(&mut self, out: &mut Statements) -> Parsed<()> {
@@ -85,7 +91,11 @@ impl<'a> Parser<'a, '_> {
         self.set("a value", |parser, name| {
             let value = parser.symbols.value(attribute, &name.text);
             // A set that names a member twice is still that set.
-            if parser.symbols.declare(Symbol::Value(value), name.span).is_ok() {
+            if parser
+                .symbols
+                .declare(Symbol::Value(value), name.span)
+                .is_ok()
+            {
                 values.push(value);
             }
         })?;
@@ -97,7 +107,10 @@ impl<'a> Parser<'a, '_> {
         let name = self.name("the role's name")?;
         let id = self.symbols.role(&name.text);
         let first = self.declare(Symbol::Role(id), &name, out);
-        let mut role = Role { trusted: self.take("trusted"), ..Role::default() };
+        let mut role = Role {
+            trusted: self.take("trusted"),
+            ..Role::default()
+        };
         if self.take("inherits") {
             role.juniors = self.role_list()?;
         }
@@ -122,7 +135,10 @@ impl<'a> Parser<'a, '_> {
         let mut more = self.take("with");
         while more {
             let attribute = self.attribute_use()?;
-            self.expect(&["="], "write `with ATTRIBUTE = VALUE`, and several values in braces")?;
+            self.expect(
+                &["="],
+                "write `with ATTRIBUTE = VALUE`, and several values in braces",
+            )?;
             values.extend(self.value_set(attribute)?);
             more = self.take(",");
         }
@@ -134,8 +150,16 @@ impl<'a> Parser<'a, '_> {
         let id = self.symbols.group(&name.text);
         let first = self.declare(Symbol::Group(id), &name, out);
         let aka = self.aka()?;
-        let juniors = if self.take("inherits") { self.group_list()?.into_vec() } else { Vec::new() };
-        let group = Group { aka, juniors, seed: self.with()?.into_vec() };
+        let juniors = if self.take("inherits") {
+            self.group_list()?.into_vec()
+        } else {
+            Vec::new()
+        };
+        let group = Group {
+            aka,
+            juniors,
+            seed: self.with()?.into_vec(),
+        };
         out.groups.extend(first.then_some((id, group)));
         Ok(())
     }
@@ -161,16 +185,34 @@ impl<'a> Parser<'a, '_> {
     fn rule(&mut self) -> Parsed<Rule> {
         let start = self.previous;
         let first = self.name("a role, or the rule's name")?;
-        let (name, role) = if self.take(":") { (Some(first.text.into()), self.name("a role")?) } else { (None, first) };
-        self.expect(&["can"], "write `rule ROLE can ...` or `rule NAME: ROLE can ...`")?;
+        let (name, role) = if self.take(":") {
+            (Some(first.text.into()), self.name("a role")?)
+        } else {
+            (None, first)
+        };
+        self.expect(
+            &["can"],
+            "write `rule ROLE can ...` or `rule NAME: ROLE can ...`",
+        )?;
         let role = self.role_use(&role);
         let action = self.action()?;
         let mut when = Condition::TRUE;
         if self.take("if") {
-            let about = if matches!(action.object, Object::GroupValues(..)) { About::Group } else { About::User };
+            let about = if matches!(action.object, Object::GroupValues(..)) {
+                About::Group
+            } else {
+                About::User
+            };
             when = self.condition(about, 0)?;
         }
-        Ok(Rule { name, role, action, when, line: start.line, span: start.span.to(self.previous.span) })
+        Ok(Rule {
+            name,
+            role,
+            action,
+            when,
+            line: start.line,
+            span: start.span.to(self.previous.span),
+        })
     }
 
     fn action(&mut self) -> Parsed<Action> {
@@ -179,8 +221,13 @@ impl<'a> Parser<'a, '_> {
         let grants = matches!(verb, "add" | "assign");
         if matches!(verb, "assign" | "remove") {
             let mut groups = SmallVec::new();
-            self.set("a group", |parser, name| groups.push(parser.group_use(&name)))?;
-            return Ok(Action { grants, object: Object::Memberships(sorted(groups)) });
+            self.set("a group", |parser, name| {
+                groups.push(parser.group_use(&name))
+            })?;
+            return Ok(Action {
+                grants,
+                object: Object::Memberships(sorted(groups)),
+            });
         }
         let attribute = self.attribute_use()?;
         let values = self.value_set(attribute)?;
@@ -188,7 +235,9 @@ impl<'a> Parser<'a, '_> {
         self.expect(&[if grants { "to" } else { "from" }], hint)?;
         let object = match self.expect(&["user", "group"], hint)? {
             "user" => Object::UserValues(attribute, values),
-            _ if self.at_name() => Object::GroupValues(attribute, values, self.group_list()?.into_boxed_slice()),
+            _ if self.at_name() => {
+                Object::GroupValues(attribute, values, self.group_list()?.into_boxed_slice())
+            }
             _ => Object::GroupValues(attribute, values, Box::default()),
         };
         Ok(Action { grants, object })
@@ -203,20 +252,45 @@ impl<'a> Parser<'a, '_> {
         let mut users = Vec::new();
         if self.take("for") {
             self.names("a user", |parser, user| {
-                parser.symbols.named_users.push((user.text.to_string(), user.span));
+                parser
+                    .symbols
+                    .named_users
+                    .push((user.text.to_string(), user.span));
                 users.push(user.text.into_owned());
             })?;
         }
-        let roles = if self.take("by") { self.role_list()? } else { Vec::new() };
-        let severity = if self.take("severity") { self.severity()? } else { Severity::default() };
-        Ok(Invariant { name: name.text.into_owned(), never, users, roles, severity, span: name.span })
+        let roles = if self.take("by") {
+            self.role_list()?
+        } else {
+            Vec::new()
+        };
+        let severity = if self.take("severity") {
+            self.severity()?
+        } else {
+            Severity::default()
+        };
+        Ok(Invariant {
+            name: name.text.into_owned(),
+            never,
+            users,
+            roles,
+            severity,
+            span: name.span,
+        })
     }
 
     fn severity(&mut self) -> Parsed<Severity> {
         let name: Name<'a> = self.name("a severity")?;
         Ok(name.text.parse().unwrap_or_else(|message: String| {
-            let hint = did_you_mean(&name.text, Severity::ALL.iter().map(|severity| severity.word()));
-            self.errors.add(name.span, message, hint.unwrap_or_else(|| "the default is `medium`".into()));
+            let hint = did_you_mean(
+                &name.text,
+                Severity::ALL.iter().map(|severity| severity.word()),
+            );
+            self.errors.add(
+                name.span,
+                message,
+                hint.unwrap_or_else(|| "the default is `medium`".into()),
+            );
             Severity::default()
         }))
     }

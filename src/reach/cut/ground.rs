@@ -50,12 +50,30 @@ impl Ground {
         if grounder.is_too_large() || !grounder.holders.is_complete {
             return None;
         }
-        let Grounder { builder, atoms, holders, .. } = grounder;
-        let literals = atoms.iter().zip(guards).enumerate().map(|(index, (atom, guard))| match atom {
-            Atom::Flip(flip) => (index, atoms.get_index_of(&Atom::Flip(flip.opposite())), guard),
-            Atom::Stray(_) => (index, None, guard),
-        });
-        Some(Self { task: builder.finish(goal, literals), atoms: atoms.into_iter().collect(), bounds: holders.bounds })
+        let Grounder {
+            builder,
+            atoms,
+            holders,
+            ..
+        } = grounder;
+        let literals =
+            atoms
+                .iter()
+                .zip(guards)
+                .enumerate()
+                .map(|(index, (atom, guard))| match atom {
+                    Atom::Flip(flip) => (
+                        index,
+                        atoms.get_index_of(&Atom::Flip(flip.opposite())),
+                        guard,
+                    ),
+                    Atom::Stray(_) => (index, None, guard),
+                });
+        Some(Self {
+            task: builder.finish(goal, literals),
+            atoms: atoms.into_iter().collect(),
+            bounds: holders.bounds,
+        })
     }
 
     /// Whether it may be used in this state.
@@ -66,7 +84,10 @@ impl Ground {
     /// All of a state that bears on the question: two states that agree on it have the same verdict.
     pub fn start(&self, view: &View<'_>) -> State {
         let mut start = State::with_capacity(self.atoms.len());
-        start.extend((0..self.atoms.len()).filter(|index| self.flip(*index).is_some_and(|flip| view.agrees(flip))));
+        start.extend(
+            (0..self.atoms.len())
+                .filter(|index| self.flip(*index).is_some_and(|flip| view.agrees(flip))),
+        );
         start
     }
 
@@ -116,21 +137,33 @@ impl Grounder<'_> {
     }
 
     fn literal(&mut self, fact: Fact, sign: bool) -> Wire {
-        Wire::literal(self.atoms.insert_full(Atom::Flip(Flip { fact, to: sign })).0)
+        Wire::literal(
+            self.atoms
+                .insert_full(Atom::Flip(Flip { fact, to: sign }))
+                .0,
+        )
     }
 
     /// Past the size limit it builds nothing more, and the whole task is thrown away.
     fn share(&mut self, key: Shared, build: impl FnOnce(&mut Self) -> Wire) -> Wire {
-        self.shared.get(&key).copied().or(self.is_too_large().then_some(Wire::TRUE)).unwrap_or_else(|| {
-            let wire = build(self);
-            self.shared.insert(key, wire);
-            wire
-        })
+        self.shared
+            .get(&key)
+            .copied()
+            .or(self.is_too_large().then_some(Wire::TRUE))
+            .unwrap_or_else(|| {
+                let wire = build(self);
+                self.shared.insert(key, wire);
+                wire
+            })
     }
 
     fn guard(&mut self, flip: Flip) -> Wire {
         let (policy, mut ways) = (self.policy, Wires::new());
-        for rule in policy.rules_for(flip.head()).iter().map(|id| policy.rule(*id)) {
+        for rule in policy
+            .rules_for(flip.head())
+            .iter()
+            .map(|id| policy.rule(*id))
+        {
             if self.is_too_large() || flip.subject().is_some_and(|group| !rule.covers(group)) {
                 continue;
             }
@@ -149,7 +182,9 @@ impl Grounder<'_> {
             return Wire::TRUE;
         }
         self.share(Shared::Acts(role), |this| {
-            let held = Authority::held(this.policy, role).map(|(_, when)| this.condition(when, None, true)).collect();
+            let held = Authority::held(this.policy, role)
+                .map(|(_, when)| this.condition(when, None, true))
+                .collect();
             this.builder.gate(false, held)
         })
     }
@@ -159,15 +194,40 @@ impl Grounder<'_> {
             Condition::Constant(value) => Wire::constant(*value == sign),
             Condition::Not(inner) => self.condition(inner, subject, !sign),
             Condition::All(parts) | Condition::Any(parts) => {
-                let wires = parts.iter().map(|part| self.condition(part, subject, sign)).collect();
-                self.builder.gate(matches!(condition, Condition::All(_)) == sign, wires)
+                let wires = parts
+                    .iter()
+                    .map(|part| self.condition(part, subject, sign))
+                    .collect();
+                self.builder
+                    .gate(matches!(condition, Condition::All(_)) == sign, wires)
             }
-            Condition::In { group, direct: true } => self.literal(Fact::Member(*group), sign),
-            Condition::In { group, direct: false } => self.is_in(*group, sign),
-            Condition::Values { attribute, direct, exact, values } => {
-                let mut wires: Wires = values.iter().map(|value| self.has(subject, *value, *direct, sign)).collect();
-                let scope = if *exact { self.policy.scope(*attribute) } else { &[] };
-                for other in scope.iter().filter(|other| values.binary_search(other).is_err()) {
+            Condition::In {
+                group,
+                direct: true,
+            } => self.literal(Fact::Member(*group), sign),
+            Condition::In {
+                group,
+                direct: false,
+            } => self.is_in(*group, sign),
+            Condition::Values {
+                attribute,
+                direct,
+                exact,
+                values,
+            } => {
+                let mut wires: Wires = values
+                    .iter()
+                    .map(|value| self.has(subject, *value, *direct, sign))
+                    .collect();
+                let scope = if *exact {
+                    self.policy.scope(*attribute)
+                } else {
+                    &[]
+                };
+                for other in scope
+                    .iter()
+                    .filter(|other| values.binary_search(other).is_err())
+                {
                     wires.push(self.has(subject, *other, *direct, !sign));
                 }
                 self.builder.gate(sign, wires)
@@ -178,7 +238,9 @@ impl Grounder<'_> {
     fn is_in(&mut self, group: GroupId, sign: bool) -> Wire {
         self.share(Shared::In(group, sign), |this| {
             let seniors = this.policy.group_order.above(group).iter();
-            let wires = seniors.map(|senior| this.literal(Fact::Member(*senior), sign)).collect();
+            let wires = seniors
+                .map(|senior| this.literal(Fact::Member(*senior), sign))
+                .collect();
             this.builder.gate(!sign, wires)
         })
     }
@@ -190,12 +252,18 @@ impl Grounder<'_> {
                 Ok(_) => self.literal(Fact::GroupValue(group, value), sign),
                 Err(_) => self.stray(value, sign),
             },
-            _ => self.share(Shared::Has(subject, value, sign), |this| this.inherits(subject, value, sign)),
+            _ => self.share(Shared::Has(subject, value, sign), |this| {
+                this.inherits(subject, value, sign)
+            }),
         }
     }
 
     fn stray(&mut self, value: ValueId, sign: bool) -> Wire {
-        if sign { Wire::literal(self.atoms.insert_full(Atom::Stray(value)).0) } else { Wire::TRUE }
+        if sign {
+            Wire::literal(self.atoms.insert_full(Atom::Stray(value)).0)
+        } else {
+            Wire::TRUE
+        }
     }
 
     fn inherits(&mut self, subject: Option<GroupId>, value: ValueId, sign: bool) -> Wire {
@@ -209,8 +277,17 @@ impl Grounder<'_> {
             }
         } else {
             sources.push(self.literal(Fact::Value(value), sign));
-            for group in self.holders.of(value).to_vec().into_iter().filter(|group| policy.declares_group(*group)) {
-                let both = [self.is_in(group, sign), self.literal(Fact::GroupValue(group, value), sign)];
+            for group in self
+                .holders
+                .of(value)
+                .to_vec()
+                .into_iter()
+                .filter(|group| policy.declares_group(*group))
+            {
+                let both = [
+                    self.is_in(group, sign),
+                    self.literal(Fact::GroupValue(group, value), sign),
+                ];
                 sources.push(self.builder.gate(sign, both[..].into()));
             }
         }

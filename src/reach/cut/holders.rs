@@ -29,7 +29,13 @@ pub struct Holders<'a> {
 
 impl<'a> Holders<'a> {
     pub fn new(view: &'a View<'a>, authority: &'a Authority, budget: &'a Budget) -> Self {
-        Self { view, authority, budget, is_complete: true, bounds: HashMap::default() }
+        Self {
+            view,
+            authority,
+            budget,
+            is_complete: true,
+            bounds: HashMap::default(),
+        }
     }
 
     /// Sorted. Undeclared groups that have the value are among them.
@@ -37,14 +43,20 @@ impl<'a> Holders<'a> {
         if !self.bounds.contains_key(&value) {
             self.extend(value);
         }
-        self.bounds.get(&value).map_or(&[], |bound| &bound.frame.groups)
+        self.bounds
+            .get(&value)
+            .map_or(&[], |bound| &bound.frame.groups)
     }
 
     fn adders(&self, value: ValueId) -> impl Iterator<Item = &'a Rule> + use<'a> {
         let (policy, authority) = (self.view.policy, self.authority);
-        let rules = policy.rules_for(Head { target: Target::GroupValue(value), grants: true });
+        let rules = policy.rules_for(Head {
+            target: Target::GroupValue(value),
+            grants: true,
+        });
         let can_count = move |rule: &&Rule| {
-            authority.counted(rule.role).is_some() || Authority::held(policy, rule.role).next().is_some()
+            authority.counted(rule.role).is_some()
+                || Authority::held(policy, rule.role).next().is_some()
         };
         rules.iter().map(|id| policy.rule(*id)).filter(can_count)
     }
@@ -60,16 +72,23 @@ impl<'a> Holders<'a> {
             let mut rests_on = Vec::new();
             for rule in self.adders(value) {
                 rule.when.each_test(true, &mut |test, positive| match test {
-                    Condition::Values { values, .. } if positive => rests_on.extend_from_slice(values),
+                    Condition::Values { values, .. } if positive => {
+                        rests_on.extend_from_slice(values)
+                    }
                     _ => {}
                 });
             }
             rests_on.sort_unstable();
             rests_on.dedup();
-            rests_on.iter().for_each(|other| dependents.entry(*other).or_default().push(value));
+            rests_on
+                .iter()
+                .for_each(|other| dependents.entry(*other).or_default().push(value));
             unseen.extend_from_slice(&rests_on);
             stale.extend(self.adders(value).next().map(|_| value));
-            let frame = Frame { value, groups: self.view.holders(value).to_vec() };
+            let frame = Frame {
+                value,
+                groups: self.view.holders(value).to_vec(),
+            };
             self.bounds.insert(value, Bound { frame, rests_on });
         }
         // Those found last come first, since the others rest on them.
@@ -78,24 +97,37 @@ impl<'a> Holders<'a> {
         while let Some(value) = queue.pop_front().filter(|_| self.is_complete) {
             is_queued.remove(&value);
             if self.widen(value) {
-                queue.extend(dependents.get(&value).into_iter().flatten().filter(|other| is_queued.insert(**other)));
+                queue.extend(
+                    dependents
+                        .get(&value)
+                        .into_iter()
+                        .flatten()
+                        .filter(|other| is_queued.insert(**other)),
+                );
                 self.is_complete = !self.budget.is_spent();
             }
         }
     }
 
     fn widen(&mut self, value: ValueId) -> bool {
-        let mut groups = self.bounds.get(&value).map(|bound| bound.frame.groups.clone()).unwrap_or_default();
+        let mut groups = self
+            .bounds
+            .get(&value)
+            .map(|bound| bound.frame.groups.clone())
+            .unwrap_or_default();
         let before = groups.len();
         for rule in self.adders(value) {
             let firing = self.may_meet(&rule.when, true);
-            let in_scope = |group: &GroupId| rule.covers(*group) && self.view.policy.declares_group(*group);
+            let in_scope =
+                |group: &GroupId| rule.covers(*group) && self.view.policy.declares_group(*group);
             groups.extend(firing.ones().map(GroupId::new).filter(in_scope));
         }
         groups.sort();
         groups.dedup();
         let grew = groups.len() > before;
-        self.bounds.entry(value).and_modify(|bound| bound.frame.groups = groups);
+        self.bounds
+            .entry(value)
+            .and_modify(|bound| bound.frame.groups = groups);
         grew
     }
 
@@ -119,15 +151,29 @@ impl<'a> Holders<'a> {
                     sets.fold(none(), |a, b| &a | &b)
                 }
             }
-            Condition::Values { values, direct, .. } if sign => values.iter().fold(all(), |so_far, value| {
-                let mut having = none();
-                for holder in self.bounds.get(value).into_iter().flat_map(|bound| &bound.frame.groups) {
-                    if policy.declares_group(*holder) && !having.put(holder.index()) && !direct {
-                        having.extend(policy.group_order.above(*holder).iter().map(|senior| senior.index()));
+            Condition::Values { values, direct, .. } if sign => {
+                values.iter().fold(all(), |so_far, value| {
+                    let mut having = none();
+                    for holder in self
+                        .bounds
+                        .get(value)
+                        .into_iter()
+                        .flat_map(|bound| &bound.frame.groups)
+                    {
+                        if policy.declares_group(*holder) && !having.put(holder.index()) && !direct
+                        {
+                            having.extend(
+                                policy
+                                    .group_order
+                                    .above(*holder)
+                                    .iter()
+                                    .map(|senior| senior.index()),
+                            );
+                        }
                     }
-                }
-                &so_far & &having
-            }),
+                    &so_far & &having
+                })
+            }
             _ => all(),
         }
     }

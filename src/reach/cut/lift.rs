@@ -28,11 +28,29 @@ pub struct Lift<'a> {
 impl<'a> Lift<'a> {
     pub fn new(ground: &'a Ground, possible: &'a FixedBitSet) -> Self {
         let mut free = State::with_capacity(ground.task.literals());
-        free.extend(possible.ones().take_while(|node| ground.task.is_literal(*node)));
-        Self { ground, possible, proof: Proof::default(), relied_on: vec![ground.task.goal], free }
+        free.extend(
+            possible
+                .ones()
+                .take_while(|node| ground.task.is_literal(*node)),
+        );
+        Self {
+            ground,
+            possible,
+            proof: Proof::default(),
+            relied_on: vec![ground.task.goal],
+            free,
+        }
     }
 
-    pub fn add(&mut self, task: &Task, Closure { nogoods, implications, cases }: Closure) {
+    pub fn add(
+        &mut self,
+        task: &Task,
+        Closure {
+            nogoods,
+            implications,
+            cases,
+        }: Closure,
+    ) {
         let ground = self.ground;
         let flip = |literal: Node| ground.flip(task.origin(literal));
         let mut mentioned = State::with_capacity(task.literals());
@@ -46,14 +64,26 @@ impl<'a> Lift<'a> {
         }
         for (premise, consequence) in implications {
             mentioned.insert(premise);
-            self.proof.nogoods.push(flip(premise).into_iter().chain(flip(consequence).map(Flip::opposite)).collect());
+            self.proof.nogoods.push(
+                flip(premise)
+                    .into_iter()
+                    .chain(flip(consequence).map(Flip::opposite))
+                    .collect(),
+            );
         }
         if !cases.is_empty() {
             mentioned.insert_range(..);
-            self.proof.envelopes.push(Envelope { flips: (0..task.literals()).filter_map(flip).collect(), cases });
+            self.proof.envelopes.push(Envelope {
+                flips: (0..task.literals()).filter_map(flip).collect(),
+                cases,
+            });
         }
         (0..task.literals()).for_each(|literal| self.free.remove(task.origin(literal)));
-        self.relied_on.extend(mentioned.ones().map(|literal| ground.task.guard(task.origin(literal))));
+        self.relied_on.extend(
+            mentioned
+                .ones()
+                .map(|literal| ground.task.guard(task.origin(literal))),
+        );
     }
 
     pub fn finish(mut self) -> Proof {
@@ -77,19 +107,28 @@ impl<'a> Lift<'a> {
                 }
                 self.relied_on.push(task.guard(node));
             } else if task.is_and(node) {
-                let reasons = task.inputs(node).filter(|input| !self.possible.contains(*input));
+                let reasons = task
+                    .inputs(node)
+                    .filter(|input| !self.possible.contains(*input));
                 // A reason about a group is the same for every user, so it costs the proof none of them.
                 let is_shared = |input: Node| {
-                    task.is_literal(input) && self.ground.flip(input).is_none_or(|x| x.subject().is_some())
+                    task.is_literal(input)
+                        && self
+                            .ground
+                            .flip(input)
+                            .is_none_or(|x| x.subject().is_some())
                 };
-                let best = reasons.min_by_key(|input| (!seen.contains(*input), !is_shared(*input), costs[*input]));
+                let best = reasons.min_by_key(|input| {
+                    (!seen.contains(*input), !is_shared(*input), costs[*input])
+                });
                 self.relied_on.extend(best);
             } else {
                 self.relied_on.extend(task.inputs(node));
             }
         }
-        while let Some(bound) =
-            strays.get_index(self.proof.frames.len()).and_then(|value| self.ground.bounds.get(value))
+        while let Some(bound) = strays
+            .get_index(self.proof.frames.len())
+            .and_then(|value| self.ground.bounds.get(value))
         {
             self.proof.frames.push(bound.frame.clone());
             strays.extend(bound.rests_on.iter().copied());

@@ -34,13 +34,20 @@ pub struct Cut {
 pub fn cut(ground: &Ground, start: &State, fold: bool, eager: bool, budget: &Budget) -> Cut {
     let task = &ground.task;
     let mut assumed = start.clone();
-    assumed.extend((0..task.literals()).take_while(|_| !fold).filter(|literal| ground.flip(*literal).is_some()));
+    assumed.extend(
+        (0..task.literals())
+            .take_while(|_| !fold)
+            .filter(|literal| ground.flip(*literal).is_some()),
+    );
     let possible = task.spread(&assumed, |_| true).0;
     let mut problem = project(task, start, &[task.goal], true, |node| {
         if !possible.contains(node) {
             return Some(false);
         }
-        let is_lost = |literal| task.opposite(literal).is_some_and(|opposite| possible.contains(opposite));
+        let is_lost = |literal| {
+            task.opposite(literal)
+                .is_some_and(|opposite| possible.contains(opposite))
+        };
         (task.is_literal(node) && start.contains(node) && !is_lost(node)).then_some(true)
     });
     let mut eager_steps = Vec::new();
@@ -54,12 +61,18 @@ pub fn cut(ground: &Ground, start: &State, fold: bool, eager: bool, budget: &Bud
             eager_steps.extend(set.into_iter().map(|literal| task.origin(literal)));
         }
         let settled = |node| task.is_literal(node) && start.contains(node) && only_wanted(node);
-        let smaller = project(task, start, &[task.goal], true, |node| settled(node).then_some(true));
+        let smaller = project(task, start, &[task.goal], true, |node| {
+            settled(node).then_some(true)
+        });
         let shrank = smaller.task.literals() < task.literals();
         problem = smaller;
         if !shrank {
             break;
         }
     }
-    Cut { problem, eager_steps, possible }
+    Cut {
+        problem,
+        eager_steps,
+        possible,
+    }
 }

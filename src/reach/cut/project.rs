@@ -19,8 +19,13 @@ pub fn project(
     and: bool,
     constant: impl Fn(Node) -> Option<bool>,
 ) -> Problem {
-    let mut projection =
-        Projection { task, constant, builder: Builder::new(), wires: vec![None; task.nodes()], kept: Vec::new() };
+    let mut projection = Projection {
+        task,
+        constant,
+        builder: Builder::new(),
+        wires: vec![None; task.nodes()],
+        kept: Vec::new(),
+    };
     let goal = projection.gate(and, goals.iter().copied());
     let mut guards = Vec::new();
     while let Some(&literal) = projection.kept.get(guards.len()) {
@@ -33,11 +38,18 @@ pub fn project(
         renumbered[*old] = Some(new);
         new_start.set(new, start.contains(*old));
     }
-    let literals = kept
-        .iter()
-        .zip(guards)
-        .map(|(old, guard)| (task.origin(*old), task.opposite(*old).and_then(|opposite| renumbered[opposite]), guard));
-    Problem { task: builder.finish(goal, literals), start: new_start }
+    let literals = kept.iter().zip(guards).map(|(old, guard)| {
+        (
+            task.origin(*old),
+            task.opposite(*old)
+                .and_then(|opposite| renumbered[opposite]),
+            guard,
+        )
+    });
+    Problem {
+        task: builder.finish(goal, literals),
+        start: new_start,
+    }
 }
 
 impl<F: Fn(Node) -> Option<bool>> Projection<'_, F> {
@@ -60,7 +72,10 @@ impl<F: Fn(Node) -> Option<bool>> Projection<'_, F> {
 
     fn gate(&mut self, and: bool, inputs: impl Iterator<Item = Node> + Clone) -> Wire {
         // Looking first spares the literals of a gate that folds away. Those that slip through go in the next round.
-        if inputs.clone().any(|input| (self.constant)(input) == Some(!and)) {
+        if inputs
+            .clone()
+            .any(|input| (self.constant)(input) == Some(!and))
+        {
             return Wire::constant(!and);
         }
         let mut wires = Wires::new();

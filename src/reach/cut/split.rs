@@ -25,7 +25,11 @@ pub fn split(Problem { task, start }: &Problem) -> Option<Split> {
     while let Some(node) = stack.pop() {
         let opposite = task.is_literal(node).then(|| task.opposite(node)).flatten();
         let is_constant = |other: &Node| !task.is_literal(*other) && task.inputs(*other).len() == 0;
-        for other in task.inputs(node).chain(opposite).filter(|other| !is_constant(other)) {
+        for other in task
+            .inputs(node)
+            .chain(opposite)
+            .filter(|other| !is_constant(other))
+        {
             sets.unite(node, other);
             if !std::mem::replace(&mut seen[other], true) {
                 stack.push(other);
@@ -39,7 +43,10 @@ pub fn split(Problem { task, start }: &Problem) -> Option<Split> {
     }
     bundles.truncate(components.len());
     (bundles.len() > 1).then(|| {
-        let mut parts: Vec<_> = bundles.iter().map(|goals| project(task, start, goals, and, |_| None)).collect();
+        let mut parts: Vec<_> = bundles
+            .iter()
+            .map(|goals| project(task, start, goals, and, |_| None))
+            .collect();
         parts.sort_by_key(|part| part.task.size());
         Split { and, parts }
     })
@@ -47,14 +54,17 @@ pub fn split(Problem { task, start }: &Problem) -> Option<Split> {
 
 /// The problem of meeting the guard of a goal that is one literal, before that literal is set.
 pub fn before_last_step(Problem { task, start }: &Problem) -> Problem {
-    project(task, start, &[task.guard(task.goal)], true, |node| (node == task.goal).then_some(false))
+    project(task, start, &[task.guard(task.goal)], true, |node| {
+        (node == task.goal).then_some(false)
+    })
 }
 
 fn flatten(task: &Task, node: Node, and: bool, operands: &mut Vec<Node>) {
     if task.is_literal(node) || task.is_and(node) != and {
         operands.push(node);
     } else {
-        task.inputs(node).for_each(|input| flatten(task, input, and, operands));
+        task.inputs(node)
+            .for_each(|input| flatten(task, input, and, operands));
     }
 }
 

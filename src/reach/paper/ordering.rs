@@ -27,7 +27,9 @@ struct Deadlock {
 
 /// Memberships and values for a goal that is a conjunction.
 pub fn algorithm_3(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
-    let (wanted, true) = problem.task.conjuncts(problem.task.goal) else { return None };
+    let (wanted, true) = problem.task.conjuncts(problem.task.goal) else {
+        return None;
+    };
     let rules = Rules::of(problem)?;
     match rules.order(&wanted) {
         Ok(plan) => Some(Finding::Plan(plan)),
@@ -45,7 +47,10 @@ pub fn algorithm_2(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
     let mut usable = task.spread(start, |_| true).0;
     for _ in 0..MOST_TRIES {
         let mut wanted = Vec::new();
-        let rank = |node| task.holds(node, &usable).then(|| usize::from(!task.holds(node, start)));
+        let rank = |node| {
+            task.holds(node, &usable)
+                .then(|| usize::from(!task.holds(node, start)))
+        };
         rank(task.goal)?;
         task.support(task.goal, &rank, &mut |literal| wanted.push(literal));
         let knot = match rules.order(&wanted) {
@@ -65,11 +70,16 @@ pub fn algorithm_2(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
 
 impl<'a> Rules<'a> {
     fn of(Problem { task, start }: &'a Problem) -> Option<Self> {
-        let conjuncts = (0..task.literals()).map(|literal| match task.conjuncts(task.guard(literal)) {
-            _ if start.contains(literal) => task.is_unobtainable(literal).then(Vec::new),
-            (literals, pure) => pure.then_some(literals),
-        });
-        Some(Self { task, start, conjuncts: conjuncts.collect::<Option<_>>()? })
+        let conjuncts =
+            (0..task.literals()).map(|literal| match task.conjuncts(task.guard(literal)) {
+                _ if start.contains(literal) => task.is_unobtainable(literal).then(Vec::new),
+                (literals, pure) => pure.then_some(literals),
+            });
+        Some(Self {
+            task,
+            start,
+            conjuncts: conjuncts.collect::<Option<_>>()?,
+        })
     }
 
     fn order(&self, wanted: &[Node]) -> Result<Vec<Node>, Deadlock> {
@@ -84,10 +94,15 @@ impl<'a> Rules<'a> {
         }
         // The paper's `npre`: a conjunct that is true at the start lasts only until its opposite is set.
         let undoing = |literal: Node| {
-            self.task.opposite(literal).filter(|opposite| self.start.contains(literal) && is_needed.contains(*opposite))
+            self.task
+                .opposite(literal)
+                .filter(|opposite| self.start.contains(literal) && is_needed.contains(*opposite))
         };
         if wanted.iter().any(|literal| undoing(*literal).is_some()) {
-            return Err(Deadlock { needed, knot: Vec::new() });
+            return Err(Deadlock {
+                needed,
+                knot: Vec::new(),
+            });
         }
         let mut earlier = vec![Vec::new(); self.task.literals()];
         let mut followers = vec![0usize; self.task.literals()];
@@ -100,7 +115,11 @@ impl<'a> Rules<'a> {
             earlier[second].push(first);
             followers[first] += 1;
         }
-        let mut plan: Vec<Node> = needed.iter().copied().filter(|literal| followers[*literal] == 0).collect();
+        let mut plan: Vec<Node> = needed
+            .iter()
+            .copied()
+            .filter(|literal| followers[*literal] == 0)
+            .collect();
         let mut next = 0;
         while let Some(&literal) = plan.get(next) {
             next += 1;
@@ -110,21 +129,47 @@ impl<'a> Rules<'a> {
             }
         }
         plan.reverse();
-        let knot: Vec<Node> = needed.iter().copied().filter(|literal| followers[*literal] > 0).collect();
-        if knot.is_empty() { Ok(plan) } else { Err(Deadlock { needed, knot }) }
+        let knot: Vec<Node> = needed
+            .iter()
+            .copied()
+            .filter(|literal| followers[*literal] > 0)
+            .collect();
+        if knot.is_empty() {
+            Ok(plan)
+        } else {
+            Err(Deadlock { needed, knot })
+        }
     }
 
     fn with_conjuncts(&self, literals: &[Node]) -> impl Iterator<Item = (Node, Node)> {
-        literals.iter().flat_map(|literal| self.conjuncts[*literal].iter().map(|conjunct| (*literal, *conjunct)))
+        literals.iter().flat_map(|literal| {
+            self.conjuncts[*literal]
+                .iter()
+                .map(|conjunct| (*literal, *conjunct))
+        })
     }
 
     /// The argument above as clauses. A fact that is set implies the conjuncts that were set for it, if no rule undoes
     /// them, so the goal implies all that is needed. And the knot is never all set, since none of it can come last.
     fn refute(&self, Deadlock { needed, knot }: Deadlock, facts: &impl Facts) -> Option<Finding> {
-        let implications: Vec<_> =
-            self.with_conjuncts(&needed).filter(|(_, first)| !self.start.contains(*first)).collect();
-        let nogoods = if knot.is_empty() { Vec::new() } else { vec![knot.into()] };
-        let lasting = implications.iter().all(|(_, first)| facts.is_permanent(*first));
-        lasting.then(|| Finding::Closed(Closure { nogoods, implications, cases: Vec::new() }))
+        let implications: Vec<_> = self
+            .with_conjuncts(&needed)
+            .filter(|(_, first)| !self.start.contains(*first))
+            .collect();
+        let nogoods = if knot.is_empty() {
+            Vec::new()
+        } else {
+            vec![knot.into()]
+        };
+        let lasting = implications
+            .iter()
+            .all(|(_, first)| facts.is_permanent(*first));
+        lasting.then(|| {
+            Finding::Closed(Closure {
+                nogoods,
+                implications,
+                cases: Vec::new(),
+            })
+        })
     }
 }

@@ -18,31 +18,52 @@ pub fn algorithm_1(Problem { task, start }: &Problem, facts: &impl Facts) -> Opt
         return None;
     }
     let wanted = task.conjuncts(task.goal).0;
-    let mut irreplaceable: Vec<Node> =
-        wanted.iter().copied().filter(|literal| task.is_unobtainable(*literal)).collect();
+    let mut irreplaceable: Vec<Node> = wanted
+        .iter()
+        .copied()
+        .filter(|literal| task.is_unobtainable(*literal))
+        .collect();
     irreplaceable.sort_unstable();
     irreplaceable.dedup();
-    let permitted = |literal| task.opposite(literal).is_none_or(|undone| irreplaceable.binary_search(&undone).is_err());
+    let permitted = |literal| {
+        task.opposite(literal)
+            .is_none_or(|undone| irreplaceable.binary_search(&undone).is_err())
+    };
 
     let reached = task.spread(start, permitted).0;
     if !reached.contains(task.goal) {
         let beyond = (0..task.literals()).filter(|literal| !reached.contains(*literal));
-        let nogood =
-            |literal| if permitted(literal) { Some([&irreplaceable[..], &[literal]].concat().into()) } else { None };
+        let nogood = |literal| {
+            if permitted(literal) {
+                Some([&irreplaceable[..], &[literal]].concat().into())
+            } else {
+                None
+            }
+        };
         return Some(Finding::nogoods(beyond.filter_map(nogood).collect()));
     }
 
-    let mut plan = task.spread(start, |literal| facts.is_positive(literal) && permitted(literal)).1;
+    let mut plan = task
+        .spread(start, |literal| {
+            facts.is_positive(literal) && permitted(literal)
+        })
+        .1;
     let mut state = start.clone();
-    plan.iter().for_each(|literal| task.apply(*literal, &mut state));
-    let mut deletions: Vec<Node> = wanted.into_iter().filter(|literal| !state.contains(*literal)).collect();
+    plan.iter()
+        .for_each(|literal| task.apply(*literal, &mut state));
+    let mut deletions: Vec<Node> = wanted
+        .into_iter()
+        .filter(|literal| !state.contains(*literal))
+        .collect();
     deletions.sort_unstable();
     deletions.dedup();
     if deletions.len() > MOST_DELETIONS {
         return None;
     }
     while !deletions.is_empty() {
-        let next = deletions.iter().position(|literal| spares_the_rest(task, &state, *literal, &deletions))?;
+        let next = deletions
+            .iter()
+            .position(|literal| spares_the_rest(task, &state, *literal, &deletions))?;
         task.apply(deletions[next], &mut state);
         plan.push(deletions.swap_remove(next));
     }
@@ -65,5 +86,7 @@ fn spares_the_rest(task: &Task, state: &State, deletion: Node, all: &[Node]) -> 
     let mut after = state.clone();
     task.apply(deletion, &mut after);
     task.holds(task.guard(deletion), state)
-        && all.iter().all(|other| *other == deletion || task.holds(task.guard(*other), &after))
+        && all
+            .iter()
+            .all(|other| *other == deletion || task.holds(task.guard(*other), &after))
 }

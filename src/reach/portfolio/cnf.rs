@@ -20,7 +20,8 @@ impl Callbacks for Stopper {
     fn stop(&self) -> bool {
         // Zero is kept once the budget is spent, since the solver asks again before it gives up.
         let stop = self.decisions.get().is_multiple_of(64) && self.budget.is_spent();
-        self.decisions.set(self.decisions.get().wrapping_add(u32::from(!stop)));
+        self.decisions
+            .set(self.decisions.get().wrapping_add(u32::from(!stop)));
         stop
     }
 }
@@ -33,9 +34,19 @@ pub struct Sat {
 
 impl Sat {
     pub fn new(budget: &Budget) -> Self {
-        let stopper = Stopper { budget: budget.clone(), decisions: Cell::new(0) };
-        let options = SolverOpts { min_learnts_lim: 2000, ..SolverOpts::default() };
-        Self { solver: batsat::Solver::new(options, stopper), clause: Vec::new(), memory_bytes: budget.memory_bytes }
+        let stopper = Stopper {
+            budget: budget.clone(),
+            decisions: Cell::new(0),
+        };
+        let options = SolverOpts {
+            min_learnts_lim: 2000,
+            ..SolverOpts::default()
+        };
+        Self {
+            solver: batsat::Solver::new(options, stopper),
+            clause: Vec::new(),
+            memory_bytes: budget.memory_bytes,
+        }
     }
 
     /// A new variable, which the solver tries as false first.
@@ -50,13 +61,20 @@ impl Sat {
     }
 
     pub fn is_full(&self) -> bool {
-        let (variables, clauses) = (self.solver.num_vars() as usize, self.solver.num_clauses() as usize);
+        let (variables, clauses) = (
+            self.solver.num_vars() as usize,
+            self.solver.num_clauses() as usize,
+        );
         variables * BYTES_PER_VARIABLE + clauses * BYTES_PER_CLAUSE > self.memory_bytes
     }
 
     /// `None` if the budget ends first.
     pub fn solve(&mut self, assumptions: &[Lit]) -> Option<bool> {
-        let result = if self.is_full() { lbool::UNDEF } else { self.solver.solve_limited(assumptions) };
+        let result = if self.is_full() {
+            lbool::UNDEF
+        } else {
+            self.solver.solve_limited(assumptions)
+        };
         (result != lbool::UNDEF).then_some(result == lbool::TRUE)
     }
 
@@ -78,7 +96,10 @@ pub struct Copy<'a> {
 
 impl<'a> Copy<'a> {
     pub fn new(task: &'a Task) -> Self {
-        Self { task, variables: vec![None; task.nodes()] }
+        Self {
+            task,
+            variables: vec![None; task.nodes()],
+        }
     }
 
     /// A copy whose literals are these.
@@ -103,9 +124,14 @@ impl<'a> Copy<'a> {
                 self.variables[opposite] = Some(!variable);
             }
         } else {
-            let inputs: Vec<Lit> = task.inputs(node).map(|input| self.node(sat, input)).collect();
+            let inputs: Vec<Lit> = task
+                .inputs(node)
+                .map(|input| self.node(sat, input))
+                .collect();
             if task.is_and(node) {
-                inputs.into_iter().for_each(|input| sat.add([!variable, input]));
+                inputs
+                    .into_iter()
+                    .for_each(|input| sat.add([!variable, input]));
             } else {
                 sat.add(inputs.into_iter().chain([!variable]));
             }

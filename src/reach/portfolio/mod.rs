@@ -38,7 +38,10 @@ pub fn quick(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
     // PDR's few clauses cover more users than the states of an exhausted search do.
     let proven = (size <= QUICK_PDR_SIZE && !matches!(searched, Some(Finding::Plan(_))))
         .then(|| pdr::pdr(problem, Vec::new(), &budget.at_most(QUICK_PDR_POLLS)));
-    proven.flatten().map(|finding| (finding, Method::Pdr)).or(searched.map(|finding| (finding, Method::Search)))
+    proven
+        .flatten()
+        .map(|finding| (finding, Method::Pdr))
+        .or(searched.map(|finding| (finding, Method::Search)))
 }
 
 pub fn race(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
@@ -47,22 +50,38 @@ pub fn race(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
     }
     let over = Arc::new(AtomicBool::new(false));
     let watched = over.clone();
-    let budget = &budget.until(move || watched.load(Ordering::Relaxed)).shared_by(3);
-    let finish = |result: Option<(Finding, Method)>| result.inspect(|_| over.store(true, Ordering::Relaxed));
+    let budget = &budget
+        .until(move || watched.load(Ordering::Relaxed))
+        .shared_by(3);
+    let finish =
+        |result: Option<(Finding, Method)>| result.inspect(|_| over.store(true, Ordering::Relaxed));
     // SAT wins at once or rarely. Without a core of its own, it lets the others go ahead between depths.
     let give_way = |steps: usize| {
         if crate::parallel::cores() < 3 {
             std::thread::park_timeout(GIVE_WAY * steps as u32);
         }
     };
-    let in_steps = || finish(steps::plan_in_steps(problem, budget, give_way).map(|finding| (finding, Method::Sat)));
+    let in_steps = || {
+        finish(
+            steps::plan_in_steps(problem, budget, give_way).map(|finding| (finding, Method::Sat)),
+        )
+    };
     std::thread::scope(|scope| {
         let spawn = || std::thread::Builder::new().name("solver".into());
-        let rivals =
-            [spawn().spawn_scoped(scope, || finish(prove(problem, budget))), spawn().spawn_scoped(scope, in_steps)];
-        let searched = finish(search::search(problem, budget).map(|finding| (finding, Method::Search)));
-        rivals.iter().flatten().for_each(|rival| rival.thread().unpark());
-        let others: Vec<_> = rivals.into_iter().filter_map(|rival| rival.ok()?.join().ok()?).collect();
+        let rivals = [
+            spawn().spawn_scoped(scope, || finish(prove(problem, budget))),
+            spawn().spawn_scoped(scope, in_steps),
+        ];
+        let searched =
+            finish(search::search(problem, budget).map(|finding| (finding, Method::Search)));
+        rivals
+            .iter()
+            .flatten()
+            .for_each(|rival| rival.thread().unpark());
+        let others: Vec<_> = rivals
+            .into_iter()
+            .filter_map(|rival| rival.ok()?.join().ok()?)
+            .collect();
         others.into_iter().next().or(searched)
     })
 }
@@ -70,9 +89,14 @@ pub fn race(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
 /// PDR, strengthened by the pairs of literals that exclude each other.
 fn prove(problem: &Problem, budget: &Budget) -> Option<(Finding, Method)> {
     let pairs = Pairs::of(problem, budget);
-    if let Some(finding) = pairs.as_ref().and_then(|pairs| pairs.refutation(&problem.task)) {
+    if let Some(finding) = pairs
+        .as_ref()
+        .and_then(|pairs| pairs.refutation(&problem.task))
+    {
         return Some((finding, Method::Pairs));
     }
-    let known = pairs.map(|pairs| pairs.nogoods(&problem.task)).unwrap_or_default();
+    let known = pairs
+        .map(|pairs| pairs.nogoods(&problem.task))
+        .unwrap_or_default();
     pdr::pdr(problem, known, budget).map(|finding| (finding, Method::Pdr))
 }

@@ -34,7 +34,10 @@ impl Pairs {
         if task.nodes().checked_mul(task.literals() / 8 + 32)? > budget.memory_bytes {
             return None;
         }
-        let (no_literals, no_nodes) = (State::with_capacity(task.literals()), FixedBitSet::with_capacity(task.nodes()));
+        let (no_literals, no_nodes) = (
+            State::with_capacity(task.literals()),
+            FixedBitSet::with_capacity(task.nodes()),
+        );
         let mut table = Table {
             task,
             rows: vec![no_literals.clone(); task.nodes()],
@@ -59,8 +62,11 @@ impl Pairs {
         table.rows.truncate(task.literals());
         let possible = || table.rows.iter().filter(|row| !row.is_clear());
         let count = possible().count();
-        let excluded: usize = possible().map(|row| count.saturating_sub(row.count_ones(..))).sum();
-        (excluded / 2 * BYTES_PER_NOGOOD <= budget.memory_bytes).then_some(Self { rows: table.rows })
+        let excluded: usize = possible()
+            .map(|row| count.saturating_sub(row.count_ones(..)))
+            .sum();
+        (excluded / 2 * BYTES_PER_NOGOOD <= budget.memory_bytes)
+            .then_some(Self { rows: table.rows })
     }
 
     pub fn nogoods(&self, task: &Task) -> Vec<Cube> {
@@ -72,7 +78,8 @@ impl Pairs {
                 continue;
             }
             let excluded = row.zeroes().take_while(|other| *other < literal);
-            let news = excluded.filter(|other| possible(*other) && task.opposite(literal) != Some(*other));
+            let news =
+                excluded.filter(|other| possible(*other) && task.opposite(literal) != Some(*other));
             nogoods.extend(news.map(|other| smallvec![other, literal]));
         }
         nogoods
@@ -81,7 +88,8 @@ impl Pairs {
     /// A proof, if the pairs alone rule out the goal.
     pub fn refutation(&self, task: &Task) -> Option<Finding> {
         let mut possible = State::with_capacity(task.literals());
-        possible.extend((0..task.literals()).filter(|literal| self.rows[*literal].contains(*literal)));
+        possible
+            .extend((0..task.literals()).filter(|literal| self.rows[*literal].contains(*literal)));
         (!self.allows(task, task.goal, &possible)).then(|| Finding::nogoods(self.nogoods(task)))
     }
 
@@ -90,11 +98,17 @@ impl Pairs {
             return within.contains(node);
         }
         if !task.is_and(node) {
-            return task.inputs(node).any(|input| self.allows(task, input, within));
+            return task
+                .inputs(node)
+                .any(|input| self.allows(task, input, within));
         }
         let mut beside = within.clone();
-        task.conjuncts(node).0.into_iter().for_each(|literal| beside.intersect_with(&self.rows[literal]));
-        task.inputs(node).all(|input| self.allows(task, input, &beside))
+        task.conjuncts(node)
+            .0
+            .into_iter()
+            .for_each(|literal| beside.intersect_with(&self.rows[literal]));
+        task.inputs(node)
+            .all(|input| self.allows(task, input, &beside))
     }
 }
 
@@ -119,7 +133,9 @@ impl Table<'_> {
                 return;
             }
             self.scratch.insert_range(..);
-            inputs.clone().for_each(|input| self.scratch.intersect_with(&self.rows[input]));
+            inputs
+                .clone()
+                .for_each(|input| self.scratch.intersect_with(&self.rows[input]));
             if !inputs.all(|input| task.holds(input, &self.scratch)) {
                 return;
             }
@@ -156,7 +172,13 @@ impl Table<'_> {
         let grown: Vec<Node> = self.grown.ones().collect();
         self.grown.clear();
         // A literal has grown only if it can be true, and `true` goes with all that can be.
-        let news = grown.iter().filter(|literal| !self.rows[truth].put(**literal)).count();
-        grown.into_iter().chain((news > 0).then_some(truth)).for_each(|node| self.has_grown(node));
+        let news = grown
+            .iter()
+            .filter(|literal| !self.rows[truth].put(**literal))
+            .count();
+        grown
+            .into_iter()
+            .chain((news > 0).then_some(truth))
+            .for_each(|node| self.has_grown(node));
     }
 }

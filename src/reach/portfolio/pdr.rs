@@ -45,7 +45,11 @@ struct Pdr<'a> {
 }
 
 /// `known` must be closed already, and hold at the start.
-pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Budget) -> Option<Finding> {
+pub fn pdr(
+    Problem { task, start }: &Problem,
+    mut known: Vec<Cube>,
+    budget: &Budget,
+) -> Option<Finding> {
     let mut pdr = Pdr {
         task,
         start,
@@ -63,7 +67,9 @@ pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Bud
     if !pdr.sat.solve(&[goal])? {
         return Some(Finding::nogoods(known));
     }
-    known.iter().for_each(|cube| pdr.witness.forbid(cube, usize::MAX));
+    known
+        .iter()
+        .for_each(|cube| pdr.witness.forbid(cube, usize::MAX));
     pdr.add_level();
     (0..task.literals())
         .filter(|literal| !start.contains(*literal))
@@ -84,7 +90,10 @@ pub fn pdr(Problem { task, start }: &Problem, mut known: Vec<Cube>, budget: &Bud
 }
 
 fn is_subset(small: &[Node], large: &[Node]) -> bool {
-    small.len() <= large.len() && small.iter().all(|literal| large.binary_search(literal).is_ok())
+    small.len() <= large.len()
+        && small
+            .iter()
+            .all(|literal| large.binary_search(literal).is_ok())
 }
 
 /// Methods give `None` when the budget ends.
@@ -100,8 +109,15 @@ impl Pdr<'_> {
     }
 
     fn forbid(&mut self, cube: &[Node], level: Option<usize>) {
-        let clause: Vec<Lit> = cube.iter().map(|literal| !self.now.node(&mut self.sat, *literal)).collect();
-        self.sat.add(clause.into_iter().chain(level.map(|level| !self.switches[level])));
+        let clause: Vec<Lit> = cube
+            .iter()
+            .map(|literal| !self.now.node(&mut self.sat, *literal))
+            .collect();
+        self.sat.add(
+            clause
+                .into_iter()
+                .chain(level.map(|level| !self.switches[level])),
+        );
     }
 
     fn holds_at_start(&self, cube: &[Node]) -> bool {
@@ -111,7 +127,10 @@ impl Pdr<'_> {
     /// `cube`, and literals that make the node true in the solver's model.
     fn support(&self, node: Node, mut cube: Cube) -> Cube {
         let mut more = Vec::new();
-        self.task.support(node, &|input| self.distance(input, &cube), &mut |literal| more.push(literal));
+        self.task
+            .support(node, &|input| self.distance(input, &cube), &mut |literal| {
+                more.push(literal)
+            });
         cube.extend(more);
         cube.sort_unstable();
         cube.dedup();
@@ -123,18 +142,35 @@ impl Pdr<'_> {
         if self.task.is_literal(node) {
             let cost = if self.start.contains(node) { 1 } else { 8 };
             let is_true = self.sat.is_true(self.now.known(node)?);
-            return is_true.then(|| if cube.binary_search(&node).is_ok() { 0 } else { cost });
+            return is_true.then(|| {
+                if cube.binary_search(&node).is_ok() {
+                    0
+                } else {
+                    cost
+                }
+            });
         }
-        let inputs = self.task.inputs(node).map(|input| self.distance(input, cube));
-        if self.task.is_and(node) { inputs.sum() } else { inputs.flatten().min() }
+        let inputs = self
+            .task
+            .inputs(node)
+            .map(|input| self.distance(input, cube));
+        if self.task.is_and(node) {
+            inputs.sum()
+        } else {
+            inputs.flatten().min()
+        }
     }
 
     /// Whether a state of frame `level - 1` can enter the cube, which must not hold at the start.
     fn entry(&mut self, cube: &[Node], level: usize) -> Option<Entry> {
-        let variables: Vec<Lit> = cube.iter().map(|literal| self.now.node(&mut self.sat, *literal)).collect();
+        let variables: Vec<Lit> = cube
+            .iter()
+            .map(|literal| self.now.node(&mut self.sat, *literal))
+            .collect();
         // Only the literals that some refutation blames stay in the cube, and only those need a query of their own.
-        let seed =
-            (0..cube.len()).filter(|at| !self.start.contains(cube[*at])).max_by_key(|at| self.activity[cube[*at]])?;
+        let seed = (0..cube.len())
+            .filter(|at| !self.start.contains(cube[*at]))
+            .max_by_key(|at| self.activity[cube[*at]])?;
         let (mut kept, mut next) = (vec![seed], 0);
         let mut assumptions = Vec::new();
         while let Some(&at) = kept.get(next) {
@@ -148,23 +184,44 @@ impl Pdr<'_> {
             let guard = self.now.node(&mut self.sat, self.task.guard(cube[at]));
             assumptions.clear();
             assumptions.extend([self.switches[level - 1], !variables[at], guard]);
-            assumptions.extend(kept.iter().filter(|other| **other != at).map(|other| variables[*other]));
-            assumptions.extend((0..cube.len()).filter(|other| !kept.contains(other)).map(|other| variables[other]));
+            assumptions.extend(
+                kept.iter()
+                    .filter(|other| **other != at)
+                    .map(|other| variables[*other]),
+            );
+            assumptions.extend(
+                (0..cube.len())
+                    .filter(|other| !kept.contains(other))
+                    .map(|other| variables[other]),
+            );
             if self.sat.solve(&assumptions)? {
-                let rest = cube.iter().copied().filter(|literal| *literal != cube[at]).collect();
-                return Some(Entry::By(cube[at], self.support(self.task.guard(cube[at]), rest)));
+                let rest = cube
+                    .iter()
+                    .copied()
+                    .filter(|literal| *literal != cube[at])
+                    .collect();
+                return Some(Entry::By(
+                    cube[at],
+                    self.support(self.task.guard(cube[at]), rest),
+                ));
             }
-            let blamed: Vec<_> =
-                (0..cube.len()).filter(|x| !kept.contains(x) && self.sat.blames(variables[*x])).collect();
+            let blamed: Vec<_> = (0..cube.len())
+                .filter(|x| !kept.contains(x) && self.sat.blames(variables[*x]))
+                .collect();
             kept.extend(blamed);
         }
         kept.sort_unstable();
-        Some(Entry::Blocked(kept.into_iter().map(|at| cube[at]).collect()))
+        Some(Entry::Blocked(
+            kept.into_iter().map(|at| cube[at]).collect(),
+        ))
     }
 
     /// Blocks the cube at `top`, or finds a plan through it.
     fn block(&mut self, cube: Cube, top: usize) -> Option<Option<Vec<Node>>> {
-        let mut obligations = vec![Obligation { cube, successor: None }];
+        let mut obligations = vec![Obligation {
+            cube,
+            successor: None,
+        }];
         let mut queue = BinaryHeap::from([(Reverse(top), 0)]);
         let bytes_before = self.bytes;
         while let Some((Reverse(level), index)) = queue.pop() {
@@ -173,21 +230,31 @@ impl Pdr<'_> {
             }
             let cube = obligations[index].cube.clone();
             if self.holds_at_start(&cube) {
-                let steps =
-                    std::iter::successors(obligations[index].successor, |(_, next)| obligations[*next].successor);
+                let steps = std::iter::successors(obligations[index].successor, |(_, next)| {
+                    obligations[*next].successor
+                });
                 return Some(Some(steps.map(|(step, _)| step).collect()));
             }
-            let covered = (level..=top).rev().find(|k| self.levels[*k].iter().any(|old| is_subset(old, &cube)));
-            let blocked_up_to = match covered.map_or_else(|| self.entry(&cube, level).map(Err), |k| Some(Ok(k)))? {
-                Ok(level) => level,
-                Err(Entry::Blocked(core)) => self.learn(core, level, top)?,
-                Err(Entry::By(step, cube)) => {
-                    self.bytes += 96 + 8 * cube.len();
-                    queue.extend([(Reverse(level), index), (Reverse(level - 1), obligations.len())]);
-                    obligations.push(Obligation { cube, successor: Some((step, index)) });
-                    continue;
-                }
-            };
+            let covered = (level..=top)
+                .rev()
+                .find(|k| self.levels[*k].iter().any(|old| is_subset(old, &cube)));
+            let blocked_up_to =
+                match covered.map_or_else(|| self.entry(&cube, level).map(Err), |k| Some(Ok(k)))? {
+                    Ok(level) => level,
+                    Err(Entry::Blocked(core)) => self.learn(core, level, top)?,
+                    Err(Entry::By(step, cube)) => {
+                        self.bytes += 96 + 8 * cube.len();
+                        queue.extend([
+                            (Reverse(level), index),
+                            (Reverse(level - 1), obligations.len()),
+                        ]);
+                        obligations.push(Obligation {
+                            cube,
+                            successor: Some((step, index)),
+                        });
+                        continue;
+                    }
+                };
             queue.extend((blocked_up_to < top).then_some((Reverse(blocked_up_to + 1), index)));
         }
         self.bytes = bytes_before;
@@ -199,7 +266,11 @@ impl Pdr<'_> {
         let mut candidates = cube.clone();
         candidates.sort_by_key(|literal| self.activity[*literal]);
         for dropped in candidates {
-            let smaller: Cube = cube.iter().copied().filter(|literal| *literal != dropped).collect();
+            let smaller: Cube = cube
+                .iter()
+                .copied()
+                .filter(|literal| *literal != dropped)
+                .collect();
             if smaller.len() < cube.len()
                 && !self.holds_at_start(&smaller)
                 && let Entry::Blocked(core) = self.entry(&smaller, level)?
@@ -208,7 +279,9 @@ impl Pdr<'_> {
             }
         }
         while level < top {
-            let Entry::Blocked(core) = self.entry(&cube, level + 1)? else { break };
+            let Entry::Blocked(core) = self.entry(&cube, level + 1)? else {
+                break;
+            };
             (cube, level) = (core, level + 1);
         }
         cube.iter().for_each(|literal| self.activity[*literal] += 1);
@@ -217,7 +290,9 @@ impl Pdr<'_> {
     }
 
     fn record(&mut self, cube: Cube, level: usize) {
-        self.levels[..=level].iter_mut().for_each(|cubes| cubes.retain(|old| !is_subset(&cube, old)));
+        self.levels[..=level]
+            .iter_mut()
+            .for_each(|cubes| cubes.retain(|old| !is_subset(&cube, old)));
         self.forbid(&cube, Some(level));
         self.witness.forbid(&cube, level);
         self.levels[level].push(cube);

@@ -36,7 +36,8 @@ impl<'a> Relaxed<'a> {
         self.costs.clear();
         self.costs.resize(task.nodes(), UNREACHED);
         self.progress.clear();
-        self.progress.extend(task.thresholds().iter().map(|threshold| (*threshold, 0)));
+        self.progress
+            .extend(task.thresholds().iter().map(|threshold| (*threshold, 0)));
         self.buckets.iter_mut().for_each(Vec::clear);
         for node in state.ones().chain([task.truth()]) {
             self.progress[node].0 = 0;
@@ -111,7 +112,8 @@ impl<'a> Relaxed<'a> {
     /// After `explore` has not found the goal: all that can ever be true.
     pub fn reached(&self) -> State {
         let mut reached = State::with_capacity(self.task.literals());
-        reached.extend((0..self.task.literals()).filter(|literal| self.costs[*literal] != UNREACHED));
+        reached
+            .extend((0..self.task.literals()).filter(|literal| self.costs[*literal] != UNREACHED));
         reached
     }
 }

@@ -39,13 +39,20 @@ struct Queue {
 impl Queue {
     fn push(&mut self, estimate: usize, state: usize, untried: Vec<u32>) {
         if !untried.is_empty() {
-            self.best.push((Reverse(estimate as u32), self.pending.len() as u32));
-            self.pending.push(Pending { state: state as u32, untried });
+            self.best
+                .push((Reverse(estimate as u32), self.pending.len() as u32));
+            self.pending.push(Pending {
+                state: state as u32,
+                untried,
+            });
         }
     }
 
     fn take(&mut self, index: usize, random: &mut fastrand::Rng) -> Option<(usize, Node)> {
-        let Pending { state, untried } = self.pending.get_mut(index).filter(|pending| !pending.untried.is_empty())?;
+        let Pending { state, untried } = self
+            .pending
+            .get_mut(index)
+            .filter(|pending| !pending.untried.is_empty())?;
         let step = untried.swap_remove(random.usize(..untried.len()));
         if untried.is_empty() {
             *untried = Vec::new();
@@ -107,7 +114,9 @@ pub fn search(Problem { task, start }: &Problem, budget: &Budget) -> Option<Find
                 }
             }
         }
-        let Some(next) = search.next_new(&mut state) else { return Some(search.closure()) };
+        let Some(next) = search.next_new(&mut state) else {
+            return Some(search.closure());
+        };
         parent = next.0;
         steps.clear();
         steps.push(next.1);
@@ -138,8 +147,13 @@ impl Search<'_> {
     /// Records a state, unless it is known.
     fn arrive(&mut self, parent: usize, state: &State, steps: &[Node]) -> Option<usize> {
         let first = self.steps.len() as u32;
-        let indexmap::map::Entry::Vacant(place) = self.visited.entry(state.clone()) else { return None };
-        place.insert(Arrival { parent: parent as u32, steps: first..first + steps.len() as u32 });
+        let indexmap::map::Entry::Vacant(place) = self.visited.entry(state.clone()) else {
+            return None;
+        };
+        place.insert(Arrival {
+            parent: parent as u32,
+            steps: first..first + steps.len() as u32,
+        });
         self.steps.extend(steps.iter().map(|step| *step as u32));
         self.bytes += 320 + state.len() / 4 + 8 * steps.len();
         Some(self.visited.len() - 1)
@@ -156,10 +170,18 @@ impl Search<'_> {
             self.best_estimate = plan.len();
             self.preferred_credit = self.preferred_credit.max(0) + BOOST;
         }
-        let applicable = |literal: Node| self.relaxed.is_applicable(literal).then_some(literal as u32);
+        let applicable = |literal: Node| {
+            self.relaxed
+                .is_applicable(literal)
+                .then_some(literal as u32)
+        };
         let all: Vec<u32> = (0..self.task.literals()).filter_map(applicable).collect();
         self.bytes += 8 * all.len();
-        self.preferred.push(plan.len(), index, plan.iter().copied().filter_map(applicable).collect());
+        self.preferred.push(
+            plan.len(),
+            index,
+            plan.iter().copied().filter_map(applicable).collect(),
+        );
         self.ordinary.push(plan.len(), index, all);
         true
     }
@@ -186,7 +208,10 @@ impl Search<'_> {
         }
         self.preferred_credit += 1;
         let explore = random.u32(..EXPLORE_ONE_IN) == 0 && !self.preferred.pending.is_empty();
-        let anywhere = explore.then(|| self.preferred.take(random.usize(..self.preferred.pending.len()), random));
+        let anywhere = explore.then(|| {
+            self.preferred
+                .take(random.usize(..self.preferred.pending.len()), random)
+        });
         anywhere.flatten().or_else(|| self.ordinary.pop(random))
     }
 
@@ -194,7 +219,12 @@ impl Search<'_> {
         let mut path = Vec::new();
         while index != 0 {
             let Arrival { parent, steps } = &self.visited[index];
-            path.extend(self.steps[steps.start as usize..steps.end as usize].iter().rev().map(|step| *step as usize));
+            path.extend(
+                self.steps[steps.start as usize..steps.end as usize]
+                    .iter()
+                    .rev()
+                    .map(|step| *step as usize),
+            );
             index = *parent as usize;
         }
         path.reverse();

@@ -22,8 +22,11 @@ pub fn plan_in_steps(
     let mut sat = Sat::new(budget);
     let truth = sat.fresh();
     sat.add([truth]);
-    let mut states =
-        vec![(0..task.literals()).map(|x| if start.contains(x) { truth } else { !truth }).collect::<Vec<_>>()];
+    let mut states = vec![
+        (0..task.literals())
+            .map(|x| if start.contains(x) { truth } else { !truth })
+            .collect::<Vec<_>>(),
+    ];
     for steps in 1..=MOST_STEPS.min((MOST_ENCODED / task.size()).max(2)) {
         if budget.is_spent() {
             return None;
@@ -37,7 +40,9 @@ pub fn plan_in_steps(
         let goal = Copy::over(task, states.last()?.iter().copied()).node(&mut sat, task.goal);
         if sat.solve(&[goal])? {
             let set_in = |pair: &[Vec<Lit>]| -> Vec<Node> {
-                (0..task.literals()).filter(|x| !sat.is_true(pair[0][*x]) && sat.is_true(pair[1][*x])).collect()
+                (0..task.literals())
+                    .filter(|x| !sat.is_true(pair[0][*x]) && sat.is_true(pair[1][*x]))
+                    .collect()
             };
             return Some(Finding::Plan(states.windows(2).flat_map(set_in).collect()));
         }
@@ -48,7 +53,9 @@ pub fn plan_in_steps(
 
 fn add_step(task: &Task, sat: &mut Sat, before: &[Lit]) -> Vec<Lit> {
     let mut next = Copy::new(task);
-    let after: Vec<Lit> = (0..task.literals()).map(|literal| next.node(sat, literal)).collect();
+    let after: Vec<Lit> = (0..task.literals())
+        .map(|literal| next.node(sat, literal))
+        .collect();
     let lasting: Vec<Lit> = (0..task.literals())
         .map(|literal| {
             if task.opposite(literal).is_none() {
@@ -71,14 +78,22 @@ fn add_step(task: &Task, sat: &mut Sat, before: &[Lit]) -> Vec<Lit> {
 
 /// A guard may ask for the opposite of the literal that it sets, which is true until that very request.
 fn guard_of(task: &Task, sat: &mut Sat, during: &mut Copy<'_>, literal: Node, node: Node) -> Lit {
-    let Some(opposite) = task.opposite(literal).filter(|opposite| reads(task, node, *opposite)) else {
+    let Some(opposite) = task
+        .opposite(literal)
+        .filter(|opposite| reads(task, node, *opposite))
+    else {
         return during.node(sat, node);
     };
     let variable = sat.fresh();
     if node != opposite {
-        let inputs: Vec<Lit> = task.inputs(node).map(|input| guard_of(task, sat, during, literal, input)).collect();
+        let inputs: Vec<Lit> = task
+            .inputs(node)
+            .map(|input| guard_of(task, sat, during, literal, input))
+            .collect();
         if task.is_and(node) {
-            inputs.into_iter().for_each(|input| sat.add([!variable, input]));
+            inputs
+                .into_iter()
+                .for_each(|input| sat.add([!variable, input]));
         } else {
             sat.add(inputs.into_iter().chain([!variable]));
         }
@@ -87,5 +102,6 @@ fn guard_of(task: &Task, sat: &mut Sat, during: &mut Copy<'_>, literal: Node, no
 }
 
 fn reads(task: &Task, node: Node, literal: Node) -> bool {
-    node == literal || !task.is_literal(node) && task.inputs(node).any(|input| reads(task, input, literal))
+    node == literal
+        || !task.is_literal(node) && task.inputs(node).any(|input| reads(task, input, literal))
 }

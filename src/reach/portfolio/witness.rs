@@ -17,14 +17,29 @@ pub struct Witness<'a> {
 
 impl<'a> Witness<'a> {
     pub fn new(task: &'a Task, start: &'a State) -> Self {
-        let (forbidden, chosen) = (vec![Vec::new(); task.literals()], State::with_capacity(task.literals()));
-        Self { task, start, forbidden, frame: 0, chosen, trail: Vec::new() }
+        let (forbidden, chosen) = (
+            vec![Vec::new(); task.literals()],
+            State::with_capacity(task.literals()),
+        );
+        Self {
+            task,
+            start,
+            forbidden,
+            frame: 0,
+            chosen,
+            trail: Vec::new(),
+        }
     }
 
     pub fn forbid(&mut self, cube: &Cube, level: usize) {
         for literal in cube {
             let known = &mut self.forbidden[*literal];
-            match known.iter_mut().rev().take_while(|(old, _)| *old < usize::MAX).find(|(_, other)| other == cube) {
+            match known
+                .iter_mut()
+                .rev()
+                .take_while(|(old, _)| *old < usize::MAX)
+                .find(|(_, other)| other == cube)
+            {
                 Some((old, _)) => *old = level.max(*old),
                 None => known.push((level, cube.clone())),
             }
@@ -36,7 +51,9 @@ impl<'a> Witness<'a> {
         self.frame = frame;
         self.undo(0);
         let rest = || cube.iter().copied().filter(|literal| *literal != step);
-        let found = rest().chain(self.task.opposite(step)).all(|literal| self.choose(literal));
+        let found = rest()
+            .chain(self.task.opposite(step))
+            .all(|literal| self.choose(literal));
         let given = self.trail.len();
 
         if !found || !self.meet(self.task.guard(step), step) {
@@ -46,14 +63,19 @@ impl<'a> Witness<'a> {
             self.chosen.remove(*opposite);
             !self.task.holds(self.task.guard(step), &self.chosen)
         });
-        let mut predecessor: Cube = rest().chain(asked_for).chain(self.trail[given..].iter().copied()).collect();
+        let mut predecessor: Cube = rest()
+            .chain(asked_for)
+            .chain(self.trail[given..].iter().copied())
+            .collect();
         predecessor.sort_unstable();
         predecessor.dedup();
         Some(predecessor)
     }
 
     fn undo(&mut self, length: usize) {
-        self.trail.drain(length..).for_each(|literal| self.chosen.remove(literal));
+        self.trail
+            .drain(length..)
+            .for_each(|literal| self.chosen.remove(literal));
     }
 
     fn choose(&mut self, literal: Node) -> bool {
@@ -61,10 +83,14 @@ impl<'a> Witness<'a> {
             return true;
         }
         self.trail.push(literal);
-        let is_complete =
-            |(level, cube): &(usize, Cube)| *level >= self.frame && cube.iter().all(|x| self.chosen.contains(*x));
+        let is_complete = |(level, cube): &(usize, Cube)| {
+            *level >= self.frame && cube.iter().all(|x| self.chosen.contains(*x))
+        };
         (self.frame > 0 || self.start.contains(literal))
-            && self.task.opposite(literal).is_none_or(|opposite| !self.chosen.contains(opposite))
+            && self
+                .task
+                .opposite(literal)
+                .is_none_or(|opposite| !self.chosen.contains(opposite))
             && !self.forbidden[literal].iter().any(is_complete)
     }
 

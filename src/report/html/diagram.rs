@@ -46,7 +46,10 @@ fn frame(words: &Vocabulary, frame: &Frame, user: &str) -> Markup {
 }
 
 pub fn diagram(words: &Vocabulary, picture: &Picture, user: &str) -> Markup {
-    let before = |at: usize| at.checked_sub(1).map_or(0, |earlier| picture.frames[earlier].number);
+    let before = |at: usize| {
+        at.checked_sub(1)
+            .map_or(0, |earlier| picture.frames[earlier].number)
+    };
     html! {
         ol.path {
             @if picture.steps > 0 {

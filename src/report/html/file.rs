@@ -22,15 +22,29 @@ pub fn file(
     history: &Timeline,
     budgets: &(dyn Fn() -> Budget + Sync),
 ) -> String {
-    let mut invariants: Vec<_> =
-        scene.watches.iter().map(|watch| Findings::new(&scene.world, watch, budgets)).collect();
+    let mut invariants: Vec<_> = scene
+        .watches
+        .iter()
+        .map(|watch| Findings::new(&scene.world, watch, budgets))
+        .collect();
     let directory = directory(scene, &mut invariants, history);
     let latest = |most: usize, only: Option<&str>| {
-        let mut alerts = history.alerts.iter().filter(|alert| only.is_none() || alert.invariant() == only);
+        let mut alerts = history
+            .alerts
+            .iter()
+            .filter(|alert| only.is_none() || alert.invariant() == only);
         let shown = alerts.by_ref().take(most).cloned().collect();
-        Timeline { alerts: shown, older: alerts.next().map(|alert| alert.id).or(history.older) }
+        Timeline {
+            alerts: shown,
+            older: alerts.next().map(|alert| alert.id).or(history.older),
+        }
     };
-    let place = |name: &str| scene.watches.iter().position(|watch| watch.invariant().name == name);
+    let place = |name: &str| {
+        scene
+            .watches
+            .iter()
+            .position(|watch| watch.invariant().name == name)
+    };
     let body = html! {
         section #lookup hidden {}
         div #report {
@@ -50,24 +64,51 @@ pub fn file(
 /// and the invariants. It is JSON in which nothing can end the script element.
 fn directory(scene: &Scene, invariants: &mut [Findings<'_>], history: &Timeline) -> String {
     let mut changes: HashMap<&str, Vec<usize>> = HashMap::default();
-    for (at, moved) in history.alerts.iter().enumerate().filter_map(|(at, alert)| Some((at, alert.finding()?))) {
-        moved.users.iter().for_each(|name| changes.entry(name).or_default().push(at));
+    for (at, moved) in history
+        .alerts
+        .iter()
+        .enumerate()
+        .filter_map(|(at, alert)| Some((at, alert.finding()?)))
+    {
+        moved
+            .users
+            .iter()
+            .for_each(|name| changes.entry(name).or_default().push(at));
     }
     let (world, mut shared) = (&scene.world, IndexSet::default());
     let users = world.users_by_name().into_iter().map(|user| {
         let name = world.user_name(user);
-        let parts = parts(world, invariants, user, changes.get(name).map_or(&[], |changes| changes));
-        (name, parts.into_iter().map(|part| shared.insert_full(part).0).collect::<Vec<_>>())
+        let parts = parts(
+            world,
+            invariants,
+            user,
+            changes.get(name).map_or(&[], |changes| changes),
+        );
+        (
+            name,
+            parts
+                .into_iter()
+                .map(|part| shared.insert_full(part).0)
+                .collect::<Vec<_>>(),
+        )
     });
     let users: Vec<_> = users.collect();
     // Plans differ from user to user far more than their steps do.
     let mut pieces = IndexSet::default();
     let cut = |part| {
         let html = user::part(Site::File, scene, history, part).into_string();
-        html.split_inclusive("</li>").map(|piece| pieces.insert_full(piece.to_owned()).0).collect::<Vec<_>>()
+        html.split_inclusive("</li>")
+            .map(|piece| pieces.insert_full(piece.to_owned()).0)
+            .collect::<Vec<_>>()
     };
     let parts: Vec<_> = shared.iter().map(cut).collect();
-    let names: Vec<_> = scene.watches.iter().map(|x| &x.invariant().name).map(|name| (name, anchor(name))).collect();
-    let json = serde_json::to_string(&(users, parts, Vec::from_iter(pieces), names)).unwrap_or_default();
+    let names: Vec<_> = scene
+        .watches
+        .iter()
+        .map(|x| &x.invariant().name)
+        .map(|name| (name, anchor(name)))
+        .collect();
+    let json =
+        serde_json::to_string(&(users, parts, Vec::from_iter(pieces), names)).unwrap_or_default();
     json.replace("</", "<\\/").replace("<!", "\\u003c!")
 }

@@ -19,8 +19,17 @@ const USERS_LISTED: usize = 200;
 const ADVICE_SHOWN: usize = 8;
 
 /// `fix` is absent if every user is safe.
-pub fn invariant(site: Site, findings: &mut Findings<'_>, fix: Option<&Fix>, timeline: &Timeline) -> Markup {
-    let (world, standing, all) = (findings.world, Standing::of(findings.world, findings.watch), findings.grouped());
+pub fn invariant(
+    site: Site,
+    findings: &mut Findings<'_>,
+    fix: Option<&Fix>,
+    timeline: &Timeline,
+) -> Markup {
+    let (world, standing, all) = (
+        findings.world,
+        Standing::of(findings.world, findings.watch),
+        findings.grouped(),
+    );
     let (drawn, others) = all.split_at(all.len().min(FINDINGS_DRAWN));
     html! {
         section.invariant id=(anchor(&standing.name)) {
@@ -51,7 +60,12 @@ pub fn invariant(site: Site, findings: &mut Findings<'_>, fix: Option<&Fix>, tim
 }
 
 fn crowd(site: Site, world: &World, users: &[UserId]) -> Markup {
-    let list = |most| site.users(users.iter().take(most).map(|user| world.user_name(*user)), users.len() as u64);
+    let list = |most| {
+        site.users(
+            users.iter().take(most).map(|user| world.user_name(*user)),
+            users.len() as u64,
+        )
+    };
     html! {
         @if users.len() <= USERS_SHOWN { p { (list(USERS_SHOWN)) } } @else {
             p { (list(USERS_SHOWN)) }
@@ -60,7 +74,16 @@ fn crowd(site: Site, world: &World, users: &[UserId]) -> Markup {
     }
 }
 
-fn drawn_finding(site: Site, world: &World, Finding { verdict, waiver, users, picture }: &Finding) -> Markup {
+fn drawn_finding(
+    site: Site,
+    world: &World,
+    Finding {
+        verdict,
+        waiver,
+        users,
+        picture,
+    }: &Finding,
+) -> Markup {
     let steps = picture.as_ref().map_or(0, |picture| picture.steps);
     html! {
         article.card.finding {

@@ -62,12 +62,16 @@ impl Site {
 
     /// A page that the daemon serves runs no script at all, and the file only its own.
     pub fn content_security_policy(self) -> String {
-        let hash = |text: &str| base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text));
+        let hash =
+            |text: &str| base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text));
         let more = match self {
             Self::Served => "form-action 'self'; frame-ancestors 'none'".into(),
             Self::File => format!("script-src 'sha256-{}'", hash(file::SCRIPT)),
         };
-        format!("default-src 'none'; base-uri 'none'; img-src data:; style-src 'sha256-{}'; {more}", hash(STYLE))
+        format!(
+            "default-src 'none'; base-uri 'none'; img-src data:; style-src 'sha256-{}'; {more}",
+            hash(STYLE)
+        )
     }
 
     pub fn document(self, title: &str, query: &str, body: Markup) -> String {

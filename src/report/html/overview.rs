@@ -12,7 +12,13 @@ const COLUMNS: [&str; 5] = ["violated", "reachable", "unknown", "waived", "safe"
 const USERS_SHOWN: usize = 5;
 
 fn columns(counts: &Counts) -> impl Iterator<Item = (&'static str, u64)> {
-    COLUMNS.into_iter().zip([counts.violated, counts.reachable, counts.unknown, counts.waived, counts.safe])
+    COLUMNS.into_iter().zip([
+        counts.violated,
+        counts.reachable,
+        counts.unknown,
+        counts.waived,
+        counts.safe,
+    ])
 }
 
 pub(super) fn worst(counts: &Counts) -> Markup {
@@ -24,24 +30,45 @@ pub(super) fn worst(counts: &Counts) -> Markup {
 
 /// "3 violated, 12 safe".
 pub(super) fn tally(counts: &Counts) -> String {
-    let parts =
-        columns(counts).filter(|(_, users)| *users > 0).map(|(word, users)| format!("{} {word}", number(users)));
-    Some(parts.collect::<Vec<_>>().join(", ")).filter(|tally| !tally.is_empty()).unwrap_or_else(|| "no users".into())
+    let parts = columns(counts)
+        .filter(|(_, users)| *users > 0)
+        .map(|(word, users)| format!("{} {word}", number(users)));
+    Some(parts.collect::<Vec<_>>().join(", "))
+        .filter(|tally| !tally.is_empty())
+        .unwrap_or_else(|| "no users".into())
 }
 
 fn answer(invariants: &[Standing]) -> String {
-    let open = invariants.iter().filter(|invariant| invariant.counts.open() > 0).count();
+    let open = invariants
+        .iter()
+        .filter(|invariant| invariant.counts.open() > 0)
+        .count();
     match (invariants.len(), open) {
         (0, _) => "No invariant is watched".into(),
-        (_, 0) if invariants.iter().any(|invariant| invariant.counts.waived > 0) => "Every finding is waived".into(),
+        (_, 0)
+            if invariants
+                .iter()
+                .any(|invariant| invariant.counts.waived > 0) =>
+        {
+            "Every finding is waived".into()
+        }
         (_, 0) => "Every invariant is proven safe".into(),
         (all, 1) => format!("1 of {} needs attention", count(all, "invariant")),
-        (all, open) => format!("{} of {} need attention", number(open), count(all, "invariant")),
+        (all, open) => format!(
+            "{} of {} need attention",
+            number(open),
+            count(all, "invariant")
+        ),
     }
 }
 
 pub fn overview(site: Site, overview: &Overview) -> Markup {
-    let Overview { head: (seq, hash), invariants, waivers, .. } = overview;
+    let Overview {
+        head: (seq, hash),
+        invariants,
+        waivers,
+        ..
+    } = overview;
     let lag = seq.saturating_sub(overview.analysed);
     html! {
         section #overview {

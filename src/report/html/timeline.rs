@@ -44,29 +44,50 @@ pub(super) fn changes<'a>(site: Site, alerts: impl IntoIterator<Item = &'a Alert
 
 fn what(alert: &Alert, moved: &Transition) -> (Markup, String) {
     let Transition { from, to, .. } = *moved;
-    let waived = if moved.is_waived() { ", under a waiver" } else { "" };
+    let waived = if moved.is_waived() {
+        ", under a waiver"
+    } else {
+        ""
+    };
     let label = match &alert.detail {
-        Detail::Waiver { action: WaiverAction::Granted, .. } => return (badge("waived", "waived"), format!("{to}")),
-        Detail::Waiver { action, .. } => return (badge(to.word(), &format!("waiver {action}")), format!("{to}")),
+        Detail::Waiver {
+            action: WaiverAction::Granted,
+            ..
+        } => return (badge("waived", "waived"), format!("{to}")),
+        Detail::Waiver { action, .. } => {
+            return (
+                badge(to.word(), &format!("waiver {action}")),
+                format!("{to}"),
+            );
+        }
         _ if !to.is_open() => "closed",
         _ if from == Verdict::Safe => "opened",
         _ if from == Verdict::Unknown || to == Verdict::Unknown => "changed",
         _ if to > from => "worsened",
         _ => "eased",
     };
-    (badge(if to.is_open() { to.word() } else { "safe" }, label), format!("from {from} to {to}{waived}"))
+    (
+        badge(if to.is_open() { to.word() } else { "safe" }, label),
+        format!("from {from} to {to}{waived}"),
+    )
 }
 
 fn cause(alert: &Alert) -> String {
     match (&alert.detail, &alert.event) {
-        (Detail::Waiver { waiver, .. }, _) => format!("Waiver {}. {}", waiver.id, prose::terms(waiver)),
-        (_, Some(event)) if !event.time.is_empty() => format!("{}, at {}", prose::cause(alert), printable(&event.time)),
+        (Detail::Waiver { waiver, .. }, _) => {
+            format!("Waiver {}. {}", waiver.id, prose::terms(waiver))
+        }
+        (_, Some(event)) if !event.time.is_empty() => {
+            format!("{}, at {}", prose::cause(alert), printable(&event.time))
+        }
         _ => prose::cause(alert),
     }
 }
 
 pub(super) fn change(site: Site, alert: &Alert) -> Markup {
-    let Some(moved) = alert.finding() else { return html! {} };
+    let Some(moved) = alert.finding() else {
+        return html! {};
+    };
     let (badge, verdicts) = what(alert, moved);
     html! {
         div.change {

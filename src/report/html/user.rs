@@ -16,9 +16,18 @@ pub const MATCHES_SHOWN: usize = 100;
 /// Stands for the user in parts that many users share.
 const ANYONE: &str = "this user";
 
-pub fn user(scene: &Scene, user: UserId, timeline: &Timeline, budgets: &(dyn Fn() -> Budget + Sync)) -> Markup {
+pub fn user(
+    scene: &Scene,
+    user: UserId,
+    timeline: &Timeline,
+    budgets: &(dyn Fn() -> Budget + Sync),
+) -> Markup {
     let (world, name) = (&scene.world, scene.world.user_name(user));
-    let mut invariants: Vec<_> = scene.watches.iter().map(|watch| Findings::new(world, watch, budgets)).collect();
+    let mut invariants: Vec<_> = scene
+        .watches
+        .iter()
+        .map(|watch| Findings::new(world, watch, budgets))
+        .collect();
     let changes: Vec<_> = (0..timeline.alerts.len()).collect();
     html! {
         h1 { (text(name)) }

@@ -16,14 +16,24 @@ pub fn render(abridged: &Abridged) -> Value {
     let notice = abridged.whole;
     let (alertname, invariant, uid) = match &notice.content {
         Content::Reminder { invariant, .. } => ("ReachdFinding", Some(&**invariant), None),
-        Content::Alert(alert) if alert.finding().is_some() => ("ReachdFinding", alert.invariant(), None),
+        Content::Alert(alert) if alert.finding().is_some() => {
+            ("ReachdFinding", alert.invariant(), None)
+        }
         Content::Heartbeat(_) => ("ReachdHeartbeat", None, None),
-        _ => ("ReachdAlert", notice.alert().and_then(|alert| alert.invariant()), Some(notice.uid())),
+        _ => (
+            "ReachdAlert",
+            notice.alert().and_then(|alert| alert.invariant()),
+            Some(notice.uid()),
+        ),
     };
     let now = Timestamp::now();
     let starts = notice.time().min(now);
     // An end that is not after the start of the firing alert would be taken for a separate, earlier one.
-    let ends = if notice.activity() == Activity::Close { now } else { now.checked_add(FIRING).unwrap_or(now) };
+    let ends = if notice.activity() == Activity::Close {
+        now
+    } else {
+        now.checked_add(FIRING).unwrap_or(now)
+    };
     without_nulls(json!({
         "labels": {
             "alertname": alertname,

@@ -7,9 +7,16 @@ use super::Abridged;
 const STEPS_SHOWN: usize = 12;
 
 fn lines(abridged: &Abridged) -> Vec<String> {
-    let mut short = Abridged { notice: abridged.notice.clone(), ..*abridged };
+    let mut short = Abridged {
+        notice: abridged.notice.clone(),
+        ..*abridged
+    };
     short.cut(STEPS_SHOWN);
-    let severity = short.notice.severity().map(|severity| format!("[{severity}] ")).unwrap_or_default();
+    let severity = short
+        .notice
+        .severity()
+        .map(|severity| format!("[{severity}] "))
+        .unwrap_or_default();
     let all = std::iter::once(severity + &short.notice.headline()).chain(short.particulars());
     all.map(|line| defuse(&line)).collect()
 }
@@ -17,13 +24,20 @@ fn lines(abridged: &Abridged) -> Vec<String> {
 /// Clients find mentions and links even in plain text. A word joiner, which shows as nothing, breaks them up.
 fn defuse(line: &str) -> String {
     let mentions = ["@channel", "@here", "@everyone", "@all"].into_iter();
-    let line =
-        mentions.fold(line.to_owned(), |line, mention| line.replace(mention, &mention.replacen('@', "@\u{2060}", 1)));
-    line.replace("://", ":\u{2060}//").replace("<at>", "<\u{2060}at>").replace("](", "]\u{2060}(")
+    let line = mentions.fold(line.to_owned(), |line, mention| {
+        line.replace(mention, &mention.replacen('@', "@\u{2060}", 1))
+    });
+    line.replace("://", ":\u{2060}//")
+        .replace("<at>", "<\u{2060}at>")
+        .replace("](", "]\u{2060}(")
 }
 
 pub fn slack(abridged: &Abridged) -> Value {
-    let text = lines(abridged).join("\n").replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let text = lines(abridged)
+        .join("\n")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
     json!({"text": text, "mrkdwn": false, "parse": "none", "link_names": false, "unfurl_links": false, "unfurl_media": false})
 }
 

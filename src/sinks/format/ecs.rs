@@ -14,7 +14,10 @@ pub fn render(abridged: &Abridged) -> Value {
         Severity::High => 73,
         Severity::Critical => 99,
     });
-    let (users, statement) = (notice.users(), notice.transition().map(|moved| &moved.statement));
+    let (users, statement) = (
+        notice.users(),
+        notice.transition().map(|moved| &moved.statement),
+    );
     let related: Vec<_> = users.iter().copied().chain(notice.actor()).collect();
     let mut ours = abridged.json();
     // A source's own time is any text, and Elasticsearch would fix the field's type from the first one that it saw.

@@ -27,7 +27,12 @@ struct Abridged<'a> {
 /// The fullest form that fits, or else the smallest there is.
 pub fn render(notice: &Notice, format: Format, max_bytes: usize) -> String {
     let plan_steps = notice.transition().map_or(0, |moved| moved.plan.len());
-    let mut abridged = Abridged { notice: notice.clone(), whole: notice, plan_steps, is_shortened: false };
+    let mut abridged = Abridged {
+        notice: notice.clone(),
+        whole: notice,
+        plan_steps,
+        is_shortened: false,
+    };
     // No step or change takes fewer bytes than this in any format.
     let mut room = max_bytes / 32;
     loop {
@@ -57,9 +62,13 @@ fn without_nulls(mut value: Value) -> Value {
     match &mut value {
         Value::Object(fields) => {
             fields.retain(|_, field| !field.is_null());
-            fields.values_mut().for_each(|field| *field = without_nulls(field.take()));
+            fields
+                .values_mut()
+                .for_each(|field| *field = without_nulls(field.take()));
         }
-        Value::Array(items) => items.iter_mut().for_each(|item| *item = without_nulls(item.take())),
+        Value::Array(items) => items
+            .iter_mut()
+            .for_each(|item| *item = without_nulls(item.take())),
         _ => {}
     }
     value
@@ -76,7 +85,12 @@ impl Abridged<'_> {
         };
         let alert = match &mut self.notice.content {
             Content::Alert(alert) => Some(alert),
-            Content::Reminder { invariant, statement, latest, .. } => {
+            Content::Reminder {
+                invariant,
+                statement,
+                latest,
+                ..
+            } => {
                 texts.extend([invariant, statement]);
                 latest.as_mut()
             }
@@ -93,24 +107,44 @@ impl Abridged<'_> {
             let mut changes = Vec::new();
             texts.push(&mut alert.caller);
             if let Some(event) = &mut alert.event {
-                event.changes.truncate(keep(event.changes.len(), room.max(1)));
-                texts.extend([&mut event.id, &mut event.source, &mut event.actor, &mut event.role, &mut event.time]);
+                event
+                    .changes
+                    .truncate(keep(event.changes.len(), room.max(1)));
+                texts.extend([
+                    &mut event.id,
+                    &mut event.source,
+                    &mut event.actor,
+                    &mut event.role,
+                    &mut event.time,
+                ]);
                 changes.extend(&mut event.changes);
             }
             let mut finding = None;
             match &mut alert.detail {
                 Detail::Verdict(moved) => finding = Some(moved),
-                Detail::Waiver { waiver, finding: covered, .. } => {
+                Detail::Waiver {
+                    waiver,
+                    finding: covered,
+                    ..
+                } => {
                     texts.extend([&mut waiver.invariant, &mut waiver.reason, &mut waiver.owner]);
                     finding = Some(covered);
                 }
-                Detail::Unmodelled { group, attribute, value } => texts.extend([group, attribute, value]),
+                Detail::Unmodelled {
+                    group,
+                    attribute,
+                    value,
+                } => texts.extend([group, attribute, value]),
                 Detail::Stale { reason } => texts.push(reason),
                 Detail::Drift { changes: made, .. } => {
                     made.truncate(keep(made.len(), room));
                     changes.extend(made);
                 }
-                Detail::Invariant { name, before, after } => texts.extend([name, before, after]),
+                Detail::Invariant {
+                    name,
+                    before,
+                    after,
+                } => texts.extend([name, before, after]),
                 Detail::Silence { source, .. } => texts.push(source),
                 Detail::Unauthorized | Detail::Denied => {}
             }
@@ -118,12 +152,22 @@ impl Abridged<'_> {
                 moved.plan.truncate(keep(moved.plan.len(), room));
                 moved.users.truncate(USERS_SHOWN);
                 moved.users.truncate(keep(moved.users.len(), 1 + 4 * room));
-                texts.extend(moved.users.iter_mut().chain([&mut moved.invariant, &mut moved.statement]));
+                texts.extend(
+                    moved
+                        .users
+                        .iter_mut()
+                        .chain([&mut moved.invariant, &mut moved.statement]),
+                );
                 changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
             }
             for change in changes {
                 change.aka.truncate(keep(change.aka.len(), room));
-                texts.extend([&mut change.user, &mut change.group, &mut change.attribute, &mut change.value]);
+                texts.extend([
+                    &mut change.user,
+                    &mut change.group,
+                    &mut change.attribute,
+                    &mut change.value,
+                ]);
             }
         }
         for text in texts {
@@ -134,22 +178,35 @@ impl Abridged<'_> {
 
     /// The plan as numbered sentences.
     fn steps(&self) -> Vec<String> {
-        let Some(moved) = self.notice.transition() else { return Vec::new() };
-        prose::plan(&moved.plan, &crate::policy::print::name(moved.users.first().map_or("", |user| user)), usize::MAX)
+        let Some(moved) = self.notice.transition() else {
+            return Vec::new();
+        };
+        prose::plan(
+            &moved.plan,
+            &crate::policy::print::name(moved.users.first().map_or("", |user| user)),
+            usize::MAX,
+        )
     }
 
     fn apology(&self) -> Option<String> {
         let shown = self.notice.transition().map_or(0, |moved| moved.plan.len());
-        let plan = (shown < self.plan_steps).then(|| format!(", to the first {shown} of {} steps", self.plan_steps));
-        self.is_shortened
-            .then(|| format!("This message is shortened{}; `reachd alerts` has all of it.", plan.unwrap_or_default()))
+        let plan = (shown < self.plan_steps)
+            .then(|| format!(", to the first {shown} of {} steps", self.plan_steps));
+        self.is_shortened.then(|| {
+            format!(
+                "This message is shortened{}; `reachd alerts` has all of it.",
+                plan.unwrap_or_default()
+            )
+        })
     }
 
     /// The sentences that follow the headline.
     fn particulars(&self) -> Vec<String> {
         let mut lines = match (&self.notice.content, self.notice.alert()) {
             (_, Some(alert)) => prose::particulars(alert, usize::MAX),
-            (Content::Reminder { statement, .. }, None) => vec![format!("Invariant: {}", printable(statement))],
+            (Content::Reminder { statement, .. }, None) => {
+                vec![format!("Invariant: {}", printable(statement))]
+            }
             _ => Vec::new(),
         };
         lines.extend(self.apology());
@@ -159,16 +216,18 @@ impl Abridged<'_> {
     /// Our own form.
     fn json(&self) -> Value {
         let notice = &self.notice;
-        let mut value =
-            json!({"kind": notice.kind(), "severity": notice.severity(), "time": notice.time().to_string()});
+        let mut value = json!({"kind": notice.kind(), "severity": notice.severity(), "time": notice.time().to_string()});
         let more = match &notice.content {
             Content::Alert(_) | Content::Reminder { .. } => json!(notice.alert().map(Json)),
             Content::Summary(x) => {
                 json!({"actor": x.actor, "count": x.count, "first_alert_id": x.first_alert, "last_alert_id": x.last_alert})
             }
             Content::Heartbeat(beat) => {
-                let sources: Vec<_> =
-                    beat.sources.iter().map(|(name, age)| json!({"source": name, "age_seconds": age})).collect();
+                let sources: Vec<_> = beat
+                    .sources
+                    .iter()
+                    .map(|(name, age)| json!({"source": name, "age_seconds": age}))
+                    .collect();
                 json!({"seq": beat.seq, "head": beat.head, "lag": beat.lag, "verdicts": Json(&beat.verdicts), "sources": sources})
             }
         };
@@ -181,7 +240,9 @@ impl Abridged<'_> {
             "shortened": self.is_shortened.then_some(true),
             "plan_steps": (self.is_shortened && self.plan_steps > 0).then_some(self.plan_steps),
         });
-        if let (Value::Object(all), Value::Object(more), Value::Object(ours)) = (&mut value, more, ours) {
+        if let (Value::Object(all), Value::Object(more), Value::Object(ours)) =
+            (&mut value, more, ours)
+        {
             all.extend(more.into_iter().chain(ours));
             all.retain(|_, field| !field.is_null());
         }

@@ -11,7 +11,11 @@ const DETECTION_FINDING: u32 = 2004;
 const OTHER_ACTIVITY: u32 = 99;
 
 pub fn render(abridged: &Abridged) -> Value {
-    let (notice, alert, moved) = (&abridged.notice, abridged.notice.alert(), abridged.notice.transition());
+    let (notice, alert, moved) = (
+        &abridged.notice,
+        abridged.notice.alert(),
+        abridged.notice.transition(),
+    );
     let event = alert.and_then(|alert| alert.event.as_ref());
     let event_id = event.map(|event| &event.id).filter(|id| !id.is_empty());
     let metadata = json!({
@@ -44,13 +48,25 @@ pub fn render(abridged: &Abridged) -> Value {
     let mut unmapped = abridged.json();
     if let Value::Object(fields) = &mut unmapped {
         fields.retain(|key, _| {
-            !["plan", "event", "users", "message", "uid", "time", "severity", "statement"].contains(&key.as_str())
+            ![
+                "plan",
+                "event",
+                "users",
+                "message",
+                "uid",
+                "time",
+                "severity",
+                "statement",
+            ]
+            .contains(&key.as_str())
         });
     }
-    let users: Vec<_> =
-        notice.users().into_iter().map(|user| json!({"type": "user", "uid": user, "name": user})).collect();
-    let analytic =
-        |name| json!({"type_id": 1, "type": "Rule", "uid": name, "name": name, "desc": moved.map(|x| &x.statement)});
+    let users: Vec<_> = notice
+        .users()
+        .into_iter()
+        .map(|user| json!({"type": "user", "uid": user, "name": user}))
+        .collect();
+    let analytic = |name| json!({"type_id": 1, "type": "Rule", "uid": name, "name": name, "desc": moved.map(|x| &x.statement)});
     without_nulls(json!({
         "class_uid": DETECTION_FINDING, "class_name": "Detection Finding", "category_uid": 2, "category_name": "Findings",
         "activity_id": activity_id, "activity_name": activity_name, "type_uid": 100 * DETECTION_FINDING + activity_id,

@@ -30,37 +30,58 @@ fn url(config: &SinkConfig) -> Result<Uri, String> {
         None => String::new(),
     };
     let is_web = |uri: &Uri| {
-        matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some_and(|host| !host.is_empty())
+        matches!(uri.scheme_str(), Some("http" | "https"))
+            && uri.host().is_some_and(|host| !host.is_empty())
     };
     match text.parse().ok().filter(is_web) {
-        Some(uri) if uri.authority().is_some_and(|authority| authority.as_str().contains('@')) => {
+        Some(uri)
+            if uri
+                .authority()
+                .is_some_and(|authority| authority.as_str().contains('@')) =>
+        {
             Err("`url` must not hold a password; give `username` and `secret`".into())
         }
-        uri => uri.ok_or_else(|| "`url` must start with http:// or https://, and name a host".into()),
+        uri => {
+            uri.ok_or_else(|| "`url` must start with http:// or https://, and name a host".into())
+        }
     }
 }
 
 /// `scheme` and the secret, or basic authentication if there is a user name.
-pub fn authorization(config: &SinkConfig, scheme: &str) -> Result<Vec<(&'static str, String)>, String> {
+pub fn authorization(
+    config: &SinkConfig,
+    scheme: &str,
+) -> Result<Vec<(&'static str, String)>, String> {
     let header = |secret: String| match &config.username {
-        Some(user) => format!("Basic {}", base64::engine::general_purpose::STANDARD.encode(format!("{user}:{secret}"))),
+        Some(user) => format!(
+            "Basic {}",
+            base64::engine::general_purpose::STANDARD.encode(format!("{user}:{secret}"))
+        ),
         None => format!("{scheme} {secret}"),
     };
-    config.secret.iter().map(|secret| Ok(("authorization", header(secret.read()?)))).collect()
+    config
+        .secret
+        .iter()
+        .map(|secret| Ok(("authorization", header(secret.read()?))))
+        .collect()
 }
 
 impl Client {
     pub fn new(config: &SinkConfig) -> Result<Self, String> {
         let uri = url(config)?;
         authorization(config, "")?;
-        let roots: Vec<_> = authorities(config.ca())?.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
+        let roots: Vec<_> = authorities(config.ca())?
+            .iter()
+            .map(|der| Certificate::from_der(der).to_owned())
+            .collect();
         let tls = TlsConfig::builder()
             .unversioned_rustls_crypto_provider(super::cryptography())
             .root_certs(RootCerts::new_with_certs(&roots));
         let agent = ureq::Agent::config_builder()
             .tls_config(tls.build())
             .proxy(
-                ureq::Proxy::try_from_env().filter(|_| !crate::text::is_loopback_host(uri.host().unwrap_or_default())),
+                ureq::Proxy::try_from_env()
+                    .filter(|_| !crate::text::is_loopback_host(uri.host().unwrap_or_default())),
             )
             .http_status_as_error(false)
             .max_redirects(0)
@@ -79,47 +100,77 @@ impl Client {
         body: &str,
     ) -> Result<Reply, Fault> {
         let uri = url(config)?;
-        let mut secrets: Vec<String> =
-            headers.iter().filter_map(|(_, value)| Some(value.split_once(' ')?.1.into())).collect();
+        let mut secrets: Vec<String> = headers
+            .iter()
+            .filter_map(|(_, value)| Some(value.split_once(' ')?.1.into()))
+            .collect();
         secrets.extend(config.secret.iter().filter_map(|secret| secret.read().ok()));
         secrets.extend(
-            [uri.path(), uri.query().unwrap_or_default()].into_iter().filter(|part| part.len() > 1).map(String::from),
+            [uri.path(), uri.query().unwrap_or_default()]
+                .into_iter()
+                .filter(|part| part.len() > 1)
+                .map(String::from),
         );
         let whole = uri.to_string();
         let target = if path.is_empty() {
             whole
         } else {
             let (base, query) = whole.split_at(whole.find('?').unwrap_or(whole.len()));
-            format!("{}{path}{query}", base.trim_end_matches('/').trim_end_matches(path))
+            format!(
+                "{}{path}{query}",
+                base.trim_end_matches('/').trim_end_matches(path)
+            )
         };
-        let request = headers.iter().fold(self.0.post(target).content_type(content_type), |request, (name, value)| {
-            request.header(*name, value)
-        });
+        let request = headers.iter().fold(
+            self.0.post(target).content_type(content_type),
+            |request, (name, value)| request.header(*name, value),
+        );
         let failed = |error: ureq::Error| {
             let authority = uri.authority().map_or("", |authority| authority.as_str());
-            format!("cannot reach {authority}: {}", redact(&error.to_string(), &secrets))
+            format!(
+                "cannot reach {authority}: {}",
+                redact(&error.to_string(), &secrets)
+            )
         };
         let mut response = request.send(body).map_err(failed)?;
-        let retry_after = response.headers().get("retry-after").and_then(|header| pause(header.to_str().ok()?));
-        let body =
-            response.body_mut().with_config().limit(REPLY_BYTES).lossy_utf8(true).read_to_string().map_err(failed)?;
-        Ok(Reply { status: response.status().as_u16(), body, retry_after, secrets })
+        let retry_after = response
+            .headers()
+            .get("retry-after")
+            .and_then(|header| pause(header.to_str().ok()?));
+        let body = response
+            .body_mut()
+            .with_config()
+            .limit(REPLY_BYTES)
+            .lossy_utf8(true)
+            .read_to_string()
+            .map_err(failed)?;
+        Ok(Reply {
+            status: response.status().as_u16(),
+            body,
+            retry_after,
+            secrets,
+        })
     }
 }
 
 /// Seconds, or an HTTP date.
 fn pause(header: &str) -> Option<Duration> {
-    let until = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(header).ok();
-    let seconds = header
-        .trim()
-        .parse()
-        .ok()
-        .or_else(|| u64::try_from(until()?.as_second() - jiff::Timestamp::now().as_second()).ok());
+    let until = || {
+        jiff::fmt::rfc2822::DateTimeParser::new()
+            .parse_timestamp(header)
+            .ok()
+    };
+    let seconds =
+        header.trim().parse().ok().or_else(|| {
+            u64::try_from(until()?.as_second() - jiff::Timestamp::now().as_second()).ok()
+        });
     seconds.map(Duration::from_secs)
 }
 
 fn redact(text: &str, secrets: &[String]) -> String {
-    let hidden = secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "…"));
+    let hidden = secrets
+        .iter()
+        .fold(text.to_owned(), |text, secret| text.replace(secret, "…"));
     printable(&shorten(hidden.trim(), 200)).into_owned()
 }
 
@@ -138,11 +189,17 @@ impl Reply {
             _ => "",
         };
         let words = redact(words, &self.secrets);
-        format!("the receiver answered HTTP {status}{hint}{}{words}", if words.is_empty() { "" } else { ": " })
+        format!(
+            "the receiver answered HTTP {status}{hint}{}{words}",
+            if words.is_empty() { "" } else { ": " }
+        )
     }
 
     pub fn fault(&self) -> Fault {
-        Fault { reason: self.explain(self.status, &self.body), retry_after: self.retry_after }
+        Fault {
+            reason: self.explain(self.status, &self.body),
+            retry_after: self.retry_after,
+        }
     }
 
     /// The fate of a message that was sent alone.

@@ -27,18 +27,29 @@ pub struct Syslog {
 impl Syslog {
     pub fn new(config: &SinkConfig) -> Result<Self, String> {
         let address = config.address.clone().unwrap_or_default();
-        let peer = address.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok());
-        let peer = peer.and_then(|(host, _)| ServerName::try_from(host.trim_matches(['[', ']']).to_owned()).ok());
+        let peer = address
+            .rsplit_once(':')
+            .filter(|(_, port)| port.parse::<u16>().is_ok());
+        let peer = peer.and_then(|(host, _)| {
+            ServerName::try_from(host.trim_matches(['[', ']']).to_owned()).ok()
+        });
         let peer = peer.ok_or("write `address` as HOST:PORT")?;
         let tls = (config.tls == Some(true)).then(|| {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(authorities(config.ca())?);
-            let builder =
-                ClientConfig::builder_with_provider(super::cryptography()).with_safe_default_protocol_versions();
+            let builder = ClientConfig::builder_with_provider(super::cryptography())
+                .with_safe_default_protocol_versions();
             let builder = builder.map_err(|error| error.to_string())?;
-            Ok::<_, String>((Arc::new(builder.with_root_certificates(roots).with_no_client_auth()), peer))
+            Ok::<_, String>((
+                Arc::new(builder.with_root_certificates(roots).with_no_client_auth()),
+                peer,
+            ))
         });
-        Ok(Self { address, tls: tls.transpose()?, host: host_name() })
+        Ok(Self {
+            address,
+            tls: tls.transpose()?,
+            host: host_name(),
+        })
     }
 
     fn frame(&self, config: &SinkConfig, notice: &Notice) -> String {
@@ -50,9 +61,18 @@ impl Syslog {
         });
         let priority = config.facility.unwrap_or(LOG_AUDIT) * 8 + severity;
         // RFC 5424 has `sequenceId` wrap to 1 after 2^31 - 1.
-        let sequence = notice.alert().map(|alert| alert.id.saturating_sub(1) % 2_147_483_647 + 1);
-        let data = sequence.map_or("-".into(), |sequence| format!("[meta sequenceId=\"{sequence}\"]"));
-        let header = format!("<{priority}>1 {:.3} {} reachd - {} {data} ", notice.time(), self.host, notice.kind());
+        let sequence = notice
+            .alert()
+            .map(|alert| alert.id.saturating_sub(1) % 2_147_483_647 + 1);
+        let data = sequence.map_or("-".into(), |sequence| {
+            format!("[meta sequenceId=\"{sequence}\"]")
+        });
+        let header = format!(
+            "<{priority}>1 {:.3} {} reachd - {} {data} ",
+            notice.time(),
+            self.host,
+            notice.kind()
+        );
         let message = render(config, notice, header.len());
         // A receiver would make a stray second record of what lies past its limit.
         let message = crate::text::shorten(&message, config.max_bytes() - header.len());
@@ -78,7 +98,8 @@ impl Syslog {
             socket.set_read_timeout(Some(LINGER))?;
             return await_close(&mut socket).and(socket.take_error()?.map_or(Ok(()), Err));
         };
-        let mut session = ClientConnection::new(tls.clone(), peer.clone()).map_err(io::Error::other)?;
+        let mut session =
+            ClientConnection::new(tls.clone(), peer.clone()).map_err(io::Error::other)?;
         let mut stream = rustls::Stream::new(&mut session, &mut socket);
         stream.write_all(bytes)?;
         stream.conn.send_close_notify();
@@ -91,9 +112,14 @@ impl Syslog {
 fn await_close(stream: &mut impl Read) -> io::Result<()> {
     match stream.read(&mut [0; 64]) {
         Ok(0) => Ok(()),
-        Ok(_) => Err(io::Error::other("the peer answered, which no syslog receiver does; check the port and `tls`")),
+        Ok(_) => Err(io::Error::other(
+            "the peer answered, which no syslog receiver does; check the port and `tls`",
+        )),
         Err(error)
-            if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::UnexpectedEof) =>
+            if matches!(
+                error.kind(),
+                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::UnexpectedEof
+            ) =>
         {
             Ok(())
         }
@@ -102,9 +128,18 @@ fn await_close(stream: &mut impl Read) -> io::Result<()> {
 }
 
 impl Transport for Syslog {
-    fn send(&mut self, config: &SinkConfig, notices: &[Notice], fates: &mut Vec<Fate>) -> Result<(), Fault> {
-        let frames: String = notices.iter().map(|notice| self.frame(config, notice)).collect();
-        self.transmit(frames.as_bytes()).map_err(|error| format!("cannot send to {}: {error}", self.address))?;
+    fn send(
+        &mut self,
+        config: &SinkConfig,
+        notices: &[Notice],
+        fates: &mut Vec<Fate>,
+    ) -> Result<(), Fault> {
+        let frames: String = notices
+            .iter()
+            .map(|notice| self.frame(config, notice))
+            .collect();
+        self.transmit(frames.as_bytes())
+            .map_err(|error| format!("cannot send to {}: {error}", self.address))?;
         fates.resize(notices.len(), Fate::Delivered);
         Ok(())
     }
