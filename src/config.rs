@@ -20,7 +20,7 @@ pub enum Permission {
     Administer,
 }
 
-crate::words::spelled!(Permission { Read = "read", Ingest = "ingest", Administer = "administer" });
+crate::string_enum::string_enum!(Permission { Read = "read", Ingest = "ingest", Administer = "administer" });
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]

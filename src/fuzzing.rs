@@ -49,7 +49,7 @@ fn advise(world: &World) {
         .iter()
         .for_each(|warning| assert_safe(warning));
     let fix = find_fix(world, &invariants, &|_| budget.clone());
-    let Some(sources) = mended(&world.policy.sources, &fix.edits) else {
+    let Some(sources) = mended(&world.policy().sources, &fix.edits) else {
         panic!("the edits do not fit the policy")
     };
     if let Err(message) = load(&sources[0].text) {

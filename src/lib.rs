@@ -23,10 +23,10 @@ mod report;
 mod sinks;
 mod state;
 mod store;
+mod string_enum;
 #[cfg(test)]
 mod testing;
 mod text;
 mod wire;
-mod words;
 
 pub use cli::run;

@@ -2,7 +2,7 @@
 
 use crate::policy::{Condition, GroupId, Head, Policy, Target, ValueId};
 
-const MOST_STEPS: usize = 20_000;
+const MAX_STEPS: usize = 20_000;
 /// Bounds the depth of the recursion too.
 const STEPS_PER_BRANCH: usize = 100;
 
@@ -59,7 +59,7 @@ impl<'a> Tableau<'a> {
         mut choices: Vec<Vec<Claim<'a>>>,
         mut known: Vec<(Atom, bool)>,
     ) -> bool {
-        while let Some(claim) = claims.pop().filter(|_| self.steps < MOST_STEPS) {
+        while let Some(claim) = claims.pop().filter(|_| self.steps < MAX_STEPS) {
             self.steps += 1 + known.len();
             match claim {
                 Claim::Single(atom, sign)
@@ -74,7 +74,7 @@ impl<'a> Tableau<'a> {
                 },
             }
         }
-        let Some(choice) = choices.pop().filter(|_| self.steps < MOST_STEPS) else {
+        let Some(choice) = choices.pop().filter(|_| self.steps < MAX_STEPS) else {
             return true;
         };
         choice.into_iter().any(|claim| {
@@ -113,7 +113,7 @@ impl<'a> Tableau<'a> {
                 } else {
                     values
                 };
-                if tested.len() > MOST_STEPS / 100 {
+                if tested.len() > MAX_STEPS / 100 {
                     return (true, Vec::new());
                 }
                 let claim = |value: &ValueId| {

@@ -58,7 +58,7 @@ pub struct Possible<'a> {
 impl<'a> Possible<'a> {
     /// `None` if the budget ends first.
     pub fn new(world: &'a World, budget: &Budget) -> Option<Self> {
-        let (policy, (possible, granted, waiting)) = (&*world.policy, Default::default());
+        let (policy, (possible, granted, waiting)) = (world.policy(), Default::default());
         let mut tries = 0;
         let mut has_time = || {
             tries += 1;
@@ -98,7 +98,7 @@ impl<'a> Possible<'a> {
         let of_groups = policy
             .groups
             .keys()
-            .flat_map(|group| world.groups.of(*group));
+            .flat_map(|group| world.group_values().of(*group));
         of_groups.for_each(|value| this.meet(Need::GroupValue(*value), false));
         let mut has_fired = FixedBitSet::with_capacity(policy.rules.len());
         while let Some(at) = this.due.pop_front() {
@@ -220,7 +220,7 @@ impl<'a> Possible<'a> {
                     },
                     by_rule,
                 );
-                for &junior in world.policy.group_order.below(group) {
+                for &junior in world.policy().group_order.below(group) {
                     self.meet(
                         Need::Group {
                             group: junior,
@@ -229,7 +229,7 @@ impl<'a> Possible<'a> {
                         by_rule,
                     );
                     world
-                        .groups
+                        .group_values()
                         .of(junior)
                         .iter()
                         .for_each(|value| self.meet(effective(*value), by_rule));

@@ -1,6 +1,6 @@
 //! The verdicts under an earlier policy, so that `check` can fail on what is new alone.
 
-use crate::monitor::{Survey, in_scope};
+use crate::monitor::{BatchSolver, in_scope};
 use crate::policy::Invariant;
 use crate::reach::Budget;
 use crate::state::{UserId, Verdict, World};
@@ -40,9 +40,9 @@ impl Baseline {
         )
         .into_iter()
         .collect();
-        let mut survey = Survey::under(earlier, &earlier.policy, invariant.clone(), budgets);
+        let mut solver = BatchSolver::under(earlier, &earlier.policy, invariant.clone(), budgets);
         let verdict = |user: Option<UserId>| {
-            Some(survey.verdict(&earlier.view(user.filter(|user| about.contains(user))?)))
+            Some(solver.verdict(&earlier.view(user.filter(|user| about.contains(user))?)))
         };
         known
             .into_iter()
@@ -56,7 +56,7 @@ impl Baseline {
         let Self(earlier) = self;
         earlier.invariants().filter_map(move |old| {
             let body =
-                |world: &World, invariant: &Invariant| world.policy.invariant_body(invariant);
+                |world: &World, invariant: &Invariant| world.policy().invariant_body(invariant);
             match world.find_invariant(&old.name) {
                 None => Some(format!(
                     "the baseline's invariant {} is gone",

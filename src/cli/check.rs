@@ -14,7 +14,7 @@ use super::output::{self, Out};
 use super::{Outcome, sarif};
 use crate::advice::lint;
 use crate::daemon::Failure;
-use crate::monitor::{Counts, Demands, Finding, Survey, in_scope};
+use crate::monitor::{BatchSolver, Counts, Demands, Finding, in_scope};
 use crate::policy::print::name;
 use crate::policy::{Classification, Invariant};
 use crate::reach::{Flaw, Method};
@@ -120,7 +120,7 @@ struct Tally {
 /// Some of one invariant's users with their findings, and the baseline's verdicts for those who are not safe.
 type Piece<'a> = (
     &'a Arc<Invariant>,
-    Survey<'a>,
+    BatchSolver<'a>,
     Vec<(UserId, Finding)>,
     Vec<Verdict>,
 );
@@ -133,7 +133,7 @@ impl Check {
             .transpose()?;
         let (invariants, users) = (invariants(&world, &self.invariant)?, self.users(&world)?);
         let class = (self.explain || self.format == Format::Text)
-            .then(|| Classification::of(&world.policy));
+            .then(|| Classification::of(world.policy()));
         let class_json = class
             .as_ref()
             .map(|x| serde_json::json!({"scheme": x.scheme, "restrictions": x.restrictions()}));
@@ -163,10 +163,10 @@ impl Check {
             .collect();
         for batch in work.chunks(4 * parallel::cores()) {
             let pieces = parallel::map(batch.to_vec(), |(invariant, users)| {
-                let mut survey = Survey::new(&world, invariant.clone(), demands, &budgets);
+                let mut solver = BatchSolver::new(&world, invariant.clone(), demands, &budgets);
                 let users = in_scope(&world, invariant, users).into_iter().zip(1..);
                 let examine = |(user, done): (UserId, u64)| {
-                    let finding = survey.examine(user);
+                    let finding = solver.examine(user);
                     (done < 64 || done % 64 == 0).then(|| bar.inc(if done <= 64 { 1 } else { 64 }));
                     (user, finding)
                 };
@@ -179,7 +179,7 @@ impl Check {
                 let before = baseline
                     .as_ref()
                     .map(|baseline| baseline.verdicts(&world, &invariant.name, &open, &budgets));
-                (invariant, survey, findings, before.unwrap_or_default())
+                (invariant, solver, findings, before.unwrap_or_default())
             });
             let report = |piece| self.report(&world, piece, class_json.as_ref(), &mut tally, out);
             bar.suspend(|| pieces.into_iter().try_for_each(report))?;
@@ -208,7 +208,7 @@ impl Check {
                 .for_each(|warning| output::warn(warning));
         }
         // Freeing a large policy piece by piece would take a good part of the run.
-        std::mem::forget(world.policy.clone());
+        std::mem::forget(world.policy().clone());
         Ok(exit_for(tally.new))
     }
 
@@ -237,21 +237,21 @@ impl Check {
     fn report(
         &self,
         world: &World,
-        (invariant, survey, findings, before): Piece<'_>,
+        (invariant, solver, findings, before): Piece<'_>,
         class: Option<&serde_json::Value>,
         tally: &mut Tally,
         out: &mut Out,
     ) -> std::io::Result<()> {
         tally
             .listing
-            .open(&invariant.name, world.policy.invariant_body(invariant));
+            .open(&invariant.name, world.policy().invariant_body(invariant));
         let mut row = Row {
             invariant: invariant.name.clone(),
             ..Row::default()
         };
         let mut before = before.into_iter();
         for (user, finding) in findings {
-            let plan = survey.steps(user, &finding);
+            let plan = solver.steps(user, &finding);
             let is_unplayable = finding.verdict == Verdict::Reachable && plan.is_none();
             row.verdict = if is_unplayable {
                 Verdict::Unknown
@@ -281,7 +281,7 @@ impl Check {
                     .proof
                     .as_ref()
                     .filter(|_| self.explain)
-                    .map(|proof| crate::wire::json::proof(proof, &world.vocabulary));
+                    .map(|proof| crate::wire::json::proof(proof, world.vocabulary()));
                 let certified = self.certify && row.verdict == Verdict::Safe;
                 row.write_json(
                     out,
@@ -382,7 +382,7 @@ fn describe(flaw: Flaw, world: &World) -> String {
         Flaw::MeetsTheGoal => "holds a forbidden state".into(),
         Flaw::LeftBy(rule) => format!(
             "is not closed under the rule {}",
-            world.policy.rule_label(rule)
+            world.policy().rule_label(rule)
         ),
     };
     format!("its proof {fault}. This is a fault in reachd; please report it with the policy")

@@ -77,7 +77,7 @@ impl Fix {
         let deadlines = clock::deadlines(self.timeout, |time| clock::budget(time, self.memory_mib));
         let fix = find_fix(&world, &invariants, &deadlines);
         bar.finish_and_clear();
-        self.print(&fix, &world.policy.sources, out)
+        self.print(&fix, &world.policy().sources, out)
     }
 
     async fn ask_the_daemon(&self) -> Result<(advice::Fix, Vec<Source>), Failure> {

@@ -45,7 +45,7 @@ fn message(text: &str) -> Value {
 }
 
 pub fn log(world: &World, listing: &Listing, is_against_baseline: bool) -> Value {
-    let (policy, mut rules) = (&*world.policy, HashMap::<_, Vec<_>>::default());
+    let (policy, mut rules) = (world.policy(), HashMap::<_, Vec<_>>::default());
     (0..policy.rules.len()).map(RuleId::new).for_each(|id| {
         rules
             .entry(policy.rule_label(id))
@@ -138,7 +138,7 @@ fn descriptor(invariant: &Invariant, statement: &str) -> Value {
 impl Writer<'_> {
     fn location(&self, span: Span) -> Value {
         let (source, lines) = (
-            &self.world.policy.sources[span.file as usize],
+            &self.world.policy().sources[span.file as usize],
             &self.lines[span.file as usize],
         );
         let [(start_line, start_column), (end_line, end_column)] =

@@ -169,7 +169,7 @@ impl Config {
             .iter()
             .for_each(|x| output::warn(x));
         let (users, invariants) = (
-            count(world.users.len(), "user"),
+            count(world.seen_user_count(), "user"),
             count(names().count(), "invariant"),
         );
         out.line(format!(

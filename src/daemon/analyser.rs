@@ -11,7 +11,7 @@ use super::{Shared, short_budgets};
 use crate::ids::IndexMap;
 use crate::monitor::{Alert, Counts, Monitor, Work};
 use crate::policy::{Invariant, Policy};
-use crate::state::{Body, Entry, Heard, WARMED, Waivers};
+use crate::state::{Body, Entry, Heard, PREFETCH_BATCH, Waivers};
 use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
@@ -58,18 +58,18 @@ pub fn run(
         policy_seq,
         alert_id,
         world,
-        ledger,
+        recorded,
     }: Past,
 ) -> Result<(), StoreError> {
     let (store, start_seq) = (&shared.store, shared.store.log.head().seq);
     let (monitor, corrections) = Monitor::resume(
         world,
-        &ledger,
+        &recorded,
         store.entry(seq)?.as_ref(),
         alert_id,
         short_budgets(&shared.config, &shared.metrics),
     );
-    drop(ledger);
+    drop(recorded);
     *shared.monitor.write() = monitor;
     let mut analyser = Analyser {
         shared,
@@ -114,9 +114,9 @@ impl Analyser<'_> {
         while began.elapsed() < BATCH_TIME {
             if self.next.is_empty() {
                 entries
-                    .take(WARMED)
+                    .take(PREFETCH_BATCH)
                     .try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
-                monitor.warm(self.next.make_contiguous());
+                monitor.prefetch(self.next.make_contiguous());
             }
             let Some(entry) = self.next.pop_front() else {
                 break;
@@ -137,7 +137,7 @@ impl Analyser<'_> {
     /// Stores the alerts, and only then lets anyone know of them.
     fn publish(&self, alerts: Vec<Alert>) -> Result<u64, StoreError> {
         let monitor = self.shared.monitor.read();
-        let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources.clone());
+        let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources().clone());
         self.shared.store.record(alerts, monitor.seq)?;
         let invariants = monitor
             .watches()
@@ -150,7 +150,7 @@ impl Analyser<'_> {
             .filter(|watch| watch.verdicts().unknown > 0);
         let (undecided, waivers) = (
             undecided.map(|watch| watch.invariant().clone()).collect(),
-            monitor.world.waivers.clone(),
+            monitor.world.waivers().clone(),
         );
         self.shared.progress.send_modify(|progress| {
             let Monitor {
@@ -159,7 +159,7 @@ impl Analyser<'_> {
                 work,
                 ..
             } = *monitor;
-            let (policy, failure) = (monitor.world.policy.clone(), progress.failure.take());
+            let (policy, failure) = (monitor.world.policy().clone(), progress.failure.take());
             let is_ready = seq >= self.start_seq;
             *progress = Progress {
                 is_ready,
@@ -183,8 +183,8 @@ impl Analyser<'_> {
     /// Takes a snapshot if one is due, or if this is the end. A failure costs only time at the next start.
     fn snapshot(&mut self, at_the_end: bool) {
         let monitor = self.shared.monitor.read();
-        let interval =
-            SNAPSHOT_ENTRIES.max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.users.len() as u64);
+        let interval = SNAPSHOT_ENTRIES
+            .max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.seen_user_count() as u64);
         let is_busy = self
             .saving
             .as_ref()

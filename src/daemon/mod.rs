@@ -27,9 +27,9 @@ use parking_lot::{Mutex, RwLock};
 use tokio::sync::watch;
 
 use crate::config::Config;
-use crate::monitor::{Budgets, Ledger, Monitor};
+use crate::monitor::{Budgets, Monitor, RecordedVerdicts};
 use crate::state::World;
-use crate::store::{Seen, Store, StoreError};
+use crate::store::{DedupIndex, Store, StoreError};
 use analyser::Progress;
 use errors::Error;
 use metrics::Metrics;
@@ -199,13 +199,14 @@ impl Daemon {
         let policy_seq = store
             .replay(&mut world, past.seq, store.log.head().seq)?
             .unwrap_or(past.policy_seq);
-        let (mut writer, handle) = Writer::new(&store, world, policy_seq, Seen::load(&store)?)?;
+        let (mut writer, handle) =
+            Writer::new(&store, world, policy_seq, DedupIndex::load(&store)?)?;
         writer.adopt_at_start(&store, sources)?;
 
         let metrics = Arc::default();
         let idle = Monitor::resume(
             World::default(),
-            &Ledger::default(),
+            &RecordedVerdicts::default(),
             None,
             0,
             short_budgets(&config, &metrics),

@@ -160,7 +160,7 @@ impl Reloader {
         };
         self.watch_folders();
         let adopt = move |writer: &mut super::writer::Writer| {
-            let adopted = writer.adopt(&caller, sources.map_err(Error::BadPolicy)?);
+            let adopted = writer.load_policy(&caller, sources.map_err(Error::BadPolicy)?);
             Ok((
                 adopted.map_err(|refusal| Error::BadPolicy(refusal.to_string()))?,
                 writer.world.clone(),

@@ -11,7 +11,7 @@ use crate::store::StoreError;
 
 const IDLE: Duration = Duration::from_millis(100);
 /// With the default short budget, the longest try takes about an hour.
-const MOST_DOUBLINGS: u32 = 14;
+const MAX_DOUBLINGS: u32 = 14;
 
 #[derive(Default)]
 struct Effort {
@@ -36,13 +36,13 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
             std::thread::sleep(IDLE);
             continue;
         };
-        let inquiry = shared
+        let detached = shared
             .monitor
             .read()
             .next_unknown(&invariant.name, &mut effort.round);
-        let Some(inquiry) = inquiry else {
+        let Some(detached) = detached else {
             (effort.round, effort.doublings) =
-                (Round::default(), MOST_DOUBLINGS.min(effort.doublings + 1));
+                (Round::default(), MAX_DOUBLINGS.min(effort.doublings + 1));
             // A try can also fail at once, for lack of memory.
             std::thread::sleep(IDLE * effort.doublings);
             continue;
@@ -53,9 +53,9 @@ pub fn run(shared: &Arc<Shared>) -> Result<(), StoreError> {
         let (watched, before) = (shared.clone(), open.clone());
         let is_outdated = move || watched.is_stopping() || !is_same(&before, &watched);
         let answer =
-            inquiry.solve(&crate::clock::budget(time, solver.memory_mib).until(is_outdated));
+            detached.solve(&crate::clock::budget(time, solver.memory_mib).until(is_outdated));
         effort.spent += began.elapsed();
-        let settlement = shared.monitor.write().offer(inquiry, answer);
+        let settlement = shared.monitor.write().offer(detached, answer);
         if let (Some(body), Some(runtime)) = (settlement, &runtime) {
             let logged = async {
                 shared

@@ -45,7 +45,7 @@ pub async fn watch(shared: Arc<Shared>) {
             for (source, limits) in sources {
                 let heard = writer
                     .world
-                    .sources
+                    .sources()
                     .get(&source)
                     .copied()
                     .unwrap_or_default();

@@ -16,7 +16,7 @@ use crate::text::{cite, nfc, number};
 const TICK: Duration = Duration::from_millis(250);
 
 impl Writer {
-    /// The waiver's `id` is filled in, and its users are named by their first names.
+    /// The waiver's `id` is filled in, and its users are named by their primary names.
     pub fn grant(
         &mut self,
         caller: &str,
@@ -66,7 +66,7 @@ impl Writer {
                 "the expiry {:.0} has passed; give a time in the future",
                 asked.expires
             )
-        } else if world.waivers.all().len() >= limits::WAIVERS {
+        } else if world.waivers().all().len() >= limits::WAIVERS {
             return Err(Error::TooMany {
                 what: "waivers",
                 limit: limits::WAIVERS,
@@ -89,7 +89,7 @@ impl Writer {
     }
 
     pub fn revoke(&mut self, caller: &str, id: u64) -> Result<u64, Error> {
-        if self.world.waivers.get(id).is_none() {
+        if self.world.waivers().get(id).is_none() {
             let hint = " in force; `reachd waiver list` shows the ids".into();
             return Err(Error::NotFound {
                 kind: "waiver",
@@ -110,7 +110,7 @@ impl Writer {
     pub fn end_expired_waivers(&mut self) {
         let due: Vec<_> = self
             .world
-            .waivers
+            .waivers()
             .all()
             .filter(|x| x.expires <= self.now())
             .map(|x| x.id)

@@ -11,8 +11,8 @@ use tokio::sync::{mpsc, oneshot};
 use super::errors::Error;
 use super::{Failure, ITSELF, Shared};
 use crate::policy::Source;
-use crate::state::{Body, Change, Effect, Entry, Event, Outcome, SeedEdits, WARMED, World};
-use crate::store::{Key, Records, Seen, Store, StoreError};
+use crate::state::{Body, Change, Effect, Entry, Event, Outcome, PREFETCH_BATCH, SeedEdits, World};
+use crate::store::{DedupIndex, Key, Records, Store, StoreError};
 use crate::text::{cite, count, printable};
 use crate::wire::{Numbered, v1};
 
@@ -76,7 +76,7 @@ pub struct Writer {
     jobs: mpsc::Receiver<Job>,
     pub world: World,
     policy_seq: u64,
-    seen: Seen,
+    seen: DedupIndex,
     records: Records,
     now: Timestamp,
     effects: Vec<Effect>,
@@ -89,7 +89,7 @@ impl Writer {
         store: &Store,
         world: World,
         policy_seq: u64,
-        seen: Seen,
+        seen: DedupIndex,
     ) -> Result<(Self, Handle), StoreError> {
         let (sender, jobs) = mpsc::channel(QUEUED_JOBS);
         let now = store
@@ -112,7 +112,7 @@ impl Writer {
     pub fn adopt_at_start(&mut self, store: &Store, sources: Arc<[Source]>) -> Result<(), Failure> {
         self.read_clock();
         self.end_expired_waivers();
-        let adopted = self.adopt(ITSELF, sources)?;
+        let adopted = self.load_policy(ITSELF, sources)?;
         adopted
             .warnings
             .iter()
@@ -202,7 +202,7 @@ impl Writer {
     pub fn ingest(&mut self, caller: &str, events: Vec<v1::Event>) -> Vec<v1::Receipt> {
         let (mut receipts, mut events) = (Vec::with_capacity(events.len()), events.into_iter());
         while events.len() > 0 {
-            self.world.warm(
+            self.world.prefetch(
                 events
                     .as_slice()
                     .iter()
@@ -211,7 +211,7 @@ impl Writer {
             receipts.extend(
                 events
                     .by_ref()
-                    .take(WARMED)
+                    .take(PREFETCH_BATCH)
                     .map(|event| self.ingest_one(caller, event)),
             );
         }
@@ -237,14 +237,14 @@ impl Writer {
         }
     }
 
-    /// Puts first names into the event. A rename may have come between two copies, so an event is known both as it was
-    /// sent and by first names.
+    /// Puts primary names into the event. A rename may have come between two copies, so an event is known both as it was
+    /// sent and by primary names.
     fn keys(&self, event: &mut Event) -> [Option<Key>; 2] {
-        let as_sent = Seen::key(event);
+        let as_sent = DedupIndex::key(event);
         [
             as_sent,
-            if self.world.use_first_names(event) {
-                Seen::key(event)
+            if self.world.use_primary_names(event) {
+                DedupIndex::key(event)
             } else {
                 as_sent
             },
@@ -278,7 +278,11 @@ impl Writer {
         let is_plain = event.changes.iter().all(Change::is_plain);
         let outcome = self.world.admit(&mut event, &mut self.effects);
         // A restart knows an event by what the log has of it.
-        let key = if is_plain { key } else { Seen::key(&event) };
+        let key = if is_plain {
+            key
+        } else {
+            DedupIndex::key(&event)
+        };
         event.sent_as = as_sent.filter(|_| as_sent != key);
         let keys = [key, event.sent_as];
         let seq = self.append(caller, Body::Event(event, outcome));
@@ -288,19 +292,20 @@ impl Writer {
         (seq, outcome)
     }
 
-    pub fn adopt(
+    pub fn load_policy(
         &mut self,
         caller: &str,
         sources: Arc<[Source]>,
     ) -> Result<v1::ReloadResponse, crate::state::Refusal> {
-        if sources == self.world.policy.sources {
+        if sources == self.world.policy().sources {
             return Ok(v1::ReloadResponse {
                 seq: self.policy_seq,
                 changed: false,
                 warnings: Vec::new(),
             });
         }
-        let SeedEdits { users, groups } = self.world.adopt(sources.clone(), &mut self.effects)?;
+        let SeedEdits { users, groups } =
+            self.world.load_policy(sources.clone(), &mut self.effects)?;
         self.policy_seq = self.append(caller, Body::Policy(sources));
         self.effects = Vec::new();
         let warnings = [("user", users), ("group", groups)].into_iter().filter_map(|(kind, names)| {
@@ -322,7 +327,7 @@ impl Writer {
     pub fn register(&mut self, caller: &str, statement: &str, replace: bool) -> Result<u64, Error> {
         let invariant = self.world.read_invariant(statement)?;
         let (name, statement) = (invariant.name.clone(), statement.to_owned());
-        let text = |invariant| self.world.policy.invariant_text(invariant);
+        let text = |invariant| self.world.policy().invariant_text(invariant);
         match self.world.registered.get(&name) {
             Some((_, old)) if text(old) == text(&invariant) => return Ok(self.records.head().seq),
             Some(_) if !replace => {

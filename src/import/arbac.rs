@@ -8,7 +8,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use crate::ids::{IndexMap, IndexSet};
-use crate::monitor::{Demands, Survey};
+use crate::monitor::{BatchSolver, Demands};
 use crate::policy::print::{self, name};
 use crate::policy::{Invariant, Source};
 use crate::reach::Budget;
@@ -366,11 +366,15 @@ impl<'a> Problem<'a> {
                     .read_question(&format!("invariant obtained: never {}", self.member(role)))
                     .ok()
                     .is_none_or(|question: Invariant| {
-                        let mut survey =
-                            Survey::new(&world, Arc::new(question), Demands::default(), budgets);
+                        let mut solver = BatchSolver::new(
+                            &world,
+                            Arc::new(question),
+                            Demands::default(),
+                            budgets,
+                        );
                         world
                             .live_users()
-                            .any(|user| survey.examine(user).verdict != Verdict::Safe)
+                            .any(|user| solver.examine(user).verdict != Verdict::Safe)
                     })
             };
             let gained: Vec<_> = idle.iter().copied().filter(can_be_held).collect();

@@ -102,7 +102,7 @@ pub enum Kind {
     Waiver,
 }
 
-crate::words::spelled!(Kind {
+crate::string_enum::string_enum!(Kind {
     Verdict = "verdict",
     Unauthorized = "unauthorized",
     Denied = "denied",

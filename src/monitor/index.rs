@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::atlas::RegionId;
+use super::invariant::InvariantMonitor;
+use super::region_cache::RegionId;
 use super::trigger::Trigger;
-use super::watch::Watch;
 use crate::ids::slot;
 use crate::state::UserId;
 
@@ -51,7 +51,7 @@ impl Index {
             .map_or(&[], |watches| watches)
     }
 
-    pub fn warm(&self, users: &[UserId]) {
+    pub fn prefetch(&self, users: &[UserId]) {
         const CACHE_LINE: usize = 64;
         let rows = users.iter().filter_map(|user| {
             self.rows
@@ -83,22 +83,22 @@ impl Index {
     }
 
     /// Takes in the regions that the watch has lost and gained, and the users that it has moved.
-    pub fn update(&mut self, number: u32, watch: &mut Watch) {
-        while let Some((id, triggers)) = watch.atlas.retired.pop() {
+    pub fn update(&mut self, number: u32, watch: &mut InvariantMonitor) {
+        while let Some((id, triggers)) = watch.cache.retired.pop() {
             triggers
                 .iter()
                 .for_each(|trigger| self.mark(*trigger, number, id, false));
             let alike = watch
-                .atlas
+                .cache
                 .regions()
                 .map(|(other, _)| other)
                 .filter(|other| digest(*other) == digest(id));
             let alike: Vec<_> = alike.collect();
-            watch.atlas.unindexed.extend(alike);
+            watch.cache.unindexed.extend(alike);
         }
-        while let Some(id) = watch.atlas.unindexed.pop() {
+        while let Some(id) = watch.cache.unindexed.pop() {
             for trigger in watch
-                .atlas
+                .cache
                 .region(id)
                 .into_iter()
                 .flat_map(|region| region.triggers.iter())

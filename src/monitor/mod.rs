@@ -5,43 +5,43 @@
 //! region has. No user's verdict depends on another user.
 
 mod alert;
-mod atlas;
+mod batch;
 mod counts;
 mod index;
-mod ledger;
+mod invariant;
 mod raise;
+mod recorded;
 mod region;
-mod rehearsal;
+mod region_cache;
 mod retry;
 mod revise;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod trigger;
 mod waived;
-mod watch;
+mod what_if;
 
 use std::sync::Arc;
 
 pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
+pub use batch::{BatchSolver, Demands, Finding, in_scope};
 pub use counts::Counts;
-pub use ledger::Ledger;
-pub use rehearsal::{Forecast, Proposal};
-pub use retry::{Inquiry, Round};
-pub use survey::{Demands, Finding, Survey, in_scope};
-pub use watch::Watch;
+pub use invariant::InvariantMonitor;
+pub use recorded::RecordedVerdicts;
+pub use retry::{DetachedQuestion, Round};
+pub use what_if::{Forecast, Proposal};
 
 use crate::parallel;
 use crate::policy::Policy;
 use crate::reach::Budget;
-use crate::state::{Body, Effect, Entry, Refusal, UserId, WARMED, World};
+use crate::state::{Body, Effect, Entry, PREFETCH_BATCH, Refusal, UserId, World};
 use index::Index;
+use invariant::Moment;
 use raise::Raiser;
 use revise::Edit;
-use watch::Moment;
 
 /// Ground tasks are only a cache; past this size they are made anew when needed.
-const MOST_GROUND_BYTES: usize = 256 << 20;
+const MAX_GROUND_BYTES: usize = 256 << 20;
 /// From this many users on, the invariants are worked on side by side.
 const MANY_USERS: usize = 256;
 
@@ -63,7 +63,7 @@ pub struct Monitor {
     pub alert_id: u64,
     pub work: Work,
     /// In the order of the world's invariants.
-    watches: Vec<Watch>,
+    watches: Vec<InvariantMonitor>,
     index: Index,
     groups_version: u64,
     budgets: Budgets,
@@ -73,11 +73,11 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// Takes up work after `last`, with the verdicts of the ledger. It raises alerts only for a recorded verdict that
+    /// Takes up work after `last`, with the verdicts of the recorded. It raises alerts only for a recorded verdict that
     /// it proves wrong.
     pub fn resume(
         world: World,
-        ledger: &Ledger,
+        recorded: &RecordedVerdicts,
         last: Option<&Entry>,
         alert_id: u64,
         budgets: Budgets,
@@ -88,8 +88,8 @@ impl Monitor {
             budgets: &budgets,
         };
         let watches = parallel::map(world.invariants().cloned().collect(), |invariant| {
-            let recorded = ledger.of(&invariant.name);
-            let mut watch = Watch::new(&world, invariant.clone());
+            let recorded = recorded.of(&invariant.name);
+            let mut watch = InvariantMonitor::new(&world, invariant.clone());
             world
                 .live_users()
                 .for_each(|user| watch.resume(now, user, recorded(user)));
@@ -121,18 +121,18 @@ impl Monitor {
         (monitor, alerts)
     }
 
-    pub fn watches(&self) -> &[Watch] {
+    pub fn watches(&self) -> &[InvariantMonitor] {
         &self.watches
     }
 
-    pub fn watch(&self, invariant: &str) -> Option<&Watch> {
+    pub fn watch(&self, invariant: &str) -> Option<&InvariantMonitor> {
         self.watches
             .iter()
             .find(|watch| watch.invariant().name == invariant)
     }
 
-    pub fn ledger(&self) -> Ledger {
-        Ledger(
+    pub fn recorded(&self) -> RecordedVerdicts {
+        RecordedVerdicts(
             self.watches
                 .iter()
                 .map(|watch| (watch.invariant().name.clone(), watch.verdict_of_each()))
@@ -141,12 +141,12 @@ impl Monitor {
     }
 
     /// Makes the analysis of these entries quicker.
-    pub fn warm(&self, entries: &[Entry]) {
+    pub fn prefetch(&self, entries: &[Entry]) {
         let changes = entries
             .iter()
             .filter_map(|entry| entry.event()?.changes.first());
         self.index
-            .warm(&self.world.warm(changes.map(|change| &*change.user)));
+            .prefetch(&self.world.prefetch(changes.map(|change| &*change.user)));
     }
 
     /// Applies the next entry, and adds the alerts that it raises.
@@ -154,7 +154,7 @@ impl Monitor {
         let earlier = entry
             .event()
             .is_none()
-            .then(|| (self.world.policy.clone(), self.world.waivers.clone()));
+            .then(|| (self.world.policy().clone(), self.world.waivers().clone()));
         self.world.replay(entry, &mut self.effects)?;
         self.seq = entry.seq;
         Raiser {
@@ -249,7 +249,7 @@ impl Monitor {
                         );
                         suspects.extend(reached.into_iter().map(|user| (watch, user)));
                         // Many changes in one entry can name the same users again and again.
-                        if suspects.len() > 2 * distinct.max(world.users.len()) {
+                        if suspects.len() > 2 * distinct.max(world.seen_user_count()) {
                             suspects.sort_unstable();
                             suspects.dedup();
                             distinct = suspects.len();
@@ -275,7 +275,7 @@ impl Monitor {
         alerts: &mut Vec<Alert>,
     ) {
         let world = &self.world;
-        let mut old: crate::ids::IndexMap<String, (Watch, Vec<UserId>)> = self
+        let mut old: crate::ids::IndexMap<String, (InvariantMonitor, Vec<UserId>)> = self
             .watches
             .drain(..)
             .map(|watch| (watch.invariant().name.clone(), (watch, Vec::new())))
@@ -306,7 +306,7 @@ impl Monitor {
             raiser.about_moves(&mut watch, earlier);
         }
 
-        let edit = Edit::new(earlier, &world.policy);
+        let edit = Edit::new(earlier, world.policy());
         let now = Moment {
             world,
             groups_version: self.groups_version,
@@ -314,7 +314,10 @@ impl Monitor {
         };
         let revised = parallel::map(matched, |(invariant, old)| {
             let (mut watch, mut users) = match old {
-                None => (Watch::new(world, invariant), world.live_users().collect()),
+                None => (
+                    InvariantMonitor::new(world, invariant),
+                    world.live_users().collect(),
+                ),
                 Some((watch, users)) if Arc::ptr_eq(watch.invariant(), &invariant) => {
                     (watch, [&users, everywhere].concat())
                 }
@@ -341,8 +344,9 @@ impl Monitor {
             groups_version: self.groups_version,
             budgets: &self.budgets,
         };
-        for some in suspects.chunks(WARMED) {
-            self.world.warm_users(some.iter().map(|(_, user)| *user));
+        for some in suspects.chunks(PREFETCH_BATCH) {
+            self.world
+                .prefetch_users(some.iter().map(|(_, user)| *user));
             some.iter()
                 .for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
         }
@@ -367,8 +371,9 @@ impl Monitor {
             .drain(..)
             .filter(|(_, user)| everywhere.binary_search(user).is_err());
         others.for_each(|(watch, user)| self.watches[watch as usize].refresh(now, user));
-        let refresh =
-            |watch: &mut Watch| everywhere.iter().for_each(|user| watch.refresh(now, *user));
+        let refresh = |watch: &mut InvariantMonitor| {
+            everywhere.iter().for_each(|user| watch.refresh(now, *user))
+        };
         if everywhere.len() < MANY_USERS {
             self.watches.iter_mut().for_each(refresh);
         } else {
@@ -392,9 +397,9 @@ impl Monitor {
         };
         for number in watches {
             let watch = &mut self.watches[number];
-            raiser.about_moves(watch, &self.world.policy);
+            raiser.about_moves(watch, self.world.policy());
             if watch.solver_calls > 0 {
-                watch.atlas.sweep();
+                watch.cache.sweep();
             }
             self.index.update(number as u32, watch);
             watch.failures = 0;
@@ -405,10 +410,10 @@ impl Monitor {
     fn bound_grounds(&mut self) {
         let mut total = 0;
         for watch in &mut self.watches {
-            total += watch.atlas.ground_bytes();
-            if total > MOST_GROUND_BYTES {
-                total -= watch.atlas.ground_bytes();
-                watch.atlas.forget_ground();
+            total += watch.cache.ground_bytes();
+            if total > MAX_GROUND_BYTES {
+                total -= watch.cache.ground_bytes();
+                watch.cache.forget_ground();
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Makes the alerts of one entry.
 
-use super::watch::Move;
-use super::{Alert, Detail, Transition, USERS_SHOWN, Watch};
+use super::invariant::Move;
+use super::{Alert, Detail, InvariantMonitor, Transition, USERS_SHOWN};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
     Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction,
@@ -91,7 +91,7 @@ impl Raiser<'_> {
                 },
             );
         }
-        let words = &self.world.vocabulary;
+        let words = self.world.vocabulary();
         for effect in effects {
             let (group, (attribute, value)) = match *effect {
                 Effect::Met(Undeclared::Group(group)) => (words.group_name(group), ("", "")),
@@ -114,7 +114,7 @@ impl Raiser<'_> {
     pub fn about_an_edit(&mut self, earlier: &Policy, old: &Invariant, new: Option<&Invariant>) {
         let before = earlier.invariant_body(old);
         let after = new
-            .map(|new| self.world.policy.invariant_body(new))
+            .map(|new| self.world.policy().invariant_body(new))
             .unwrap_or_default();
         if before != after {
             self.raise(
@@ -129,7 +129,7 @@ impl Raiser<'_> {
     }
 
     /// One alert for each `from` and `to`. `policy` is the one that the watch's invariant belongs to.
-    pub fn about_moves(&mut self, watch: &mut Watch, policy: &Policy) {
+    pub fn about_moves(&mut self, watch: &mut InvariantMonitor, policy: &Policy) {
         if watch.moves.is_empty() {
             return;
         }
@@ -140,7 +140,10 @@ impl Raiser<'_> {
         for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
             let (first, open_count_before, mut unwaived) = (&same[0], open_count, Vec::new());
             for moved @ &Move { from, to, user, .. } in same {
-                let is_waived = world.waivers.covering(&invariant.name, user, to).is_some();
+                let is_waived = world
+                    .waivers()
+                    .covering(&invariant.name, user, to)
+                    .is_some();
                 let was_waived = watch.waived.set(user, is_waived.then_some(to));
                 let (was_open, is_open) =
                     (from.is_open() && !was_waived, to.is_open() && !is_waived);
@@ -177,8 +180,8 @@ impl Raiser<'_> {
     }
 
     /// One alert for each waiver that the entry began or ended. It must follow the alerts about moves.
-    pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [Watch]) {
-        let now = &*self.world.waivers;
+    pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [InvariantMonitor]) {
+        let now = self.world.waivers();
         let end = match self.entry.body {
             Body::EndWaiver {
                 is_expired: true, ..
@@ -228,7 +231,11 @@ impl Raiser<'_> {
     }
 
     /// Brings the watch's waived users up to date, and gives those for whom that changes something.
-    fn cover_anew(&self, watch: &mut Watch, users: impl Iterator<Item = UserId>) -> Transition {
+    fn cover_anew(
+        &self,
+        watch: &mut InvariantMonitor,
+        users: impl Iterator<Item = UserId>,
+    ) -> Transition {
         let (world, invariant, open_count_before) =
             (self.world, watch.invariant().clone(), watch.counts().open());
         let mut changed: Vec<_> = users
@@ -236,7 +243,7 @@ impl Raiser<'_> {
             .collect();
         changed.retain(|&(verdict, user)| {
             let is_waived = world
-                .waivers
+                .waivers()
                 .covering(&invariant.name, user, verdict)
                 .is_some();
             watch.waived.set(user, is_waived.then_some(verdict)) != is_waived
@@ -249,7 +256,7 @@ impl Raiser<'_> {
             .map_or(Verdict::Safe, |(verdict, _)| *verdict);
         Transition {
             invariant: invariant.name.clone(),
-            statement: world.policy.invariant_body(&invariant),
+            statement: world.policy().invariant_body(&invariant),
             from: worst,
             to: worst,
             user_count: changed.len() as u64,

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::{Monitor, Watch};
+use super::{InvariantMonitor, Monitor};
 use crate::ids::HashSet;
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
 use crate::state::{Authority, Body, GroupValues, Holdings, Step, UserId, Verdict, View, World};
 
 /// One user's question, with its own copy of the state.
-pub struct Inquiry {
+pub struct DetachedQuestion {
     policy: Arc<Policy>,
     invariant: Arc<Invariant>,
     user: String,
@@ -27,7 +27,7 @@ pub struct Round {
     tried: HashSet<FixedBitSet>,
 }
 
-impl Inquiry {
+impl DetachedQuestion {
     fn view(&self) -> View<'_> {
         View::new(&self.policy, &self.holdings, &self.groups)
     }
@@ -61,25 +61,25 @@ impl Inquiry {
     }
 }
 
-impl Watch {
-    pub fn inquiry(&self, world: &World, user: UserId) -> Inquiry {
-        Inquiry {
-            policy: world.policy.clone(),
+impl InvariantMonitor {
+    pub fn detach(&self, world: &World, user: UserId) -> DetachedQuestion {
+        DetachedQuestion {
+            policy: world.policy().clone(),
             invariant: self.invariant().clone(),
             user: world.user_name(user).into(),
             holdings: world.user(user).holdings.clone(),
-            groups: world.groups.clone(),
-            ground: self.atlas.fitting_ground(&world.view(user)).cloned(),
+            groups: world.group_values().clone(),
+            ground: self.cache.fitting_ground(&world.view(user)).cloned(),
         }
     }
 }
 
 impl Monitor {
     /// The round's next question. Users whose states agree on all that bears on it are asked about once.
-    pub fn next_unknown(&self, invariant: &str, round: &mut Round) -> Option<Inquiry> {
+    pub fn next_unknown(&self, invariant: &str, round: &mut Round) -> Option<DetachedQuestion> {
         let watch = self.watch(invariant)?;
         let ground = watch
-            .atlas
+            .cache
             .fitting_ground(&self.world.view_of_groups())
             .cloned();
         let mut is_new = |user: &UserId| {
@@ -87,17 +87,17 @@ impl Monitor {
                 .as_ref()
                 .is_none_or(|x| round.tried.insert(x.start(&self.world.view(*user))))
         };
-        let users = (round.next_user..self.world.users.len()).map(UserId::new);
+        let users = (round.next_user..self.world.seen_user_count()).map(UserId::new);
         let user = users
             .filter(|user| watch.verdict(*user) == Some(Verdict::Unknown))
             .find(&mut is_new)?;
         round.next_user = user.index() + 1;
-        Some(watch.inquiry(&self.world, user))
+        Some(watch.detach(&self.world, user))
     }
 
     /// Takes in a late answer, and gives the entry that will put it into effect. Evidence holds for a set of states,
     /// so it is good whatever events have come since; only a new definition spoils it.
-    pub fn offer(&mut self, inquiry: Inquiry, answer: Answer) -> Option<Body> {
+    pub fn offer(&mut self, detached: DetachedQuestion, answer: Answer) -> Option<Body> {
         let verdict = match answer {
             Answer::Reachable { .. } => Verdict::Reachable,
             Answer::Safe { .. } => Verdict::Safe,
@@ -106,12 +106,12 @@ impl Monitor {
         let watch = self
             .watches
             .iter_mut()
-            .find(|watch| Arc::ptr_eq(watch.invariant(), &inquiry.invariant))?;
-        watch.atlas.learn(&self.world.policy, answer);
+            .find(|watch| Arc::ptr_eq(watch.invariant(), &detached.invariant))?;
+        watch.cache.learn(self.world.policy(), answer);
         watch.strain = watch.strain.saturating_sub(1);
         Some(Body::Settlement {
-            invariant: inquiry.invariant.name.clone(),
-            user: inquiry.user,
+            invariant: detached.invariant.name.clone(),
+            user: detached.user,
             verdict,
         })
     }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::atlas::{Atlas, RegionId};
+use super::invariant::{InvariantMonitor, Moment};
 use super::region::{Evidence, Region};
+use super::region_cache::{RegionCache, RegionId};
 use super::trigger::Trigger;
-use super::watch::{Moment, Watch};
 use crate::ids::{HashMap, HashSet};
 use crate::policy::{AttributeId, Condition, Head, Invariant, Policy, Rule};
 use crate::reach::{self, Method};
@@ -84,7 +84,7 @@ fn counting<'a>(
         .collect()
 }
 
-impl Watch {
+impl InvariantMonitor {
     /// Carries the watch over to the invariant's new definition, and gives the users to look at again.
     pub fn revise(
         &mut self,
@@ -99,7 +99,7 @@ impl Watch {
         let mut stands = |region: &Region| {
             let mut same = |head: &Head| {
                 *same_heads.entry(*head).or_insert_with(|| {
-                    edit.same_rules(*head, &self.atlas.authority, &new_authority)
+                    edit.same_rules(*head, &self.cache.authority, &new_authority)
                 })
             };
             same_frame
@@ -107,15 +107,15 @@ impl Watch {
                 && region.heads.iter().all(&mut same)
         };
         let mut touched: Vec<RegionId> = self
-            .atlas
+            .cache
             .regions()
             .filter(|(_, x)| !stands(x))
             .map(|(id, _)| id)
             .collect();
 
-        (self.atlas.invariant, self.atlas.authority) = (invariant, new_authority);
-        self.atlas.forget_ground();
-        touched.retain(|id| !carry_over(&mut self.atlas, now, *id));
+        (self.cache.invariant, self.cache.authority) = (invariant, new_authority);
+        self.cache.forget_ground();
+        touched.retain(|id| !carry_over(&mut self.cache, now, *id));
         if self.read_scope(now.world) {
             return now.world.seen_users();
         }
@@ -124,9 +124,9 @@ impl Watch {
 }
 
 /// Renews a region that the edit may have touched, and tells whether all of its users are still inside.
-fn carry_over(atlas: &mut Atlas, now: Moment<'_>, id: RegionId) -> bool {
-    let policy = &*now.world.policy;
-    let Some(region) = atlas.region(id) else {
+fn carry_over(cache: &mut RegionCache, now: Moment<'_>, id: RegionId) -> bool {
+    let policy = now.world.policy();
+    let Some(region) = cache.region(id) else {
         return true;
     };
     let evidence = match &region.evidence {
@@ -136,7 +136,7 @@ fn carry_over(atlas: &mut Atlas, now: Moment<'_>, id: RegionId) -> bool {
         Evidence::Proof(proof)
             if region.users > 0
                 && region.method > Some(Method::Cut)
-                && reach::certify(policy, &atlas.invariant, None, proof, &(now.budgets)(0))
+                && reach::certify(policy, &cache.invariant, None, proof, &(now.budgets)(0))
                     .is_ok() =>
         {
             return true;
@@ -144,9 +144,9 @@ fn carry_over(atlas: &mut Atlas, now: Moment<'_>, id: RegionId) -> bool {
         Evidence::Proof(_) | Evidence::None(_) => Evidence::None(region.verdict()),
     };
     if region.users == 0 && matches!(evidence, Evidence::None(_)) {
-        atlas.remove(id);
+        cache.remove(id);
     } else {
-        atlas.put(id, Region::new(evidence, policy, atlas.question(), None));
+        cache.put(id, Region::new(evidence, policy, cache.question(), None));
     }
     false
 }

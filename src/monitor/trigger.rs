@@ -58,10 +58,10 @@ pub fn fired_by(world: &World, flip: Flip, mut fire: impl FnMut(Trigger)) {
     fire(Trigger::ANY);
     fire(Trigger::of(flip));
     if let Fact::Member(group) = flip.fact {
-        for &junior in world.policy.group_order.below(group) {
+        for &junior in world.policy().group_order.below(group) {
             fire(Trigger::new(Topic::Within(junior), flip.to));
             world
-                .groups
+                .group_values()
                 .of(junior)
                 .iter()
                 .for_each(|value| fire(Trigger::new(Topic::Inherited(*value), flip.to)));

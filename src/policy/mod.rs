@@ -197,7 +197,7 @@ pub enum Severity {
     Critical,
 }
 
-crate::words::spelled!(Severity { Low = "low", Medium = "medium", High = "high", Critical = "critical" });
+crate::string_enum::string_enum!(Severity { Low = "low", Medium = "medium", High = "high", Critical = "critical" });
 
 impl Policy {
     /// Reads the files as one policy. Names keep the ids that they have in `known`.
@@ -298,7 +298,7 @@ impl Policy {
         self.group_aliases.get(alias).copied()
     }
 
-    /// The first name of the declared user who has `alias` among their other names.
+    /// The primary name of the declared user who has `alias` among their other names.
     pub fn user_by_alias(&self, alias: &str) -> Option<&str> {
         self.user_aliases
             .get(alias)

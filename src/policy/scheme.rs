@@ -13,7 +13,7 @@ pub enum Scheme {
     G1Plus,
 }
 
-crate::words::spelled!(Scheme { G0 = "rGURA_G0", G1 = "rGURA_G1", G1Plus = "rGURA_G1+" });
+crate::string_enum::string_enum!(Scheme { G0 = "rGURA_G0", G1 = "rGURA_G1", G1Plus = "rGURA_G1+" });
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Classification {

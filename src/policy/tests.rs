@@ -173,11 +173,11 @@ fn a_printed_policy_reads_as_the_same_policy() {
         let world = World::from_text(&text);
         let printed = world.to_policy_text();
         let mut again = World {
-            vocabulary: world.vocabulary.clone(),
+            vocabulary: world.vocabulary().clone(),
             ..World::default()
         };
         again
-            .adopt([Source::new("printed", &printed)].into(), &mut Vec::new())
+            .load_policy([Source::new("printed", &printed)].into(), &mut Vec::new())
             .unwrap();
         assert_eq!(again.to_policy_text(), printed);
         let conditions = |policy: &Policy| -> Vec<Condition> {
@@ -190,7 +190,7 @@ fn a_printed_policy_reads_as_the_same_policy() {
         };
         assert_eq!(
             conditions(&again.policy),
-            conditions(&world.policy),
+            conditions(world.policy()),
             "{printed}"
         );
     }

@@ -60,7 +60,7 @@ pub enum Method {
     Pdr,
 }
 
-crate::words::spelled!(Method {
+crate::string_enum::string_enum!(Method {
     Cut = "cut",
     Algorithm1 = "algorithm-1",
     Algorithm3 = "algorithm-3",

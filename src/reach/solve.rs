@@ -8,7 +8,7 @@ use crate::policy::Policy;
 use crate::state::{Fact, Flip, View};
 
 /// Each costs a pass over the task.
-const MOST_UNFOLDED: usize = 3;
+const MAX_UNFOLDED: usize = 3;
 
 /// Which reductions and methods take part. Each gives the right answer or none, so tests try them one by one.
 #[derive(Clone, Copy, Debug)]
@@ -133,7 +133,7 @@ impl Run<'_> {
         let mut found = self.attempt(&problem);
         if found.is_none()
             && self.tactics.split
-            && self.unfolded < MOST_UNFOLDED
+            && self.unfolded < MAX_UNFOLDED
             && task.is_literal(task.goal)
         {
             return self.decide_last_step(problem, effort);

@@ -28,7 +28,7 @@ impl Case<'_> {
     }
 
     fn with<T>(&self, budget: &Budget, work: impl FnOnce(&Ground, Question<'_>) -> T) -> T {
-        let authority = Authority::new(&self.world.policy, &self.invariant.roles);
+        let authority = Authority::new(self.world.policy(), &self.invariant.roles);
         let question = Question {
             goal: &self.invariant.never,
             authority: &authority,
@@ -53,7 +53,7 @@ impl Case<'_> {
 
     fn certify(&self, proof: &Proof) -> Result<(), Flaw> {
         certify(
-            &self.world.policy,
+            self.world.policy(),
             self.invariant,
             Some(&self.world.view(self.user)),
             proof,

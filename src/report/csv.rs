@@ -78,7 +78,7 @@ pub fn write_csv(
             let steps = world.view(user).replay(
                 who,
                 &flips,
-                &watch.atlas.authority,
+                &watch.cache.authority,
                 &watch.invariant().never,
             );
             let steps = steps.unwrap_or_default();

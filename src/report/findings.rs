@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::picture::{Picture, Route};
 use crate::ids::IndexMap;
-use crate::monitor::{Survey, Watch};
+use crate::monitor::{BatchSolver, InvariantMonitor};
 use crate::reach::Budget;
 use crate::state::{Flip, UserId, Verdict, Waiver, World};
 
@@ -19,21 +19,21 @@ pub struct Finding {
 
 pub struct Findings<'a> {
     pub(super) world: &'a World,
-    pub(super) watch: &'a Watch,
+    pub(super) watch: &'a InvariantMonitor,
     /// For the plans that the monitor has given up.
-    survey: Survey<'a>,
+    solver: BatchSolver<'a>,
 }
 
 impl<'a> Findings<'a> {
     pub fn new(
         world: &'a World,
-        watch: &'a Watch,
+        watch: &'a InvariantMonitor,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
         Self {
             world,
             watch,
-            survey: Survey::under(world, &world.policy, watch.invariant().clone(), budgets),
+            solver: BatchSolver::under(world, world.policy(), watch.invariant().clone(), budgets),
         }
     }
 
@@ -55,7 +55,7 @@ impl<'a> Findings<'a> {
 
     pub(super) fn waiver(&self, user: UserId, verdict: Verdict) -> Option<&'a Arc<Waiver>> {
         self.world
-            .waivers
+            .waivers()
             .covering(&self.watch.invariant().name, user, verdict)
     }
 
@@ -64,7 +64,7 @@ impl<'a> Findings<'a> {
         let find = || {
             self.watch
                 .flips(self.world, user)
-                .unwrap_or_else(|| self.survey.examine(user).plan)
+                .unwrap_or_else(|| self.solver.examine(user).plan)
         };
         (verdict == Verdict::Reachable)
             .then(find)
@@ -75,7 +75,7 @@ impl<'a> Findings<'a> {
         Picture::of(
             &self.world.view(user),
             self.watch.invariant(),
-            &self.watch.atlas.authority,
+            &self.watch.cache.authority,
             plan,
         )
     }

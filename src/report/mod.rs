@@ -13,7 +13,7 @@ use jiff::Timestamp;
 pub use csv::write_csv;
 pub use findings::Findings;
 
-use crate::monitor::{Counts, Monitor, Watch};
+use crate::monitor::{Counts, InvariantMonitor, Monitor};
 use crate::policy::Severity;
 use crate::state::{UserId, Waiver, World};
 
@@ -40,14 +40,14 @@ pub struct Standing {
 /// A copy of the state and of some invariants' verdicts, so that drawing them does not hold up the monitor.
 pub struct Scene {
     pub world: World,
-    pub watches: Vec<Watch>,
+    pub watches: Vec<InvariantMonitor>,
 }
 
 impl Scene {
     /// `users` must be sorted.
     pub fn of<'a>(
         monitor: &Monitor,
-        watches: impl IntoIterator<Item = &'a Watch>,
+        watches: impl IntoIterator<Item = &'a InvariantMonitor>,
         users: &[UserId],
     ) -> Self {
         Self {
@@ -58,9 +58,9 @@ impl Scene {
 }
 
 impl Standing {
-    pub fn of(world: &World, watch: &Watch) -> Self {
+    pub fn of(world: &World, watch: &InvariantMonitor) -> Self {
         let invariant = watch.invariant();
-        let statement = format!("never {}", world.policy.invariant_scope(invariant));
+        let statement = format!("never {}", world.policy().invariant_scope(invariant));
         Self {
             name: invariant.name.clone(),
             statement,

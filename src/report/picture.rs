@@ -7,7 +7,7 @@ use crate::state::{Authority, Fact, Flip, Step, View};
 /// Of a longer plan, the middle is left out.
 const FIRST_STEPS: usize = 20;
 const LAST_STEPS: usize = 5;
-const MOST_ROUTES: usize = 12;
+const MAX_ROUTES: usize = 12;
 
 /// How a user comes to hold a value, or to be in a group.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -86,7 +86,7 @@ fn routes_to(view: &View<'_>, tests: &IndexSet<Test>) -> Vec<Route> {
     tests
         .iter()
         .flat_map(|test| routes(view, *test))
-        .take(MOST_ROUTES)
+        .take(MAX_ROUTES)
         .collect()
 }
 
@@ -145,7 +145,7 @@ impl Picture {
                 let (gained, lost): (IndexSet<_>, IndexSet<_>) = (changed(false), changed(true));
                 let (gained, lost) = (
                     routes_to(&state, &gained),
-                    lost.into_iter().take(MOST_ROUTES).collect(),
+                    lost.into_iter().take(MAX_ROUTES).collect(),
                 );
                 frames.push(Frame {
                     number: at + 1,

@@ -81,7 +81,7 @@ pub fn parts(
 }
 
 fn holdings(world: &World, user: UserId) -> Vec<Part> {
-    let (view, policy) = (world.view(user), &*world.policy);
+    let (view, policy) = (world.view(user), world.policy());
     let groups: IndexSet<_> = view
         .holdings()
         .groups
@@ -89,11 +89,11 @@ fn holdings(world: &World, user: UserId) -> Vec<Part> {
         .flat_map(|x| policy.group_order.below(*x))
         .copied()
         .collect();
-    let values = view
-        .holdings()
-        .values
-        .iter()
-        .chain(groups.iter().flat_map(|group| world.groups.of(*group)));
+    let values = view.holdings().values.iter().chain(
+        groups
+            .iter()
+            .flat_map(|group| world.group_values().of(*group)),
+    );
     let mut values: Vec<_> = values
         .copied()
         .filter(|value| policy.declares_value(*value))

@@ -19,7 +19,7 @@ pub enum SinkType {
     Alertmanager,
 }
 
-crate::words::spelled!(SinkType {
+crate::string_enum::string_enum!(SinkType {
     File = "file",
     Stdout = "stdout",
     Syslog = "syslog",
@@ -40,7 +40,7 @@ pub enum Format {
     Alertmanager,
 }
 
-crate::words::spelled!(Format {
+crate::string_enum::string_enum!(Format {
     Json = "json",
     Ocsf = "ocsf",
     Cef = "cef",

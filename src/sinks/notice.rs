@@ -66,7 +66,7 @@ pub enum Activity {
     Close,
 }
 
-crate::words::spelled!(Activity { Open = "open", Update = "update", Close = "close" });
+crate::string_enum::string_enum!(Activity { Open = "open", Update = "update", Close = "close" });
 
 impl Origin {
     pub fn finding(&self, invariant: &str) -> String {

@@ -11,7 +11,7 @@ use super::{Content, SinkConfig};
 use crate::monitor::{Alert, Detail};
 
 /// Beyond this many actors at once, their alerts go one by one.
-const MOST_BURSTS: usize = 1000;
+const MAX_BURSTS: usize = 1000;
 const SET_ASIDE_LISTED: usize = 20;
 
 /// It is stored as JSON, so a new field needs a default.
@@ -80,7 +80,7 @@ impl Cursor {
             (burst.count, burst.last_alert) = (burst.count + 1, alert.id);
             return true;
         }
-        if self.bursts.len() < MOST_BURSTS {
+        if self.bursts.len() < MAX_BURSTS {
             let until_ms = alert.time.as_millisecond() + 1000 * i64::from(seconds);
             self.bursts.push(Burst {
                 actor: event.actor.clone(),

@@ -67,7 +67,7 @@ pub enum EntryKind {
     WaiverRevoked,
 }
 
-crate::words::spelled!(EntryKind {
+crate::string_enum::string_enum!(EntryKind {
     Event = "event",
     Policy = "policy",
     InvariantRegistered = "invariant_registered",
@@ -114,7 +114,7 @@ pub struct Heard {
 }
 
 /// Clients choose the names of sources, so only this many are followed unasked.
-const MOST_SOURCES: usize = 256;
+const MAX_SOURCES: usize = 256;
 
 impl super::World {
     /// Notes what an entry tells of its source.
@@ -123,7 +123,7 @@ impl super::World {
             last_event: Some(entry.time),
             is_silent: false,
         };
-        let has_room = self.sources.len() < MOST_SOURCES;
+        let has_room = self.sources.len() < MAX_SOURCES;
         match &entry.body {
             Body::Event(event, _) if !event.source.is_empty() => {
                 let sources = Arc::make_mut(&mut self.sources);

@@ -17,7 +17,7 @@ pub enum Op {
     Stale,
 }
 
-crate::words::spelled!(Op {
+crate::string_enum::string_enum!(Op {
     Add = "add",
     Delete = "delete",
     Assign = "assign",
@@ -55,7 +55,7 @@ pub struct Event {
     /// As the source wrote it. The log orders by `seq` alone.
     pub time: String,
     pub request: bool,
-    /// In the log: its key before first names were put in place of aliases, if it has one and they were.
+    /// In the log: its key before primary names were put in place of aliases, if it has one and they were.
     pub sent_as: Option<[u8; 12]>,
 }
 
@@ -72,7 +72,7 @@ pub enum Outcome {
     Invalid,
 }
 
-crate::words::spelled!(Outcome {
+crate::string_enum::string_enum!(Outcome {
     Redundant = "redundant",
     Recorded = "recorded",
     Authorized = "authorized",

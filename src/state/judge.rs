@@ -4,8 +4,8 @@ use super::{Change, Effect, Event, Flip, Op, Outcome, World};
 use crate::policy::RoleId;
 
 impl World {
-    /// Puts first names in place of aliases, and tells whether there were any.
-    pub fn use_first_names(&self, event: &mut Event) -> bool {
+    /// Puts primary names in place of aliases, and tells whether there were any.
+    pub fn use_primary_names(&self, event: &mut Event) -> bool {
         let mut renamed = false;
         for change in &mut event.changes {
             let mut names = std::iter::once(&change.user)

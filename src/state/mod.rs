@@ -1,12 +1,13 @@
 //! HGABAC state, effective values, and the GURA_G transition function.
 
-mod adopt;
+mod definitions;
 mod drift;
 mod entry;
 mod event;
 mod expand;
 mod facts;
 mod judge;
+mod prefetch;
 mod print;
 mod replay;
 mod seed;
@@ -14,19 +15,18 @@ mod seed;
 mod tests;
 mod view;
 mod waiver;
-mod warm;
 mod world;
 
-pub use adopt::Refusal;
+pub use definitions::Refusal;
 pub use drift::Drift;
 pub use entry::{Body, Entry, EntryKind, Heard};
 pub use event::{Change, Event, Op, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
+pub use prefetch::PREFETCH_BATCH;
 pub use replay::{Authority, Step};
 pub use seed::SeedEdits;
 pub use view::View;
 pub use waiver::{Waiver, WaiverAction, Waivers};
-pub use warm::WARMED;
 pub use world::{Effect, Standing, Undeclared, User, UserId, World};
 
 /// The answer for one invariant and one user.
@@ -41,7 +41,7 @@ pub enum Verdict {
     Withdrawn,
 }
 
-crate::words::spelled!(Verdict {
+crate::string_enum::string_enum!(Verdict {
     Safe = "safe",
     Unknown = "unknown",
     Reachable = "reachable",

@@ -13,12 +13,12 @@ const OFFICE: &str = "
 
 fn send(world: &mut World, json: &str) -> Outcome {
     let mut event = read_event(json).unwrap();
-    world.use_first_names(&mut event);
+    world.use_primary_names(&mut event);
     world.admit(&mut event, &mut Vec::new())
 }
 
 fn reload(world: &mut World, text: &str) -> Result<SeedEdits, Refusal> {
-    world.adopt([Source::new("test.policy", text)].into(), &mut Vec::new())
+    world.load_policy([Source::new("test.policy", text)].into(), &mut Vec::new())
 }
 
 fn statement(world: &World, start: &str) -> Option<String> {
@@ -293,7 +293,7 @@ fn a_policy_that_clashes_with_a_registered_invariant_changes_nothing() {
 
 fn logged(world: &mut World, json: &str) -> Vec<String> {
     let mut event = read_event(json).unwrap();
-    world.use_first_names(&mut event);
+    world.use_primary_names(&mut event);
     world.admit(&mut event, &mut Vec::new());
     event.changes.iter().map(crate::prose::change).collect()
 }

@@ -16,7 +16,7 @@ pub struct Waiver {
     /// The entry that granted it.
     pub id: u64,
     pub invariant: String,
-    /// By first names.
+    /// By primary names.
     pub users: Vec<String>,
     pub reason: String,
     pub owner: String,
@@ -32,7 +32,7 @@ pub enum WaiverAction {
     Lapsed,
 }
 
-crate::words::spelled!(WaiverAction { Granted = "granted", Expired = "expired", Revoked = "revoked", Lapsed = "lapsed" });
+crate::string_enum::string_enum!(WaiverAction { Granted = "granted", Expired = "expired", Revoked = "revoked", Lapsed = "lapsed" });
 
 /// One waiver's hold on one user.
 #[derive(Clone, Copy, Debug)]

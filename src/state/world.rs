@@ -78,6 +78,34 @@ static NOBODY: Holdings = Holdings {
 };
 
 impl World {
+    /// The policy in force.
+    pub fn policy(&self) -> &Arc<Policy> {
+        &self.policy
+    }
+
+    /// The policy's names, and the undeclared ones that events have used.
+    pub fn vocabulary(&self) -> &Vocabulary {
+        &self.vocabulary
+    }
+
+    pub fn group_values(&self) -> &GroupValues {
+        &self.groups
+    }
+
+    pub fn waivers(&self) -> &Arc<Waivers> {
+        &self.waivers
+    }
+
+    /// When each source of events was last heard from.
+    pub fn sources(&self) -> &Arc<IndexMap<String, super::Heard>> {
+        &self.sources
+    }
+
+    /// How many users the log has seen, dropped ones too. Every [`UserId`] is below it.
+    pub fn seen_user_count(&self) -> usize {
+        self.users.len()
+    }
+
     pub fn user(&self, id: UserId) -> &User {
         &self.users[id.index()]
     }
@@ -88,7 +116,7 @@ impl World {
             .map_or("", |(name, _)| name)
     }
 
-    /// The user's first name, then the others.
+    /// The user's primary name, then the others.
     pub fn names_of(&self, id: UserId) -> Vec<String> {
         let first = self.user_name(id);
         let declared = self
@@ -239,7 +267,7 @@ impl World {
             Body::Sync(changes) => changes
                 .iter()
                 .for_each(|change| self.apply_change(change, true, effects)),
-            Body::Policy(sources) => drop(self.adopt(sources.clone(), effects)?),
+            Body::Policy(sources) => drop(self.load_policy(sources.clone(), effects)?),
             Body::Register { statement, .. } => {
                 let invariant = self.read_invariant(statement)?;
                 self.register(statement.clone(), invariant, effects);

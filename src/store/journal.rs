@@ -19,7 +19,7 @@ const FRAME_BYTES: usize = 48 << 10;
 /// Enough of each record's hash to tell which one was altered.
 pub const TAG_BYTES: usize = 8;
 /// No LZ4 block grows by more than this factor.
-const MOST_EXPANSION: usize = 256;
+const MAX_EXPANSION: usize = 256;
 
 pub struct Journal {
     disk: Arc<Disk>,
@@ -95,7 +95,7 @@ impl Frame {
     fn decode(first: u64, packed: &[u8]) -> Option<Self> {
         let (size, block) = packed.split_first_chunk()?;
         let size = Some(u32::from_le_bytes(*size) as usize)
-            .filter(|size| *size <= block.len() * MOST_EXPANSION)?;
+            .filter(|size| *size <= block.len() * MAX_EXPANSION)?;
         let bytes = lz4_flex::decompress(block, size).ok()?;
         let (hash, mut rest): (&Hash, _) = bytes.split_first_chunk()?;
         let mut records = Vec::new();

@@ -2,11 +2,11 @@
 
 pub mod backup;
 mod chain;
+mod dedup;
 mod disk;
 mod folder;
 mod journal;
 mod recover;
-mod seen;
 mod snapshot;
 #[cfg(test)]
 mod tests;
@@ -18,11 +18,11 @@ use std::sync::Arc;
 use prost::Message;
 
 pub use chain::Head;
+pub use dedup::{DedupIndex, Key};
 pub use disk::is_inside_sled;
 pub use folder::write_private;
 pub use journal::{Journal, Records};
 pub use recover::Past;
-pub use seen::{Key, Seen};
 pub use snapshot::Snapshot;
 pub use verify::{Verification, verify, verify_folder};
 

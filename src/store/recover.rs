@@ -1,7 +1,7 @@
 //! The state and the verdicts as they were after some entry. No solver takes part.
 
 use super::{Store, StoreError};
-use crate::monitor::Ledger;
+use crate::monitor::RecordedVerdicts;
 use crate::state::{Body, World};
 
 #[derive(Default)]
@@ -9,10 +9,10 @@ pub struct Past {
     pub seq: u64,
     /// The entry that holds the policy in force.
     pub policy_seq: u64,
-    /// The last alert that the ledger reflects.
+    /// The last alert that the recorded reflects.
     pub alert_id: u64,
     pub world: World,
-    pub ledger: Ledger,
+    pub recorded: RecordedVerdicts,
 }
 
 impl Store {
@@ -29,7 +29,7 @@ impl Store {
             alert
                 .transition()
                 .into_iter()
-                .for_each(|transition| past.ledger.record(&past.world, transition));
+                .for_each(|transition| past.recorded.record(&past.world, transition));
             past.alert_id = alert.id;
         }
         Ok(past)

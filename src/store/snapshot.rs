@@ -5,7 +5,7 @@ use prost::Message;
 use super::chain::{seal, unseal};
 use super::{Past, Store, StoreError, write_private};
 use crate::ids::IndexMap;
-use crate::monitor::{Ledger, Monitor};
+use crate::monitor::{Monitor, RecordedVerdicts};
 use crate::policy::{AttributeId, GroupId, ValueId};
 use crate::state::{Body, Heard, Holdings, Standing, Undeclared, User, UserId, Verdict, World};
 use crate::wire;
@@ -190,12 +190,12 @@ impl Snapshot {
                 .map(|(alias, user)| named(alias, user.index(), &[], &[]))
                 .collect(),
             undeclared: world.undeclared.iter().map(undeclared).collect(),
-            verdicts: monitor.ledger().0.into_iter().map(verdicts).collect(),
+            verdicts: monitor.recorded().0.into_iter().map(verdicts).collect(),
         }
     }
 
-    /// The world without its policy, and the ledger.
-    fn unpack(self) -> Option<(World, Ledger)> {
+    /// The world without its policy, and the recorded.
+    fn unpack(self) -> Option<(World, RecordedVerdicts)> {
         let mut world = World::default();
         let words = &mut world.vocabulary;
         for name in &self.attributes {
@@ -270,7 +270,7 @@ impl Snapshot {
                     .map(|index| Verdict::ALL.get(usize::from(index)).copied());
                 Some((invariant, users.collect::<Option<_>>()?))
             });
-        Some((world, Ledger(verdicts.collect::<Option<_>>()?)))
+        Some((world, RecordedVerdicts(verdicts.collect::<Option<_>>()?)))
     }
 }
 
@@ -324,7 +324,7 @@ impl Store {
             std::mem::take(&mut snapshot.registered),
             std::mem::take(&mut snapshot.waivers),
         );
-        let (mut world, ledger) = snapshot.unpack()?;
+        let (mut world, recorded) = snapshot.unpack()?;
         world.define(sources, registered).ok()?;
         for Covered { waiver, users } in waivers {
             let Body::Waive(waiver) = self.entry(waiver).ok()??.body else {
@@ -343,7 +343,7 @@ impl Store {
             policy_seq,
             alert_id,
             world,
-            ledger,
+            recorded,
         })
     }
 }

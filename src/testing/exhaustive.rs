@@ -10,9 +10,9 @@ use crate::state::{Fact, Flip, UserId, Verdict, World};
 pub type State = BTreeSet<Fact>;
 
 pub fn start(world: &World, user: UserId) -> State {
-    let of_groups = world.vocabulary.groups().flat_map(|group| {
+    let of_groups = world.vocabulary().groups().flat_map(|group| {
         world
-            .groups
+            .group_values()
             .of(group)
             .iter()
             .map(move |x| Fact::GroupValue(group, *x))
@@ -154,7 +154,7 @@ pub fn decide(
     user: UserId,
     limit: usize,
 ) -> Option<(Verdict, usize)> {
-    let (policy, start) = (&*world.policy, start(world, user));
+    let (policy, start) = (world.policy(), start(world, user));
     let (mut seen, mut queue) = (HashSet::from([start.clone()]), VecDeque::from([(start, 0)]));
     while let Some((state, length)) = queue.pop_front() {
         if holds(policy, &state, None, &invariant.never) {
@@ -182,7 +182,7 @@ pub fn decide(
 }
 
 pub fn plan_works(world: &World, invariant: &Invariant, user: UserId, plan: &[Flip]) -> bool {
-    let policy = &*world.policy;
+    let policy = world.policy();
     let step = |state: State, flip: &Flip| {
         moves(policy, invariant, &state)
             .contains(flip)

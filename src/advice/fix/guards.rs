@@ -12,9 +12,9 @@ use crate::policy::{Condition, GroupId, Policy, Rule, Target, Test};
 use crate::reach::Budget;
 use crate::state::{Authority, Fact, Flip, View, World};
 
-const MOST_TRIES: usize = 24;
-const MOST_GUESSES: usize = 8;
-const MOST_SUBSTITUTES: usize = 6;
+const MAX_TRIES: usize = 24;
+const MAX_GUESSES: usize = 8;
+const MAX_SUBSTITUTES: usize = 6;
 
 /// `mends` must be proven, and stay so.
 pub fn soften(trial: &mut Trial, mends: &mut Mends, demands: &Demands, budget: &Budget) {
@@ -59,7 +59,7 @@ fn with_substitute(
     demands
         .substitutes(unit, &others)
         .into_iter()
-        .take(MOST_SUBSTITUTES)
+        .take(MAX_SUBSTITUTES)
         .find_map(|substitute| {
             let mut swapped = mends.clone();
             swapped.remove(&unit);
@@ -74,7 +74,7 @@ fn with_substitute(
 fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> Option<Mend> {
     let (policy, mut tried) = (trial.policy.clone(), mends.clone());
     let mut queue = VecDeque::from([(Vec::new(), Vec::new())]);
-    for _ in 0..MOST_TRIES {
+    for _ in 0..MAX_TRIES {
         let (guards, spared) = queue.pop_front()?;
         let tightened = Mend::Tighten {
             guards: guards.clone(),
@@ -95,7 +95,7 @@ fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> O
             let guard = Condition::all([rule.when.clone(), guess.clone()]);
             rule.heads().any(|head| can_fire(&policy, &guard, head))
         };
-        for guess in guesses.into_iter().filter(leaves_a_use).take(MOST_GUESSES) {
+        for guess in guesses.into_iter().filter(leaves_a_use).take(MAX_GUESSES) {
             queue.push_back(([&guards[..], &[guess]].concat(), spared.clone()));
         }
         if let Some(group) = group.filter(|group| rule.only().len() > 1 && rule.covers(*group)) {
@@ -151,7 +151,7 @@ fn is_drop_in_disguise(
         .map(|possible| possible.obstacles)
         .unwrap_or_default();
     world
-        .policy
+        .policy()
         .rules
         .iter()
         .zip(obstacles)
@@ -203,7 +203,7 @@ fn guesses(
         let own = subject
             .into_iter()
             .flat_map(|group| policy.group_order.below(group))
-            .flat_map(|x| trial.world.groups.of(*x));
+            .flat_map(|x| trial.world.group_values().of(*x));
         let own = own
             .filter(|value| policy.declares_value(**value))
             .map(|value| (Test::Has(*value), false, true));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::trial::{Mends, Trial};
 use crate::ids::{HashMap, HashSet, IndexSet};
-use crate::monitor::{Survey, USERS_SHOWN};
+use crate::monitor::{BatchSolver, USERS_SHOWN};
 use crate::parallel;
 use crate::policy::{Condition, Head, Invariant, Policy, RoleId, Rule, Target, Test};
 use crate::reach::{Budget, Ground, Question};
@@ -55,7 +55,7 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
         .keys()
         .filter(|(_, target)| !matches!(target, Target::GroupValue(_)))
         .map(|(id, _)| before.rule(*id));
-    let mut could_use = Survey::under(
+    let mut could_use = BatchSolver::under(
         world,
         before,
         question(Condition::any(rules.map(|x| x.when.clone()))),
@@ -104,9 +104,9 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
             .iter()
             .map(|(invariant, _)| invariant.never.clone().signed(false));
         let harmlessly = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
-        let mut had = Survey::under(world, before, question(wanted.clone()), &budgets);
-        let mut has = Survey::under(world, &after, question(wanted.clone()), &budgets);
-        let mut had_harmlessly = Survey::under(world, before, question(harmlessly), &budgets);
+        let mut had = BatchSolver::under(world, before, question(wanted.clone()), &budgets);
+        let mut has = BatchSolver::under(world, &after, question(wanted.clone()), &budgets);
+        let mut had_harmlessly = BatchSolver::under(world, before, question(harmlessly), &budgets);
         for (at, &user) in users.iter().enumerate() {
             let (view, is_spent) = (world.view(user), at % 256 == 0 && budget.is_spent());
             // The cheapest question first.
@@ -117,7 +117,7 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
             ];
             let mut verdicts = steps
                 .into_iter()
-                .map(|(survey, needed)| (survey.verdict(&view), needed));
+                .map(|(solver, needed)| (solver.verdict(&view), needed));
             match if is_spent {
                 Some(Verdict::Unknown)
             } else {
@@ -148,7 +148,7 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Ve
 
 /// All that the mended rules change, or lead to through other rules, the nearest first.
 fn downstream(world: &World, mends: &Mends) -> Vec<Test> {
-    let policy = &*world.policy;
+    let policy = world.policy();
     let mut readers: HashMap<Test, Vec<&Rule>> = HashMap::default();
     for rule in &policy.rules {
         for condition in Authority::held(policy, rule.role)
@@ -185,11 +185,11 @@ fn changed_by(world: &World, target: Target) -> Vec<Test> {
     match target {
         Target::UserValue(value) | Target::GroupValue(value) => vec![Test::Has(value)],
         Target::Membership(group) => {
-            let groups = world.policy.group_order.below(group).iter().copied();
+            let groups = world.policy().group_order.below(group).iter().copied();
             let values = groups
                 .clone()
-                .flat_map(|group| world.groups.of(group))
-                .filter(|x| world.policy.declares_value(**x));
+                .flat_map(|group| world.group_values().of(group))
+                .filter(|x| world.policy().declares_value(**x));
             groups
                 .map(Test::In)
                 .chain(values.map(|value| Test::Has(*value)))

@@ -65,7 +65,7 @@ pub fn find_fix(world: &World, invariants: &[Arc<Invariant>], deadlines: Deadlin
     let after = trial.variant(&mends);
     let removals = removals::find(world, &after, invariants, &deadlines(REMOVALS_BY));
     let (losses, losses_are_complete) = losses::find(world, &trial, &mends, &deadlines(100));
-    let edits = edits::of(&world.policy, &mends);
+    let edits = edits::of(world.policy(), &mends);
     Fix {
         edits,
         is_proven,

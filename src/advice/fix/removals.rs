@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::ids::{HashMap, HashSet, IndexMap, IndexSet};
-use crate::monitor::{Survey, in_scope};
+use crate::monitor::{BatchSolver, in_scope};
 use crate::policy::{Condition, Invariant, Policy, ValueId};
 use crate::reach::Budget;
 use crate::state::{Authority, Change, Fact, Flip, UserId, Verdict, View, World};
 
 /// This many sets of the least size are compared.
-const MOST_COMPARED: usize = 8;
-const MOST_SETS: usize = 100_000;
+const MAX_COMPARED: usize = 8;
+const MAX_SETS: usize = 100_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Removal {
@@ -40,7 +40,7 @@ struct Choice {
 }
 
 /// Every invariant of the world, with whom it is about, under the mended rules.
-type Watched<'a> = IndexMap<&'a str, (Survey<'a>, Option<HashSet<UserId>>)>;
+type Watched<'a> = IndexMap<&'a str, (BatchSolver<'a>, Option<HashSet<UserId>>)>;
 
 pub fn find(
     world: &World,
@@ -57,7 +57,7 @@ pub fn find(
         let scope = (!invariant.users.is_empty())
             .then(|| in_scope(world, invariant, &everyone).into_iter().collect());
         (
-            Survey::under(world, mended, invariant.clone(), &budgets),
+            BatchSolver::under(world, mended, invariant.clone(), &budgets),
             scope,
         )
     };
@@ -69,7 +69,7 @@ pub fn find(
     for invariant in invariants {
         let (mut users, authority) = (
             in_scope(world, invariant, &everyone),
-            Authority::new(&world.policy, &invariant.roles),
+            Authority::new(world.policy(), &invariant.roles),
         );
         users.retain(|user| world.view(*user).meets(&invariant.never));
         users.sort_unstable_by_key(|user| world.user_name(*user));
@@ -82,7 +82,7 @@ pub fn find(
                 let worsens = worsened(&mut watched, user, &before, &after);
                 let verdict = watched
                     .get_mut(&*invariant.name)
-                    .map_or(Verdict::Unknown, |(survey, _)| survey.verdict(&after));
+                    .map_or(Verdict::Unknown, |(solver, _)| solver.verdict(&after));
                 let has_no_rule = |fact: &&Fact| {
                     view.permit(
                         Flip {
@@ -135,7 +135,7 @@ pub fn find(
             )| {
                 let changes = facts
                     .into_iter()
-                    .map(|fact| Change::of(&world.vocabulary, "", Flip { fact, to: false }));
+                    .map(|fact| Change::of(world.vocabulary(), "", Flip { fact, to: false }));
                 Removal {
                     invariant: invariant.name.clone(),
                     users,
@@ -158,9 +158,9 @@ fn worsened(
     let about = watched
         .iter_mut()
         .filter(|(_, (_, scope))| scope.as_ref().is_none_or(|scope| scope.contains(&user)));
-    let worse = about.filter_map(|(name, (survey, _))| {
-        let verdict = Some(survey.verdict(after)).filter(|verdict| *verdict != Verdict::Safe)?;
-        (verdict > survey.verdict(before)).then(|| name.to_string())
+    let worse = about.filter_map(|(name, (solver, _))| {
+        let verdict = Some(solver.verdict(after)).filter(|verdict| *verdict != Verdict::Safe)?;
+        (verdict > solver.verdict(before)).then(|| name.to_string())
     });
     worse.collect()
 }
@@ -184,10 +184,10 @@ fn fewest(view: &View<'_>, goal: &Condition, budget: &Budget) -> Option<Vec<Fact
         for set in sets {
             let (after, mut facts) = (without(view, &set), Vec::new());
             if !after.meets(goal) {
-                enough.extend((enough.len() < MOST_COMPARED).then_some(set));
+                enough.extend((enough.len() < MAX_COMPARED).then_some(set));
                 continue;
             }
-            if larger.len() > MOST_SETS || budget.is_spent() {
+            if larger.len() > MAX_SETS || budget.is_spent() {
                 return None;
             }
             rests_on(&after, goal, &mut facts);

@@ -16,7 +16,7 @@ fn fix_all(world: &World) -> Fix {
 }
 
 fn text_after(world: &World, fix: &Fix) -> String {
-    mended(&world.policy.sources, &fix.edits)
+    mended(&world.policy().sources, &fix.edits)
         .unwrap()
         .remove(0)
         .text
@@ -71,7 +71,10 @@ fn a_fix_is_sufficient_and_no_fewer_rules_would_do() {
     let (mut guarded, mut several) = (0, 0);
     for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
-        let (policy, invariant) = (&world.policy, &world.policy.invariants[seed as usize % 3]);
+        let (policy, invariant) = (
+            world.policy(),
+            &world.policy().invariants[seed as usize % 3],
+        );
         let Some(was_open) = is_open(&world, invariant, 300) else {
             continue;
         };
@@ -179,7 +182,7 @@ fn removals_end_the_violation_and_no_fewer_would() {
                             },
                         )
                     });
-                !exhaustive::holds(&world.policy, &state, None, goal)
+                !exhaustive::holds(world.policy(), &state, None, goal)
             };
             let own: Vec<_> = world.user(user).holdings.facts().collect();
             let least =
@@ -205,13 +208,13 @@ fn the_losses_are_exactly_what_was_in_harmless_reach_and_is_no_longer() {
     let mut seen = 0;
     for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
-        let invariant = &world.policy.invariants[0];
+        let invariant = &world.policy().invariants[0];
         let fix = find_fix(&world, std::slice::from_ref(invariant), &|_| {
             Budget::ample()
         });
         let (after, never) = (
             World::from_text(&text_after(&world, &fix)),
-            world.policy.condition_text(&invariant.never),
+            world.policy().condition_text(&invariant.never),
         );
         let ask = |world: &World, goal: String, user| {
             let question = world
@@ -223,7 +226,7 @@ fn the_losses_are_exactly_what_was_in_harmless_reach_and_is_no_longer() {
             };
             exhaustive::decide(world, &question, user, 150).map(|(verdict, _)| verdict)
         };
-        let (policy, words) = (&world.policy, &world.vocabulary);
+        let (policy, words) = (world.policy(), world.vocabulary());
         let tests = words
             .values()
             .map(crate::policy::Test::Has)
@@ -264,7 +267,7 @@ fn a_budget_that_ends_early_never_claims_too_much() {
     let world = World::from_text(&format!(
         "attribute key = {{z, k0, k1, k2, k3, k4, k5}} role R user u {doors} invariant i: never key has z"
     ));
-    let invariants = [world.policy.invariants[0].clone()];
+    let invariants = [world.policy().invariants[0].clone()];
     let mut claims = std::collections::BTreeSet::new();
     for polls in 0..200 {
         let asked = Arc::new(AtomicUsize::new(0));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::hitting::Demand;
 use crate::ids::IndexSet;
-use crate::monitor::{Survey, in_scope};
+use crate::monitor::{BatchSolver, in_scope};
 use crate::parallel;
 use crate::policy::{Condition, GroupId, Invariant, Policy, Rule, RuleId, Target};
 use crate::reach::Budget;
@@ -62,13 +62,13 @@ impl Trial {
     pub fn new(world: &World, invariants: &[Arc<Invariant>], budget: &Budget) -> Self {
         let (everyone, budgets) = (world.live_users().collect::<Vec<_>>(), || budget.clone());
         let mut open = parallel::map(invariants.to_vec(), |invariant| {
-            let (mut users, mut survey) = (
+            let (mut users, mut solver) = (
                 in_scope(world, &invariant, &everyone),
-                Survey::under(world, &world.policy, invariant.clone(), &budgets),
+                BatchSolver::under(world, world.policy(), invariant.clone(), &budgets),
             );
             users.retain(|user| {
                 matches!(
-                    survey.verdict(&world.view(*user)),
+                    solver.verdict(&world.view(*user)),
                     Verdict::Reachable | Verdict::Unknown
                 )
             });
@@ -85,7 +85,7 @@ impl Trial {
             *user = UserId::new(kept.partition_point(|other| other < user));
         }
         Self {
-            policy: world.policy.clone(),
+            policy: world.policy().clone(),
             world: world.excerpt(&kept),
             open,
         }
@@ -121,15 +121,15 @@ impl Trial {
         let (policy, budgets) = (self.variant(mends), || budget.clone());
         for at in 0..self.open.len() {
             let (invariant, users) = &mut self.open[at];
-            let mut survey = Survey::under(&self.world, &policy, invariant.clone(), &budgets);
+            let mut solver = BatchSolver::under(&self.world, &policy, invariant.clone(), &budgets);
             let Some(first) = users
                 .iter()
-                .position(|user| survey.verdict(&self.world.view(*user)) != Verdict::Safe)
+                .position(|user| solver.verdict(&self.world.view(*user)) != Verdict::Safe)
             else {
                 continue;
             };
             users.rotate_left(first);
-            let finding = survey.examine(users[0]);
+            let finding = solver.examine(users[0]);
             if finding.verdict != Verdict::Reachable {
                 return Outcome::Undecided;
             }

@@ -13,7 +13,7 @@ use crate::text::cite;
 
 impl Linter<'_> {
     pub(super) fn helpers(&self, invariant: &Invariant) -> Vec<(String, String)> {
-        let policy = &*self.world.policy;
+        let policy = self.world.policy();
         let authority = Authority::new(policy, &invariant.roles);
         let roles = || (0..policy.roles.len()).map(RoleId::new);
         let (counted, left_out): (Vec<_>, Vec<_>) =
@@ -79,7 +79,7 @@ impl Linter<'_> {
 
     /// Up to two of those who do not hold the role and could come to. `None` stands for a user who holds nothing.
     fn could_be_handed(&self, invariant: &Invariant, held: &Condition) -> Vec<Option<UserId>> {
-        let mut survey = self.survey(Invariant {
+        let mut solver = self.solver(Invariant {
             never: held.clone(),
             ..invariant.clone()
         });
@@ -94,7 +94,7 @@ impl Linter<'_> {
             user.map_or_else(|| self.world.view_of_groups(), |user| self.world.view(user))
         };
         everyone
-            .filter(|user| survey.verdict(&view(*user)) == Verdict::Reachable)
+            .filter(|user| solver.verdict(&view(*user)) == Verdict::Reachable)
             .take(2)
             .collect()
     }
@@ -109,7 +109,7 @@ impl Linter<'_> {
         holders.first()?;
         let (users, mut alone) = (
             in_scope(self.world, invariant, &self.users),
-            self.survey(invariant.clone()),
+            self.solver(invariant.clone()),
         );
         let exposed = self
             .verdicts(with_it, &users)

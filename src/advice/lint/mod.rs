@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use super::consistent::can_hold;
 use super::possible::{Need, Obstacle, Possible};
-use crate::monitor::{Survey, in_scope};
+use crate::monitor::{BatchSolver, in_scope};
 use crate::policy::{Diagnostic, Invariant, Policy, Span, Test};
 use crate::reach::Budget;
 use crate::state::{UserId, Verdict, World};
 use crate::text::{cite, count, printable};
 
-const MOST_SHOWN: usize = 20;
+const MAX_SHOWN: usize = 20;
 /// A question that takes more than this many looks at its budget gives no warning.
 const POLLS: usize = 64;
 
@@ -38,7 +38,7 @@ struct Linter<'a> {
 
 /// Looks at these invariants, and at all rules. The warnings about invariants come first.
 pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> Lint {
-    let policy = &world.policy;
+    let policy = world.policy();
     let Some(possible) = Possible::new(world, budget) else {
         return Lint {
             policy: policy.clone(),
@@ -120,10 +120,10 @@ fn describe(policy: &Policy, need: Need) -> String {
 }
 
 impl Linter<'_> {
-    fn survey(&self, invariant: Invariant) -> Survey<'_> {
-        Survey::under(
+    fn solver(&self, invariant: Invariant) -> BatchSolver<'_> {
+        BatchSolver::under(
             self.world,
-            &self.world.policy,
+            self.world.policy(),
             Arc::new(invariant),
             self.budgets,
         )
@@ -135,14 +135,14 @@ impl Linter<'_> {
         invariant: Invariant,
         users: &[UserId],
     ) -> impl Iterator<Item = (UserId, Verdict)> {
-        let mut survey = self.survey(invariant);
+        let mut solver = self.solver(invariant);
         users.iter().map(move |user| {
             (
                 *user,
                 if self.budget.is_spent() {
                     Verdict::Unknown
                 } else {
-                    survey.verdict(&self.world.view(*user))
+                    solver.verdict(&self.world.view(*user))
                 },
             )
         })
@@ -150,7 +150,7 @@ impl Linter<'_> {
 
     /// An invariant that is safe for a reason which has nothing to do with the rules' conditions.
     fn hollow(&self, invariant: &Invariant, possible: &Possible<'_>) -> Option<(String, String)> {
-        let (policy, name) = (&*self.world.policy, cite(&invariant.name));
+        let (policy, name) = (self.world.policy(), cite(&invariant.name));
         if !can_hold(policy, &invariant.never) {
             return Some((
                 format!("{name} is safe only because no state can meet its condition"),
@@ -233,14 +233,14 @@ impl Lint {
         let more = self
             .warnings
             .len()
-            .checked_sub(MOST_SHOWN)
+            .checked_sub(MAX_SHOWN)
             .filter(|more| *more > 0);
         let more = more.map(|more| format!("lint has {}", count(more, "more warning")));
         let cut_short = (!self.is_complete)
             .then(|| "lint ran out of time, so it may have missed something".into());
         self.warnings
             .iter()
-            .take(MOST_SHOWN)
+            .take(MAX_SHOWN)
             .map(show)
             .chain(more)
             .chain(cut_short)

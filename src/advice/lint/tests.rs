@@ -117,7 +117,7 @@ fn no_rule_that_some_user_can_come_to_use_is_said_never_to_fire() {
         let text = Author::new(seed).policy().join("\n");
         let world = World::from_text(&text);
         let (policy, possible) = (
-            &*world.policy,
+            world.policy(),
             Possible::new(&world, &Budget::ample()).unwrap(),
         );
         let anyone = Invariant {

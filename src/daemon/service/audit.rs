@@ -12,7 +12,7 @@ use crate::wire::{self, Numbered, v1};
 /// How many entries are searched before the thread is handed back, and a vanished client is noticed.
 const SCANNED_AT_ONCE: u64 = 50_000;
 
-/// Each list holds the name as given and the first name that goes with it, or nothing for no filter.
+/// Each list holds the name as given and the primary name that goes with it, or nothing for no filter.
 #[derive(Clone)]
 struct Filter {
     users: Vec<String>,
@@ -36,11 +36,11 @@ impl Filter {
         let of_group = |name: &str| {
             let group = world.find_group(name);
             let aka = group
-                .and_then(|group| world.policy.groups.get(&group))
+                .and_then(|group| world.policy().groups.get(&group))
                 .into_iter()
                 .flat_map(|group| &group.aka);
             aka.map(|name| name.to_string())
-                .chain(group.map(|group| world.vocabulary.group_name(group).into()))
+                .chain(group.map(|group| world.vocabulary().group_name(group).into()))
                 .collect()
         };
         let user = nfc(&request.user);

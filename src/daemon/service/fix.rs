@@ -33,7 +33,7 @@ impl Service {
             ));
         }
         let (sources, (_while_the_caller_waits, within)) =
-            (world.policy.sources.clone(), self.budgets());
+            (world.policy().sources.clone(), self.budgets());
         let fix = tokio::select! {
             fix = self.blocking(move |_| Ok(find_fix(&world, &invariants, &deadlines(time, within)))) => fix?,
             () = outlet.closed() => return Ok(()),

@@ -9,7 +9,7 @@ use crate::daemon::access::Caller;
 use crate::daemon::analyser::Progress;
 use crate::daemon::errors::Error;
 
-use crate::monitor::{Counts, Demands, Survey, in_scope};
+use crate::monitor::{BatchSolver, Counts, Demands, in_scope};
 use crate::policy::{Invariant, Policy, Severity, Source, print};
 use crate::state::World;
 
@@ -73,14 +73,14 @@ fn statement(
             ));
         }
     };
-    // An alias may be gone after the next reload; a first name is remembered for good.
-    let first_name =
+    // An alias may be gone after the next reload; a primary name is remembered for good.
+    let primary_name =
         |name: &String| super::subject::find_user(world, name).map(|user| world.user_name(user));
     let users = users
         .iter()
-        .map(first_name)
+        .map(primary_name)
         .collect::<Result<Vec<_>, _>>()?;
-    let policy = &world.policy;
+    let policy = world.policy();
     let condition = policy.parse_condition(Source::new("condition", condition));
     let condition = policy
         .condition_text(&condition.map_err(|errors| Error::BadInvariant(errors.to_string()))?);
@@ -188,7 +188,7 @@ impl Service {
                 crate::clock::budget(time, shared.config.solver.memory_mib)
                     .until(move || outlet.is_closed() || shared.is_stopping())
             };
-            let mut survey = Survey::new(
+            let mut solver = BatchSolver::new(
                 &world,
                 invariant,
                 Demands {
@@ -203,7 +203,7 @@ impl Service {
                 .into_iter()
                 .take_while(|_| !outlet.is_closed())
             {
-                let finding = survey.examine(user);
+                let finding = solver.examine(user);
                 if service.shared.is_stopping() {
                     return Err(Error::Stopping);
                 }
@@ -211,7 +211,7 @@ impl Service {
                     invariant: String::new(),
                     user: world.user_name(user).into(),
                     verdict: finding.verdict.number(),
-                    plan: each(survey.steps(user, &finding).unwrap_or_default()),
+                    plan: each(solver.steps(user, &finding).unwrap_or_default()),
                     shortest: finding.shortest,
                     waiver_id: 0,
                 };

@@ -236,7 +236,7 @@ fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
     ))
 }
 
-/// Any part of a first name, in any case, or the whole of another name.
+/// Any part of a primary name, in any case, or the whole of another name.
 fn search(service: &Service, asked: &Asked, _: &Within) -> Page {
     let (query, monitor) = (nfc(asked.q.trim()), service.shared.monitor.read());
     let (world, folded) = (&monitor.world, query.to_lowercase());

@@ -7,7 +7,7 @@ use super::{Outlet, RESPONSE_BYTES, Service};
 use crate::advice::{Fix, find_fix};
 use crate::clock::deadlines;
 use crate::daemon::errors::Error;
-use crate::monitor::{Monitor, Watch};
+use crate::monitor::{InvariantMonitor, Monitor};
 use crate::reach::Budget;
 use crate::report::html;
 use crate::report::{Overview, Scene, Standing, write_csv};
@@ -23,7 +23,7 @@ const CHANGES_IN_A_FILE: usize = 5000;
 /// `None` if every user is safe.
 pub fn fix_for(
     world: &World,
-    watch: &Watch,
+    watch: &InvariantMonitor,
     time: Duration,
     within: &(impl Fn(Duration) -> Budget + Sync),
 ) -> Option<Fix> {
@@ -55,7 +55,7 @@ impl Service {
             analysed: monitor.seq,
             is_policy_stale: !self.shared.reloader.error.lock().is_empty(),
             invariants,
-            waivers: monitor.world.waivers.all().cloned().collect(),
+            waivers: monitor.world.waivers().all().cloned().collect(),
         }
     }
 

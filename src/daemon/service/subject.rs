@@ -22,7 +22,7 @@ pub fn find_user(world: &World, name: &str) -> Result<UserId, Error> {
 }
 
 pub fn describe(world: &World, request: GetSubjectRequest) -> Result<GetSubjectResponse, Error> {
-    let words = &world.vocabulary;
+    let words = world.vocabulary();
     match request.subject {
         Some(Subject::User(name)) => {
             let user = find_user(world, &name)?;
@@ -44,14 +44,14 @@ pub fn describe(world: &World, request: GetSubjectRequest) -> Result<GetSubjectR
             };
             let group = world.find_group(&nfc(&name)).ok_or_else(unknown)?;
             let juniors = world
-                .policy
+                .policy()
                 .groups
                 .get(&group)
                 .map_or(&[][..], |declared| &declared.juniors);
             Ok(sources(
                 world,
                 words.group_name(group),
-                world.groups.of(group),
+                world.group_values().of(group),
                 juniors,
             ))
         }
@@ -65,7 +65,7 @@ fn sources(
     own_values: &[ValueId],
     own_groups: &[GroupId],
 ) -> GetSubjectResponse {
-    let (policy, words) = (&world.policy, &world.vocabulary);
+    let (policy, words) = (world.policy(), world.vocabulary());
     let mut through: BTreeMap<(&str, GroupId), Vec<String>> = BTreeMap::new();
     for &direct in own_groups {
         through
@@ -91,7 +91,7 @@ fn sources(
         .keys()
         .filter(|(_, group)| policy.declares_group(*group))
     {
-        world.groups.of(group).iter().for_each(|value| {
+        world.group_values().of(group).iter().for_each(|value| {
             holders
                 .entry((words.pair(*value), *value))
                 .or_default()

@@ -11,7 +11,7 @@ use super::{RESPONSE_BYTES, Service};
 use crate::daemon::errors::Error;
 use crate::ids::HashSet;
 use crate::limits;
-use crate::monitor::{Counts, Demands, Survey, in_scope};
+use crate::monitor::{BatchSolver, Counts, Demands, in_scope};
 use crate::policy::Invariant;
 use crate::state::{Step, UserId, Verdict, World};
 use crate::store::Past;
@@ -44,7 +44,7 @@ trait Book {
 struct Present<'a> {
     monitor: &'a crate::monitor::Monitor,
     /// Rows whose plan must be found again, once the monitor is let go.
-    unplanned: Vec<(usize, crate::monitor::Inquiry)>,
+    unplanned: Vec<(usize, crate::monitor::DetachedQuestion)>,
 }
 
 impl Book for Present<'_> {
@@ -60,7 +60,7 @@ impl Book for Present<'_> {
         let (watch, world) = (&self.monitor.watches()[invariant], &self.monitor.world);
         let plan = watch.plan(world, user);
         self.unplanned
-            .extend(plan.is_none().then(|| (row, watch.inquiry(world, user))));
+            .extend(plan.is_none().then(|| (row, watch.detach(world, user))));
         plan
     }
 }
@@ -68,7 +68,7 @@ impl Book for Present<'_> {
 /// The verdicts are the recorded ones; only plans are solved for.
 struct Earlier<'a> {
     past: &'a Past,
-    invariants: Vec<(&'a Arc<Invariant>, Scope, Survey<'a>)>,
+    invariants: Vec<(&'a Arc<Invariant>, Scope, BatchSolver<'a>)>,
 }
 
 /// The users that an invariant is limited to, if it is.
@@ -84,7 +84,7 @@ impl Book for Earlier<'_> {
             counts.add_user(
                 verdict,
                 world
-                    .waivers
+                    .waivers()
                     .covering(&self.invariants[invariant].0.name, user, verdict)
                     .is_some(),
             );
@@ -96,13 +96,13 @@ impl Book for Earlier<'_> {
         let (invariant, scope, _) = &self.invariants[invariant];
         let is_about = self.past.world.is_live(user)
             && scope.as_ref().is_none_or(|scope| scope.contains(&user));
-        is_about.then(|| self.past.ledger.of(&invariant.name)(user))
+        is_about.then(|| self.past.recorded.of(&invariant.name)(user))
     }
 
     fn plan(&mut self, invariant: usize, user: UserId, _: usize) -> Option<Vec<Step>> {
-        let survey = &mut self.invariants[invariant].2;
-        let finding = survey.examine(user);
-        survey.steps(user, &finding)
+        let solver = &mut self.invariants[invariant].2;
+        let finding = solver.examine(user);
+        solver.steps(user, &finding)
     }
 }
 
@@ -123,7 +123,7 @@ impl Service {
                     (
                         invariant,
                         scope,
-                        Survey::new(world, invariant.clone(), Demands::default(), &budgets),
+                        BatchSolver::new(world, invariant.clone(), Demands::default(), &budgets),
                     )
                 });
                 let mut book = Earlier {
@@ -140,8 +140,8 @@ impl Service {
             let mut page = service.page(&monitor.world, monitor.seq, &mut book, &request)?;
             let unplanned = book.unplanned;
             drop(monitor);
-            for (row, inquiry) in unplanned {
-                page.verdicts[row].plan = each(inquiry.plan(&budgets()).unwrap_or_default());
+            for (row, detached) in unplanned {
+                page.verdicts[row].plan = each(detached.plan(&budgets()).unwrap_or_default());
             }
             Ok(page)
         })
@@ -198,7 +198,7 @@ impl Service {
 
     fn order(&self, world: &World) -> Arc<[UserId]> {
         let mut order = self.caches.order.lock();
-        if order.len() != world.users.len() {
+        if order.len() != world.seen_user_count() {
             let mut users = world.seen_users();
             users.sort_unstable_by_key(|user| world.user_name(*user));
             *order = users.into();
@@ -234,7 +234,7 @@ impl Service {
         if request.page_token.is_empty() {
             page.invariants = invariants
                 .iter()
-                .map(|(at, x)| describe(&world.policy, x, book.counts(*at)))
+                .map(|(at, x)| describe(world.policy(), x, book.counts(*at)))
                 .collect();
         } else {
             let bad_token = || {
@@ -280,7 +280,7 @@ impl Service {
                     .flatten()
                     .unwrap_or_default();
                 let waiver_id = world
-                    .waivers
+                    .waivers()
                     .covering(&invariant.name, user, verdict)
                     .map_or(0, |waiver| waiver.id);
                 let (invariant, user, verdict) =

@@ -51,17 +51,17 @@ impl Service {
         self.shared.caught_up().await?;
         let rehearse = move |service: &Self| {
             let (_permit, patience) = (permit, within(Duration::MAX));
-            let (seq, rehearsal) = {
+            let (seq, what_if) = {
                 let monitor = service.shared.monitor.read();
                 (
                     monitor.seq,
-                    monitor.rehearsal(
+                    monitor.what_if(
                         proposal,
                         Arc::new(move |halvings| within(time / (1 << halvings))),
                     ),
                 )
             };
-            let forecast = rehearsal.run(jiff::Timestamp::now(), &caller.name, &patience);
+            let forecast = what_if.run(jiff::Timestamp::now(), &caller.name, &patience);
             Ok((
                 seq,
                 forecast

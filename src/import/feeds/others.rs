@@ -9,7 +9,7 @@ use crate::state::{Change, Op};
 use super::{Miss, NOT_A_USER};
 
 /// Further ones are taken for users, which hides nothing.
-const MOST_NAMES: usize = 2_000_000;
+const MAX_NAMES: usize = 2_000_000;
 
 /// By DN, SID and GUID.
 #[derive(Clone, Default)]
@@ -30,7 +30,7 @@ impl Others {
         for name in names {
             if kind != Kind::Other {
                 self.0.remove(&name);
-            } else if self.0.len() < MOST_NAMES {
+            } else if self.0.len() < MAX_NAMES {
                 self.0.insert(name);
             }
         }

@@ -1,5 +1,5 @@
-mod rehearsal;
 mod waivers;
+mod what_if;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,7 +25,7 @@ impl Bench {
     fn new(budgets: Budgets) -> Self {
         let monitor = Monitor::resume(
             World::default(),
-            &Ledger::default(),
+            &RecordedVerdicts::default(),
             None,
             0,
             budgets.clone(),
@@ -47,7 +47,7 @@ impl Bench {
     /// Gives the entry's alerts. An entry that the writer refuses is not logged.
     fn log(&mut self, mut body: Body) -> Vec<Alert> {
         if let Body::Event(event, outcome) = &mut body {
-            self.writer.use_first_names(event);
+            self.writer.use_primary_names(event);
             *outcome = self.writer.admit(event, &mut Vec::new());
         } else if self.writer.apply(&body, &mut Vec::new()).is_err() {
             return Vec::new();
@@ -75,14 +75,14 @@ impl Bench {
 
     /// With the verdicts that the alerts imply, as after a crash.
     fn restart(&mut self) {
-        let (world, mut ledger) = (self.monitor.world.clone(), Ledger::default());
+        let (world, mut recorded) = (self.monitor.world.clone(), RecordedVerdicts::default());
         self.alerts
             .iter()
             .filter_map(Alert::transition)
-            .for_each(|moved| ledger.record(&world, moved));
+            .for_each(|moved| recorded.record(&world, moved));
         let (monitor, corrections) = Monitor::resume(
             world,
-            &ledger,
+            &recorded,
             self.last.as_ref(),
             self.monitor.alert_id,
             self.budgets.clone(),
@@ -93,7 +93,7 @@ impl Bench {
 
     fn verdicts(&self) -> Verdicts {
         let world = &self.monitor.world;
-        let of = |watch: &Watch| -> Vec<_> {
+        let of = |watch: &InvariantMonitor| -> Vec<_> {
             let row = |user| {
                 Some((
                     (
@@ -103,7 +103,7 @@ impl Bench {
                     watch.verdict(user)?,
                 ))
             };
-            (0..world.users.len())
+            (0..world.seen_user_count())
                 .map(UserId::new)
                 .filter_map(row)
                 .collect()
@@ -113,11 +113,11 @@ impl Bench {
 
     /// Tries each `unknown` again with a budget that suffices.
     fn retry(&mut self, invariant: &str) -> Vec<Alert> {
-        let Some(inquiry) = self.monitor.next_unknown(invariant, &mut Round::default()) else {
+        let Some(detached) = self.monitor.next_unknown(invariant, &mut Round::default()) else {
             return Vec::new();
         };
-        let answer = inquiry.solve(&Budget::ample());
-        let settlement = self.monitor.offer(inquiry, answer).unwrap();
+        let answer = detached.solve(&Budget::ample());
+        let settlement = self.monitor.offer(detached, answer).unwrap();
         self.log(settlement)
     }
 }
@@ -136,7 +136,7 @@ fn from_scratch(world: &World) -> Verdicts {
     for invariant in world.invariants() {
         for user in in_scope(world, invariant, &world.users_by_name()) {
             let solved = || {
-                Survey::new(world, invariant.clone(), Demands::default(), &Budget::ample)
+                BatchSolver::new(world, invariant.clone(), Demands::default(), &Budget::ample)
                     .examine(user)
                     .verdict
             };
@@ -433,14 +433,14 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
         each.collect::<String>()
     ));
     let (world, watch) = (&bench.monitor.world, &bench.monitor.watches()[0]);
-    assert!(watch.atlas.regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
+    assert!(watch.cache.regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
     let user = world
         .live_users()
         .find(|user| watch.plan(world, *user).is_none())
         .unwrap();
     assert_eq!(
         watch
-            .inquiry(world, user)
+            .detach(world, user)
             .plan(&Budget::ample())
             .unwrap()
             .len(),
@@ -451,7 +451,7 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
         panic!("no key")
     };
     let change = Change::of(
-        &world.vocabulary,
+        world.vocabulary(),
         world.user_name(user),
         Flip {
             fact: Fact::Value(key),

@@ -4,7 +4,7 @@ use super::project::project;
 use crate::reach::task::{Node, Problem, Task};
 
 /// Each part costs a pass over the task, so many are bundled here and split again later.
-const MOST_PARTS: usize = 32;
+const MAX_PARTS: usize = 32;
 
 pub struct Split {
     /// Whether the goal needs every part, as against any.
@@ -37,9 +37,9 @@ pub fn split(Problem { task, start }: &Problem) -> Option<Split> {
         }
     }
     let mut components = crate::ids::IndexSet::default();
-    let mut bundles = vec![Vec::new(); MOST_PARTS];
+    let mut bundles = vec![Vec::new(); MAX_PARTS];
     for operand in operands {
-        bundles[components.insert_full(sets.find(operand)).0 % MOST_PARTS].push(operand);
+        bundles[components.insert_full(sets.find(operand)).0 % MAX_PARTS].push(operand);
     }
     bundles.truncate(components.len());
     (bundles.len() > 1).then(|| {

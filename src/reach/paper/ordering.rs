@@ -41,11 +41,11 @@ pub fn algorithm_3(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
 /// each other it keeps one, where the printed algorithm drops them all.
 pub fn algorithm_2(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
     /// Each try sorts the graph anew.
-    const MOST_TRIES: usize = 16;
+    const MAX_TRIES: usize = 16;
     let Problem { task, start } = problem;
     let rules = Rules::of(problem)?;
     let mut usable = task.spread(start, |_| true).0;
-    for _ in 0..MOST_TRIES {
+    for _ in 0..MAX_TRIES {
         let mut wanted = Vec::new();
         let rank = |node| {
             task.holds(node, &usable)
@@ -62,7 +62,7 @@ pub fn algorithm_2(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
             others.remove(**group);
             facts.is_membership(**group) && wanted.contains(group) && task.holds(task.goal, &others)
         };
-        let dropped = *knot.iter().take(MOST_TRIES).find(dispensable)?;
+        let dropped = *knot.iter().take(MAX_TRIES).find(dispensable)?;
         usable.remove(dropped);
     }
     None

@@ -11,7 +11,7 @@ use super::Facts;
 use crate::reach::task::{Finding, Node, Problem, State, Task};
 
 /// Finding an order of deletions takes cubic time in their number.
-const MOST_DELETIONS: usize = 64;
+const MAX_DELETIONS: usize = 64;
 
 pub fn algorithm_1(Problem { task, start }: &Problem, facts: &impl Facts) -> Option<Finding> {
     if guards_negate(task, facts) {
@@ -57,7 +57,7 @@ pub fn algorithm_1(Problem { task, start }: &Problem, facts: &impl Facts) -> Opt
         .collect();
     deletions.sort_unstable();
     deletions.dedup();
-    if deletions.len() > MOST_DELETIONS {
+    if deletions.len() > MAX_DELETIONS {
         return None;
     }
     while !deletions.is_empty() {

@@ -4,7 +4,7 @@ use crate::reach::task::{Node, State, Task};
 
 const UNREACHED: u32 = u32::MAX;
 /// Costs stop growing here, which bounds the bucket queue.
-const MOST_COST: u32 = 500;
+const MAX_COST: u32 = 500;
 
 pub struct Relaxed<'a> {
     task: &'a Task,
@@ -65,11 +65,11 @@ impl<'a> Relaxed<'a> {
             let (missing, sum) = &mut self.progress[reader];
             *missing = missing.wrapping_sub(1);
             let total = if task.is_and(reader) {
-                *sum = (*sum + cost).min(MOST_COST);
+                *sum = (*sum + cost).min(MAX_COST);
                 *sum
             } else if *missing == 0 {
                 *sum = node as u32;
-                (cost + u32::from(task.is_literal(reader))).min(MOST_COST)
+                (cost + u32::from(task.is_literal(reader))).min(MAX_COST)
             } else {
                 continue;
             };

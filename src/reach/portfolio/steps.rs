@@ -10,8 +10,8 @@ use crate::reach::Budget;
 use crate::reach::task::{Finding, Node, Problem, Task};
 
 /// Deeper plans are the search's to find, and it can use the core.
-const MOST_STEPS: usize = 64;
-const MOST_ENCODED: usize = 400_000;
+const MAX_STEPS: usize = 64;
+const MAX_ENCODED: usize = 400_000;
 
 /// `before_deeper` is called with the number of steps that has been ruled out.
 pub fn plan_in_steps(
@@ -27,7 +27,7 @@ pub fn plan_in_steps(
             .map(|x| if start.contains(x) { truth } else { !truth })
             .collect::<Vec<_>>(),
     ];
-    for steps in 1..=MOST_STEPS.min((MOST_ENCODED / task.size()).max(2)) {
+    for steps in 1..=MAX_STEPS.min((MAX_ENCODED / task.size()).max(2)) {
         if budget.is_spent() {
             return None;
         }

@@ -94,7 +94,7 @@ fn drawn_finding(
             (crowd(site, world, users))
             @if let Some(waiver) = waiver { (terms(waiver)) }
             @match picture {
-                Some(picture) => (diagram(&world.vocabulary, picture, world.user_name(users[0]))),
+                Some(picture) => (diagram(world.vocabulary(), picture, world.user_name(users[0]))),
                 None => p.muted { "The solver has found neither the steps nor a proof in the time that it had." },
             }
         }

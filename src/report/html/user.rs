@@ -37,7 +37,7 @@ pub fn user(
 }
 
 pub(super) fn part(site: Site, scene: &Scene, timeline: &Timeline, part: &Part) -> Markup {
-    let (world, words) = (&scene.world, &scene.world.vocabulary);
+    let (world, words) = (&scene.world, scene.world.vocabulary());
     html! {
         @match part {
             Part::Heading(heading) => h2 { (heading) },
@@ -50,7 +50,7 @@ pub(super) fn part(site: Site, scene: &Scene, timeline: &Timeline, part: &Part) 
             Part::Change(at) => (change(site, &timeline.alerts[*at])),
             Part::Finding { invariant, verdict, waiver, picture } => {
                 @let standing = Standing::of(world, &scene.watches[*invariant]);
-                @let waiver = waiver.and_then(|id| world.waivers.get(id)).map(|waiver| &**waiver);
+                @let waiver = waiver.and_then(|id| world.waivers().get(id)).map(|waiver| &**waiver);
                 article.card.finding {
                     h3 { (verdict_badge(*verdict, waiver)) " " (site.invariant(&standing.name)) }
                     p { code { (printable(&standing.statement)) } }

@@ -6,9 +6,9 @@ use crate::state::{UserId, Verdict, World};
 
 /// For each invariant, a verdict for each user. What is absent is `safe`.
 #[derive(Clone, Debug, Default)]
-pub struct Ledger(pub IndexMap<String, Vec<Verdict>>);
+pub struct RecordedVerdicts(pub IndexMap<String, Vec<Verdict>>);
 
-impl Ledger {
+impl RecordedVerdicts {
     /// `world` must have seen the transition's entry.
     pub fn record(&mut self, world: &World, transition: &Transition) {
         let verdicts = self.0.entry(transition.invariant.clone()).or_default();

@@ -18,7 +18,7 @@ pub type Key = [u8; 12];
 const ROW_BYTES: usize = size_of::<Key>() + 8;
 const CHUNK_ENTRIES: u64 = 50_000;
 
-pub struct Seen {
+pub struct DedupIndex {
     /// Many small tables, so that no single growth holds up the writer.
     shards: Vec<HashMap<Key, [u8; 8]>>,
     file: Option<File>,
@@ -26,7 +26,7 @@ pub struct Seen {
     saved_through: u64,
 }
 
-impl Seen {
+impl DedupIndex {
     /// `None` for an event without an id.
     pub fn key(event: &Event) -> Option<Key> {
         if event.id.is_empty() {

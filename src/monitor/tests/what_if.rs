@@ -1,7 +1,7 @@
 use super::waivers::waiver_entry;
 use super::*;
 
-/// Aliases, replacements and actors make a rehearsal look up users whom no `user` field names.
+/// Aliases, replacements and actors make a what_if look up users whom no `user` field names.
 fn proposed_event(author: &mut Author) -> Event {
     let mut event = author.event();
     let other = format!("u{}", author.random.usize(..6));
@@ -25,7 +25,7 @@ fn proposed_event(author: &mut Author) -> Event {
 }
 
 #[test]
-fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
+fn what_if_foretells_exactly_the_alerts_that_follow() {
     let (mut alerts_seen, mut narrowed) = (0, 0);
     for seed in testing::seeds(80) {
         let (mut author, mut bench) = (Author::new(seed), Bench::ample());
@@ -49,10 +49,10 @@ fn a_rehearsal_foretells_exactly_the_alerts_that_follow() {
                 events: events.clone(),
             };
             let (state, verdicts) = (bench.monitor.world.to_policy_text(), bench.verdicts());
-            let rehearsal = bench.monitor.rehearsal(proposal, bench.budgets.clone());
-            narrowed += usize::from(rehearsal.users() < bench.monitor.world.users.len());
+            let what_if = bench.monitor.what_if(proposal, bench.budgets.clone());
+            narrowed += usize::from(what_if.users() < bench.monitor.world.seen_user_count());
             let Ok(Some(forecast)) =
-                rehearsal.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample())
+                what_if.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample())
             else {
                 continue;
             };

@@ -1,7 +1,7 @@
 //! Enums that users see as one word.
 
 /// Gives an enum `ALL`, `word()`, `Display`, `FromStr` and serde's traits from one table of spellings.
-macro_rules! spelled {
+macro_rules! string_enum {
     ($name:ident { $($variant:ident = $word:literal),+ $(,)? }) => {
         impl $name {
             pub const ALL: &[Self] = &[$(Self::$variant),+];
@@ -42,4 +42,4 @@ macro_rules! spelled {
         }
     };
 }
-pub(crate) use spelled;
+pub(crate) use string_enum;

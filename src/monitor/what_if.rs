@@ -36,19 +36,19 @@ pub struct Forecast {
     pub undecided: u64,
 }
 
-pub struct Rehearsal {
+pub struct WhatIf {
     copy: Monitor,
     proposal: Proposal,
 }
 
 fn judge(world: &mut World, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
-    world.use_first_names(event);
+    world.use_primary_names(event);
     world.admit(event, effects)
 }
 
 impl Monitor {
     /// Copies what the proposal needs. The rest of the work does not hold up this monitor.
-    pub fn rehearsal(&self, proposal: Proposal, budgets: Budgets) -> Rehearsal {
+    pub fn what_if(&self, proposal: Proposal, budgets: Budgets) -> WhatIf {
         let few = Some(&proposal.events)
             .filter(|events| proposal.policy.is_none() && events.len() <= FEW_EVENTS);
         let users = few
@@ -73,7 +73,7 @@ impl Monitor {
         (0..)
             .zip(&mut copy.watches)
             .for_each(|(number, watch)| copy.index.update(number, watch));
-        Rehearsal { copy, proposal }
+        WhatIf { copy, proposal }
     }
 
     /// Sorted: those whom the events name, and those whom their changes to groups can take out of a region. All others
@@ -142,10 +142,10 @@ impl Monitor {
     }
 }
 
-impl Rehearsal {
+impl WhatIf {
     #[cfg(test)]
     pub fn users(&self) -> usize {
-        self.copy.world.users.len()
+        self.copy.world.seen_user_count()
     }
     /// `None` if `patience` ends first.
     pub fn run(
@@ -184,7 +184,7 @@ impl Rehearsal {
             }
             Ok::<_, Refusal>(())
         };
-        if let Some(sources) = policy.filter(|sources| *sources != copy.world.policy.sources) {
+        if let Some(sources) = policy.filter(|sources| *sources != copy.world.policy().sources) {
             analyse(&mut copy, Body::Policy(sources))?;
         }
         let mut writer = None;

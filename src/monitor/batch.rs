@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::atlas::{Atlas, Located};
 use super::region::Evidence;
+use super::region_cache::{Located, RegionCache};
 use crate::ids::HashMap;
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Budget, Flaw, Method, Proof, Tactics};
@@ -30,10 +30,10 @@ pub struct Finding {
     pub flaw: Option<Flaw>,
 }
 
-pub struct Survey<'a> {
+pub struct BatchSolver<'a> {
     world: &'a World,
     policy: &'a Policy,
-    atlas: Atlas,
+    cache: RegionCache,
     demands: Demands,
     /// Gives each question its own budget.
     budgets: &'a (dyn Fn() -> Budget + Sync),
@@ -55,7 +55,7 @@ pub fn in_scope(world: &World, invariant: &Invariant, users: &[UserId]) -> Vec<U
         .collect()
 }
 
-impl<'a> Survey<'a> {
+impl<'a> BatchSolver<'a> {
     pub fn new(
         world: &'a World,
         invariant: Arc<Invariant>,
@@ -64,7 +64,7 @@ impl<'a> Survey<'a> {
     ) -> Self {
         Self {
             demands,
-            ..Self::under(world, &world.policy, invariant, budgets)
+            ..Self::under(world, world.policy(), invariant, budgets)
         }
     }
 
@@ -75,12 +75,12 @@ impl<'a> Survey<'a> {
         invariant: Arc<Invariant>,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        let (atlas, (demands, least_plans, checked)) =
-            (Atlas::new(policy, invariant), Default::default());
+        let (cache, (demands, least_plans, checked)) =
+            (RegionCache::new(policy, invariant), Default::default());
         Self {
             world,
             policy,
-            atlas,
+            cache,
             demands,
             budgets,
             least_plans,
@@ -91,24 +91,24 @@ impl<'a> Survey<'a> {
     /// The verdict alone, for any user's state among the world's groups.
     pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
         let found = self.locate(&view.under(self.policy));
-        self.atlas
+        self.cache
             .region(found.region)
             .map_or(Verdict::Unknown, |region| region.verdict())
     }
 
     fn locate(&mut self, view: &View<'_>) -> Located {
-        self.atlas
+        self.cache
             .surplus()
             .into_iter()
-            .for_each(|id| self.atlas.remove(id));
-        self.atlas.retired.clear();
-        self.atlas.locate(view, None, 0, || Some((self.budgets)()))
+            .for_each(|id| self.cache.remove(id));
+        self.cache.retired.clear();
+        self.cache.locate(view, None, 0, || Some((self.budgets)()))
     }
 
     pub fn examine(&mut self, user: UserId) -> Finding {
         let view = self.world.view(user).under(self.policy);
         let found = self.locate(&view);
-        let Some(region) = self.atlas.region(found.region) else {
+        let Some(region) = self.cache.region(found.region) else {
             return Finding {
                 verdict: Verdict::Unknown,
                 ..Finding::default()
@@ -122,7 +122,7 @@ impl<'a> Survey<'a> {
         match &region.evidence {
             Evidence::Plan(plan) if found.solved => finding.plan = plan.to_vec(),
             Evidence::Plan(plan) => {
-                finding.plan = reach::fit_plan(&view, self.atlas.question(), plan)
+                finding.plan = reach::fit_plan(&view, self.cache.question(), plan)
             }
             Evidence::Proof(proof) if self.demands.certify || self.demands.proofs => {
                 finding.proof = Some(proof.clone())
@@ -152,7 +152,7 @@ impl<'a> Survey<'a> {
 
     /// The finding's plan as requests, replayed by the transition function.
     pub fn steps(&self, user: UserId, finding: &Finding) -> Option<Vec<Step>> {
-        let question = self.atlas.question();
+        let question = self.cache.question();
         let name = self.world.user_name(user);
         (finding.verdict == Verdict::Reachable).then(|| {
             self.world.view(user).under(self.policy).replay(
@@ -166,7 +166,7 @@ impl<'a> Survey<'a> {
 
     fn least_plan(&mut self, view: &View<'_>) -> Option<Vec<Flip>> {
         let budget = (self.budgets)();
-        let ground = self.atlas.ground(view, &budget)?;
+        let ground = self.cache.ground(view, &budget)?;
         let search = || reach::shortest_plan(&ground, view, Tactics::default(), &budget);
         self.least_plans
             .entry(ground.start(view))
@@ -184,7 +184,7 @@ impl<'a> Survey<'a> {
         let flaw = known.unwrap_or_else(|| {
             let flaw = reach::certify(
                 view.policy,
-                &self.atlas.invariant,
+                &self.cache.invariant,
                 None,
                 proof,
                 &(self.budgets)(),

@@ -7,22 +7,22 @@ use std::hint::black_box;
 
 use super::{UserId, World};
 
-/// How many events or users to warm at once.
-pub const WARMED: usize = 64;
+/// How many events or users to prefetch at once.
+pub const PREFETCH_BATCH: usize = 64;
 
 impl World {
     /// Gives the users that it found.
-    pub fn warm<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<UserId> {
-        let names: Vec<_> = names.take(WARMED).collect();
+    pub fn prefetch<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<UserId> {
+        let names: Vec<_> = names.take(PREFETCH_BATCH).collect();
         let users: Vec<_> = names
             .into_iter()
             .filter_map(|name| self.users.get_index_of(name).map(UserId::new))
             .collect();
-        self.warm_users(users.iter().copied());
+        self.prefetch_users(users.iter().copied());
         users
     }
 
-    pub fn warm_users(&self, users: impl Iterator<Item = UserId>) {
+    pub fn prefetch_users(&self, users: impl Iterator<Item = UserId>) {
         let sizes = users.map(|user| self.user(user)).map(|user| {
             let (values, groups) = (&user.holdings.values, &user.holdings.groups);
             values.last().map_or(0, |x| x.index())

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::atlas::{Atlas, RegionId};
+use super::region_cache::{RegionCache, RegionId};
 
 use super::region::{Evidence, Reach};
 use super::trigger::Trigger;
@@ -16,9 +16,9 @@ use crate::state::{Flip, Step, UserId, Verdict, View, World};
 /// The place of a user whom the invariant is not about.
 const OUTSIDE: RegionId = RegionId::MAX;
 /// Each question that runs out of budget halves the next one's, this many times at most.
-const MOST_STRAIN: u32 = 6;
+const MAX_STRAIN: u32 = 6;
 /// After this many failures in one entry, the remaining users go straight to the background.
-const MOST_FAILURES: usize = 16;
+const MAX_FAILURES: usize = 16;
 
 /// Up to this many moves, or a quarter of the users, are listed for the index. After more, it reads every place.
 const FEW_MOVES: usize = 64;
@@ -40,8 +40,8 @@ pub struct Moment<'a> {
     pub budgets: &'a Budgets,
 }
 
-pub struct Watch {
-    pub atlas: Atlas,
+pub struct InvariantMonitor {
+    pub cache: RegionCache,
     /// `None` for all users.
     scope: Option<HashSet<UserId>>,
     places: Vec<RegionId>,
@@ -58,19 +58,19 @@ pub struct Watch {
     pub failures: usize,
 }
 
-impl Watch {
+impl InvariantMonitor {
     pub fn new(world: &World, invariant: Arc<Invariant>) -> Self {
-        let atlas = Atlas::new(&world.policy, invariant);
-        let mut watch = Self::around(atlas);
+        let cache = RegionCache::new(world.policy(), invariant);
+        let mut watch = Self::around(cache);
         watch.read_scope(world);
         watch
     }
 
-    fn around(atlas: Atlas) -> Self {
+    fn around(cache: RegionCache) -> Self {
         let (scope, places, unreported, strain, waived, elsewhere, moves, solver_calls, failures) =
             Default::default();
         Self {
-            atlas,
+            cache,
             scope,
             places,
             unreported,
@@ -85,7 +85,7 @@ impl Watch {
 
     /// A copy for `World::excerpt` of the same users. Its counts are still those of all users.
     pub fn excerpt(&self, users: &[UserId]) -> Self {
-        let mut copy = Self::around(self.atlas.without_users());
+        let mut copy = Self::around(self.cache.without_users());
         copy.places.reserve(users.len());
         for (at, user) in users.iter().enumerate() {
             copy.move_to(UserId::new(at), self.place(*user));
@@ -103,7 +103,7 @@ impl Watch {
     }
 
     pub fn invariant(&self) -> &Arc<Invariant> {
-        &self.atlas.invariant
+        &self.cache.invariant
     }
 
     /// Tells whether the scope is now another.
@@ -127,13 +127,13 @@ impl Watch {
 
     /// `None` if the invariant is not about the user.
     pub fn verdict(&self, user: UserId) -> Option<Verdict> {
-        Some(self.atlas.region(self.place(user)?)?.verdict())
+        Some(self.cache.region(self.place(user)?)?.verdict())
     }
 
     /// By the users' ids. Those whom the invariant is not about are `safe`, or past the end.
     pub fn verdict_of_each(&self) -> Vec<Verdict> {
         let mut of_region = Vec::new();
-        self.atlas.regions().for_each(|(id, region)| {
+        self.cache.regions().for_each(|(id, region)| {
             *crate::ids::slot(&mut of_region, usize::from(id)) = region.verdict()
         });
         self.places
@@ -163,7 +163,7 @@ impl Watch {
     /// Of the users at hand, whether or not they are waived.
     pub fn verdicts(&self) -> Counts {
         let mut counts = Counts::default();
-        self.atlas
+        self.cache
             .regions()
             .for_each(|(_, region)| counts.add(region.verdict(), region.users as u64));
         counts
@@ -171,8 +171,8 @@ impl Watch {
 
     /// Makes the next update of the index take in everything.
     pub fn leave_index(&mut self) {
-        self.atlas.unindexed = self.atlas.regions().map(|(id, _)| id).collect();
-        self.atlas.retired.clear();
+        self.cache.unindexed = self.cache.regions().map(|(id, _)| id).collect();
+        self.cache.retired.clear();
         self.unreported = None;
     }
 
@@ -195,7 +195,7 @@ impl Watch {
 
     pub fn is_triggered(&self, user: UserId, trigger: Trigger) -> bool {
         self.place(user)
-            .and_then(|place| self.atlas.region(place))
+            .and_then(|place| self.cache.region(place))
             .is_some_and(|region| region.is_triggered_by(trigger))
     }
 
@@ -203,7 +203,7 @@ impl Watch {
     pub fn users_in(&self, pick: impl Fn(RegionId) -> bool) -> Vec<UserId> {
         let mut picked = Vec::new();
         for (id, _) in self
-            .atlas
+            .cache
             .regions()
             .filter(|(id, region)| region.users > 0 && pick(*id))
         {
@@ -224,7 +224,7 @@ impl Watch {
 
     pub fn users_with(&self, verdict: Verdict) -> Vec<UserId> {
         self.users_in(|id| {
-            self.atlas
+            self.cache
                 .region(id)
                 .is_some_and(|region| region.verdict() == verdict)
         })
@@ -236,7 +236,7 @@ impl Watch {
             return Vec::new();
         };
         let mut reach = Vec::new();
-        for (id, region) in self.atlas.regions().filter(|(_, region)| region.users > 0) {
+        for (id, region) in self.cache.regions().filter(|(_, region)| region.users > 0) {
             if region.is_triggered_by(Trigger::of(flip)) || region.is_triggered_by(Trigger::ANY) {
                 *crate::ids::slot(&mut reach, usize::from(id)) =
                     Some(region.reach_of(groups, group, flip));
@@ -271,25 +271,25 @@ impl Watch {
         }
         let view = now.world.view(user);
         if recorded == Verdict::Unknown
-            && self.atlas.fitting_ground(&view).is_none()
-            && self.failures < MOST_FAILURES
+            && self.cache.fitting_ground(&view).is_none()
+            && self.failures < MAX_FAILURES
         {
-            self.failures += usize::from(self.atlas.ground(&view, &(now.budgets)(0)).is_none());
+            self.failures += usize::from(self.cache.ground(&view, &(now.budgets)(0)).is_none());
         }
         let found = (recorded != Verdict::Unknown).then(|| self.locate(now, user));
         let is_decided = |id: &RegionId| {
-            self.atlas
+            self.cache
                 .region(*id)
                 .is_some_and(|x| x.verdict() != Verdict::Unknown)
         };
         let place = found
             .filter(is_decided)
-            .unwrap_or_else(|| self.atlas.holding(&view, recorded));
+            .unwrap_or_else(|| self.cache.holding(&view, recorded));
         self.move_to(user, Some(place));
         let to = self.verdict(user).unwrap_or(recorded);
         if now
             .world
-            .waivers
+            .waivers()
             .covering(&self.invariant().name, user, recorded)
             .is_some()
         {
@@ -303,7 +303,7 @@ impl Watch {
     pub fn settle_unknown(&mut self, now: Moment<'_>) {
         for user in self.users_with(Verdict::Unknown) {
             if let Some(place) = self
-                .atlas
+                .cache
                 .find(&now.world.view(user), None, now.groups_version)
             {
                 self.settle(now.world, user, Some(place));
@@ -327,9 +327,9 @@ impl Watch {
     }
 
     fn locate(&mut self, now: Moment<'_>, user: UserId) -> RegionId {
-        let (strain, may_try) = (self.strain, self.failures < MOST_FAILURES);
+        let (strain, may_try) = (self.strain, self.failures < MAX_FAILURES);
         let budget = || may_try.then(|| (now.budgets)(strain));
-        let found = self.atlas.locate(
+        let found = self.cache.locate(
             &now.world.view(user),
             self.place(user),
             now.groups_version,
@@ -338,12 +338,12 @@ impl Watch {
         if found.solved {
             self.solver_calls += 1;
             if self
-                .atlas
+                .cache
                 .region(found.region)
                 .is_some_and(|region| region.verdict() == Verdict::Unknown)
             {
                 self.failures += 1;
-                self.strain = MOST_STRAIN.min(strain + 1);
+                self.strain = MAX_STRAIN.min(strain + 1);
             }
         }
         found.region
@@ -376,10 +376,10 @@ impl Watch {
     }
 
     fn move_to(&mut self, user: UserId, place: Option<RegionId>) {
-        if let Some(left) = self.place(user).and_then(|old| self.atlas.region_mut(old)) {
+        if let Some(left) = self.place(user).and_then(|old| self.cache.region_mut(old)) {
             left.users -= 1;
         }
-        if let Some(entered) = place.and_then(|new| self.atlas.region_mut(new)) {
+        if let Some(entered) = place.and_then(|new| self.cache.region_mut(new)) {
             entered.users += 1;
         }
         if self.places.len() <= user.index() {
@@ -395,21 +395,21 @@ impl Watch {
 
     /// Bounds what is kept. The users of a region that is given up keep their verdict, and lose only the evidence.
     fn shed(&mut self, world: &World) {
-        let surplus = self.atlas.surplus();
+        let surplus = self.cache.surplus();
         if surplus.is_empty() {
             return;
         }
         for user in self.users_in(|id| surplus.contains(&id)) {
             let place = self
                 .verdict(user)
-                .map(|verdict| self.atlas.holding(&world.view(user), verdict));
+                .map(|verdict| self.cache.holding(&world.view(user), verdict));
             self.move_to(user, place);
         }
-        surplus.into_iter().for_each(|id| self.atlas.remove(id));
+        surplus.into_iter().for_each(|id| self.cache.remove(id));
     }
 
     fn shared_plan(&self, user: UserId) -> Option<&Arc<[Flip]>> {
-        match &self.atlas.region(self.place(user)?)?.evidence {
+        match &self.cache.region(self.place(user)?)?.evidence {
             Evidence::Plan(plan) => Some(plan),
             _ => None,
         }
@@ -424,7 +424,7 @@ impl Watch {
     pub fn flips(&self, world: &World, user: UserId) -> Option<Vec<Flip>> {
         Some(reach::fit_plan(
             &world.view(user),
-            self.atlas.question(),
+            self.cache.question(),
             self.shared_plan(user)?,
         ))
     }
@@ -434,7 +434,7 @@ impl Watch {
     }
 
     fn replay(&self, world: &World, user: UserId, shared: &[Flip]) -> Option<Vec<Step>> {
-        let (view, question) = (world.view(user), self.atlas.question());
+        let (view, question) = (world.view(user), self.cache.question());
         let flips = reach::fit_plan(&view, question, shared);
         view.replay(
             world.user_name(user),

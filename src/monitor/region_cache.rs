@@ -12,11 +12,11 @@ use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
 use crate::state::{Authority, Verdict, View};
 
 /// Trying this many regions costs about as much as solving.
-const MOST_REGIONS: usize = 512;
-const MOST_BYTES: usize = 64 << 20;
+const MAX_REGIONS: usize = 512;
+const MAX_BYTES: usize = 64 << 20;
 /// Below this many, a region that nobody can be in is kept for the day that the groups change back.
 const FEW_REGIONS: usize = if cfg!(test) { 2 } else { 48 };
-const MOST_STUCK: usize = 4096;
+const MAX_STUCK: usize = 4096;
 
 pub type RegionId = u16;
 
@@ -28,7 +28,7 @@ pub struct Located {
 }
 
 #[derive(Clone)]
-pub struct Atlas {
+pub struct RegionCache {
     pub invariant: Arc<Invariant>,
     pub authority: Authority,
     ground: Option<Arc<Ground>>,
@@ -48,11 +48,11 @@ pub struct Atlas {
     bytes: usize,
 }
 
-impl Atlas {
+impl RegionCache {
     pub const GOAL: RegionId = 0;
 
     pub fn new(policy: &Policy, invariant: Arc<Invariant>) -> Self {
-        let mut atlas = Self {
+        let mut cache = Self {
             authority: Authority::new(policy, &invariant.roles),
             invariant,
             ground: None,
@@ -65,8 +65,8 @@ impl Atlas {
             count: 0,
             bytes: 0,
         };
-        atlas.insert(Region::new(Evidence::Goal, policy, atlas.question(), None));
-        atlas
+        cache.insert(Region::new(Evidence::Goal, policy, cache.question(), None));
+        cache
     }
 
     /// The same regions, empty. What the solver has failed on may be tried again in it.
@@ -164,7 +164,7 @@ impl Atlas {
             return None;
         }
         let answer = reach::solve(&ground, view, self.question(), Tactics::default(), budget);
-        if matches!(answer, Answer::Unknown) && self.stuck.len() < MOST_STUCK {
+        if matches!(answer, Answer::Unknown) && self.stuck.len() < MAX_STUCK {
             self.stuck.insert(ground.start(view));
         }
         Some(answer)
@@ -255,7 +255,7 @@ impl Atlas {
 
     /// If too much is kept: the regions to give up, those with the fewest users first.
     pub fn surplus(&self) -> Vec<RegionId> {
-        if self.count <= MOST_REGIONS && self.bytes <= MOST_BYTES {
+        if self.count <= MAX_REGIONS && self.bytes <= MAX_BYTES {
             return Vec::new();
         }
         let mut kept: Vec<_> = self

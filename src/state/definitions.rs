@@ -36,12 +36,12 @@ impl World {
     /// The world that a policy describes.
     pub fn of(sources: Arc<[Source]>) -> Result<Self, Refusal> {
         let mut world = Self::default();
-        world.adopt(sources, &mut Vec::new())?;
+        world.load_policy(sources, &mut Vec::new())?;
         Ok(world)
     }
 
     /// Puts a policy in force.
-    pub fn adopt(
+    pub fn load_policy(
         &mut self,
         sources: Arc<[Source]>,
         effects: &mut Vec<Effect>,
