@@ -181,7 +181,7 @@ impl Raiser<'_> {
 
     /// One alert for each waiver that the entry began or ended. It must follow the alerts about moves.
     pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [InvariantMonitor]) {
-        let now = self.world.waivers();
+        let now: &Waivers = self.world.waivers();
         let end = match self.entry.body {
             Body::EndWaiver {
                 is_expired: true, ..
