@@ -12,8 +12,8 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 
 use crate::advice::{find_fix, lint, mended};
 use crate::import::directory::Directory;
-use crate::import::feeds::{Feed, Format, Miss, Options, Realm};
-use crate::import::{csv, entra, keycloak, ldif};
+use crate::import::feeds::{Feed, FeedFormat, FeedOptions, NoEvent, Realm};
+use crate::import::{Imported, csv, entra, keycloak, ldif};
 use crate::policy::Source;
 use crate::state::{Event, World};
 use crate::store::{Head, backup};
@@ -93,7 +93,7 @@ pub fn arbac(bytes: &[u8]) {
     let Some(text) = decode(bytes) else { return };
     let budgets = || crate::clock::budget(Duration::from_millis(50), 64);
     match crate::import::arbac::import(&[Source::new("input", text)], &budgets) {
-        Ok((policy, _)) => drop(load_ours(&policy)),
+        Ok(Imported { policy, .. }) => drop(load_ours(&policy)),
         Err(message) => assert_safe(&message),
     }
 }
@@ -114,7 +114,7 @@ pub fn entra(bytes: &[u8]) {
 
 pub fn csv(bytes: &[u8]) {
     snapshot(bytes, |sources| {
-        csv::import(sources, &csv::Options::default())
+        csv::import(sources, &csv::CsvOptions::default())
     });
 }
 
@@ -130,12 +130,12 @@ pub fn feeds(bytes: &[u8]) {
     let (second, third) = rest.split_at(rest.len() / 2);
     let is_xml = bytes.starts_with(b"<?xml");
     for format in [
-        Format::Json,
-        Format::Keycloak,
-        Format::Ldif,
-        Format::Entra,
-        Format::Okta,
-        Format::Windows,
+        FeedFormat::Json,
+        FeedFormat::Keycloak,
+        FeedFormat::Ldif,
+        FeedFormat::Entra,
+        FeedFormat::Okta,
+        FeedFormat::Windows,
     ] {
         let whole = readings(format, bytes);
         if !is_xml {
@@ -182,7 +182,7 @@ fn snapshot(bytes: &[u8], import: impl Fn(&[Source]) -> Result<Directory, String
 /// A snapshot is refused in a safe message, or it becomes a policy that parses.
 fn assert_imported(directory: Result<Directory, String>) {
     match directory.map(Directory::finish) {
-        Ok((policy, summary)) => {
+        Ok(Imported { policy, summary }) => {
             load_ours(&policy);
             assert_safe(&summary);
         }
@@ -190,9 +190,9 @@ fn assert_imported(directory: Result<Directory, String>) {
     }
 }
 
-fn readings(format: Format, source: impl Read) -> Vec<(u64, Result<Event, String>)> {
+fn readings(format: FeedFormat, source: impl Read) -> Vec<(u64, Result<Event, String>)> {
     let (attributes, others, mut all) = (Vec::new(), Default::default(), Vec::new());
-    let mut feed = Feed::new(Options {
+    let mut feed = Feed::new(FeedOptions {
         format,
         source: None,
         attributes,
@@ -204,8 +204,8 @@ fn readings(format: Format, source: impl Read) -> Vec<(u64, Result<Event, String
         Decoded::new(source, Encoding::default()),
         |line, reading| {
             let reading = reading.map_err(|miss| match miss {
-                Miss::Skipped(reason) => reason.into(),
-                Miss::Invalid(unreadable) => unreadable.reason,
+                NoEvent::Skipped(reason) => reason.into(),
+                NoEvent::Invalid(unreadable) => unreadable.reason,
             });
             match reading.clone() {
                 Ok(mut event) => {

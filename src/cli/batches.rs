@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use prost::Message;
 use tokio::sync::mpsc;
 
-use crate::import::feeds::{Direction, Feed, Miss, Reading, Spool};
+use crate::import::feeds::{Direction, Feed, NoEvent, Reading, Spool};
 use crate::limits;
 use crate::state::Outcome;
 use crate::text::{Decoded, Encoding};
@@ -150,14 +150,14 @@ impl Batches {
                     );
                     self.sift(
                         line,
-                        Err(Miss::Invalid(Unreadable {
+                        Err(NoEvent::Invalid(Unreadable {
                             id: event.id,
                             reason,
                         })),
                     )
                 }
             },
-            Err(Miss::Invalid(bad)) => {
+            Err(NoEvent::Invalid(bad)) => {
                 let receipt = v1::Receipt {
                     id: bad.id,
                     seq: 0,
@@ -170,7 +170,7 @@ impl Batches {
                     refused: Some(receipt),
                 })
             }
-            Err(Miss::Skipped(reason)) => {
+            Err(NoEvent::Skipped(reason)) => {
                 *self.summary.skipped.entry(reason).or_default() += 1;
                 None
             }

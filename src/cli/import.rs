@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::output::{self, Out};
 use super::{Exit, Outcome};
 use crate::daemon::Failure;
-use crate::import::{arbac, csv, entra, keycloak, ldif};
+use crate::import::{Imported, arbac, csv, entra, keycloak, ldif};
 use crate::text::{Decoded, Encoding, cite, printable};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -50,7 +50,7 @@ pub struct Import {
 impl Import {
     pub fn run(self, out: &mut Out) -> Outcome {
         self.check_flags()?;
-        let (policy, summary) = self.translate()?;
+        let Imported { policy, summary } = self.translate()?;
         out.write_all(policy.as_bytes())?;
         output::note(&summary);
         Ok(Exit::Fine)
@@ -78,8 +78,7 @@ impl Import {
         }
     }
 
-    /// The policy and its summary.
-    fn translate(&self) -> Result<(String, String), Failure> {
+    fn translate(&self) -> Result<Imported, Failure> {
         let (encoding, attributes) = (self.encoding.unwrap_or_default(), &self.attributes[..]);
         let sources = || crate::files::read_policy(&self.files, encoding);
         let budgets = || {
@@ -101,7 +100,7 @@ impl Import {
                 let (user, group) = (self.user_column.as_deref(), self.group_column.as_deref());
                 csv::import(
                     &sources()?,
-                    &csv::Options {
+                    &csv::CsvOptions {
                         user,
                         group,
                         attributes,

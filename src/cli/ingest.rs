@@ -14,7 +14,9 @@ use super::output::{self, Out};
 use super::{Exit, Outcome as CommandOutcome};
 use crate::daemon::Failure;
 use crate::files::Unreadable;
-use crate::import::feeds::{Direction, Feed, Format, GroupsBy, Options, Others, Realm};
+use crate::import::feeds::{
+    Direction, Feed, FeedFormat, FeedOptions, GroupsBy, OtherEntries, Realm,
+};
 use crate::import::json_records::JsonRecords;
 use crate::import::ldif::is_secret;
 use crate::import::ldif::snapshot::read_entries;
@@ -43,7 +45,7 @@ pub struct Ingest {
     file: PathBuf,
     /// What wrote the file
     #[arg(long, value_enum, default_value = "json", ignore_case = true)]
-    format: Format,
+    format: FeedFormat,
     /// Keep reading as the file grows, through rotation, truncation and restarts of the daemon
     #[arg(long, conflicts_with = "order")]
     follow: bool,
@@ -138,7 +140,7 @@ impl Ingest {
         let (path, encoding, timed) = (
             self.file.clone(),
             self.encoding.unwrap_or_default(),
-            self.format != Format::Json,
+            self.format != FeedFormat::Json,
         );
         let reader = std::thread::spawn(move || {
             let (mut feed, mut batches) = (Feed::new(options), Batches::new(to_courier));
@@ -200,7 +202,7 @@ impl Ingest {
         })
     }
 
-    fn options(&self) -> Result<Options, Failure> {
+    fn options(&self) -> Result<FeedOptions, Failure> {
         let format = self.format;
         let misplaced = [
             (
@@ -209,15 +211,18 @@ impl Ingest {
             ),
             (
                 !self.imported.is_empty()
-                    && !matches!(format, Format::Keycloak | Format::Ldif | Format::Windows),
+                    && !matches!(
+                        format,
+                        FeedFormat::Keycloak | FeedFormat::Ldif | FeedFormat::Windows
+                    ),
                 "--imported is for --format keycloak, ldif or windows",
             ),
             (
-                !self.attributes.is_empty() && format == Format::Json,
+                !self.attributes.is_empty() && format == FeedFormat::Json,
                 "--attribute is for another system's log; add --format",
             ),
             (
-                self.groups_by.is_some() && matches!(format, Format::Json | Format::Ldif),
+                self.groups_by.is_some() && matches!(format, FeedFormat::Json | FeedFormat::Ldif),
                 "--groups-by is for --format keycloak, entra, okta or windows",
             ),
         ];
@@ -231,10 +236,13 @@ impl Ingest {
             )
             .into());
         }
-        let (mut realm, mut others, encoding) =
-            (None, Others::default(), self.encoding.unwrap_or_default());
+        let (mut realm, mut others, encoding) = (
+            None,
+            OtherEntries::default(),
+            self.encoding.unwrap_or_default(),
+        );
         for path in &self.imported {
-            if format == Format::Keycloak {
+            if format == FeedFormat::Keycloak {
                 let realm = realm.get_or_insert_with(Realm::default);
                 let text = read_file(path, encoding, limits::POLICY_BYTES);
                 text.and_then(|text| realm.read(&text))
@@ -252,7 +260,7 @@ impl Ingest {
             );
         }
         let (source, attributes) = (self.source.clone(), self.attributes.clone());
-        Ok(Options {
+        Ok(FeedOptions {
             format,
             source,
             attributes,
@@ -263,12 +271,12 @@ impl Ingest {
     }
 
     /// Only a file can be looked at before it is sent.
-    fn is_newest_first(&self, options: &Options, is_file: bool) -> Result<bool, Unreadable> {
+    fn is_newest_first(&self, options: &FeedOptions, is_file: bool) -> Result<bool, Unreadable> {
         if self.order.is_some()
             || !is_file
             || !matches!(
                 self.format,
-                Format::Keycloak | Format::Entra | Format::Windows
+                FeedFormat::Keycloak | FeedFormat::Entra | FeedFormat::Windows
             )
         {
             return Ok(self.order == Some(Order::NewestFirst));

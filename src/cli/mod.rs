@@ -8,6 +8,7 @@ mod check;
 mod client;
 mod courier;
 mod demo;
+mod feed_flags;
 mod fix;
 mod follow;
 mod import;

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::Arc;
 
+use super::Imported;
 use crate::ids::{IndexMap, IndexSet};
 use crate::monitor::{BatchSolver, Demands};
 use crate::policy::print::{self, name};
@@ -392,7 +393,7 @@ impl<'a> Problem<'a> {
 pub fn import(
     sources: &[Source],
     budgets: &(dyn Fn() -> Budget + Sync),
-) -> Result<(String, String), String> {
+) -> Result<Imported, String> {
     // Names are compared as a policy compares them.
     let sources: Vec<_> = sources
         .iter()
@@ -408,14 +409,14 @@ pub fn import(
         acting.len(),
         problem.administrators().len(),
     );
-    Ok((
-        format!(
+    Ok(Imported {
+        policy: format!(
             "# Imported from ARBAC.\n# {}\n\n{}",
             CAVEAT.replace(". ", ".\n# "),
             problem.print(&acting)
         ),
         summary,
-    ))
+    })
 }
 
 #[cfg(test)]
@@ -423,7 +424,7 @@ mod tests {
     use super::*;
 
     fn imported(text: &str) -> Result<String, String> {
-        import(&[Source::new("test.arbac", text)], &Budget::ample).map(|(policy, _)| policy)
+        import(&[Source::new("test.arbac", text)], &Budget::ample).map(|imported| imported.policy)
     }
 
     #[test]

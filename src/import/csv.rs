@@ -22,7 +22,7 @@ const LISTS: &str = "groups memberof groupnames roles";
 const TITLE_LINES: usize = 30;
 
 #[derive(Default)]
-pub struct Options<'a> {
+pub struct CsvOptions<'a> {
     pub user: Option<&'a str>,
     pub group: Option<&'a str>,
     pub attributes: &'a [String],
@@ -58,7 +58,7 @@ fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
 }
 
 impl Columns {
-    fn of(header: StringRecord, options: &Options) -> Option<Self> {
+    fn of(header: StringRecord, options: &CsvOptions) -> Option<Self> {
         let plains: Vec<_> = header.iter().map(plain).collect();
         let place = |name: &str| plains.iter().position(|header| header == name);
         let find = |given: Option<&str>, usual: &str| match given {
@@ -113,7 +113,7 @@ impl Columns {
 }
 
 /// The line that reads best as a header: its columns, delimiter and offset.
-fn find_header(text: &str, options: &Options) -> Option<(Columns, u8, usize)> {
+fn find_header(text: &str, options: &CsvOptions) -> Option<(Columns, u8, usize)> {
     let (mut found, mut offset) = (Vec::new(), 0);
     for line in text.split_inclusive(['\n', '\r']).take(2 * TITLE_LINES) {
         for delimiter in [b',', b';', b'\t', b'|']
@@ -145,7 +145,7 @@ struct Table {
     groups: HashMap<String, usize>,
 }
 
-pub fn import(sources: &[Source], options: &Options) -> Result<Directory, String> {
+pub fn import(sources: &[Source], options: &CsvOptions) -> Result<Directory, String> {
     let mut table = Table::default();
     let mut headers = Vec::new();
     for source in sources {
@@ -178,7 +178,7 @@ pub fn import(sources: &[Source], options: &Options) -> Result<Directory, String
 
 impl Table {
     /// Returns the header.
-    fn file(&mut self, source: &Source, options: &Options) -> Result<StringRecord, String> {
+    fn file(&mut self, source: &Source, options: &CsvOptions) -> Result<StringRecord, String> {
         let file = printable(&source.name);
         let (columns, delimiter, start) = find_header(&source.text, options).ok_or_else(|| {
             let wanted = options.user.map_or("for the user, such as `user` or `email`".into(), cite);
@@ -255,7 +255,7 @@ impl Table {
         &mut self,
         row: &StringRecord,
         columns: &Columns,
-        options: &Options,
+        options: &CsvOptions,
     ) -> Result<(), String> {
         let cell = |column: usize| row.get(column).unwrap_or_default().trim();
         let mut split = |column: usize| {

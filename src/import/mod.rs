@@ -9,3 +9,12 @@ pub mod feeds;
 pub mod json_records;
 pub mod keycloak;
 pub mod ldif;
+
+/// What an import writes.
+#[derive(Debug)]
+pub struct Imported {
+    /// The text of a policy file.
+    pub policy: String,
+    /// What was read, skipped and over-approximated, for standard error.
+    pub summary: String,
+}

@@ -6,6 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{Directory, Entity};
 use crate::ids::HashMap;
+use crate::import::Imported;
 use crate::policy::print::{self, name};
 use crate::text::{cite, count};
 
@@ -14,7 +15,7 @@ const NO_RULES: &str = "this source holds no rules: until you write some beside 
 
 impl Directory {
     /// The policy, and a summary for standard error.
-    pub fn finish(mut self) -> (String, String) {
+    pub fn finish(mut self) -> Imported {
         let read = [
             count(self.users.len(), "user"),
             count(self.groups.len(), "group"),
@@ -62,7 +63,10 @@ impl Directory {
                 .iter()
                 .for_each(|statement| policy.extend([statement, "\n"]));
         }
-        (policy, read + &self.report.summary())
+        Imported {
+            policy,
+            summary: read + &self.report.summary(),
+        }
     }
 
     /// A reader calls this itself before it adds rules that only make up for what feeds miss.

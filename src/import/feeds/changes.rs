@@ -2,7 +2,7 @@
 
 use crate::state::{Change, Op};
 
-use super::Miss;
+use super::NoEvent;
 use super::fields::lacks;
 
 /// Whom a change is about.
@@ -11,7 +11,7 @@ pub struct Subject(Change);
 
 impl Subject {
     /// By all the names that a record has, the most readable first.
-    pub fn user(names: impl IntoIterator<Item = Option<String>>) -> Result<Self, Miss> {
+    pub fn user(names: impl IntoIterator<Item = Option<String>>) -> Result<Self, NoEvent> {
         let mut names = names.into_iter().flatten().filter(|name| !name.is_empty());
         let mut change =
             Change::on_user(Op::Create, names.next().ok_or_else(|| lacks("the user"))?);

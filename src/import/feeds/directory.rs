@@ -1,13 +1,13 @@
 //! What a change to one attribute of an LDAP entry means, whether LDIF or Windows reports it.
 
 use super::changes::{Subject, members};
-use super::{Miss, Options};
+use super::{FeedOptions, NoEvent};
 use crate::import::ldif::normalize_dn;
 use crate::state::{Change, Op};
 
 /// The net effect of an operation on one attribute.
 #[derive(Default)]
-pub struct Edit {
+pub struct NetEffect {
     /// Whether all earlier values went.
     pub cleared: bool,
     /// Each with whether it is there afterwards.
@@ -25,7 +25,7 @@ pub enum Meaning<'a> {
     Value(&'a str),
 }
 
-pub fn meaning<'a>(attribute: &'a str, options: &'a Options) -> Option<Meaning<'a>> {
+pub fn meaning<'a>(attribute: &'a str, options: &'a FeedOptions) -> Option<Meaning<'a>> {
     let base = attribute.split(';').next().unwrap_or_default();
     Some(match &*base.to_ascii_lowercase() {
         "member" | "uniquemember" => Meaning::MemberDns,
@@ -60,8 +60,8 @@ pub fn changes(
     dn: &str,
     attribute: &str,
     meaning: Meaning<'_>,
-    edit: Edit,
-) -> Result<Vec<Change>, Miss> {
+    edit: NetEffect,
+) -> Result<Vec<Change>, NoEvent> {
     let values = edit
         .values
         .into_iter()
@@ -76,7 +76,7 @@ pub fn changes(
         }
         (Meaning::MemberDns | Meaning::MemberLogins, false) => values
             .map(|(member, joins)| Ok(Subject::user([Some(member)])?.member(joins, dn.into())))
-            .collect::<Result<_, Miss>>()?,
+            .collect::<Result<_, NoEvent>>()?,
         (Meaning::MemberOf, false) => values
             .map(|(group, joins)| entry.member(joins, group))
             .collect(),

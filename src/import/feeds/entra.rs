@@ -6,7 +6,7 @@ use super::changes::{Subject, group_deleted};
 use super::fields::{
     at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time,
 };
-use super::{Miss, NOT_A_USER, Options, Reading, UNRELATED};
+use super::{FeedOptions, NOT_A_USER, NoEvent, Reading, UNRELATED};
 use crate::import::entra::DIRECTORY_ROLE;
 use crate::state::{Change, Event, Op};
 
@@ -23,7 +23,7 @@ const FAILURES: [&str; 7] = [
 /// The properties of a group that decide who may join it.
 const GROUP_RULES: [&str; 3] = ["GroupType", "IsPublic", "Visibility"];
 
-pub fn translate(outer: &Value, options: &Options) -> Reading {
+pub fn translate(outer: &Value, options: &FeedOptions) -> Reading {
     let record = Some(at(outer, "properties"))
         .filter(|inner| inner.is_object())
         .unwrap_or(outer);
@@ -33,7 +33,7 @@ pub fn translate(outer: &Value, options: &Options) -> Reading {
         return Err(foreign("an Entra directory audit", "activityDisplayName"));
     };
     let changes = match changes(&activity, record, options) {
-        Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
+        Err(NoEvent::Skipped(why)) => return Err(NoEvent::Skipped(why)),
         changes => check_result(record, "result", &["success", "0"], &FAILURES).and(changes)?,
     };
     let actors = [
@@ -63,7 +63,7 @@ fn values(property: &Value, side: &str) -> Vec<String> {
     scalars(&embedded(at(property, side)))
 }
 
-fn changes(activity: &str, record: &Value, options: &Options) -> Result<Vec<Change>, Miss> {
+fn changes(activity: &str, record: &Value, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
     let targets = embedded(at(record, "targetResources"));
     let targets = list(&targets);
     let of_type = |kind| targets.iter().find(|target| is(target, "type", kind));
@@ -209,7 +209,7 @@ fn unexpressed(activity: &str, targets: &[Value]) -> Change {
     ))
 }
 
-fn updated(user: &Subject, target: &Value, options: &Options) -> Vec<Change> {
+fn updated(user: &Subject, target: &Value, options: &FeedOptions) -> Vec<Change> {
     let change = |property: &Value| {
         let name = graph_name(&text(property, "displayName")?)?;
         if name == "userPrincipalName" {

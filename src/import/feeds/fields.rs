@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use serde_json::Value;
 
-use super::{FAILED, Miss};
+use super::{FAILED, NoEvent};
 use crate::text::cite;
 
 /// The value at a path of keys joined by dots, or null.
@@ -76,7 +76,7 @@ pub fn embedded(value: &Value) -> Cow<'_, Value> {
         .map_or(Cow::Borrowed(value), Cow::Owned)
 }
 
-pub fn lacks(what: &str) -> Miss {
+pub fn lacks(what: &str) -> NoEvent {
     format!("the record does not name {what}; export it again with all of its fields").into()
 }
 
@@ -86,7 +86,7 @@ pub fn check_result(
     path: &str,
     successes: &[&str],
     failures: &[&str],
-) -> Result<(), Miss> {
+) -> Result<(), NoEvent> {
     let is_among =
         |words: &[&str], result: &str| words.iter().any(|word| word.eq_ignore_ascii_case(result));
     match text(record, path) {
@@ -100,7 +100,7 @@ pub fn check_result(
     }
 }
 
-pub fn foreign(kind: &str, field: &str) -> Miss {
+pub fn foreign(kind: &str, field: &str) -> NoEvent {
     format!("this is not {kind}, since it has no `{field}`; check --format").into()
 }
 

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::changes::{Subject, group_deleted};
 use super::fields::{at, embedded, first, foreign, is, list, scalars, text, time};
 use super::realm::role_value;
-use super::{FAILED, Miss, Options, Reading, UNRELATED};
+use super::{FAILED, FeedOptions, NoEvent, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 use crate::text::cite;
 
@@ -19,7 +19,7 @@ const ACCESS_TYPES: [&str; 3] = [
     "CLIENT_ROLE_MAPPING",
 ];
 
-pub fn translate(record: &Value, options: &Options) -> Reading {
+pub fn translate(record: &Value, options: &FeedOptions) -> Reading {
     let Some(operation) = text(record, "operationType") else {
         let is_login = text(record, "type").is_some() && text(record, "realmId").is_some();
         return Err(if is_login {
@@ -64,11 +64,11 @@ struct Call<'a> {
     record: &'a Value,
     body: &'a Value,
     path: &'a str,
-    options: &'a Options,
+    options: &'a FeedOptions,
 }
 
 impl Call<'_> {
-    fn changes(&self, operation: &str) -> Result<Vec<Change>, Miss> {
+    fn changes(&self, operation: &str) -> Result<Vec<Change>, NoEvent> {
         let Self {
             record,
             body,

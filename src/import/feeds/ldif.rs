@@ -5,9 +5,9 @@ use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
 use super::changes::Subject;
-use super::directory::{self, Edit, Meaning, meaning};
+use super::directory::{self, Meaning, NetEffect, meaning};
 use super::fields::in_utc;
-use super::{Miss, NOT_A_USER, Options, Others, Reading};
+use super::{FeedOptions, NOT_A_USER, NoEvent, OtherEntries, Reading};
 use crate::ids::{HashMap, IndexMap};
 use crate::import::ldif::{
     Attribute, Kind, Record, first_value, gid_alias, kind_of, normalize_dn, sibling_sid, stable_id,
@@ -98,9 +98,9 @@ fn header(comment: &str) -> Option<(Timestamp, &str)> {
 
 pub fn translate(
     record: &Record,
-    options: &Options,
+    options: &FeedOptions,
     ids: &mut Ids,
-    others: &mut Others,
+    others: &mut OtherEntries,
 ) -> Reading {
     let header = record
         .comments
@@ -198,14 +198,14 @@ fn lists_members(line: &Attribute) -> bool {
         .any(|name| line.is(name) || line.value.eq_ignore_ascii_case(name.as_bytes()))
 }
 
-fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, Miss> {
+fn value_of(line: &Attribute, meaning: Meaning<'_>) -> Result<String, NoEvent> {
     let text = line
         .text()
         .ok_or_else(|| format!("the value on line {} {NOT_TEXT}", line.line))?;
     Ok(meaning.normal(text))
 }
 
-fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
+fn added(record: &Record, dn: &str, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
     let kind = record.kind();
     let logins = || {
         record
@@ -242,7 +242,7 @@ fn added(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Mi
                 changes.push(Change::stale(format!("new group {dn} is nested")))
             }
             Some(meaning) => {
-                let edit = Edit {
+                let edit = NetEffect {
                     cleared: false,
                     values: vec![(value_of(line, meaning)?, true)],
                 };
@@ -266,7 +266,7 @@ fn primary_group(record: &Record, line: &Attribute) -> Option<String> {
 }
 
 /// The blocks of one attribute are folded into their net effect, which is all that the directory ever showed.
-fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>, Miss> {
+fn modified(record: &Record, dn: &str, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
     type Values = IndexMap<String, (String, bool)>;
     let mut edits: IndexMap<String, (&str, Meaning<'_>, bool, Values)> = IndexMap::default();
     let body = record
@@ -317,7 +317,7 @@ fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>,
     }
     let (entry, mut changes) = (Subject::user([Some(dn.into())])?, Vec::new());
     for (name, meaning, cleared, values) in edits.into_values() {
-        let edit = Edit {
+        let edit = NetEffect {
             cleared,
             values: values.into_values().collect(),
         };
@@ -326,7 +326,7 @@ fn modified(record: &Record, dn: &str, options: &Options) -> Result<Vec<Change>,
     Ok(changes)
 }
 
-fn renamed(record: &Record, dn: String, others: &mut Others) -> Result<Vec<Change>, Miss> {
+fn renamed(record: &Record, dn: String, others: &mut OtherEntries) -> Result<Vec<Change>, NoEvent> {
     let rdn = record
         .texts("newrdn")
         .next()

@@ -19,7 +19,7 @@ use std::io::{self, Read};
 use serde_json::Value;
 
 pub use order::{Direction, Spool};
-pub use others::Others;
+pub use others::OtherEntries;
 pub use realm::Realm;
 
 use super::directory::is_secret_value;
@@ -31,8 +31,8 @@ use crate::state::Event;
 use crate::text::{Decoded, shorten};
 use crate::wire::json::{Unreadable, describe, read_event};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FeedFormat {
     /// reachd's own events
     Json,
     /// Keycloak admin events
@@ -47,7 +47,7 @@ pub enum Format {
     Windows,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GroupsBy {
     Id,
     Name,
@@ -55,52 +55,54 @@ pub enum GroupsBy {
 
 /// Why a record gives no event.
 #[derive(Debug)]
-pub enum Miss {
+pub enum NoEvent {
     /// It is sound and changes nothing that we follow. The reason completes "skipped 3: ...".
     Skipped(&'static str),
     Invalid(Unreadable),
 }
 
-const FAILED: Miss = Miss::Skipped("failed operation");
-const UNRELATED: Miss = Miss::Skipped("unrelated record");
-const NOT_FOLLOWED: Miss = Miss::Skipped("no change to a membership or a followed attribute");
-const NOT_A_USER: Miss = Miss::Skipped("about neither a user nor a group");
+const FAILED: NoEvent = NoEvent::Skipped("failed operation");
+const UNRELATED: NoEvent = NoEvent::Skipped("unrelated record");
+const NOT_FOLLOWED: NoEvent = NoEvent::Skipped("no change to a membership or a followed attribute");
+const NOT_A_USER: NoEvent = NoEvent::Skipped("about neither a user nor a group");
 
-impl From<String> for Miss {
+impl From<String> for NoEvent {
     fn from(reason: String) -> Self {
         Self::Invalid(reason.into())
     }
 }
 
-pub type Reading = Result<Event, Miss>;
-type Translate<'a> = &'a dyn Fn(&Value, &Options) -> Reading;
+pub type Reading = Result<Event, NoEvent>;
+type Translate<'a> = &'a dyn Fn(&Value, &FeedOptions) -> Reading;
 
 #[derive(Clone)]
-pub struct Options {
-    pub format: Format,
+pub struct FeedOptions {
+    pub format: FeedFormat,
     /// In place of the format's name.
     pub source: Option<String>,
     /// Empty for the format's usual ones.
     pub attributes: Vec<String>,
     pub groups_by: Option<GroupsBy>,
     pub realm: Option<Realm>,
-    pub others: Others,
+    pub others: OtherEntries,
 }
 
-impl Options {
+impl FeedOptions {
     /// The attribute as the policy spells it, if it is followed.
     fn followed<'a>(&'a self, name: &'a str) -> Option<&'a str> {
         let is_it = |known: &&str| known.eq_ignore_ascii_case(name);
         let found = match self.format {
-            Format::Entra => super::entra::properties(&self.attributes).find(is_it),
-            Format::Keycloak => {
+            FeedFormat::Entra => super::entra::properties(&self.attributes).find(is_it),
+            FeedFormat::Keycloak => {
                 Some(name).filter(|name| is_plain(name) && is_chosen(name, &self.attributes))
             }
             _ if !self.attributes.is_empty() => {
                 self.attributes.iter().map(String::as_str).find(is_it)
             }
-            Format::Ldif | Format::Windows => DEFAULT_ATTRIBUTES.iter().copied().find(is_it),
-            Format::Okta if fields::is_personal(name) => None,
+            FeedFormat::Ldif | FeedFormat::Windows => {
+                DEFAULT_ATTRIBUTES.iter().copied().find(is_it)
+            }
+            FeedFormat::Okta if fields::is_personal(name) => None,
             _ => Some(name),
         };
         found.filter(|name| !name.is_empty() && !is_secret(name))
@@ -109,11 +111,11 @@ impl Options {
     /// Okta has no importer to put ids into the policy, so its groups go by name.
     fn groups_by_name(&self) -> bool {
         self.groups_by
-            .map_or(self.format == Format::Okta, |by| by == GroupsBy::Name)
+            .map_or(self.format == FeedFormat::Okta, |by| by == GroupsBy::Name)
     }
 
     /// The name by which events call a group, or the other one if the record lacks it.
-    fn group(&self, id: Option<String>, name: Option<String>) -> Result<String, Miss> {
+    fn group(&self, id: Option<String>, name: Option<String>) -> Result<String, NoEvent> {
         let group = if self.groups_by_name() {
             name.or(id)
         } else {
@@ -127,7 +129,8 @@ impl Options {
         // An import leaves out the same values.
         let is_kept = |value: &String| !is_secret_value(value) && value.len() <= limits::NAME_BYTES;
         event.changes.retain(|change| {
-            let is_of_another_system = self.format != Format::Json && !change.attribute.is_empty();
+            let is_of_another_system =
+                self.format != FeedFormat::Json && !change.attribute.is_empty();
             change
                 .values
                 .retain(|value| !is_of_another_system || is_kept(value));
@@ -141,7 +144,7 @@ impl Options {
         }
         let id = |event: &Event| shorten(&event.id, limits::NAME_BYTES).into();
         event.prepare().map_err(|reason| {
-            Miss::Invalid(Unreadable {
+            NoEvent::Invalid(Unreadable {
                 id: id(&event),
                 reason,
             })
@@ -152,14 +155,14 @@ impl Options {
 
 /// Reads one input, or the generations of a log that is rotated.
 pub struct Feed {
-    options: Options,
+    options: FeedOptions,
     ids: ldif::Ids,
     /// Those of the export, and those that records have shown since.
-    others: RefCell<Others>,
+    others: RefCell<OtherEntries>,
 }
 
 impl Feed {
-    pub fn new(mut options: Options) -> Self {
+    pub fn new(mut options: FeedOptions) -> Self {
         Self {
             others: std::mem::take(&mut options.others).into(),
             options,
@@ -179,13 +182,13 @@ impl Feed {
         mut take: impl FnMut(u64, Reading) -> bool,
     ) -> io::Result<()> {
         let (options, others) = (&self.options, &self.others);
-        let windows = |record: &Value, options: &Options| {
+        let windows = |record: &Value, options: &FeedOptions| {
             windows::translate(record, options, &mut others.borrow_mut())
         };
         // PowerShell wraps any array in `value`.
         let (pages, translate): (Pages, Translate<'_>) = match options.format {
-            Format::Json => return own_events(source, options, take),
-            Format::Ldif => {
+            FeedFormat::Json => return own_events(source, options, take),
+            FeedFormat::Ldif => {
                 let mut records = Reader::new(source);
                 while let Some(record) = records.next()? {
                     let (line, reading) = match record {
@@ -206,18 +209,18 @@ impl Feed {
                 }
                 return Ok(());
             }
-            Format::Windows if source.first_of(b"<{[")?.is_none_or(|sign| sign == b'<') => {
+            FeedFormat::Windows if source.first_of(b"<{[")?.is_none_or(|sign| sign == b'<') => {
                 return windows_xml::read(source, |line, record| {
                     let reading = record
-                        .map_err(Miss::from)
+                        .map_err(NoEvent::from)
                         .and_then(|record| windows(&record, options));
                     take(line, options.finish(reading))
                 });
             }
-            Format::Windows => (&[(1, "value")], &windows),
-            Format::Keycloak => (&[(1, "value")], &keycloak::translate),
-            Format::Entra => (&[(1, "value"), (1, "records")], &entra::translate),
-            Format::Okta => (&[(1, "value"), (2, "events")], &okta::translate),
+            FeedFormat::Windows => (&[(1, "value")], &windows),
+            FeedFormat::Keycloak => (&[(1, "value")], &keycloak::translate),
+            FeedFormat::Entra => (&[(1, "value"), (1, "records")], &entra::translate),
+            FeedFormat::Okta => (&[(1, "value"), (2, "events")], &okta::translate),
         };
         let parse = |text: &str| {
             if !text.starts_with('{') {
@@ -242,12 +245,12 @@ impl Feed {
 
 fn own_events(
     source: Decoded<impl Read>,
-    options: &Options,
+    options: &FeedOptions,
     mut take: impl FnMut(u64, Reading) -> bool,
 ) -> io::Result<()> {
     let mut records = JsonRecords::new(source, &[]);
     while let Some((line, event)) = records.next(read_event)? {
-        let reading = match event.map_err(Miss::Invalid) {
+        let reading = match event.map_err(NoEvent::Invalid) {
             Ok(event) if options.source.is_some() && event.source.is_empty() => {
                 options.finish(Ok(event))
             }
@@ -258,4 +261,16 @@ fn own_events(
         }
     }
     Ok(())
+}
+
+impl FeedFormat {
+    /// In the order in which help lists them.
+    pub const ALL: [Self; 6] = [
+        Self::Json,
+        Self::Keycloak,
+        Self::Ldif,
+        Self::Entra,
+        Self::Okta,
+        Self::Windows,
+    ];
 }

@@ -6,7 +6,7 @@ use super::changes::{Subject, group_deleted};
 use super::fields::{
     at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time,
 };
-use super::{Miss, Options, Reading, UNRELATED};
+use super::{FeedOptions, NoEvent, Reading, UNRELATED};
 use crate::state::{Change, Event, Op};
 
 const FAILURES: [&str; 10] = [
@@ -24,7 +24,7 @@ const FAILURES: [&str; 10] = [
 const ADMIN_ROLE: &str = "admin-role";
 const APPLICATION: &str = "application";
 
-pub fn translate(record: &Value, options: &Options) -> Reading {
+pub fn translate(record: &Value, options: &FeedOptions) -> Reading {
     // Amazon EventBridge wraps the record.
     let record = Some(at(record, "detail"))
         .filter(|inner| inner.is_object())
@@ -32,7 +32,7 @@ pub fn translate(record: &Value, options: &Options) -> Reading {
     let kind = text(record, "eventType")
         .ok_or_else(|| foreign("an Okta System Log record", "eventType"))?;
     let changes = match changes(&kind, record, options) {
-        Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
+        Err(NoEvent::Skipped(why)) => return Err(NoEvent::Skipped(why)),
         changes => {
             check_result(record, "outcome.result", &["SUCCESS", "ALLOW"], &FAILURES).and(changes)?
         }
@@ -53,7 +53,7 @@ fn login(party: &Value) -> Option<String> {
     text(party, "alternateId").filter(|login| login != "unknown")
 }
 
-fn changes(kind: &str, record: &Value, options: &Options) -> Result<Vec<Change>, Miss> {
+fn changes(kind: &str, record: &Value, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
     let targets = embedded(at(record, "target"));
     let target = |kind| {
         list(&targets)
@@ -139,7 +139,7 @@ fn profile(
     user: &Subject,
     target: &Value,
     changed: Option<String>,
-    options: &Options,
+    options: &FeedOptions,
 ) -> Vec<Change> {
     let who = user.itself(Op::Create).user;
     let given = at(target, "changeDetails.to").as_object();

@@ -6,16 +6,16 @@ use crate::ids::HashSet;
 use crate::import::ldif::{Kind, Record, normalize_dn, stable_id};
 use crate::state::{Change, Op};
 
-use super::{Miss, NOT_A_USER};
+use super::{NOT_A_USER, NoEvent};
 
 /// Further ones are taken for users, which hides nothing.
 const MAX_NAMES: usize = 2_000_000;
 
 /// By DN, SID and GUID.
 #[derive(Clone, Default)]
-pub struct Others(HashSet<String>);
+pub struct OtherEntries(HashSet<String>);
 
-impl Others {
+impl OtherEntries {
     pub fn see_entry(&mut self, record: &Record) {
         let names = record
             .attributes
@@ -42,7 +42,7 @@ impl Others {
     }
 
     /// The changes without those about such entries. A SID decides where there is one, since none is ever reused.
-    pub(super) fn leave_out(&self, mut changes: Vec<Change>) -> Result<Vec<Change>, Miss> {
+    pub(super) fn leave_out(&self, mut changes: Vec<Change>) -> Result<Vec<Change>, NoEvent> {
         let before = changes.len();
         changes.retain(|change| {
             !self.0.contains(

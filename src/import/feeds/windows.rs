@@ -4,9 +4,11 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::changes::{Subject, group_deleted};
-use super::directory::{self, Edit, meaning};
+use super::directory::{self, NetEffect, meaning};
 use super::fields::{at, first, foreign, is, lacks, text, time};
-use super::{FAILED, Miss, NOT_A_USER, NOT_FOLLOWED, Options, Others, Reading, UNRELATED};
+use super::{
+    FAILED, FeedOptions, NOT_A_USER, NOT_FOLLOWED, NoEvent, OtherEntries, Reading, UNRELATED,
+};
 use crate::import::ldif::{Kind, kind_of, normalize_dn};
 use crate::state::{Change, Event, Op};
 
@@ -44,7 +46,7 @@ impl Data<'_> {
         self.get(name).map(|dn| normalize_dn(&dn))
     }
 
-    fn entry(&self, dn: &str) -> Result<Subject, Miss> {
+    fn entry(&self, dn: &str) -> Result<Subject, NoEvent> {
         let guid = self
             .get("ObjectGUID")
             .map(|guid| guid.trim_matches(['{', '}']).to_lowercase());
@@ -57,7 +59,7 @@ impl Data<'_> {
     }
 }
 
-pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Reading {
+pub fn translate(record: &Value, options: &FeedOptions, others: &mut OtherEntries) -> Reading {
     let or_record = |paths: &[&str]| {
         paths
             .iter()
@@ -131,7 +133,7 @@ pub fn translate(record: &Value, options: &Options, others: &mut Others) -> Read
         _ => Err(UNRELATED),
     };
     let changes = match changes() {
-        Err(Miss::Skipped(why)) => return Err(Miss::Skipped(why)),
+        Err(NoEvent::Skipped(why)) => return Err(NoEvent::Skipped(why)),
         _ if has_failed(record, system) => return Err(FAILED),
         changes => others.leave_out(changes?)?,
     };
@@ -191,7 +193,7 @@ fn has_failed(record: &Value, system: &Value) -> bool {
         || is(record, "EventType", "AUDIT_FAILURE")
 }
 
-fn modified(data: &Data<'_>, options: &Options) -> Result<Vec<Change>, Miss> {
+fn modified(data: &Data<'_>, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
     if data.kind() == Kind::Other {
         return Err(NOT_A_USER);
     }
@@ -216,7 +218,7 @@ fn modified(data: &Data<'_>, options: &Options) -> Result<Vec<Change>, Miss> {
         _ => data.entry("ObjectDN")?,
     };
     let value = text(data.0, "AttributeValue").ok_or_else(|| lacks("the value"))?;
-    let edit = Edit {
+    let edit = NetEffect {
         cleared: false,
         values: vec![(meaning.normal(&value), gains)],
     };
