@@ -8,11 +8,6 @@ use crate::text::cite;
 
 pub struct Baseline(pub World);
 
-/// A verdict that is unknown both times may have got worse.
-pub fn is_new(before: Verdict, now: Verdict) -> bool {
-    now > before || now == Verdict::Unknown && before == now
-}
-
 impl Baseline {
     /// The verdicts that these users of `world` had. A user or an invariant that is new starts from `safe`.
     pub fn verdicts(

@@ -14,7 +14,7 @@ use super::output::{self, Out};
 use super::{Outcome, sarif};
 use crate::advice::lint;
 use crate::daemon::Failure;
-use crate::monitor::{BatchSolver, Counts, Demands, Finding, in_scope};
+use crate::monitor::{BatchOptions, BatchSolver, Counts, Draft, in_scope};
 use crate::policy::print::name;
 use crate::policy::{Classification, Invariant};
 use crate::reach::{Flaw, Method};
@@ -121,7 +121,7 @@ struct Tally {
 type Piece<'a> = (
     &'a Arc<Invariant>,
     BatchSolver<'a>,
-    Vec<(UserId, Finding)>,
+    Vec<Draft>,
     Vec<Verdict>,
 );
 
@@ -152,7 +152,7 @@ impl Check {
             "{wide_bar} {human_pos} of {human_len} questions",
         );
         let (budgets, mut tally) = (|| self.effort.budget(), Tally::default());
-        let demands = Demands {
+        let demands = BatchOptions {
             shortest: self.shortest,
             certify: self.certify,
             proofs: self.explain,
@@ -166,15 +166,15 @@ impl Check {
                 let mut solver = BatchSolver::new(&world, invariant.clone(), demands, &budgets);
                 let users = in_scope(&world, invariant, users).into_iter().zip(1..);
                 let examine = |(user, done): (UserId, u64)| {
-                    let finding = solver.examine(user);
+                    let draft = solver.draft(user);
                     (done < 64 || done % 64 == 0).then(|| bar.inc(if done <= 64 { 1 } else { 64 }));
-                    (user, finding)
+                    draft
                 };
                 let findings: Vec<_> = users.map(examine).collect();
                 let open: Vec<_> = findings
                     .iter()
-                    .filter(|(_, x)| x.verdict.is_open())
-                    .map(|(user, _)| *user)
+                    .filter(|draft| draft.is_open())
+                    .map(Draft::user)
                     .collect();
                 let before = baseline
                     .as_ref()
@@ -250,16 +250,13 @@ impl Check {
             ..Row::default()
         };
         let mut before = before.into_iter();
-        for (user, finding) in findings {
-            let plan = solver.steps(user, &finding);
-            let is_unplayable = finding.verdict == Verdict::Reachable && plan.is_none();
-            row.verdict = if is_unplayable {
-                Verdict::Unknown
-            } else {
-                finding.verdict
-            };
-            row.shortest = (self.shortest && plan.is_some()).then_some(finding.shortest);
-            row.plan = plan.unwrap_or_default();
+        for draft in findings {
+            let user = draft.user();
+            let finding = solver.confirm(draft);
+            row.verdict = finding.verdict;
+            row.shortest = (self.shortest && finding.verdict == Verdict::Reachable)
+                .then_some(finding.shortest);
+            row.plan = finding.steps;
             world.user_name(user).clone_into(&mut row.user);
             row.baseline = finding.verdict.is_open().then(|| before.next()).flatten();
             tally.counts.add(row.verdict, 1);

@@ -62,7 +62,7 @@ impl Row {
     /// Whether it is a finding that the baseline had too.
     pub fn is_old(&self) -> bool {
         self.baseline
-            .is_some_and(|before| !super::baseline::is_new(before, self.verdict))
+            .is_some_and(|before| !self.verdict.is_worse_than(before))
     }
 
     /// `more` adds fields of its own.

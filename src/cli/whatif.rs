@@ -91,9 +91,8 @@ impl WhatIf {
                 .filter_map(Alert::transition)
                 .filter(|moved| !moved.is_waived())
         };
-        let is_worse = |moved: &Transition| {
-            matches!(moved.to, Verdict::Reachable | Verdict::Violated) && moved.to > moved.from
-        };
+        let is_worse =
+            |moved: &Transition| moved.to != Verdict::Unknown && moved.to.is_worse_than(moved.from);
         let exit = if moves().any(is_worse) {
             Exit::Found
         } else if reply.unknown_count > 0 || moves().any(|moved| moved.to == Verdict::Unknown) {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::Imported;
 use crate::ids::{IndexMap, IndexSet};
-use crate::monitor::{BatchSolver, Demands};
+use crate::monitor::{BatchOptions, BatchSolver};
 use crate::policy::print::{self, name};
 use crate::policy::{Invariant, Source};
 use crate::reach::Budget;
@@ -370,12 +370,12 @@ impl<'a> Problem<'a> {
                         let mut solver = BatchSolver::new(
                             &world,
                             Arc::new(question),
-                            Demands::default(),
+                            BatchOptions::default(),
                             budgets,
                         );
                         world
                             .live_users()
-                            .any(|user| solver.examine(user).verdict != Verdict::Safe)
+                            .any(|user| solver.verdict(&world.view(user)) != Verdict::Safe)
                     })
             };
             let gained: Vec<_> = idle.iter().copied().filter(can_be_held).collect();

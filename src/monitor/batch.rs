@@ -1,4 +1,7 @@
 //! One invariant for many users of a state that stands still: the path of `check` and of one-off queries.
+//!
+//! A [`Decision`] is `reachable` only with steps that the transition function has replayed for that user, and, where a
+//! certificate is asked for, `safe` only with a proof that the checker has accepted. Anything less is `unknown`.
 
 use std::sync::Arc;
 
@@ -6,193 +9,288 @@ use fixedbitset::FixedBitSet;
 
 use super::region::Evidence;
 use super::region_cache::{Located, RegionCache};
-use crate::ids::HashMap;
+use crate::ids::{HashMap, HashSet};
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Budget, Flaw, Method, Proof, Tactics};
 use crate::state::{Flip, Step, UserId, Verdict, View, World};
 
+/// The groups' values never change here, so one version of them serves throughout.
+const GROUPS_VERSION: u64 = 0;
+
+/// What is wanted beyond a verdict and some plan.
 #[derive(Clone, Copy, Default)]
-pub struct Demands {
+pub struct BatchOptions {
+    /// Search for a plan of the least length.
     pub shortest: bool,
+    /// Put each proof to the checker.
     pub certify: bool,
+    /// Hand out each proof.
     pub proofs: bool,
 }
 
+/// One user's verdict, with its evidence.
 #[derive(Clone, Debug, Default)]
-pub struct Finding {
+pub struct Decision {
     pub verdict: Verdict,
+    /// What settled the question, if it took the solver.
     pub method: Option<Method>,
-    pub plan: Vec<Flip>,
+    /// The replayed plan. Empty unless the verdict is `reachable`.
+    pub steps: Vec<Step>,
     /// Whether the plan is proven to be of the least length.
     pub shortest: bool,
+    /// For `safe`, if proofs or certificates are asked for.
     pub proof: Option<Arc<Proof>>,
     /// Why the checker did not accept the proof. The verdict is then `unknown`.
     pub flaw: Option<Flaw>,
 }
 
+/// A decision whose plan is yet to be replayed. Flips take far less memory than steps, so a caller who holds the
+/// answers for many users holds these, and calls [`BatchSolver::confirm`] on one at a time.
+pub struct Draft {
+    user: UserId,
+    flips: Vec<Flip>,
+    decision: Decision,
+}
+
+impl Draft {
+    pub fn user(&self) -> UserId {
+        self.user
+    }
+
+    /// Whether the decision will be other than `safe`.
+    pub fn is_open(&self) -> bool {
+        self.decision.verdict.is_open()
+    }
+}
+
+/// Answers one invariant for one user after another. Users whom the same plan or proof covers share one solver call.
 pub struct BatchSolver<'a> {
     world: &'a World,
     policy: &'a Policy,
     cache: RegionCache,
-    demands: Demands,
+    options: BatchOptions,
     /// Gives each question its own budget.
     budgets: &'a (dyn Fn() -> Budget + Sync),
-    least_plans: HashMap<FixedBitSet, Option<Vec<Flip>>>,
+    /// By the start of the ground task. `None` where the search ran out of budget.
+    shortest_plans: HashMap<FixedBitSet, Option<Vec<Flip>>>,
+    /// The proofs that the checker has seen, with what it found.
     checked: Vec<(Arc<Proof>, Option<Flaw>)>,
 }
 
 /// The users that an invariant is about, out of `users`.
 pub fn in_scope(world: &World, invariant: &Invariant, users: &[UserId]) -> Vec<UserId> {
-    let named: crate::ids::HashSet<_> = invariant
-        .users
-        .iter()
-        .filter_map(|name| world.find_user(name))
-        .collect();
+    if invariant.users.is_empty() {
+        return users.to_vec();
+    }
+    let names = invariant.users.iter();
+    let named: HashSet<UserId> = names.filter_map(|name| world.find_user(name)).collect();
+    let mut users = users.to_vec();
+    users.retain(|user| named.contains(user));
     users
-        .iter()
-        .copied()
-        .filter(|user| invariant.users.is_empty() || named.contains(user))
-        .collect()
 }
 
 impl<'a> BatchSolver<'a> {
+    /// For the world's users under the world's policy.
     pub fn new(
         world: &'a World,
         invariant: Arc<Invariant>,
-        demands: Demands,
+        options: BatchOptions,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
         Self {
-            demands,
+            options,
             ..Self::under(world, world.policy(), invariant, budgets)
         }
     }
 
-    /// Of the world's users, under a policy that has the same names and may have other rules.
+    /// For the world's users, under a policy that has the same names and may have other rules.
     pub fn under(
         world: &'a World,
         policy: &'a Policy,
         invariant: Arc<Invariant>,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        let (cache, (demands, least_plans, checked)) =
-            (RegionCache::new(policy, invariant), Default::default());
         Self {
             world,
             policy,
-            cache,
-            demands,
+            cache: RegionCache::new(policy, invariant),
+            options: BatchOptions::default(),
             budgets,
-            least_plans,
-            checked,
+            shortest_plans: HashMap::default(),
+            checked: Vec::new(),
         }
     }
 
     /// The verdict alone, for any user's state among the world's groups.
     pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
         let found = self.locate(&view.under(self.policy));
-        self.cache
-            .region(found.region)
-            .map_or(Verdict::Unknown, |region| region.verdict())
+        let region = self.cache.region(found.region);
+        region.map_or(Verdict::Unknown, |region| region.verdict())
+    }
+
+    /// The plan alone, if the user is `reachable`.
+    pub fn flips(&mut self, user: UserId) -> Option<Vec<Flip>> {
+        let draft = self.draft(user);
+        (draft.decision.verdict == Verdict::Reachable).then_some(draft.flips)
+    }
+
+    /// The verdict with its evidence.
+    pub fn decide(&mut self, user: UserId) -> Decision {
+        let draft = self.draft(user);
+        self.confirm(draft)
+    }
+
+    /// The first half of [`Self::decide`], which does all the solving.
+    pub fn draft(&mut self, user: UserId) -> Draft {
+        let view = self.view(user);
+        let mut draft = self.look_up(user, &view);
+        if self.options.shortest
+            && !draft.flips.is_empty()
+            && let Some(shortest) = self.shortest_plan(&view)
+        {
+            draft.flips = shortest;
+            draft.decision.shortest = true;
+        }
+        if self.options.certify
+            && let Some(proof) = &draft.decision.proof
+            && let Some(flaw) = self.flaw(&view, proof)
+        {
+            draft.decision = Decision {
+                verdict: Verdict::Unknown,
+                flaw: Some(flaw),
+                ..Decision::default()
+            };
+        }
+        draft
+    }
+
+    /// The second half of [`Self::decide`]: replays the plan. One that does not replay shows nothing, and is `unknown`.
+    pub fn confirm(&self, draft: Draft) -> Decision {
+        let mut decision = draft.decision;
+        if decision.verdict != Verdict::Reachable {
+            return decision;
+        }
+        let question = self.cache.question();
+        let name = self.world.user_name(draft.user);
+        let view = self.view(draft.user);
+        match view.replay(name, &draft.flips, question.authority, question.goal) {
+            Some(steps) => decision.steps = steps,
+            None => {
+                decision.verdict = Verdict::Unknown;
+                decision.shortest = false;
+            }
+        }
+        decision
+    }
+
+    fn view(&self, user: UserId) -> View<'a> {
+        self.world.view(user).under(self.policy)
     }
 
     fn locate(&mut self, view: &View<'_>) -> Located {
-        self.cache
-            .surplus()
-            .into_iter()
-            .for_each(|id| self.cache.remove(id));
+        // No user is kept in a region here, and no index reads them, so regions can simply go.
+        for id in self.cache.surplus() {
+            self.cache.remove(id);
+        }
         self.cache.retired.clear();
-        self.cache.locate(view, None, 0, || Some((self.budgets)()))
+        let budget = || Some((self.budgets)());
+        self.cache.locate(view, None, GROUPS_VERSION, budget)
     }
 
-    pub fn examine(&mut self, user: UserId) -> Finding {
-        let view = self.world.view(user).under(self.policy);
-        let found = self.locate(&view);
-        let Some(region) = self.cache.region(found.region) else {
-            return Finding {
+    /// What the user's region says about them.
+    fn look_up(&mut self, user: UserId, view: &View<'_>) -> Draft {
+        let mut draft = Draft {
+            user,
+            flips: Vec::new(),
+            decision: Decision {
                 verdict: Verdict::Unknown,
-                ..Finding::default()
-            };
+                ..Decision::default()
+            },
         };
-        let mut finding = Finding {
-            verdict: region.verdict(),
-            method: region.method,
-            ..Finding::default()
+        let found = self.locate(view);
+        let Some(region) = self.cache.region(found.region) else {
+            return draft;
         };
+        draft.decision.verdict = region.verdict();
+        draft.decision.method = region.method;
         match &region.evidence {
-            Evidence::Plan(plan) if found.solved => finding.plan = plan.to_vec(),
+            Evidence::Plan(plan) if found.solved => draft.flips = plan.to_vec(),
+            // The plan was made for another user, and may have steps that this one does not need.
             Evidence::Plan(plan) => {
-                finding.plan = reach::fit_plan(&view, self.cache.question(), plan)
+                draft.flips = reach::fit_plan(view, self.cache.question(), plan)
             }
-            Evidence::Proof(proof) if self.demands.certify || self.demands.proofs => {
-                finding.proof = Some(proof.clone())
+            Evidence::Proof(proof) if self.options.certify || self.options.proofs => {
+                draft.decision.proof = Some(proof.clone());
             }
             _ => {}
         }
-        if let Some(least) = (self.demands.shortest && !finding.plan.is_empty())
-            .then(|| self.least_plan(&view))
-            .flatten()
-        {
-            (finding.plan, finding.shortest) = (least, true);
-        }
-        if let Some(flaw) = finding
-            .proof
-            .as_ref()
-            .filter(|_| self.demands.certify)
-            .and_then(|proof| self.flaw(&view, proof))
-        {
-            return Finding {
-                verdict: Verdict::Unknown,
-                flaw: Some(flaw),
-                ..Finding::default()
-            };
-        }
-        finding
+        draft
     }
 
-    /// The finding's plan as requests, replayed by the transition function.
-    pub fn steps(&self, user: UserId, finding: &Finding) -> Option<Vec<Step>> {
-        let question = self.cache.question();
-        let name = self.world.user_name(user);
-        (finding.verdict == Verdict::Reachable).then(|| {
-            self.world.view(user).under(self.policy).replay(
-                name,
-                &finding.plan,
-                question.authority,
-                question.goal,
-            )
-        })?
-    }
-
-    fn least_plan(&mut self, view: &View<'_>) -> Option<Vec<Flip>> {
+    fn shortest_plan(&mut self, view: &View<'_>) -> Option<Vec<Flip>> {
         let budget = (self.budgets)();
         let ground = self.cache.ground(view, &budget)?;
         let search = || reach::shortest_plan(&ground, view, Tactics::default(), &budget);
-        self.least_plans
-            .entry(ground.start(view))
-            .or_insert_with(search)
-            .clone()
+        let known = self.shortest_plans.entry(ground.start(view));
+        known.or_insert_with(search).clone()
     }
 
-    /// A proof's closure is checked once, and that it has the state, for each user.
+    /// What is wrong with the proof, as a proof about this state.
     fn flaw(&mut self, view: &View<'_>, proof: &Arc<Proof>) -> Option<Flaw> {
-        let known = self
-            .checked
-            .iter()
-            .find(|(other, _)| Arc::ptr_eq(other, proof))
-            .map(|(_, flaw)| *flaw);
-        let flaw = known.unwrap_or_else(|| {
-            let flaw = reach::certify(
-                view.policy,
-                &self.cache.invariant,
-                None,
-                proof,
-                &(self.budgets)(),
-            )
-            .err();
-            self.checked.push((proof.clone(), flaw));
-            flaw
-        });
-        flaw.or((!reach::contains(proof, view)).then_some(Flaw::MissesTheStart))
+        if let Some(flaw) = self.flaw_for_all_users(proof) {
+            return Some(flaw);
+        }
+        (!reach::contains(proof, view)).then_some(Flaw::MissesTheStart)
+    }
+
+    /// That a proof is closed under the rules depends on no user, so it is checked once.
+    fn flaw_for_all_users(&mut self, proof: &Arc<Proof>) -> Option<Flaw> {
+        for (checked, flaw) in &self.checked {
+            if Arc::ptr_eq(checked, proof) {
+                return *flaw;
+            }
+        }
+        let budget = (self.budgets)();
+        let flaw = reach::certify(self.policy, &self.cache.invariant, None, proof, &budget).err();
+        self.checked.push((proof.clone(), flaw));
+        flaw
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{BatchOptions, BatchSolver};
+    use crate::policy::Source;
+    use crate::reach::Budget;
+    use crate::state::{Verdict, World};
+
+    const POLICY: &str = "
+        attribute key = {badge, east} role R user ann
+        rule R can add key badge to user
+        rule R can add key east to user if key has badge
+        invariant east: never key has east";
+
+    #[test]
+    fn a_plan_that_does_not_replay_is_unknown() {
+        let world = World::of([Source::new("policy", POLICY)].into()).unwrap();
+        let invariant = world.invariants().next().unwrap().clone();
+        let ann = world.find_user("ann").unwrap();
+        let options = BatchOptions {
+            shortest: true,
+            ..BatchOptions::default()
+        };
+        let mut solver = BatchSolver::new(&world, invariant, options, &Budget::ample);
+
+        let sound = solver.decide(ann);
+        assert_eq!(sound.verdict, Verdict::Reachable);
+        assert_eq!(sound.steps.len(), 2);
+        assert!(sound.shortest);
+
+        let mut draft = solver.draft(ann);
+        draft.flips.reverse();
+        let unsound = solver.confirm(draft);
+        assert_eq!(unsound.verdict, Verdict::Unknown);
+        assert!(unsound.steps.is_empty());
+        assert!(!unsound.shortest);
     }
 }

@@ -7,6 +7,8 @@
 mod alert;
 mod batch;
 mod counts;
+#[allow(dead_code, reason = "its callers are about to move here")]
+mod grouping;
 mod index;
 mod invariant;
 mod raise;
@@ -24,8 +26,12 @@ mod what_if;
 use std::sync::Arc;
 
 pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
-pub use batch::{BatchSolver, Demands, Finding, in_scope};
+#[allow(unused_imports, reason = "its callers are about to move here")]
+pub use batch::Decision;
+pub use batch::{BatchOptions, BatchSolver, Draft, in_scope};
 pub use counts::Counts;
+#[allow(unused_imports, reason = "its callers are about to move here")]
+pub use grouping::{FindingKey, FindingUsers, Grouping};
 pub use invariant::InvariantMonitor;
 pub use recorded::RecordedVerdicts;
 pub use retry::{DetachedQuestion, Round};

@@ -64,7 +64,7 @@ impl<'a> Findings<'a> {
         let find = || {
             self.watch
                 .flips(self.world, user)
-                .unwrap_or_else(|| self.solver.examine(user).plan)
+                .unwrap_or_else(|| self.solver.flips(user).unwrap_or_default())
         };
         (verdict == Verdict::Reachable)
             .then(find)

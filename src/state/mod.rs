@@ -13,6 +13,7 @@ mod replay;
 mod seed;
 #[cfg(test)]
 mod tests;
+mod verdict;
 mod view;
 mod waiver;
 mod world;
@@ -25,33 +26,7 @@ pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use prefetch::PREFETCH_BATCH;
 pub use replay::{Authority, Step};
 pub use seed::SeedEdits;
+pub use verdict::Verdict;
 pub use view::View;
 pub use waiver::{Waiver, WaiverAction, Waivers};
 pub use world::{Effect, Standing, Undeclared, User, UserId, World};
-
-/// The answer for one invariant and one user.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Verdict {
-    #[default]
-    Safe,
-    Unknown,
-    Reachable,
-    Violated,
-    /// Only in alerts: the user or the invariant is gone.
-    Withdrawn,
-}
-
-crate::string_enum::string_enum!(Verdict {
-    Safe = "safe",
-    Unknown = "unknown",
-    Reachable = "reachable",
-    Violated = "violated",
-    Withdrawn = "withdrawn",
-});
-
-impl Verdict {
-    /// Whether it is part of a finding.
-    pub fn is_open(self) -> bool {
-        !matches!(self, Self::Safe | Self::Withdrawn)
-    }
-}

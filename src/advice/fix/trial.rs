@@ -129,14 +129,13 @@ impl Trial {
                 continue;
             };
             users.rotate_left(first);
-            let finding = solver.examine(users[0]);
-            if finding.verdict != Verdict::Reachable {
+            let Some(flips) = solver.flips(users[0]) else {
                 return Outcome::Undecided;
-            }
+            };
             let plan = Plan {
                 invariant: invariant.clone(),
                 user: users[0],
-                flips: finding.plan,
+                flips,
             };
             self.open.rotate_left(at);
             return Outcome::Plan(plan);

@@ -9,7 +9,7 @@ use crate::daemon::access::Caller;
 use crate::daemon::analyser::Progress;
 use crate::daemon::errors::Error;
 
-use crate::monitor::{BatchSolver, Counts, Demands, in_scope};
+use crate::monitor::{BatchOptions, BatchSolver, Counts, in_scope};
 use crate::policy::{Invariant, Policy, Severity, Source, print};
 use crate::state::World;
 
@@ -191,9 +191,9 @@ impl Service {
             let mut solver = BatchSolver::new(
                 &world,
                 invariant,
-                Demands {
+                BatchOptions {
                     shortest: request.shortest,
-                    ..Demands::default()
+                    ..BatchOptions::default()
                 },
                 &budgets,
             );
@@ -203,16 +203,16 @@ impl Service {
                 .into_iter()
                 .take_while(|_| !outlet.is_closed())
             {
-                let finding = solver.examine(user);
+                let decision = solver.decide(user);
                 if service.shared.is_stopping() {
                     return Err(Error::Stopping);
                 }
                 let row = v1::UserVerdict {
                     invariant: String::new(),
                     user: world.user_name(user).into(),
-                    verdict: finding.verdict.number(),
-                    plan: each(solver.steps(user, &finding).unwrap_or_default()),
-                    shortest: finding.shortest,
+                    verdict: decision.verdict.number(),
+                    plan: each(decision.steps),
+                    shortest: decision.shortest,
                     waiver_id: 0,
                 };
                 bytes += row.encoded_len();

@@ -11,7 +11,7 @@ use super::{RESPONSE_BYTES, Service};
 use crate::daemon::errors::Error;
 use crate::ids::HashSet;
 use crate::limits;
-use crate::monitor::{BatchSolver, Counts, Demands, in_scope};
+use crate::monitor::{BatchOptions, BatchSolver, Counts, in_scope};
 use crate::policy::Invariant;
 use crate::state::{Step, UserId, Verdict, World};
 use crate::store::Past;
@@ -101,8 +101,8 @@ impl Book for Earlier<'_> {
 
     fn plan(&mut self, invariant: usize, user: UserId, _: usize) -> Option<Vec<Step>> {
         let solver = &mut self.invariants[invariant].2;
-        let finding = solver.examine(user);
-        solver.steps(user, &finding)
+        let decision = solver.decide(user);
+        (decision.verdict == Verdict::Reachable).then_some(decision.steps)
     }
 }
 
@@ -123,7 +123,12 @@ impl Service {
                     (
                         invariant,
                         scope,
-                        BatchSolver::new(world, invariant.clone(), Demands::default(), &budgets),
+                        BatchSolver::new(
+                            world,
+                            invariant.clone(),
+                            BatchOptions::default(),
+                            &budgets,
+                        ),
                     )
                 });
                 let mut book = Earlier {

@@ -136,9 +136,14 @@ fn from_scratch(world: &World) -> Verdicts {
     for invariant in world.invariants() {
         for user in in_scope(world, invariant, &world.users_by_name()) {
             let solved = || {
-                BatchSolver::new(world, invariant.clone(), Demands::default(), &Budget::ample)
-                    .examine(user)
-                    .verdict
+                BatchSolver::new(
+                    world,
+                    invariant.clone(),
+                    BatchOptions::default(),
+                    &Budget::ample,
+                )
+                .decide(user)
+                .verdict
             };
             let verdict = exhaustive::decide(world, invariant, user, 12)
                 .map_or_else(solved, |(verdict, _)| verdict);
