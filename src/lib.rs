@@ -4,6 +4,7 @@
 //! `docs/architecture.md` maps the modules behind it.
 
 mod advice;
+mod backoff;
 mod cli;
 mod clock;
 mod config;

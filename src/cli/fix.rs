@@ -14,7 +14,7 @@ use crate::advice::{self, find_fix, mended};
 use crate::daemon::Failure;
 use crate::policy::print::name;
 use crate::policy::{Policy, Source, Vocabulary};
-use crate::state::{Change, Event, World};
+use crate::state::{Event, World};
 use crate::text::{Encoding, count, printable};
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
@@ -198,10 +198,7 @@ fn print_removals(fix: &advice::Fix, out: &mut Out) -> std::io::Result<()> {
             .flat_map(|user| removal.changes.iter().map(move |x| (user, x)))
         {
             if printed.insert((user, change)) {
-                out.json(&Json(&Event::from(Change {
-                    user: user.clone(),
-                    ..change.clone()
-                })))?;
+                out.json(&Json(&Event::from(change.for_user(user))))?;
             }
         }
     }

@@ -244,9 +244,9 @@ impl Listing {
             Verdict::Violated => section.violated.add(user),
             Verdict::Unknown => section.unknown.add(user),
             Verdict::Reachable => {
-                plan.iter_mut()
-                    .filter(|step| !step.change.user.is_empty())
-                    .for_each(|step| step.change.user = "*".into());
+                for step in &mut plan {
+                    step.change = step.change.for_user("*");
+                }
                 section
                     .reachable
                     .entry((plan, shortest))

@@ -10,7 +10,7 @@ use crate::monitor::USERS_SHOWN;
 use crate::policy::print::name;
 use crate::policy::{Invariant, Rule, RuleId, Severity, Span};
 use crate::prose;
-use crate::state::{Flip, Op, Step, Verdict, World};
+use crate::state::{Flip, Step, Verdict, World};
 use crate::text::{count, printable};
 
 /// GitHub refuses a file with more than 1,000 locations in a result or 25,000 results, and shows far fewer.
@@ -159,7 +159,7 @@ impl Writer<'_> {
     fn rule_of(&self, step: &Step) -> Option<&Rule> {
         let head = Flip {
             fact: self.world.find_fact(&step.change)?,
-            to: matches!(step.change.op, Op::Add | Op::Assign),
+            to: step.change.grants(),
         }
         .head();
         self.rules

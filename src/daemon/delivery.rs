@@ -16,7 +16,6 @@ use crate::wire::v1;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
-const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 const REMINDERS: Duration = Duration::from_secs(60);
 /// How often an idle sink looks at its timers. A new alert wakes it at once.
 const TICK: Duration = Duration::from_millis(200);
@@ -76,14 +75,6 @@ pub fn prepare(config: &Config) -> Result<Vec<Sink>, String> {
         Sink::new(sink.clone()).map_err(|error| format!("the sink {}: {error}", cite(name)))
     };
     config.sinks.iter().map(new).collect()
-}
-
-/// The pause after this many failures in a row. Jitter keeps many daemons from coming back at once.
-fn backoff(failures: u32, retry_after: Option<Duration>) -> Duration {
-    let pause = LONGEST_PAUSE.min(FIRST_PAUSE * (1 << failures.saturating_sub(1).min(16)));
-    pause
-        .mul_f64(0.5 + fastrand::f64() / 2.0)
-        .max(retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER))
 }
 
 struct Courier<'a> {
@@ -175,7 +166,8 @@ impl Courier<'_> {
         if cursor == before {
             return Ok(false);
         }
-        let (mut notices, mut failures) = (self.notices(due), 0);
+        let mut notices = self.notices(due);
+        let mut backoff = crate::backoff::Backoff::new(FIRST_PAUSE, LONGEST_PAUSE);
         while !notices.is_empty() {
             let (fates, fault) = self.sink.send(&notices);
             self.record(
@@ -190,13 +182,12 @@ impl Courier<'_> {
                     tracing::error!(sink = ?self.gauge.name, uid = notice.uid(), "a message was set aside: {reason}");
                     cursor.set_aside(notice.uid(), reason);
                 }
-                failures = 0;
+                backoff.reset();
             }
-            if let Some(fault) = fault {
-                failures += 1;
-                if !self.pause(backoff(failures, fault.retry_after)) {
-                    return Ok(false);
-                }
+            if let Some(fault) = fault
+                && !self.pause(backoff.next_pause_at_least(fault.retry_after))
+            {
+                return Ok(false);
             }
         }
         // Once the disk has failed, what is stored is still worth sending; a restart sends it again.
@@ -296,29 +287,5 @@ impl Courier<'_> {
             self.try_once(reminders);
         }
         Ok(true)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn pauses_double_up_to_a_cap_and_obey_the_receiver() {
-        for (failures, longest) in [
-            (1, FIRST_PAUSE),
-            (3, 4 * FIRST_PAUSE),
-            (u32::MAX, LONGEST_PAUSE),
-        ] {
-            assert!(
-                (longest / 2..=longest).contains(&backoff(failures, None)),
-                "{failures}"
-            );
-        }
-        assert_eq!(
-            backoff(1, Some(Duration::from_secs(90))),
-            Duration::from_secs(90)
-        );
-        assert_eq!(backoff(1, Some(Duration::MAX)), LONGEST_RETRY_AFTER);
     }
 }

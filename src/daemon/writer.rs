@@ -226,7 +226,7 @@ impl Writer {
                 let (seq, outcome) = self.log_event(caller, event);
                 (seq, outcome, String::new())
             }
-            Err(error) => (0, Outcome::Invalid, error),
+            Err(error) => (0, Outcome::Invalid, error.to_string()),
         };
         self.outcomes[outcome as usize] += 1;
         v1::Receipt {

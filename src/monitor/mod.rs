@@ -151,8 +151,11 @@ impl Monitor {
         let changes = entries
             .iter()
             .filter_map(|entry| entry.event()?.changes.first());
-        self.index
-            .prefetch(&self.world.prefetch(changes.map(|change| &*change.user)));
+        self.index.prefetch(
+            &self
+                .world
+                .prefetch(changes.filter_map(|change| change.user_name())),
+        );
     }
 
     /// Applies the next entry, and adds the alerts that it raises.

@@ -4,8 +4,8 @@ use super::invariant::Move;
 use super::{Alert, Detail, InvariantMonitor, Transition, USERS_SHOWN};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
-    Body, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver, WaiverAction,
-    Waivers, World,
+    Body, Change, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver,
+    WaiverAction, Waivers, World,
 };
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
@@ -79,15 +79,14 @@ impl Raiser<'_> {
             }
             _ => {}
         }
-        if let Some(first) = self
-            .entry
-            .event()
-            .and_then(|event| event.changes.iter().find(|change| change.op == Op::Stale))
+        let changes = self.entry.event().map_or(&[][..], |event| &event.changes);
+        if let Some(Change::Stale { reason, .. }) =
+            changes.iter().find(|change| change.op() == Op::Stale)
         {
             self.raise(
                 Severity::High,
                 Detail::Stale {
-                    reason: first.value.clone(),
+                    reason: reason.clone(),
                 },
             );
         }

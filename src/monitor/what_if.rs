@@ -110,21 +110,25 @@ impl Monitor {
 
     fn users_named(&self, events: &[Event]) -> Option<Vec<UserId>> {
         let (world, changes) = (&self.world, || {
-            events.iter().flat_map(|event| &event.changes)
+            events
+                .iter()
+                .flat_map(|event| &event.changes)
+                .map(|change| change.fields())
         });
         let names = changes().flat_map(|change| {
             change
                 .aka
                 .iter()
-                .chain(&change.values)
-                .chain([&change.user])
+                .chain(change.values)
+                .map(String::as_str)
+                .chain([change.user])
         });
-        let names = names.chain(events.iter().map(|event| &event.actor));
+        let names = names.chain(events.iter().map(|event| &*event.actor));
         let mut users: Vec<_> = names.filter_map(|name| world.seen_user(name)).collect();
         let replaced =
             changes().filter(|change| change.op == Op::Replace && change.attribute.is_empty());
         for (at, group) in replaced
-            .filter_map(|change| world.find_group(&change.group))
+            .filter_map(|change| world.find_group(change.group))
             .enumerate()
         {
             if at == FEW_GROUP_CHANGES {

@@ -2,7 +2,7 @@
 
 use crate::advice::{Fix, Loss, Removal};
 use crate::policy::print::{name, names};
-use crate::state::{Change, Op, Verdict};
+use crate::state::{Change, Verdict};
 use crate::text::{count, printable};
 
 const USERS_SHOWN: usize = 4;
@@ -60,9 +60,14 @@ pub fn loss(loss: &Loss) -> String {
 }
 
 pub fn removal(removal: &Removal) -> String {
-    let action = |change: &Change| match change.op {
-        Op::Remove => format!("remove from group {}", name(&change.group)),
-        _ => format!("delete {} {}", name(&change.attribute), name(&change.value)),
+    let action = |change: &Change| match change {
+        Change::Value {
+            attribute, value, ..
+        } => format!("delete {} {}", name(attribute), name(value)),
+        _ => format!(
+            "remove from group {}",
+            name(change.group().unwrap_or_default())
+        ),
     };
     let actions = removal
         .changes

@@ -4,35 +4,50 @@ pub mod fix;
 
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::print::{self, name};
-use crate::state::{Change, EntryKind, Event, Op, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{Change, EntryKind, Event, Holder, Step, Verdict, Waiver, WaiverAction};
 use crate::text::{count, number, printable};
 
 /// "adds roomAcc 1.02 to alice". `user` stands for the change's user.
 pub fn action(change: &Change, user: &str) -> String {
-    let group = name(&change.group);
-    let value = format!("{} {}", name(&change.attribute), name(&change.value));
-    let subject = if change.user.is_empty() {
-        format!("group {group}")
-    } else {
-        user.into()
+    let subject = |holder: &Holder| match holder {
+        Holder::User(_) => user.to_owned(),
+        Holder::Group(group) => format!("group {}", name(group)),
     };
-    match change.op {
-        Op::Add => format!("adds {value} to {subject}"),
-        Op::Delete => format!("deletes {value} from {subject}"),
-        Op::Assign => format!("assigns {user} to group {group}"),
-        Op::Remove => format!("removes {user} from group {group}"),
-        Op::Replace if change.attribute.is_empty() => {
-            format!("leaves the members of group {group} as they are")
+    match change {
+        Change::Value {
+            holder,
+            attribute,
+            value,
+            present,
+        } => {
+            let value = format!("{} {}", name(attribute), name(value));
+            if *present {
+                format!("adds {value} to {}", subject(holder))
+            } else {
+                format!("deletes {value} from {}", subject(holder))
+            }
         }
-        Op::Replace => format!("leaves {} of {subject} as it is", name(&change.attribute)),
-        Op::Stale => format!("reports that {}", printable(&change.value)),
-        Op::Create => format!("creates the user {user}"),
-        Op::Drop => format!("drops the user {user}"),
+        Change::Membership {
+            group,
+            present: true,
+            ..
+        } => format!("assigns {user} to group {}", name(group)),
+        Change::Membership { group, .. } => format!("removes {user} from group {}", name(group)),
+        Change::ReplaceMembers { group, .. } => {
+            format!("leaves the members of group {} as they are", name(group))
+        }
+        Change::ReplaceValues {
+            holder, attribute, ..
+        } => format!("leaves {} of {} as it is", name(attribute), subject(holder)),
+        Change::Stale { reason, .. } => format!("reports that {}", printable(reason)),
+        Change::Create(_) => format!("creates the user {user}"),
+        Change::Drop(_) => format!("drops the user {user}"),
+        Change::InDirectory(inner) => action(inner, user),
     }
 }
 
 pub fn change(change: &Change) -> String {
-    action(change, &name(&change.user))
+    action(change, &name(change.user_name().unwrap_or_default()))
 }
 
 /// Who does what to `user`, by which rule, and what the user then holds.
@@ -42,10 +57,7 @@ pub fn step(step: &Step, user: &str) -> String {
         .iter()
         .map(|(attribute, value)| format!("{} {}", name(attribute), name(value)))
         .collect();
-    let result = match (
-        values.is_empty(),
-        matches!(step.change.op, Op::Add | Op::Assign),
-    ) {
+    let result = match (values.is_empty(), step.change.grants()) {
         (true, _) => String::new(),
         (false, true) => format!("; {user} then holds {}", values.join(", ")),
         (false, false) => format!("; {user} then no longer holds {}", values.join(", ")),

@@ -8,7 +8,7 @@ use crate::monitor::{Alert, Counts, Detail, Transition};
 use crate::policy::Severity;
 use crate::policy::print::name;
 use crate::prose;
-use crate::state::{Change, EntryKind, Event, Op, Step, Verdict};
+use crate::state::{Change, EntryKind, Event, Step, UserRef, Verdict};
 use crate::text::count;
 
 /// Which log a notice comes from, so that ids from several daemons do not meet.
@@ -166,10 +166,7 @@ impl Notice {
             .flat_map(|event| &event.changes);
         let users: crate::ids::IndexSet<&str> = match self.transition() {
             Some(moved) => moved.users.iter().map(String::as_str).collect(),
-            None => changes
-                .map(|change| &*change.user)
-                .filter(|user| !user.is_empty())
-                .collect(),
+            None => changes.filter_map(Change::user_name).collect(),
         };
         users
             .into_iter()
@@ -221,12 +218,13 @@ impl Notice {
 
 /// What `reachd sink test` sends.
 pub fn sample() -> Notice {
-    let change = |op, group: &str| Change {
+    let change = |group: &str| Change::Membership {
+        user: UserRef::named("sample-user"),
         group: group.into(),
-        ..Change::on_user(op, "sample-user")
+        present: true,
     };
     let step = Step {
-        change: change(Op::Assign, "Approvers"),
+        change: change("Approvers"),
         role: "Helpdesk".into(),
         rule: "sample-rule".into(),
         effective: Vec::new(),
@@ -246,7 +244,7 @@ pub fn sample() -> Notice {
         Timestamp::now(),
         Some(Event {
             actor: "sample-actor".into(),
-            ..change(Op::Assign, "Payers").into()
+            ..change("Payers").into()
         }),
     );
     let alert = Alert {

@@ -18,10 +18,6 @@ pub struct Entry {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-#[expect(
-    clippy::large_enum_variant,
-    reason = "nearly every entry is an event, and a box would cost an allocation"
-)]
 pub enum Body {
     Event(Event, Outcome),
     Policy(Arc<[Source]>),

@@ -1,50 +1,12 @@
-//! Administrative events, in names.
+//! Administrative events, and their outcomes.
 
 use smallvec::SmallVec;
 
+use super::{Change, Op};
 use crate::limits;
-use crate::text::{normalize, shorten};
+use crate::text::normalize;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Op {
-    Add,
-    Delete,
-    Assign,
-    Remove,
-    Create,
-    Drop,
-    Replace,
-    Stale,
-}
-
-crate::string_enum::string_enum!(Op {
-    Add = "add",
-    Delete = "delete",
-    Assign = "assign",
-    Remove = "remove",
-    Create = "create",
-    Drop = "drop",
-    Replace = "replace",
-    Stale = "stale",
-});
-
-/// One change to the direct state. An empty name is an absent one.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Change {
-    pub op: Op,
-    pub user: String,
-    pub group: String,
-    pub attribute: String,
-    pub value: String,
-    /// Other names of the user, which later events may use.
-    pub aka: Vec<String>,
-    /// For `replace`: all the values, or members, that there should be.
-    pub values: Vec<String>,
-    /// Whether `user` and members may name groups, and values match whatever their case.
-    pub directory: bool,
-}
-
-/// Changes that happened, or are asked for, as one.
+/// Changes that happened, or are asked for, as one. An empty text is an absent one.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Event {
     pub changes: SmallVec<[Change; 1]>,
@@ -54,12 +16,13 @@ pub struct Event {
     pub role: String,
     /// As the source wrote it. The log orders by `seq` alone.
     pub time: String,
+    /// Whether it asks for the change, and does not report it.
     pub request: bool,
     /// In the log: its key before primary names were put in place of aliases, if it has one and they were.
     pub sent_as: Option<[u8; 12]>,
 }
 
-/// Ordered so that an event with several changes takes the greatest of their outcomes.
+/// What became of an event. Ordered so that an event with several changes takes the greatest of their outcomes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Outcome {
     Redundant,
@@ -83,148 +46,76 @@ crate::string_enum::string_enum!(Outcome {
     Invalid = "invalid",
 });
 
-impl Change {
-    pub fn on_user(op: Op, user: impl Into<String>) -> Self {
-        let none = String::new;
-        Self {
-            op,
-            user: user.into(),
-            group: none(),
-            attribute: none(),
-            value: none(),
-            aka: Vec::new(),
-            values: Vec::new(),
-            directory: false,
-        }
-    }
+/// Why an event has the outcome `invalid`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum InvalidEvent {
+    #[error("the event has no change")]
+    NoChange,
+    #[error("a request asks for one change; send each by itself")]
+    SeveralRequests,
+    #[error("`replace` and `stale` are reports, and cannot be requests")]
+    ReportAsRequest,
+    #[error("`{0}` is longer than the limit of {limit} bytes", limit = limits::NAME_BYTES)]
+    TooLong(&'static str),
+    #[error("`values` goes with `replace` only, and neither it nor `aka` may hold an empty name")]
+    BadList,
+    #[error("`{0}` needs {fields}", fields = needed_fields(*.0))]
+    Shape(Op),
+}
 
-    /// Reports what events cannot express. The text leaves room to grow in its normal form.
-    pub fn stale(what: impl AsRef<str>) -> Self {
-        Self {
-            value: shorten(what.as_ref(), limits::NAME_BYTES / 4).into(),
-            ..Self::on_user(Op::Stale, "")
+fn needed_fields(op: Op) -> &'static str {
+    match op {
+        Op::Add | Op::Delete => "`attribute`, `value`, and either `user` or `group`",
+        Op::Assign | Op::Remove => "`user` and `group`, and no value",
+        Op::Create | Op::Drop => "`user` alone",
+        Op::Replace => {
+            "`values`, with `attribute` and either `user` or `group`, or with `group` alone"
         }
-    }
-
-    /// The change that makes a fact present or absent. Without an attribute it is a membership.
-    pub fn of_names(user: &str, group: &str, attribute: &str, value: &str, present: bool) -> Self {
-        let op = match (attribute.is_empty(), present) {
-            (false, true) => Op::Add,
-            (false, false) => Op::Delete,
-            (true, true) => Op::Assign,
-            (true, false) => Op::Remove,
-        };
-        Self {
-            group: group.into(),
-            attribute: attribute.into(),
-            value: value.into(),
-            ..Self::on_user(op, user)
-        }
-    }
-
-    /// Whether it means the same in every state.
-    pub fn is_plain(&self) -> bool {
-        !self.directory && self.op != Op::Replace
-    }
-
-    fn prepare(&mut self) -> Result<(), String> {
-        let Self {
-            op,
-            user,
-            group,
-            attribute,
-            value,
-            aka,
-            values,
-            ..
-        } = self;
-        let named = [
-            ("user", &mut *user),
-            ("group", group),
-            ("attribute", attribute),
-            ("value", value),
-        ];
-        for (field, name) in named
-            .into_iter()
-            .chain(aka.iter_mut().map(|name| ("aka", name)))
-        {
-            prepare_name(field, name)?;
-        }
-        values
-            .iter_mut()
-            .try_for_each(|name| prepare_name("values", name))?;
-        if values.iter().chain(&*aka).any(String::is_empty)
-            || *op != Op::Replace && !values.is_empty()
-        {
-            return Err("`values` goes with `replace` only, and neither it nor `aka` may hold an empty name".into());
-        }
-        let given = [&*user, group, attribute, value].map(|name| !name.is_empty());
-        let (fits, shape) = match op {
-            Op::Add | Op::Delete => (
-                matches!(given, [true, false, true, true] | [false, true, true, true]),
-                "`attribute`, `value`, and either `user` or `group`",
-            ),
-            Op::Assign | Op::Remove => (
-                given == [true, true, false, false],
-                "`user` and `group`, and no value",
-            ),
-            Op::Create | Op::Drop => (given == [true, false, false, false], "`user` alone"),
-            Op::Replace => (
-                matches!(given, [true, false, true, false] | [false, true, _, false]),
-                "`values`, with `attribute` and either `user` or `group`, or with `group` alone",
-            ),
-            Op::Stale => (
-                matches!(given, [false, _, false, true]),
-                "a description in `value`, and no `user`",
-            ),
-        };
-        if fits {
-            Ok(())
-        } else {
-            Err(format!("`{op}` needs {shape}"))
-        }
+        Op::Stale => "a description in `value`, and no `user`",
     }
 }
 
-fn check_length(field: &str, text: &str) -> Result<(), String> {
+fn check_length(field: &'static str, text: &str) -> Result<(), InvalidEvent> {
     if text.len() > limits::NAME_BYTES {
-        return Err(format!(
-            "`{field}` is longer than the limit of {} bytes",
-            limits::NAME_BYTES
-        ));
+        return Err(InvalidEvent::TooLong(field));
     }
     Ok(())
 }
 
-fn prepare_name(field: &str, name: &mut String) -> Result<(), String> {
+/// The normal form can be the longer one, so the length is checked on both sides.
+fn prepare_name(field: &'static str, name: &mut String) -> Result<(), InvalidEvent> {
     check_length(field, name)?;
     normalize(name);
     check_length(field, name)
 }
 
+/// A feed builds its changes from another system's records, in which any name may be empty.
+fn prepare_change(change: &mut Change) -> Result<(), InvalidEvent> {
+    let op = change.op();
+    change.try_each_text(|field, name| match field {
+        _ if !name.is_empty() => prepare_name(field, name),
+        "aka" | "values" => Err(InvalidEvent::BadList),
+        _ => Err(InvalidEvent::Shape(op)),
+    })
+}
+
 impl Event {
     /// Brings names to their normal form, or says why the event is invalid.
-    pub fn prepare(&mut self) -> Result<(), String> {
-        match self.changes.len() {
-            0 => return Err("the event has no change".into()),
-            2.. if self.request => {
-                return Err("a request asks for one change; send each by itself".into());
-            }
-            _ if self.request && matches!(self.changes[0].op, Op::Replace | Op::Stale) => {
-                return Err("`replace` and `stale` are reports, and cannot be requests".into());
+    pub fn prepare(&mut self) -> Result<(), InvalidEvent> {
+        match &self.changes[..] {
+            [] => return Err(InvalidEvent::NoChange),
+            [_, _, ..] if self.request => return Err(InvalidEvent::SeveralRequests),
+            [only] if self.request && matches!(only.op(), Op::Replace | Op::Stale) => {
+                return Err(InvalidEvent::ReportAsRequest);
             }
             _ => {}
         }
-        for (field, text) in [
-            ("id", &self.id),
-            ("source", &self.source),
-            ("time", &self.time),
-        ] {
-            check_length(field, text)?;
-        }
+        check_length("id", &self.id)?;
+        check_length("source", &self.source)?;
+        check_length("time", &self.time)?;
         prepare_name("actor", &mut self.actor)?;
         prepare_name("role", &mut self.role)?;
-        self.changes.iter_mut().try_for_each(Change::prepare)
+        self.changes.iter_mut().try_for_each(prepare_change)
     }
 }
 

@@ -1,47 +1,29 @@
 //! Changes that only the state can spell out: "replace all", and a directory's names, which may be of either kind.
 //!
-//! The log holds what they came to, so a replay needs none of this.
+//! The log holds the resulting additions and removals, so a replay needs none of this.
 
-use super::{Change, Fact, Op, World};
+use super::{Change, Fact, Holder, UserRef, World};
 use crate::ids::{HashSet, IndexSet};
 use crate::policy::print::name;
 use crate::policy::{GroupId, ValueId};
 
 impl World {
     /// The plain changes that a change amounts to. A `replace` that changes nothing stays as it is.
-    pub(super) fn expand(&self, mut change: Change) -> Vec<Change> {
-        let is_directory = std::mem::take(&mut change.directory);
-        if let Some(subject) = is_directory
-            .then(|| self.group_in_place_of_user(&change))
-            .flatten()
-        {
-            let subject = self.vocabulary.group_name(subject);
-            match change.op {
-                Op::Assign | Op::Remove => return vec![nesting_changed(subject, &change.group)],
-                Op::Create | Op::Drop => {
-                    return vec![stale(
-                        subject,
-                        format!("the group {} was created or deleted", name(subject)),
-                    )];
-                }
-                _ => {
-                    change = Change {
-                        user: String::new(),
-                        group: subject.into(),
-                        aka: Vec::new(),
-                        ..change
-                    }
-                }
+    pub(super) fn expand(&self, change: Change) -> Vec<Change> {
+        let is_directory = matches!(change, Change::InDirectory(_));
+        let change = match change {
+            Change::InDirectory(inner) => self.in_our_terms(*inner),
+            plain => plain,
+        };
+        let parts = match &change {
+            Change::ReplaceMembers { group, members } => {
+                self.replace_members(group, members, is_directory)
             }
-        }
-        if is_directory && !change.attribute.is_empty() {
-            self.respell(&mut change);
-        }
-        let parts = match change.op {
-            Op::Replace if change.attribute.is_empty() => {
-                self.replace_members(&change, is_directory)
-            }
-            Op::Replace => self.replace_values(&change),
+            Change::ReplaceValues {
+                holder,
+                attribute,
+                values,
+            } => self.replace_values(holder, attribute, values),
             _ => Vec::new(),
         };
         if parts.is_empty() {
@@ -51,140 +33,164 @@ impl World {
         }
     }
 
-    fn group_named(&self, name: &str) -> Option<GroupId> {
+    /// A directory's change, with groups told from users and values spelled as the policy has them.
+    fn in_our_terms(&self, mut change: Change) -> Change {
+        let subject = change.user().and_then(|user| self.group_meant_by(user));
+        if let Some(subject) = subject {
+            let subject = self.vocabulary.group_name(subject);
+            match &mut change {
+                Change::Membership { group, .. } => return nesting_changed(subject, group),
+                Change::Value { holder, .. } | Change::ReplaceValues { holder, .. } => {
+                    *holder = Holder::Group(subject.into());
+                }
+                _ => {
+                    let reason = format!("the group {} was created or deleted", name(subject));
+                    return Change::stale_in(Some(subject), &reason);
+                }
+            }
+        }
+        match &mut change {
+            Change::Value {
+                holder,
+                attribute,
+                value,
+                ..
+            } => self.respell(holder, attribute, std::slice::from_mut(value)),
+            Change::ReplaceValues {
+                holder,
+                attribute,
+                values,
+            } => self.respell(holder, attribute, values),
+            _ => {}
+        }
+        change
+    }
+
+    /// The group that has one of these names, unless they are a user's.
+    fn group_meant_by(&self, user: &UserRef) -> Option<GroupId> {
+        if self.seen_user(&user.name).is_some() {
+            return None;
+        }
+        user.names().find_map(|name| self.find_group(name))
+    }
+
+    fn declared_group(&self, name: &str) -> Option<GroupId> {
         self.find_group(name)
             .filter(|group| self.policy.declares_group(*group))
     }
 
-    fn group_in_place_of_user(&self, change: &Change) -> Option<GroupId> {
-        let is_unknown = !change.user.is_empty() && self.seen_user(&change.user).is_none();
-        std::iter::once(&change.user)
-            .chain(&change.aka)
-            .filter(|_| is_unknown)
-            .find_map(|name| self.find_group(name))
-    }
-
-    /// The direct values of the change's attribute that its user or group has.
-    fn held(&self, change: &Change) -> impl Iterator<Item = ValueId> {
-        let all = match change.group.as_str() {
-            "" => self
-                .find_user(&change.user)
+    /// The holder's direct values of the attribute.
+    fn direct_values(&self, holder: &Holder, attribute: &str) -> Vec<ValueId> {
+        let all = match holder {
+            Holder::User(user) => self
+                .find_user(&user.name)
                 .map(|user| &self.user(user).holdings.values[..]),
-            group => self.find_group(group).map(|group| self.groups.of(group)),
+            Holder::Group(group) => self.find_group(group).map(|group| self.groups.of(group)),
         };
-        let attribute = self.vocabulary.find_attribute(&change.attribute);
-        all.into_iter()
-            .flatten()
-            .copied()
-            .filter(move |value| Some(self.vocabulary.attribute_of(*value)) == attribute)
+        let attribute = self.vocabulary.find_attribute(attribute);
+        let mut values = all.unwrap_or_default().to_vec();
+        values.retain(|value| Some(self.vocabulary.attribute_of(*value)) == attribute);
+        values
     }
 
     /// A directory logs a value as it was typed, and matches it whatever its case.
-    fn respell(&self, change: &mut Change) {
-        let declared = self
-            .vocabulary
-            .find_attribute(&change.attribute)
-            .map_or(&[][..], |x| self.policy.scope(x));
-        let held: Vec<ValueId> = self.held(change).collect();
-        for typed in std::iter::once(&mut change.value)
-            .chain(&mut change.values)
-            .filter(|typed| !typed.is_empty())
-        {
-            let folded = typed.to_lowercase();
-            let spelling = |among: &[ValueId]| {
-                let mut names = among.iter().map(|value| self.vocabulary.value_name(*value));
-                names
-                    .clone()
-                    .find(|known| known == typed)
-                    .or_else(|| names.find(|known| known.to_lowercase() == folded))
-            };
-            spelling(&held)
-                .or_else(|| spelling(declared))
-                .into_iter()
-                .for_each(|known| known.clone_into(typed));
+    fn respell(&self, holder: &Holder, attribute: &str, values: &mut [String]) {
+        let held = self.direct_values(holder, attribute);
+        let declared = match self.vocabulary.find_attribute(attribute) {
+            Some(attribute) => self.policy.scope(attribute),
+            None => &[],
+        };
+        for typed in values {
+            let known = self
+                .spelling_among(&held, typed)
+                .or_else(|| self.spelling_among(declared, typed));
+            if let Some(known) = known {
+                known.clone_into(typed);
+            }
         }
+    }
+
+    /// The value that is spelled just so or, failing that, in another case.
+    fn spelling_among(&self, values: &[ValueId], typed: &str) -> Option<&str> {
+        let names = || values.iter().map(|id| self.vocabulary.value_name(*id));
+        let folded = typed.to_lowercase();
+        names()
+            .find(|known| *known == typed)
+            .or_else(|| names().find(|known| known.to_lowercase() == folded))
     }
 
     /// Deletions come first, since a rule for a single-valued attribute allows an addition only to an empty one.
-    fn replace_values(&self, change: &Change) -> Vec<Change> {
-        let held: IndexSet<&str> = self
-            .held(change)
-            .map(|value| self.vocabulary.value_name(value))
-            .collect();
-        let wanted: IndexSet<&str> = change.values.iter().map(String::as_str).collect();
-        let part = |op, value: &str| Change {
-            group: change.group.clone(),
-            attribute: change.attribute.clone(),
+    fn replace_values(&self, holder: &Holder, attribute: &str, values: &[String]) -> Vec<Change> {
+        let held = self.direct_values(holder, attribute).into_iter();
+        let held: IndexSet<&str> = held.map(|id| self.vocabulary.value_name(id)).collect();
+        let wanted: IndexSet<&str> = values.iter().map(String::as_str).collect();
+        let part = |value: &str, present| Change::Value {
+            holder: holder.clone(),
+            attribute: attribute.into(),
             value: value.into(),
-            aka: change.aka.clone(),
-            ..Change::on_user(op, &change.user)
+            present,
         };
-        let deletions = held
-            .difference(&wanted)
-            .map(|value| part(Op::Delete, value));
-        deletions
-            .chain(wanted.difference(&held).map(|value| part(Op::Add, value)))
-            .collect()
+        let deletions = held.difference(&wanted).map(|value| part(value, false));
+        let additions = wanted.difference(&held).map(|value| part(value, true));
+        deletions.chain(additions).collect()
     }
 
-    fn replace_members(&self, change: &Change, is_directory: bool) -> Vec<Change> {
-        let (mut wanted, mut nested) = (IndexSet::default(), HashSet::default());
-        for member in &change.values {
-            match (
-                self.seen_user(member),
-                self.group_named(member).filter(|_| is_directory),
-            ) {
-                (None, Some(group)) => _ = nested.insert(group),
-                (user, _) => _ = wanted.insert(user.map_or(&**member, |user| self.user_name(user))),
+    fn replace_members(&self, group: &str, members: &[String], is_directory: bool) -> Vec<Change> {
+        let mut wanted = IndexSet::default();
+        let mut nested = HashSet::default();
+        for member in members {
+            if let Some(user) = self.seen_user(member) {
+                wanted.insert(self.user_name(user));
+            } else if is_directory && let Some(senior) = self.declared_group(member) {
+                nested.insert(senior);
+            } else {
+                wanted.insert(member.as_str());
             }
         }
-        let group = self.find_group(&change.group);
-        let members = self.live_users().filter(|user| {
-            group.is_some_and(|group| self.view(*user).is_true(Fact::Member(group)))
-        });
-        let members: IndexSet<&str> = members.map(|user| self.user_name(user)).collect();
-        let part = |op, user: &str| Change {
-            group: change.group.clone(),
-            ..Change::on_user(op, user)
+        let present = self.member_names(group);
+        let part = |user: &str, present| Change::Membership {
+            user: UserRef::named(user),
+            group: group.into(),
+            present,
         };
-        let removals = members
-            .difference(&wanted)
-            .map(|user| part(Op::Remove, user));
-        let mut parts: Vec<_> = removals
-            .chain(
-                wanted
-                    .difference(&members)
-                    .map(|user| part(Op::Assign, user)),
-            )
-            .collect();
-        for (senior, declared) in self.policy.groups.iter().filter(|_| is_directory) {
-            if group.is_some_and(|group| declared.juniors.contains(&group))
-                != nested.contains(senior)
-            {
-                parts.push(nesting_changed(
-                    self.vocabulary.group_name(*senior),
-                    &change.group,
-                ));
-            }
+        let removals = present.difference(&wanted).map(|user| part(user, false));
+        let additions = wanted.difference(&present).map(|user| part(user, true));
+        let mut parts: Vec<_> = removals.chain(additions).collect();
+        if is_directory {
+            parts.extend(self.nesting_changes(group, &nested));
         }
         parts
     }
-}
 
-fn stale(group: &str, what: String) -> Change {
-    Change {
-        group: group.into(),
-        ..Change::stale(what)
+    fn member_names(&self, group: &str) -> IndexSet<&str> {
+        let Some(group) = self.find_group(group) else {
+            return IndexSet::default();
+        };
+        self.live_users()
+            .filter(|user| self.view(*user).is_true(Fact::Member(group)))
+            .map(|user| self.user_name(user))
+            .collect()
+    }
+
+    /// A report for each group that the policy nests in this one and `nested` lacks, and the reverse.
+    fn nesting_changes(&self, group: &str, nested: &HashSet<GroupId>) -> Vec<Change> {
+        let junior = self.find_group(group);
+        let mut reports = Vec::new();
+        for (senior, declared) in &self.policy.groups {
+            let is_nested = junior.is_some_and(|junior| declared.juniors.contains(&junior));
+            if is_nested != nested.contains(senior) {
+                reports.push(nesting_changed(self.vocabulary.group_name(*senior), group));
+            }
+        }
+        reports
     }
 }
 
 fn nesting_changed(member: &str, group: &str) -> Change {
-    stale(
-        group,
-        format!(
-            "the group {} has joined or left the group {}",
-            name(member),
-            name(group)
-        ),
-    )
+    let reason = format!(
+        "the group {} has joined or left the group {}",
+        name(member),
+        name(group)
+    );
+    Change::stale_in(Some(group), &reason)
 }

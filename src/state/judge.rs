@@ -1,33 +1,40 @@
 //! The outcome of an event: the preconditions of the paper's transition function.
 
-use super::{Change, Effect, Event, Flip, Op, Outcome, World};
+use super::{Change, Effect, Event, Flip, Outcome, UserRef, World};
 use crate::policy::RoleId;
 
 impl World {
     /// Puts primary names in place of aliases, and tells whether there were any.
     pub fn use_primary_names(&self, event: &mut Event) -> bool {
-        let mut renamed = false;
+        let mut is_renamed = false;
         for change in &mut event.changes {
-            let mut names = std::iter::once(&change.user)
-                .chain(&change.aka)
-                .filter(|name| !name.is_empty());
-            let seen = names.clone().find_map(|name| self.find_user(name));
-            if let Some(user) = seen.or_else(|| names.find_map(|name| self.seen_user(name)))
-                && self.user_name(user) != change.user
-                && !change.user.is_empty()
-            {
-                let given = std::mem::replace(&mut change.user, self.user_name(user).into());
-                change
-                    .aka
-                    .extend(self.seen_user(&given).is_none().then_some(given));
-                renamed = true;
+            if let Some(user) = change.user_mut() {
+                is_renamed |= self.use_primary_name(user);
             }
-            if let Some(group) = self.policy.group_by_alias(&change.group) {
-                change.group = self.vocabulary.group_name(group).into();
-                renamed = true;
+            if let Some(name) = change.group_mut()
+                && let Some(group) = self.policy.group_by_alias(name)
+            {
+                *name = self.vocabulary.group_name(group).into();
+                is_renamed = true;
             }
         }
-        renamed
+        is_renamed
+    }
+
+    fn use_primary_name(&self, user: &mut UserRef) -> bool {
+        let live = user.names().find_map(|name| self.find_user(name));
+        let known = live.or_else(|| user.names().find_map(|name| self.seen_user(name)));
+        let Some(primary) = known.map(|id| self.user_name(id)) else {
+            return false;
+        };
+        if primary == user.name {
+            return false;
+        }
+        let given = std::mem::replace(&mut user.name, primary.into());
+        if self.seen_user(&given).is_none() {
+            user.aka.push(given);
+        }
+        true
     }
 
     /// Judges a prepared event and applies it. Each change is spelled out, and judged, in the state that those before
@@ -35,68 +42,84 @@ impl World {
     pub fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
         let mut outcome = Outcome::Redundant;
         for change in std::mem::take(&mut event.changes) {
-            let (plain, spelled_out) = if change.is_plain() {
-                (Some(change), Vec::new())
-            } else {
-                (None, self.expand(change))
-            };
-            for change in plain.into_iter().chain(spelled_out) {
-                let judged = self.judge(&change, event);
-                self.apply_change(&change, judged != Outcome::Denied, effects);
-                outcome = outcome.max(judged);
-                event.changes.push(change);
+            if change.is_plain() {
+                outcome = outcome.max(self.admit_change(change, event, effects));
+                continue;
+            }
+            for part in self.expand(change) {
+                outcome = outcome.max(self.admit_change(part, event, effects));
             }
         }
         outcome
     }
 
+    fn admit_change(
+        &mut self,
+        change: Change,
+        event: &mut Event,
+        effects: &mut Vec<Effect>,
+    ) -> Outcome {
+        let outcome = self.judge(&change, event);
+        self.apply_change(&change, outcome, effects);
+        event.changes.push(change);
+        outcome
+    }
+
     fn judge(&self, change: &Change, event: &Event) -> Outcome {
-        let user = self.find_user(&change.user);
-        let to = match change.op {
-            Op::Add | Op::Assign => true,
-            Op::Delete | Op::Remove => false,
-            Op::Create | Op::Drop if user.is_some() == (change.op == Op::Create) => {
-                return Outcome::Redundant;
-            }
-            Op::Create | Op::Drop | Op::Stale => return Outcome::Recorded,
-            Op::Replace => return Outcome::Redundant,
+        let user = change.user_name().and_then(|name| self.find_user(name));
+        let to = match change {
+            Change::Value { present, .. } | Change::Membership { present, .. } => *present,
+            Change::Create(_) if user.is_some() => return Outcome::Redundant,
+            Change::Drop(_) if user.is_none() => return Outcome::Redundant,
+            Change::Create(_) | Change::Drop(_) | Change::Stale { .. } => return Outcome::Recorded,
+            // `expand` leaves one of these only if it changes nothing.
+            Change::ReplaceValues { .. }
+            | Change::ReplaceMembers { .. }
+            | Change::InDirectory(_) => return Outcome::Redundant,
         };
-        let view = user.map_or_else(|| self.view_of_groups(), |user| self.view(user));
+        let view = match user {
+            Some(user) => self.view(user),
+            None => self.view_of_groups(),
+        };
         let fact = self.find_fact(change);
         if fact.is_some_and(|fact| view.is_true(fact)) == to {
             return Outcome::Redundant;
         }
         let declared = fact.filter(|fact| self.is_declared(*fact));
-        let allowed = declared.is_some_and(|fact| {
+        let is_allowed = declared.is_some_and(|fact| {
             view.allowing(Flip { fact, to })
                 .any(|rule| self.may_use(event, self.policy.rule(rule).role))
         });
-        match (allowed, event.request, declared) {
-            (true, ..) => Outcome::Authorized,
-            (false, true, _) => Outcome::Denied,
-            (false, false, None) => Outcome::Unmodelled,
-            (false, false, Some(_)) => Outcome::Unauthorized,
+        if is_allowed {
+            Outcome::Authorized
+        } else if event.request {
+            Outcome::Denied
+        } else if declared.is_none() {
+            Outcome::Unmodelled
+        } else {
+            Outcome::Unauthorized
         }
     }
 
-    /// Whether the event's role or, without one, any role may use the rules of `owner` and serves its actor.
+    /// Whether the event's role or, without one, any role may use the rules of `owner`, for the event's actor.
     fn may_use(&self, event: &Event, owner: RoleId) -> bool {
-        let policy = &*self.policy;
-        let serves = |role: RoleId| match &policy.role(role).held {
-            Some(held) => self
-                .find_user(&event.actor)
-                .is_none_or(|actor| self.view(actor).meets(held)),
-            None => true,
-        };
-        match event.role.as_str() {
-            "" => policy
-                .role_order
-                .above(owner)
-                .iter()
-                .any(|role| serves(*role)),
-            name => policy
-                .find_role(name)
-                .is_some_and(|role| policy.role_order.inherits(role, owner) && serves(role)),
+        let order = &self.policy.role_order;
+        if event.role.is_empty() {
+            let mut seniors = order.above(owner).iter();
+            return seniors.any(|role| self.may_play(&event.actor, *role));
         }
+        let Some(role) = self.policy.find_role(&event.role) else {
+            return false;
+        };
+        order.inherits(role, owner) && self.may_play(&event.actor, role)
+    }
+
+    /// A known user must meet the role's `held` condition, if it has one. Of a stranger, nothing is known.
+    fn may_play(&self, actor: &str, role: RoleId) -> bool {
+        let Some(held) = &self.policy.role(role).held else {
+            return true;
+        };
+        self.find_user(actor)
+            .is_none_or(|actor| self.view(actor).meets(held))
     }
 }

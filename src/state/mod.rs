@@ -1,11 +1,14 @@
 //! HGABAC state, effective values, and the GURA_G transition function.
 
+mod apply;
+mod change;
 mod definitions;
 mod drift;
 mod entry;
 mod event;
 mod expand;
 mod facts;
+mod fields;
 mod judge;
 mod prefetch;
 mod print;
@@ -18,11 +21,13 @@ mod view;
 mod waiver;
 mod world;
 
+pub use change::{Change, Holder, Op, UserRef};
 pub use definitions::Refusal;
-pub use drift::Drift;
+pub use drift::{Drift, Suspicion};
 pub use entry::{Body, Entry, EntryKind, Heard};
-pub use event::{Change, Event, Op, Outcome};
+pub use event::{Event, InvalidEvent, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
+pub use fields::{BorrowedFields, ChangeFields};
 pub use prefetch::PREFETCH_BATCH;
 pub use replay::{Authority, Step};
 pub use seed::SeedEdits;

@@ -150,20 +150,3 @@ impl View<'_> {
         self.meets(goal).then_some(steps)
     }
 }
-
-impl Change {
-    pub fn of(words: &crate::policy::Vocabulary, user: &str, flip: Flip) -> Self {
-        let (group, value) = flip.fact.parts();
-        let (attribute, value) = value.map(|value| words.pair(value)).unwrap_or_default();
-        let group = group
-            .map(|group| words.group_name(group))
-            .unwrap_or_default();
-        Self::of_names(
-            if flip.subject().is_some() { "" } else { user },
-            group,
-            attribute,
-            value,
-            flip.to,
-        )
-    }
-}

@@ -6,7 +6,7 @@ use compact_str::CompactString;
 use fixedbitset::FixedBitSet;
 
 use super::{
-    Body, Change, Entry, Event, Fact, Flip, GroupValues, Holdings, Op, Outcome, Refusal, View,
+    Body, Change, Entry, Event, Fact, Flip, GroupValues, Holder, Holdings, Outcome, Refusal, View,
     Waivers,
 };
 use crate::ids::{IndexMap, IndexSet, index_type};
@@ -266,7 +266,7 @@ impl World {
             Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
             Body::Sync(changes) => changes
                 .iter()
-                .for_each(|change| self.apply_change(change, true, effects)),
+                .for_each(|change| self.apply_change(change, Outcome::Recorded, effects)),
             Body::Policy(sources) => drop(self.load_policy(sources.clone(), effects)?),
             Body::Register { statement, .. } => {
                 let invariant = self.read_invariant(statement)?;
@@ -282,132 +282,29 @@ impl World {
 
     fn apply_event(&mut self, event: &Event, outcome: Outcome, effects: &mut Vec<Effect>) {
         for change in &event.changes {
-            self.apply_change(change, outcome != Outcome::Denied, effects);
+            self.apply_change(change, outcome, effects);
         }
-    }
-
-    /// Even a change that is not `carried_out` creates the user that it names.
-    pub(super) fn apply_change(
-        &mut self,
-        change: &Change,
-        carried_out: bool,
-        effects: &mut Vec<Effect>,
-    ) {
-        if change.op == Op::Drop {
-            if let Some(user) = self.find_user(&change.user) {
-                self.drop_user(user, effects);
-            }
-            return;
-        }
-        let user = (!change.user.is_empty()).then(|| self.ensure_user(&change.user, effects));
-        for alias in change.aka.iter().filter(|_| carried_out) {
-            if let (Some(user), None) = (user, self.seen_user(alias)) {
-                self.aliases.insert(alias.as_str().into(), user);
-            }
-        }
-        let fact = match change.op {
-            Op::Add | Op::Assign if carried_out => Some(self.intern_fact(change)),
-            Op::Delete | Op::Remove if carried_out => self.find_fact(change),
-            _ => None,
-        };
-        if let Some(fact) = fact
-            && self.flip(
-                user,
-                Flip {
-                    fact,
-                    to: matches!(change.op, Op::Add | Op::Assign),
-                },
-                effects,
-            )
-        {
-            for name in self.undeclared_in(fact).into_iter().flatten() {
-                effects.extend(self.undeclared.insert(name).then_some(Effect::Met(name)));
-            }
-        }
-    }
-
-    fn ensure_user(&mut self, name: &str, effects: &mut Vec<Effect>) -> UserId {
-        let seen = self.seen_user(name);
-        if let Some(id) = seen.filter(|id| self.is_live(*id)) {
-            return id;
-        }
-        let name = seen.map_or(name, |id| self.user_name(id)).into();
-        let id = UserId::new(
-            self.users
-                .insert_full(
-                    name,
-                    User {
-                        holdings: Holdings::default(),
-                        standing: Standing::Reported,
-                    },
-                )
-                .0,
-        );
-        effects.push(Effect::Created(id));
-        id
-    }
-
-    pub(super) fn drop_user(&mut self, id: UserId, effects: &mut Vec<Effect>) {
-        self.users[id.index()] = User {
-            holdings: Holdings::default(),
-            standing: Standing::Dropped,
-        };
-        effects.push(Effect::Dropped(id));
-    }
-
-    pub(super) fn flip(
-        &mut self,
-        user: Option<UserId>,
-        flip: Flip,
-        effects: &mut Vec<Effect>,
-    ) -> bool {
-        let changed = match (flip.fact, user) {
-            (Fact::GroupValue(group, value), _) => self.groups.set(group, value, flip.to),
-            (Fact::Value(value), Some(user)) => {
-                self.users[user.index()].holdings.set_value(value, flip.to)
-            }
-            (Fact::Member(group), Some(user)) => {
-                self.users[user.index()].holdings.set_member(group, flip.to)
-            }
-            (_, None) => false,
-        };
-        effects.extend(changed.then_some(Effect::Flipped(user, flip)));
-        changed
     }
 
     /// The fact that a change is about, unless it uses a name that was never seen.
     pub fn find_fact(&self, change: &Change) -> Option<Fact> {
-        if change.attribute.is_empty() {
-            return self.find_group(&change.group).map(Fact::Member);
-        }
-        let value = self.vocabulary.find_value(
-            self.vocabulary.find_attribute(&change.attribute)?,
-            &change.value,
-        )?;
-        match change.group.as_str() {
-            "" => Some(Fact::Value(value)),
-            group => Some(Fact::GroupValue(self.find_group(group)?, value)),
-        }
-    }
-
-    fn intern_fact(&mut self, change: &Change) -> Fact {
-        self.find_fact(change).unwrap_or_else(|| {
-            let group = |world: &mut Self| {
-                world
-                    .find_group(&change.group)
-                    .unwrap_or_else(|| world.vocabulary.intern_group(&change.group))
-            };
-            if change.attribute.is_empty() {
-                return Fact::Member(group(self));
+        match change {
+            Change::Membership { group, .. } => self.find_group(group).map(Fact::Member),
+            Change::Value {
+                holder,
+                attribute,
+                value,
+                ..
+            } => {
+                let attribute = self.vocabulary.find_attribute(attribute)?;
+                let value = self.vocabulary.find_value(attribute, value)?;
+                match holder {
+                    Holder::User(_) => Some(Fact::Value(value)),
+                    Holder::Group(group) => Some(Fact::GroupValue(self.find_group(group)?, value)),
+                }
             }
-            let attribute = self.vocabulary.intern_attribute(&change.attribute);
-            let value = self.vocabulary.intern_value(attribute, &change.value);
-            if change.group.is_empty() {
-                Fact::Value(value)
-            } else {
-                Fact::GroupValue(group(self), value)
-            }
-        })
+            _ => None,
+        }
     }
 
     /// The fact's group and its attribute or value, each if the policy lacks it.

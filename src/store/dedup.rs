@@ -11,7 +11,7 @@ use super::chain::{seal, unseal};
 use super::folder::private_file;
 use super::{Head, Store, StoreError};
 use crate::ids::HashMap;
-use crate::state::Event;
+use crate::state::{Change, Event};
 
 /// A collision would lose an event. Among a billion events, 96 bits make that a chance of 1 in 10^11.
 pub type Key = [u8; 12];
@@ -32,8 +32,8 @@ impl DedupIndex {
         if event.id.is_empty() {
             return None;
         }
-        let changes = event.changes.iter().flat_map(|x| {
-            [x.op.word(), &x.user, &x.group, &x.attribute, &x.value]
+        let changes = event.changes.iter().map(Change::fields).flat_map(|x| {
+            [x.op.word(), x.user, x.group, x.attribute, x.value]
                 .into_iter()
                 .chain(x.values.iter().map(String::as_str))
         });

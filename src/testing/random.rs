@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event, Holder, UserRef};
 
 /// Makes the statements of policies that share their names, so that one can follow another as a reload.
 pub struct Author {
@@ -237,29 +237,24 @@ impl Author {
         } else {
             self.group()
         };
-        let (on_value, on_member) = if self.chance(55) {
-            (Op::Add, Op::Assign)
-        } else {
-            (Op::Delete, Op::Remove)
+        let present = self.chance(55);
+        let user = UserRef::named(user);
+        let value_of = |holder| Change::Value {
+            holder,
+            attribute: attribute.into(),
+            value,
+            present,
         };
         match self.random.usize(..30) {
-            0 => Change::on_user(Op::Drop, user),
-            1 => Change::on_user(Op::Create, user),
-            2..10 => Change {
+            0 => Change::Drop(user),
+            1 => Change::Create(user),
+            2..10 => Change::Membership {
+                user,
                 group,
-                ..Change::on_user(on_member, user)
+                present,
             },
-            10..18 => Change {
-                group,
-                attribute: attribute.into(),
-                value,
-                ..Change::on_user(on_value, "")
-            },
-            _ => Change {
-                attribute: attribute.into(),
-                value,
-                ..Change::on_user(on_value, user)
-            },
+            10..18 => value_of(Holder::Group(group)),
+            _ => value_of(Holder::User(user)),
         }
     }
 

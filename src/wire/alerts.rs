@@ -120,16 +120,16 @@ impl TryFrom<v1::Alert> for Alert {
     type Error = Malformed;
 
     fn try_from(alert: v1::Alert) -> Result<Self, Malformed> {
-        let detail = match alert.kind.ok_or(Malformed("kind"))? {
+        let detail = match alert.kind.ok_or(Malformed::Field("kind"))? {
             Kind::Verdict(change) => Detail::Verdict(change.try_into()?),
             Kind::Waiver(alert::WaiverChange {
                 waiver,
                 action,
                 finding,
             }) => Detail::Waiver {
-                waiver: waiver.ok_or(Malformed("waiver"))?.try_into()?,
+                waiver: waiver.ok_or(Malformed::Field("waiver"))?.try_into()?,
                 action: WaiverAction::from_number(action)?,
-                finding: finding.ok_or(Malformed("finding"))?.try_into()?,
+                finding: finding.ok_or(Malformed::Field("finding"))?.try_into()?,
             },
             Kind::Unauthorized(_) => Detail::Unauthorized,
             Kind::Silence(v1::entry::Silence { source, seconds }) => {

@@ -3,30 +3,20 @@
 use super::v1::entry::{self, Judged, Registered, Settled, Silence};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
-use crate::state::{Body, Change, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
+use crate::state::{Body, Change, ChangeFields, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
 
 impl From<Change> for v1::Change {
-    fn from(
-        Change {
-            op,
-            user,
-            group,
-            attribute,
-            value,
-            aka,
-            values,
-            directory,
-        }: Change,
-    ) -> Self {
+    fn from(change: Change) -> Self {
+        let fields = ChangeFields::from(change);
         Self {
-            op: op.number(),
-            user,
-            group,
-            attribute,
-            value,
-            aka,
-            values,
-            directory,
+            op: fields.op.number(),
+            user: fields.user,
+            group: fields.group,
+            attribute: fields.attribute,
+            value: fields.value,
+            aka: fields.aka,
+            values: fields.values,
+            directory: fields.directory,
         }
     }
 }
@@ -34,28 +24,18 @@ impl From<Change> for v1::Change {
 impl TryFrom<v1::Change> for Change {
     type Error = Malformed;
 
-    fn try_from(
-        v1::Change {
-            op,
-            user,
-            group,
-            attribute,
-            value,
-            aka,
-            values,
-            directory,
-        }: v1::Change,
-    ) -> Result<Self, Malformed> {
-        Ok(Self {
-            op: Op::from_number(op)?,
-            user,
-            group,
-            attribute,
-            value,
-            aka,
-            values,
-            directory,
-        })
+    fn try_from(change: v1::Change) -> Result<Self, Malformed> {
+        let fields = ChangeFields {
+            op: Op::from_number(change.op)?,
+            user: change.user,
+            group: change.group,
+            attribute: change.attribute,
+            value: change.value,
+            aka: change.aka,
+            values: change.values,
+            directory: change.directory,
+        };
+        Ok(fields.try_into()?)
     }
 }
 
@@ -149,7 +129,7 @@ impl TryFrom<v1::Step> for Step {
             .map(|held| (held.attribute, held.value))
             .collect();
         Ok(Self {
-            change: change.ok_or(Malformed("change"))?.try_into()?,
+            change: change.ok_or(Malformed::Field("change"))?.try_into()?,
             role,
             rule,
             effective,
@@ -220,7 +200,7 @@ impl TryFrom<v1::Waiver> for Waiver {
             users,
             reason,
             owner,
-            expires: time(expires).map_err(|_| Malformed("expires"))?,
+            expires: time(expires).map_err(|_| Malformed::Field("expires"))?,
         })
     }
 }
@@ -281,7 +261,7 @@ impl TryFrom<v1::Entry> for Entry {
     type Error = Malformed;
 
     fn try_from(entry: v1::Entry) -> Result<Self, Malformed> {
-        let body = match entry.body.ok_or(Malformed("body"))? {
+        let body = match entry.body.ok_or(Malformed::Field("body"))? {
             entry::Body::Event(Judged {
                 event,
                 outcome,
@@ -289,7 +269,7 @@ impl TryFrom<v1::Entry> for Entry {
             }) => {
                 let event = Event {
                     sent_as: sent_as[..].try_into().ok(),
-                    ..event.ok_or(Malformed("event"))?.try_into()?
+                    ..event.ok_or(Malformed::Field("event"))?.try_into()?
                 };
                 Body::Event(event, Outcome::from_number(outcome)?)
             }

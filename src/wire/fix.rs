@@ -1,7 +1,7 @@
 //! Fixes.
 
 use super::v1::fix;
-use super::{Malformed, Numbered, all, each, v1};
+use super::{Malformed, Numbered, each, v1};
 use crate::advice::{Edit, Fix, Loss, Removal};
 use crate::state::Verdict;
 
@@ -121,7 +121,10 @@ impl TryFrom<v1::Fix> for Fix {
             Ok(Removal {
                 invariant,
                 users,
-                changes: all(changes)?,
+                changes: changes
+                    .into_iter()
+                    .map(change_for_any_user)
+                    .collect::<Result<_, _>>()?,
                 verdict: Verdict::from_number(verdict)?,
                 worsens,
             })
@@ -151,4 +154,13 @@ impl TryFrom<v1::Fix> for Fix {
                 .collect::<Result<_, Malformed>>()?,
         })
     }
+}
+
+/// A removal's changes stand for each of its users, and so name none.
+fn change_for_any_user(change: v1::Change) -> Result<crate::state::Change, Malformed> {
+    let named = v1::Change {
+        user: "any".into(),
+        ..change
+    };
+    Ok(crate::state::Change::try_from(named)?.for_user(""))
 }

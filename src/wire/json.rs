@@ -12,7 +12,9 @@ use crate::monitor::{Alert, Counts, Detail, Transition, USERS_SHOWN};
 use crate::policy::Vocabulary;
 use crate::policy::print::name;
 use crate::reach::Proof;
-use crate::state::{Body, Change, Entry, Event, Fact, Flip, Op, Step, Verdict, Waiver};
+use crate::state::{
+    Body, BorrowedFields, Change, ChangeFields, Entry, Event, Fact, Flip, Op, Step, Verdict, Waiver,
+};
 use crate::text::printable;
 
 /// A core type in its JSON form. The core types themselves stay free to change.
@@ -39,7 +41,7 @@ impl serde_json::ser::Formatter for Printable {
     }
 }
 
-fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &String)]) -> Result<(), M::Error> {
+fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &str)]) -> Result<(), M::Error> {
     fields
         .iter()
         .filter(|(_, text)| !text.is_empty())
@@ -47,7 +49,7 @@ fn put_texts<M: SerializeMap>(map: &mut M, fields: &[(&str, &String)]) -> Result
 }
 
 fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Error> {
-    let Change {
+    let BorrowedFields {
         op,
         user,
         group,
@@ -56,8 +58,8 @@ fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Er
         aka,
         values,
         ..
-    } = change;
-    map.serialize_entry("op", op)?;
+    } = change.fields();
+    map.serialize_entry("op", &op)?;
     put_texts(
         map,
         &[
@@ -67,7 +69,7 @@ fn put_change<M: SerializeMap>(map: &mut M, change: &Change) -> Result<(), M::Er
             ("value", value),
         ],
     )?;
-    if *op == Op::Replace {
+    if op == Op::Replace {
         map.serialize_entry("values", values)?;
     }
     if aka.is_empty() {
@@ -437,7 +439,7 @@ impl Fields<'_> {
                 .map(|name| text(field, Some(name)).map(String::from))
                 .collect::<Result<_, _>>()
         };
-        Ok(Change {
+        let fields = ChangeFields {
             op: match &*text("op", self.op)? {
                 "" => return Err("`op` is missing; for another system's log, give --format".into()),
                 "replace" if self.values.is_none() => {
@@ -452,7 +454,8 @@ impl Fields<'_> {
             aka: texts("aka", &self.aka)?,
             values: texts("values", &self.values)?,
             directory: self.directory.unwrap_or_default(),
-        })
+        };
+        Change::try_from(fields).map_err(|error| error.to_string())
     }
 
     fn event(&self) -> Result<Event, String> {
@@ -500,7 +503,12 @@ pub fn read_event(json: &str) -> Result<Event, Unreadable> {
     let fields: Fields<'_> = serde_json::from_str(json).map_err(|error| describe(&error))?;
     fields
         .event()
-        .and_then(|mut event| event.prepare().map(|()| event))
+        .and_then(|mut event| {
+            event
+                .prepare()
+                .map(|()| event)
+                .map_err(|error| error.to_string())
+        })
         .map_err(|reason| {
             let id = text("id", fields.id).unwrap_or_default();
             Unreadable {

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 
 use crate::monitor::Counts;
 use crate::policy::{Severity, Source};
-use crate::state::{EntryKind, Event, Op, Outcome, Verdict, WaiverAction};
+use crate::state::{EntryKind, Event, InvalidEvent, Op, Outcome, Verdict, WaiverAction};
 
 #[allow(
     clippy::large_enum_variant,
@@ -24,8 +24,12 @@ pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("reachd.v1");
 
 /// A message that lacks something which its kind must have.
 #[derive(Debug, thiserror::Error)]
-#[error("`{0}` is missing, or has a value that this release does not know")]
-pub struct Malformed(&'static str);
+pub enum Malformed {
+    #[error("`{0}` is missing, or has a value that this release does not know")]
+    Field(&'static str),
+    #[error(transparent)]
+    Event(#[from] InvalidEvent),
+}
 
 /// An enum's number in `proto/`.
 pub trait Numbered: Sized {
@@ -45,7 +49,7 @@ macro_rules! numbered {
             fn from_number(number: i32) -> Result<Self, Malformed> {
                 match v1::$name::try_from(number) {
                     $(Ok(v1::$name::$variant) => Ok(Self::$variant),)+
-                    Ok(v1::$name::Unspecified) | Err(_) => Err(Malformed($field)),
+                    Ok(v1::$name::Unspecified) | Err(_) => Err(Malformed::Field($field)),
                 }
             }
         }
@@ -62,9 +66,10 @@ numbered!(EntryKind as "cause":
 numbered!(WaiverAction as "action": Granted, Expired, Revoked, Lapsed);
 
 /// The event with its names in their normal form, or why it is invalid.
-pub fn prepared(event: v1::Event) -> Result<Event, String> {
-    let mut event = Event::try_from(event).map_err(|error| error.to_string())?;
-    event.prepare().map(|()| event)
+pub fn prepared(event: v1::Event) -> Result<Event, Malformed> {
+    let mut event = Event::try_from(event)?;
+    event.prepare()?;
+    Ok(event)
 }
 
 /// How much of a long text goes into one message.
@@ -107,7 +112,7 @@ pub fn stamp(time: Timestamp) -> prost_types::Timestamp {
 pub fn time(stamp: Option<prost_types::Timestamp>) -> Result<Timestamp, Malformed> {
     stamp
         .and_then(|stamp| Timestamp::new(stamp.seconds, stamp.nanos).ok())
-        .ok_or(Malformed("time"))
+        .ok_or(Malformed::Field("time"))
 }
 
 pub fn all<T: TryFrom<W, Error = Malformed>, W, C: FromIterator<T>>(

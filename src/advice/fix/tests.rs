@@ -391,7 +391,7 @@ fn a_removal_that_harms_another_invariant_is_avoided_or_named() {
         let Removal {
             changes, worsens, ..
         } = fix_all(&world).removals.remove(0);
-        (changes[0].value.clone(), worsens)
+        (changes[0].fields().value.to_owned(), worsens)
     };
     assert_eq!(removal("key has {a, c}"), ("c".into(), vec![]));
     assert_eq!(removal("key has a"), ("a".into(), vec!["j".into()]));

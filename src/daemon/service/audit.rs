@@ -64,9 +64,11 @@ impl Filter {
 
     /// A sync keeps only the changes that pass.
     fn passes(&self, entry: &mut Entry) -> bool {
-        let among = |names: &[String], name: &String| names.is_empty() || names.contains(name);
+        let among = |names: &[String], name: &str| {
+            names.is_empty() || names.iter().any(|known| known == name)
+        };
         let is_about = |change: &Change| {
-            among(&self.users, &change.user) && among(&self.groups, &change.group)
+            among(&self.users, change.fields().user) && among(&self.groups, change.fields().group)
         };
         let (any_subject, any_cause) = (
             self.users.is_empty() && self.groups.is_empty(),

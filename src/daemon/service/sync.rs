@@ -47,7 +47,7 @@ impl Service {
             })
             .await?;
         if snapshot.users.is_empty() && !force && !dry_run {
-            return Err(Error::Suspect("the snapshot has no users".into()));
+            return Err(Error::Suspect(crate::state::Suspicion::Empty.to_string()));
         }
         caller.confirm()?;
         self.shared
@@ -70,7 +70,10 @@ fn apply(
         other_groups,
     } = writer.world.drift_from(snapshot);
     let mut warnings = Vec::new();
-    match suspicion.map(Error::Suspect).filter(|_| !force) {
+    match suspicion
+        .map(|why| Error::Suspect(why.to_string()))
+        .filter(|_| !force)
+    {
         Some(refusal) if dry_run => warnings.push(refusal.to_string()),
         Some(refusal) => return Err(refusal),
         None => {}

@@ -3,7 +3,7 @@
 use super::changes::{Subject, members};
 use super::{FeedOptions, NoEvent};
 use crate::import::ldif::normalize_dn;
-use crate::state::{Change, Op};
+use crate::state::Change;
 
 /// The net effect of an operation on one attribute.
 #[derive(Default)]
@@ -87,11 +87,11 @@ pub fn changes(
                 .collect()
         }
         (Meaning::Login, _) => {
-            let mut named = entry.itself(Op::Create);
+            let mut named = entry.as_user();
             let before = named.aka.len();
             named.aka.extend(kept);
             if named.aka.len() > before {
-                vec![named]
+                vec![Change::Create(named)]
             } else {
                 Vec::new()
             }
@@ -106,8 +106,5 @@ pub fn changes(
 
 /// Has the daemon tell users from groups, and match values as a directory does.
 pub fn marked(change: Change) -> Change {
-    Change {
-        directory: true,
-        ..change
-    }
+    change.in_directory()
 }

@@ -8,7 +8,7 @@ use super::fields::{
 };
 use super::{FeedOptions, NOT_A_USER, NoEvent, Reading, UNRELATED};
 use crate::import::entra::DIRECTORY_ROLE;
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event};
 
 /// Some exports number the results, with 0 for success.
 const FAILURES: [&str; 7] = [
@@ -135,7 +135,7 @@ fn changes(activity: &str, record: &Value, options: &FeedOptions) -> Result<Vec<
                 role.ok_or_else(|| lacks("the role"))?,
             )]
         }
-        "add user" => [user()?.itself(Op::Create)]
+        "add user" => [user()?.created()]
             .into_iter()
             .chain(updated(&user()?, person, options))
             .collect(),
@@ -145,7 +145,7 @@ fn changes(activity: &str, record: &Value, options: &FeedOptions) -> Result<Vec<
         // A deleted user's principal name has their id put in front. The hard deletion that comes weeks later is
         // ignored, since by then a new account with the same principal name may have taken the user's place.
         "delete user" => {
-            vec![Subject::user([first(person, &["id", "userPrincipalName"])])?.itself(Op::Drop)]
+            vec![Subject::user([first(person, &["id", "userPrincipalName"])])?.dropped()]
         }
         "delete group" => group_deleted(group()?),
         "add group" | "update group" => {
@@ -213,9 +213,9 @@ fn updated(user: &Subject, target: &Value, options: &FeedOptions) -> Vec<Change>
     let change = |property: &Value| {
         let name = graph_name(&text(property, "displayName")?)?;
         if name == "userPrincipalName" {
-            let mut named = user.itself(Op::Create);
+            let mut named = user.as_user();
             named.aka.extend(values(property, "newValue"));
-            return Some(named);
+            return Some(Change::Create(named));
         }
         let new = embedded(at(property, "newValue"));
         let is_plain = list(&new)

@@ -8,7 +8,7 @@ use super::changes::{Subject, group_deleted};
 use super::fields::{at, embedded, first, foreign, is, list, scalars, text, time};
 use super::realm::role_value;
 use super::{FAILED, FeedOptions, NoEvent, Reading, UNRELATED};
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event};
 use crate::text::cite;
 
 const NO_DETAILS: &str =
@@ -103,14 +103,14 @@ impl Call<'_> {
             ("CREATE", ["users", id]) => self.new_user(&user(id, username(body))?),
             ("UPDATE", ["users", id]) => {
                 let user = user(id, username(body))?;
-                let named = username(body).map(|_| user.itself(Op::Create));
+                let named = username(body).map(|_| user.created());
                 let known = options.realm.as_ref().map(|realm| &realm.user_attributes);
                 named
                     .into_iter()
                     .chain(self.updated(&user, known))
                     .collect()
             }
-            ("DELETE", ["users", id]) => vec![user(id, None)?.itself(Op::Drop)],
+            ("DELETE", ["users", id]) => vec![user(id, None)?.dropped()],
             ("CREATE", ["groups", id]) => self.attributes(&Subject::group(group(id)?)),
             ("UPDATE", ["groups", id]) => self.updated(
                 &Subject::group(group(id)?),
@@ -199,7 +199,7 @@ impl Call<'_> {
 
     /// The groups chosen at creation, and the realm's defaults, get no event of their own.
     fn new_user(&self, user: &Subject) -> Vec<Change> {
-        let mut changes = vec![user.itself(Op::Create)];
+        let mut changes = vec![user.created()];
         changes.extend(self.attributes(user));
         let mut groups = scalars(at(self.body, "groups"));
         if let Some(realm) = &self.options.realm {
@@ -258,7 +258,10 @@ impl Call<'_> {
             .iter()
             .chain(exported.into_iter().flatten());
         for name in known.filter_map(|name| self.options.followed(name)) {
-            if changes.iter().all(|change| change.attribute != name) {
+            if changes
+                .iter()
+                .all(|change| change.attribute() != Some(name))
+            {
                 changes.push(subject.replace(name, Vec::new()));
             }
         }

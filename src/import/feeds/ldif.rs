@@ -12,7 +12,7 @@ use crate::ids::{HashMap, IndexMap};
 use crate::import::ldif::{
     Attribute, Kind, Record, first_value, gid_alias, kind_of, normalize_dn, sibling_sid, stable_id,
 };
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event};
 use crate::text::{NOT_TEXT, cite};
 
 const MEMBERS: [&str; 3] = ["member", "uniqueMember", "memberUid"];
@@ -141,7 +141,7 @@ pub fn translate(
             ))]
         }
         Some("delete") if others.forget(&dn) => return Err(NOT_A_USER),
-        Some("delete") => vec![Subject::user([Some(dn)])?.itself(Op::Drop)],
+        Some("delete") => vec![Subject::user([Some(dn)])?.dropped()],
         Some("modrdn" | "moddn") if is_container => {
             vec![Change::stale(format!(
                 "{dn} was moved, with the entries under it"
@@ -168,16 +168,17 @@ pub fn translate(
         .texts("modifiersName")
         .next()
         .or(header.map(|(_, actor)| actor));
-    let mut changes: SmallVec<_> = others
+    let mut changes: SmallVec<[Change; 1]> = others
         .leave_out(changes)?
         .into_iter()
         .map(directory::marked)
         .collect();
     // A new user is known to be one, even if a group has the same name.
-    if let (Some("add"), Some(first @ Change { op: Op::Create, .. })) =
-        (kind.as_deref(), changes.first_mut())
+    if kind.as_deref() == Some("add")
+        && let Some(first) = changes.first_mut()
+        && let Change::Create(user) = first.inner()
     {
-        first.directory = false;
+        *first = Change::Create(user.clone());
     }
     Ok(Event {
         changes,
@@ -221,7 +222,7 @@ fn added(record: &Record, dn: &str, options: &FeedOptions) -> Result<Vec<Change>
                 .chain([dn.into()])
                 .chain(record.attributes.iter().filter_map(stable_id));
             let user = Subject::user(names.map(Some))?;
-            (vec![user.itself(Op::Create)], user)
+            (vec![user.created()], user)
         }
     };
     for line in &record.attributes {
@@ -349,9 +350,7 @@ fn renamed(record: &Record, dn: String, others: &mut OtherEntries) -> Result<Vec
     }
     others.forget(&new);
     let login = first_value(rdn).filter(|_| new.starts_with("uid="));
-    Ok(vec![
-        Subject::user([Some(dn), Some(new), login])?.itself(Op::Create),
-    ])
+    Ok(vec![Subject::user([Some(dn), Some(new), login])?.created()])
 }
 
 #[cfg(test)]

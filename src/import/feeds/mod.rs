@@ -27,7 +27,7 @@ use super::json_records::{JsonRecords, Pages};
 use super::keycloak::{is_chosen, is_plain};
 use super::ldif::{DEFAULT_ATTRIBUTES, Reader, is_secret};
 use crate::limits;
-use crate::state::Event;
+use crate::state::{Change, Event};
 use crate::text::{Decoded, shorten};
 use crate::wire::json::{Unreadable, describe, read_event};
 
@@ -128,14 +128,16 @@ impl FeedOptions {
         let mut event = reading?;
         // An import leaves out the same values.
         let is_kept = |value: &String| !is_secret_value(value) && value.len() <= limits::NAME_BYTES;
-        event.changes.retain(|change| {
-            let is_of_another_system =
-                self.format != FeedFormat::Json && !change.attribute.is_empty();
-            change
-                .values
-                .retain(|value| !is_of_another_system || is_kept(value));
-            !is_of_another_system || is_kept(&change.value)
-        });
+        if self.format != FeedFormat::Json {
+            event.changes.retain(|change| match change.inner_mut() {
+                Change::Value { value, .. } => is_kept(value),
+                Change::ReplaceValues { values, .. } => {
+                    values.retain(is_kept);
+                    true
+                }
+                _ => true,
+            });
+        }
         if event.changes.is_empty() {
             return Err(NOT_FOLLOWED);
         }
@@ -146,7 +148,7 @@ impl FeedOptions {
         event.prepare().map_err(|reason| {
             NoEvent::Invalid(Unreadable {
                 id: id(&event),
-                reason,
+                reason: reason.to_string(),
             })
         })?;
         Ok(event)

@@ -7,7 +7,7 @@ use super::fields::{
     at, check_result, embedded, first, foreign, is, lacks, list, scalars, text, time,
 };
 use super::{FeedOptions, NoEvent, Reading, UNRELATED};
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event};
 
 const FAILURES: [&str; 10] = [
     "FAILURE",
@@ -87,9 +87,9 @@ fn changes(kind: &str, record: &Value, options: &FeedOptions) -> Result<Vec<Chan
         "group.application_assignment.add" | "group.application_assignment.remove" => {
             vec![Subject::group(group()?).value(gains, APPLICATION, application()?)]
         }
-        "user.lifecycle.create" => vec![user()?.itself(Op::Create)],
+        "user.lifecycle.create" => vec![user()?.created()],
         "user.lifecycle.delete.initiated" | "user.lifecycle.delete.completed" => {
-            vec![user()?.itself(Op::Drop)]
+            vec![user()?.dropped()]
         }
         "group.lifecycle.delete" => group_deleted(group()?),
         "group.profile.update" if options.groups_by_name() => {
@@ -141,7 +141,7 @@ fn profile(
     changed: Option<String>,
     options: &FeedOptions,
 ) -> Vec<Change> {
-    let who = user.itself(Op::Create).user;
+    let who = user.as_user().name;
     let given = at(target, "changeDetails.to").as_object();
     if changed.is_none() && given.is_none() {
         return vec![Change::stale(format!(
@@ -160,7 +160,11 @@ fn profile(
         .flat_map(|names| names.split(','))
         .filter_map(|name| options.followed(name.trim()));
     let unknown: Vec<_> = named
-        .filter(|name| changes.iter().all(|change| change.attribute != *name))
+        .filter(|name| {
+            changes
+                .iter()
+                .all(|change| change.attribute() != Some(name))
+        })
         .collect();
     if !unknown.is_empty() {
         changes.push(Change::stale(format!(

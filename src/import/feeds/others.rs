@@ -4,7 +4,7 @@
 
 use crate::ids::HashSet;
 use crate::import::ldif::{Kind, Record, normalize_dn, stable_id};
-use crate::state::{Change, Op};
+use crate::state::Change;
 
 use super::{NOT_A_USER, NoEvent};
 
@@ -45,19 +45,16 @@ impl OtherEntries {
     pub(super) fn leave_out(&self, mut changes: Vec<Change>) -> Result<Vec<Change>, NoEvent> {
         let before = changes.len();
         changes.retain(|change| {
-            !self.0.contains(
-                change
-                    .aka
-                    .iter()
-                    .find(|name| name.starts_with("S-1-"))
-                    .unwrap_or(&change.user),
-            )
+            let Some(user) = change.user() else {
+                return true;
+            };
+            let sid = user.aka.iter().find(|name| name.starts_with("S-1-"));
+            !self.0.contains(sid.unwrap_or(&user.name))
         });
-        for change in changes
-            .iter_mut()
-            .filter(|change| change.op == Op::Replace && change.attribute.is_empty())
-        {
-            change.values.retain(|member| !self.0.contains(member));
+        for change in &mut changes {
+            if let Change::ReplaceMembers { members, .. } = change.inner_mut() {
+                members.retain(|member| !self.0.contains(member));
+            }
         }
         if changes.is_empty() && before > 0 {
             Err(NOT_A_USER)

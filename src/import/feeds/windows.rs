@@ -10,7 +10,7 @@ use super::{
     FAILED, FeedOptions, NOT_A_USER, NOT_FOLLOWED, NoEvent, OtherEntries, Reading, UNRELATED,
 };
 use crate::import::ldif::{Kind, kind_of, normalize_dn};
-use crate::state::{Change, Event, Op};
+use crate::state::{Change, Event};
 
 const AUDIT_FAILURE: u64 = 0x0010_0000_0000_0000;
 const LOG_CLEARED: &str = "1102";
@@ -105,9 +105,7 @@ pub fn translate(record: &Value, options: &FeedOptions, others: &mut OtherEntrie
         "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => {
             Ok(vec![member()?.member(false, group()?)])
         }
-        "4726" => Ok(vec![
-            Subject::user([data.sid("TargetSid")])?.itself(Op::Drop),
-        ]),
+        "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.dropped()]),
         "4730" | "4734" | "4758" | "4748" | "4753" | "4763" => Ok(group_deleted(group()?)),
         "4765" => Ok(vec![Change::stale(format!(
             "{} got a SID history",
@@ -121,9 +119,7 @@ pub fn translate(record: &Value, options: &FeedOptions, others: &mut OtherEntrie
             "the security log was cleared, so changes may be lost",
         )]),
         "5136" => modified(&data, options),
-        "5139" if data.kind() == Kind::User => {
-            Ok(vec![data.entry("OldObjectDN")?.itself(Op::Create)])
-        }
+        "5139" if data.kind() == Kind::User => Ok(vec![data.entry("OldObjectDN")?.created()]),
         "5139" if data.kind() == Kind::Group || is(data.0, "ObjectClass", "organizationalUnit") => {
             Ok(vec![Change::stale(format!(
                 "{} was moved",

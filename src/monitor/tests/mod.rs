@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::*;
 use crate::policy::Source;
-use crate::state::{Change, Event, Fact, Flip, Op, Step, Verdict};
+use crate::state::{Change, Event, Fact, Flip, Holder, Step, UserRef, Verdict};
 use crate::testing::random::Author;
 use crate::testing::{self, exhaustive};
 
@@ -202,7 +202,7 @@ fn assert_plans_work(world: &World, alerts: &[Alert]) {
     {
         let flip = |step: &Step| Flip {
             fact: world.find_fact(&step.change).unwrap(),
-            to: matches!(step.change.op, Op::Add | Op::Assign),
+            to: step.change.grants(),
         };
         let invariant = world
             .invariants()
@@ -463,7 +463,7 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
             to: false,
         },
     );
-    let name = change.user.clone();
+    let name = world.user_name(user).to_owned();
     assert_eq!(
         moves_in(&bench.log(event(change.into()))),
         [("i".into(), Verdict::Reachable, Verdict::Safe, vec![name])]

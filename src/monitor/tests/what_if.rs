@@ -7,18 +7,20 @@ fn proposed_event(author: &mut Author) -> Event {
     let other = format!("u{}", author.random.usize(..6));
     match author.random.usize(..10) {
         _ if event.request => event.actor = other,
-        0 => event.changes.push(Change {
+        0 => event.changes.push(Change::ReplaceMembers {
             group: "G0".into(),
-            values: vec![other],
-            ..Change::on_user(Op::Replace, "")
+            members: vec![other],
         }),
-        1 => event.changes.push(Change {
+        1 => event.changes.push(Change::Create(UserRef {
+            name: other,
             aka: vec!["u5".into()],
-            ..Change::on_user(Op::Create, other)
+        })),
+        2 => event.changes.push(Change::Value {
+            holder: Holder::User(UserRef::named("u5")),
+            attribute: "a".into(),
+            value: "v0".into(),
+            present: author.random.bool(),
         }),
-        2 => event
-            .changes
-            .push(Change::of_names("u5", "", "a", "v0", author.random.bool())),
         _ => {}
     }
     event

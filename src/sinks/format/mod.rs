@@ -161,13 +161,15 @@ impl Abridged<'_> {
                 changes.extend(moved.plan.iter_mut().map(|step| &mut step.change));
             }
             for change in changes {
-                change.aka.truncate(keep(change.aka.len(), room));
-                texts.extend([
-                    &mut change.user,
-                    &mut change.group,
-                    &mut change.attribute,
-                    &mut change.value,
-                ]);
+                if let Some(user) = change.user_mut() {
+                    user.aka.truncate(keep(user.aka.len(), room));
+                }
+                let Ok(()) = change.try_each_text(|field, text| {
+                    if !["aka", "values"].contains(&field) {
+                        *text = shorten(text, keep(text.len(), text_bytes)).into_owned();
+                    }
+                    Ok::<_, std::convert::Infallible>(())
+                });
             }
         }
         for text in texts {
