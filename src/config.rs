@@ -1,18 +1,57 @@
 //! The configuration file. `config/reachd.toml` explains every key.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use crate::files::Unreadable;
 use crate::limits;
 use crate::sinks::SinkConfig;
 use crate::text::{Encoding, printable, read_file};
 
+/// Where the daemon listens, and clients look for it, unless they are told otherwise.
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:7447";
-const FILE_BYTES: usize = 16 << 20;
+const MAX_FILE_BYTES: usize = 16 << 20;
 
+/// Why a TOML file cannot be read.
+#[derive(Debug, thiserror::Error)]
+pub enum TomlError {
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
+    /// The line is named and not quoted, since someone may have put a secret there.
+    #[error("{}:{line}: {}", printable(&.path.to_string_lossy()), printable(.message))]
+    Invalid {
+        path: PathBuf,
+        line: usize,
+        message: String,
+    },
+}
+
+/// Settings that are each well formed, and that a daemon cannot start with.
+#[derive(Debug, thiserror::Error)]
+pub enum ConfigError {
+    #[error(
+        "no policy is given; name one with --policy FILE, or with `policy` in the configuration file"
+    )]
+    NoPolicy,
+    #[error("`solver.budget_ms` and `solver.memory_mib` must be above zero")]
+    ZeroBudget,
+    #[error("TLS needs both a certificate and a key: give --tls-certificate and --tls-key")]
+    IncompleteTls,
+    #[error(
+        "`access.clients` needs `tls.client_ca`, the authority that signs the clients' certificates"
+    )]
+    ClientsWithoutAuthority,
+    #[error(
+        "with `tls.client_ca` alone nobody would have a permission; list the clients under `access.clients`"
+    )]
+    AuthorityWithoutClients,
+}
+
+/// What a caller may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Permission {
     Read,
@@ -20,8 +59,13 @@ pub enum Permission {
     Administer,
 }
 
-crate::string_enum::string_enum!(Permission { Read = "read", Ingest = "ingest", Administer = "administer" });
+crate::string_enum::string_enum!(Permission {
+    Read = "read",
+    Ingest = "ingest",
+    Administer = "administer",
+});
 
+/// The daemon's settings. Each field is the key of the same name.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
@@ -31,23 +75,25 @@ pub struct Config {
     pub listen: String,
     pub probe_listen: Option<String>,
     pub heartbeat_seconds: u32,
-    pub log: Log,
-    pub solver: Solver,
+    pub log: LogConfig,
+    pub solver: SolverConfig,
     pub tls: Option<Tls>,
-    pub access: Access,
-    pub sources: BTreeMap<String, Source>,
+    pub access: AccessConfig,
+    pub sources: BTreeMap<String, SourceConfig>,
     pub sinks: BTreeMap<String, SinkConfig>,
 }
 
+/// `[sources.NAME]`: a sender of events whose silence raises an alert.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Source {
-    pub silence_seconds: std::num::NonZeroU32,
+pub struct SourceConfig {
+    pub silence_seconds: NonZeroU32,
 }
 
+/// `[log]`: the daemon's own messages, which are not the audit log.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Log {
+pub struct LogConfig {
     pub format: LogFormat,
     pub level: LogLevel,
 }
@@ -68,13 +114,15 @@ pub enum LogLevel {
     Debug,
 }
 
+/// `[solver]`: what one question may cost before its verdict is `unknown`.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Solver {
+pub struct SolverConfig {
     pub budget_ms: u32,
     pub memory_mib: usize,
 }
 
+/// `[tls]`: the paths of PEM files.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Tls {
@@ -83,9 +131,10 @@ pub struct Tls {
     pub client_ca: Option<PathBuf>,
 }
 
+/// `[access]`: who may call the daemon.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Access {
+pub struct AccessConfig {
     pub tokens: Option<PathBuf>,
     /// By a name in the client's certificate.
     pub clients: BTreeMap<String, Vec<Permission>>,
@@ -102,15 +151,15 @@ impl Default for Config {
             heartbeat_seconds: 60,
             sources: BTreeMap::new(),
             sinks: BTreeMap::new(),
-            log: Log::default(),
-            solver: Solver::default(),
+            log: LogConfig::default(),
+            solver: SolverConfig::default(),
             tls: None,
-            access: Access::default(),
+            access: AccessConfig::default(),
         }
     }
 }
 
-impl Default for Log {
+impl Default for LogConfig {
     fn default() -> Self {
         Self {
             format: LogFormat::Text,
@@ -119,7 +168,7 @@ impl Default for Log {
     }
 }
 
-impl Default for Solver {
+impl Default for SolverConfig {
     fn default() -> Self {
         Self {
             budget_ms: 250,
@@ -143,81 +192,78 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(
     })
 }
 
-/// The error names the line and does not quote it, since someone may have put a secret there.
-pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, String> {
-    let text = read_file(path, Encoding::default(), FILE_BYTES)
-        .map_err(|error| crate::files::Unreadable::at(path)(error).to_string())?;
+/// Reads a TOML file that may hold secrets.
+pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, TomlError> {
+    let text =
+        read_file(path, Encoding::default(), MAX_FILE_BYTES).map_err(Unreadable::at(path))?;
     toml::from_str(&text).map_err(|error| {
-        let before = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .unwrap_or_default();
-        let message = format!(
-            "{}:{}: {}",
-            path.display(),
-            1 + before.matches('\n').count(),
-            without_value(error.message())
-        );
-        printable(&message).into_owned()
+        let offset = error.span().map_or(0, |span| span.start);
+        let before = text.get(..offset).unwrap_or_default();
+        TomlError::Invalid {
+            path: path.into(),
+            line: 1 + before.matches('\n').count(),
+            message: without_value(error.message()),
+        }
     })
 }
 
-/// serde quotes a string that has the wrong type.
+/// serde quotes a string that has the wrong type. This takes the quotation out.
 fn without_value(message: &str) -> String {
-    match (
-        message.split_once("string \""),
-        message.rsplit_once("\", expected"),
-    ) {
-        (Some((before, _)), Some((_, after))) => format!("{before}string, expected{after}"),
-        _ => message.trim_end().into(),
+    if let Some((before, _)) = message.split_once("string \"")
+        && let Some((_, after)) = message.rsplit_once("\", expected")
+    {
+        return format!("{before}string, expected{after}");
     }
+    message.trim_end().into()
 }
 
 impl Config {
-    /// Paths in the file count from the file's own folder.
-    pub fn read(path: &Path) -> Result<Self, String> {
+    /// Reads the file. Paths in it count from the file's own folder.
+    pub fn read(path: &Path) -> Result<Self, TomlError> {
         let mut config: Self = read_toml(path)?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let tls = config.tls.iter_mut().flat_map(|tls| {
-            [&mut tls.certificate, &mut tls.key]
-                .into_iter()
-                .chain(&mut tls.client_ca)
-        });
-        let sinks = config.sinks.values_mut().flat_map(SinkConfig::paths_mut);
-        for path in config
-            .policy
-            .iter_mut()
-            .chain([&mut config.data])
-            .chain(&mut config.access.tokens)
-            .chain(tls)
-            .chain(sinks)
-        {
+        for path in config.paths_mut() {
             *path = folder.join(&path);
         }
         Ok(config)
     }
 
-    /// What no single key shows to be wrong.
-    pub fn validate(&self) -> Result<(), String> {
-        let client_ca = self.tls.as_ref().and_then(|tls| tls.client_ca.as_ref());
-        let fault = if self.policy.is_empty() {
-            "no policy is given; name one with --policy FILE, or with `policy` in the configuration file"
-        } else if self.solver.budget_ms == 0 || self.solver.memory_mib == 0 {
-            "`solver.budget_ms` and `solver.memory_mib` must be above zero"
-        } else if self.tls.as_ref().is_some_and(|tls| {
-            tls.certificate.as_os_str().is_empty() || tls.key.as_os_str().is_empty()
-        }) {
-            "TLS needs both a certificate and a key: give --tls-certificate and --tls-key"
-        } else if !self.access.clients.is_empty() && client_ca.is_none() {
-            "`access.clients` needs `tls.client_ca`, the authority that signs the clients' certificates"
-        } else if client_ca.is_some()
-            && self.access.clients.is_empty()
-            && self.access.tokens.is_none()
+    fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
+        let mut paths = vec![&mut self.data];
+        paths.extend(&mut self.policy);
+        paths.extend(&mut self.access.tokens);
+        if let Some(tls) = &mut self.tls {
+            paths.push(&mut tls.certificate);
+            paths.push(&mut tls.key);
+            paths.extend(&mut tls.client_ca);
+        }
+        for sink in self.sinks.values_mut() {
+            paths.extend(sink.paths_mut());
+        }
+        paths
+    }
+
+    /// Finds what no single key shows to be wrong. Flags may have been merged in by now.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        if self.policy.is_empty() {
+            return Err(ConfigError::NoPolicy);
+        }
+        if self.solver.budget_ms == 0 || self.solver.memory_mib == 0 {
+            return Err(ConfigError::ZeroBudget);
+        }
+        if let Some(tls) = &self.tls
+            && (tls.certificate.as_os_str().is_empty() || tls.key.as_os_str().is_empty())
         {
-            "with `tls.client_ca` alone nobody would have a permission; list the clients under `access.clients`"
-        } else {
-            return Ok(());
-        };
-        Err(fault.into())
+            return Err(ConfigError::IncompleteTls);
+        }
+        let has_authority = self.tls.as_ref().is_some_and(|tls| tls.client_ca.is_some());
+        let has_clients = !self.access.clients.is_empty();
+        if has_clients && !has_authority {
+            return Err(ConfigError::ClientsWithoutAuthority);
+        }
+        if has_authority && !has_clients && self.access.tokens.is_none() {
+            return Err(ConfigError::AuthorityWithoutClients);
+        }
+        Ok(())
     }
 }

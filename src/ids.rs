@@ -2,9 +2,12 @@
 
 pub use foldhash::{HashMap, HashSet};
 
+/// A set that keeps the order of insertion.
 pub type IndexSet<T> = indexmap::IndexSet<T, foldhash::fast::RandomState>;
+/// A map that keeps the order of insertion.
 pub type IndexMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 
+/// Declares an index of 32 bits that cannot be mixed up with an index into another table.
 macro_rules! index_type {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*

@@ -11,7 +11,7 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use super::output::Out;
 use super::{Exit, Outcome};
-use crate::config::{Config, Log, LogFormat, LogLevel};
+use crate::config::{Config, LogConfig, LogFormat, LogLevel, TomlError};
 use crate::daemon::Daemon;
 
 /// Flags override variables, which override the configuration file.
@@ -89,7 +89,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn resolve(self) -> Result<Config, String> {
+    pub fn resolve(self) -> Result<Config, TomlError> {
         fn set<T>(setting: &mut T, given: Option<T>) {
             given.into_iter().for_each(|value| *setting = value);
         }
@@ -128,7 +128,7 @@ impl Settings {
 }
 
 /// Only our own lines: those of libraries could quote a header or a key.
-fn start_logging(log: &Log) {
+fn start_logging(log: &LogConfig) {
     let level = match log.level {
         LogLevel::Error => Level::ERROR,
         LogLevel::Warn => Level::WARN,

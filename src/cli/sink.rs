@@ -9,7 +9,7 @@ use super::output::{self, BOLD, Out};
 use super::serve::Settings;
 use super::{Exit, Outcome};
 use crate::policy::print::name;
-use crate::sinks::{self, Fate};
+use crate::sinks::{self, Disposition};
 use crate::text::{cite, count, number, printable, suggestion};
 use crate::wire::v1;
 
@@ -52,7 +52,7 @@ fn test(name: &str, mut config: crate::config::Config) -> Outcome {
         )
         .into()),
         (fates, None) => match fates.first() {
-            Some(Fate::SetAside(reason)) => Err(format!(
+            Some(Disposition::SetAside(reason)) => Err(format!(
                 "the sink {name} refused the sample: {reason}. A daemon would set it aside"
             )
             .into()),

@@ -9,7 +9,9 @@ use parking_lot::Mutex;
 use super::{Shared, sources};
 use crate::config::Config;
 use crate::monitor::{Alert, Counts, Kind};
-use crate::sinks::{Content, Cursor, Fate, Fault, Heartbeat, Notice, Origin, Sink, SinkConfig};
+use crate::sinks::{
+    Content, Cursor, Disposition, Heartbeat, Notice, Origin, SendError, Sink, SinkConfig,
+};
 use crate::store::{Store, StoreError};
 use crate::text::{cite, printable};
 use crate::wire::v1;
@@ -173,12 +175,12 @@ impl Courier<'_> {
             self.record(
                 fates
                     .iter()
-                    .filter(|fate| **fate == Fate::Delivered)
+                    .filter(|fate| **fate == Disposition::Delivered)
                     .count(),
                 fault.as_ref(),
             );
             for (notice, fate) in notices.drain(..fates.len()).zip(fates) {
-                if let Fate::SetAside(reason) = fate {
+                if let Disposition::SetAside(reason) = fate {
                     tracing::error!(sink = ?self.gauge.name, uid = notice.uid(), "a message was set aside: {reason}");
                     cursor.set_aside(notice.uid(), reason);
                 }
@@ -213,7 +215,7 @@ impl Courier<'_> {
     }
 
     /// A failure is logged when it begins or changes, and not on every retry.
-    fn record(&self, delivered: usize, fault: Option<&Fault>) {
+    fn record(&self, delivered: usize, fault: Option<&SendError>) {
         let (status, sink) = (&mut self.gauge.state.lock().1, &self.gauge.name);
         let error = fault
             .map(|fault| printable(&fault.reason).into_owned())
@@ -235,8 +237,8 @@ impl Courier<'_> {
         let notices = self.notices(contents);
         let (fates, fault) = self.sink.send(&notices);
         let refusal = fates.iter().find_map(|fate| {
-            if let Fate::SetAside(reason) = fate {
-                Some(reason.into())
+            if let Disposition::SetAside(reason) = fate {
+                Some(SendError::new(reason))
             } else {
                 None
             }
@@ -244,7 +246,7 @@ impl Courier<'_> {
         self.record(
             fates
                 .iter()
-                .filter(|fate| **fate == Fate::Delivered)
+                .filter(|fate| **fate == Disposition::Delivered)
                 .count(),
             fault.or(refusal).as_ref(),
         );

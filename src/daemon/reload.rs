@@ -47,7 +47,8 @@ pub struct Reloader {
 
 pub fn read(paths: &[PathBuf]) -> Result<Arc<[Source]>, String> {
     let sources = read_policy(paths, Encoding::default()).map_err(|error| error.to_string())?;
-    refuse_empty(&sources).map(|()| sources)
+    refuse_empty(&sources).map_err(|error| error.to_string())?;
+    Ok(sources)
 }
 
 impl Activity {

@@ -54,7 +54,7 @@ pub fn without_secrets(message: &str) -> String {
 
 impl Tokens {
     pub fn read(path: &Path) -> Result<Self, String> {
-        read_toml(path).map_err(|error| without_secrets(&error))
+        read_toml(path).map_err(|error| without_secrets(&error.to_string()))
     }
 
     pub fn write(&self, path: &Path) -> Result<(), String> {

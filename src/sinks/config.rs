@@ -4,10 +4,20 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+use super::error::SetupError;
+use super::secret::Secret;
 use crate::monitor::{Alert, Kind};
 use crate::policy::Severity;
-use crate::text::{Encoding, cite, nfc, read_file};
+use crate::text::nfc;
 
+/// The one word of `kinds` that is not a kind of alert.
+pub const HEARTBEAT: &str = "heartbeat";
+/// The last facility that RFC 5424 defines.
+pub const MAX_FACILITY: u8 = 23;
+/// The lowest `max_bytes` that a sink may have.
+pub const MIN_MESSAGE_BYTES: usize = 2048;
+
+/// The kind of receiver, which decides the transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SinkType {
     File,
@@ -29,6 +39,7 @@ crate::string_enum::string_enum!(SinkType {
     Alertmanager = "alertmanager",
 });
 
+/// How a notice is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Json,
@@ -50,6 +61,7 @@ crate::string_enum::string_enum!(Format {
     Alertmanager = "alertmanager",
 });
 
+/// Which alert a new sink gets first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Start {
@@ -58,27 +70,7 @@ enum Start {
     Beginning,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(
-    rename_all = "lowercase",
-    expecting = "{ file = \"PATH\" } or { env = \"NAME\" }"
-)]
-enum Place {
-    File(PathBuf),
-    Env(String),
-}
-
-/// Where a secret is kept. The error for anything else does not quote it.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(
-    untagged,
-    expecting = "a secret is given as { file = \"PATH\" } or { env = \"NAME\" }, never as text"
-)]
-pub enum Secret {
-    #[expect(private_interfaces, reason = "only serde builds it")]
-    At(Place),
-}
-
+/// A receiver's URL. That of a chat is itself a secret.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(
     untagged,
@@ -89,6 +81,7 @@ pub enum Url {
     Hidden(Secret),
 }
 
+/// `[sinks.NAME]`. Each field is the key of the same name, which `config/reachd.toml` explains.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SinkConfig {
@@ -112,91 +105,67 @@ pub struct SinkConfig {
     max_bytes: Option<usize>,
 }
 
-impl Secret {
-    pub fn read(&self) -> Result<String, String> {
-        // What stands for the place may be the secret itself, put there by mistake.
-        let text = match self {
-            Self::At(Place::File(path)) => {
-                read_file(path, Encoding::default(), 1 << 20).map_err(|error| {
-                    format!("the file that is named for a secret cannot be read: {error}")
-                })?
-            }
-            Self::At(Place::Env(name)) => std::env::var(name).map_err(|_| {
-                let is_a_name = name.len() < 60
-                    && name
-                        .bytes()
-                        .all(|x| x.is_ascii_uppercase() || x.is_ascii_digit() || x == b'_');
-                format!(
-                    "the variable {} is not set",
-                    if is_a_name {
-                        name
-                    } else {
-                        "that is named for a secret"
-                    }
-                )
-            })?,
-        };
-        match text.trim() {
-            "" => Err("a secret is empty".into()),
-            secret if secret.contains(char::is_control) => Err("a secret must be one line".into()),
-            secret => Ok(secret.into()),
+/// The keys that a sink must have, and may have, beside those that all sinks take.
+struct Keys {
+    required: &'static [&'static str],
+    optional: &'static [&'static str],
+}
+
+impl SinkType {
+    /// The formats that it can send. The first is the default.
+    pub fn formats(self) -> &'static [Format] {
+        match self {
+            Self::File | Self::Stdout | Self::Syslog => &[Format::Json, Format::Ocsf, Format::Cef],
+            Self::Webhook => &[Format::Json, Format::Ocsf, Format::Slack, Format::Teams],
+            Self::Splunk => &[Format::Json, Format::Ocsf],
+            Self::Elasticsearch => &[Format::Ecs],
+            Self::Alertmanager => &[Format::Alertmanager],
         }
     }
 }
 
 impl SinkConfig {
-    fn formats(&self) -> &'static [Format] {
-        match self.r#type {
-            SinkType::File | SinkType::Stdout | SinkType::Syslog => {
-                &[Format::Json, Format::Ocsf, Format::Cef]
-            }
-            SinkType::Webhook => &[Format::Json, Format::Ocsf, Format::Slack, Format::Teams],
-            SinkType::Splunk => &[Format::Json, Format::Ocsf],
-            SinkType::Elasticsearch => &[Format::Ecs],
-            SinkType::Alertmanager => &[Format::Alertmanager],
-        }
-    }
-
+    /// The chosen format, or the default of the sink's type.
     pub fn format(&self) -> Format {
-        self.format.unwrap_or(self.formats()[0])
+        self.format.unwrap_or(self.r#type.formats()[0])
     }
 
+    /// The size of the longest message that the receiver takes.
     pub fn max_bytes(&self) -> usize {
-        self.max_bytes.unwrap_or(match self.r#type {
+        let default = match self.r#type {
             // rsyslog cuts a message at 8,096 bytes.
             SinkType::Syslog => 8000,
             SinkType::Webhook | SinkType::Alertmanager => 20_000,
             _ => 500_000,
-        })
+        };
+        self.max_bytes.unwrap_or(default)
     }
 
-    pub fn paths_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        let hidden_url = self.url.iter_mut().filter_map(|url| {
-            if let Url::Hidden(secret) = url {
-                Some(secret)
-            } else {
-                None
-            }
-        });
-        let secrets = hidden_url.chain(&mut self.secret);
-        let files = secrets.filter_map(|secret| {
-            if let Secret::At(Place::File(path)) = secret {
-                Some(path)
-            } else {
-                None
-            }
-        });
-        files.chain(&mut self.path).chain(&mut self.ca)
+    /// Every path in it, so that the caller can resolve the relative ones.
+    pub fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
+        let mut paths = Vec::new();
+        if let Some(Url::Hidden(secret)) = &mut self.url {
+            paths.extend(secret.path_mut());
+        }
+        if let Some(secret) = &mut self.secret {
+            paths.extend(secret.path_mut());
+        }
+        paths.extend(&mut self.path);
+        paths.extend(&mut self.ca);
+        paths
     }
 
+    /// The file of the authorities to trust in place of the system's.
     pub fn ca(&self) -> Option<&Path> {
         self.ca.as_deref()
     }
 
+    /// Whether a new sink also gets the alerts that were raised before it was configured.
     pub fn starts_at_the_beginning(&self) -> bool {
         self.start == Start::Beginning
     }
 
+    /// The names in the `invariants` filter, as they were written.
     pub fn invariants(&self) -> impl Iterator<Item = &String> {
         self.invariants.iter().flatten()
     }
@@ -205,21 +174,33 @@ impl SinkConfig {
         matches!(self.format(), Format::Slack | Format::Teams)
     }
 
-    /// Keys that belong to another type are refused, so that none is silently without effect.
-    pub fn validate(&self) -> Result<(), String> {
-        let (needed, optional): (&[&str], &[&str]) = match self.r#type {
-            SinkType::File => (&["path"], &[]),
-            SinkType::Stdout => (&[], &[]),
+    /// Checks the keys and their values, without reading any file.
+    pub fn validate(&self) -> Result<(), SetupError> {
+        self.validate_keys()?;
+        self.validate_values()
+    }
+
+    fn keys(&self) -> Keys {
+        let keys = |required, optional| Keys { required, optional };
+        match self.r#type {
+            SinkType::File => keys(&["path"], &[]),
+            SinkType::Stdout => keys(&[], &[]),
             SinkType::Syslog if self.tls == Some(true) => {
-                (&["address"], &["tls", "facility", "ca"])
+                keys(&["address"], &["tls", "facility", "ca"])
             }
-            SinkType::Syslog => (&["address"], &["tls", "facility"]),
-            SinkType::Webhook if self.is_chat() => (&["url"], &["secret", "ca"]),
-            SinkType::Webhook => (&["url", "secret"], &["ca"]),
-            SinkType::Splunk => (&["url", "secret"], &["index", "ca"]),
-            SinkType::Elasticsearch => (&["url", "index"], &["secret", "username", "ca"]),
-            SinkType::Alertmanager => (&["url"], &["secret", "username", "ca"]),
-        };
+            SinkType::Syslog => keys(&["address"], &["tls", "facility"]),
+            SinkType::Webhook if self.is_chat() => keys(&["url"], &["secret", "ca"]),
+            SinkType::Webhook => keys(&["url", "secret"], &["ca"]),
+            SinkType::Splunk => keys(&["url", "secret"], &["index", "ca"]),
+            SinkType::Elasticsearch => keys(&["url", "index"], &["secret", "username", "ca"]),
+            SinkType::Alertmanager => keys(&["url"], &["secret", "username", "ca"]),
+        }
+    }
+
+    /// Keys that belong to another type are refused, so that none is silently without effect.
+    fn validate_keys(&self) -> Result<(), SetupError> {
+        let sink_type = self.r#type;
+        let Keys { required, optional } = self.keys();
         let given = [
             ("path", self.path.is_some()),
             ("address", self.address.is_some()),
@@ -232,81 +213,73 @@ impl SinkConfig {
             ("ca", self.ca.is_some()),
         ];
         for (key, is_given) in given {
-            match (is_given, needed.contains(&key)) {
-                (false, true) => return Err(format!("a {} sink needs `{key}`", self.r#type)),
-                (true, false) if !optional.contains(&key) => {
-                    return Err(format!(
-                        "`{key}` has no effect on this {} sink; take it out",
-                        self.r#type
-                    ));
-                }
-                _ => {}
+            let is_required = required.contains(&key);
+            if is_required && !is_given {
+                return Err(SetupError::MissingKey { sink_type, key });
+            }
+            if is_given && !is_required && !optional.contains(&key) {
+                return Err(SetupError::NeedlessKey { sink_type, key });
             }
         }
-        self.validate_values()
+        Ok(())
     }
 
-    fn validate_values(&self) -> Result<(), String> {
-        if let Some(unknown) = self
-            .kinds
-            .iter()
-            .flatten()
-            .find(|kind| *kind != "heartbeat" && kind.parse::<Kind>().is_err())
-        {
-            let known: Vec<_> = Kind::ALL.iter().map(|kind| kind.word()).collect();
-            return Err(format!(
-                "{} is not a kind; those are {}, heartbeat",
-                cite(unknown),
-                known.join(", ")
-            ));
+    fn validate_values(&self) -> Result<(), SetupError> {
+        for kind in self.kinds.iter().flatten() {
+            if kind != HEARTBEAT && kind.parse::<Kind>().is_err() {
+                return Err(SetupError::UnknownKind(kind.clone()));
+            }
         }
-        let fault = if !self.formats().contains(&self.format()) {
-            let known: Vec<_> = self.formats().iter().map(|format| format.word()).collect();
-            return Err(format!(
-                "a {} sink has no format `{}`; choose {}",
-                self.r#type,
-                self.format(),
-                known.join(", ")
-            ));
-        } else if self.facility.is_some_and(|facility| facility > 23) {
-            "`facility` runs from 0 to 23"
-        } else if self.max_bytes() < 2048 {
-            "`max_bytes` must be at least 2048"
-        } else if self.username.is_some() && self.secret.is_none() {
-            "`username` needs a `secret`, its password"
-        } else {
-            return Ok(());
-        };
-        Err(fault.into())
-    }
-
-    fn wants_kind(&self, kind: &str) -> bool {
-        self.kinds
-            .as_ref()
-            .is_none_or(|kinds| kinds.iter().any(|wanted| wanted == kind))
+        let sink_type = self.r#type;
+        let format = self.format();
+        if !sink_type.formats().contains(&format) {
+            return Err(SetupError::UnsupportedFormat { sink_type, format });
+        }
+        if self.facility.is_some_and(|number| number > MAX_FACILITY) {
+            return Err(SetupError::FacilityOutOfRange);
+        }
+        if self.max_bytes() < MIN_MESSAGE_BYTES {
+            return Err(SetupError::MaxBytesTooLow);
+        }
+        if self.username.is_some() && self.secret.is_none() {
+            return Err(SetupError::UsernameWithoutSecret);
+        }
+        Ok(())
     }
 
     /// A heartbeat in a chat, or as a firing alert, would be a nuisance unless it was asked for.
     pub fn wants_heartbeats(&self) -> bool {
-        self.wants_kind("heartbeat")
-            && (self.kinds.is_some() || !self.is_chat() && self.r#type != SinkType::Alertmanager)
+        match self.kinds {
+            Some(_) => self.wants_kind(HEARTBEAT),
+            None => !self.is_chat() && self.r#type != SinkType::Alertmanager,
+        }
     }
 
+    /// Whether the alert is to be sent to this sink.
     pub fn wants(&self, alert: &Alert) -> bool {
-        let passes = |kind| self.passes(kind, alert.severity, alert.invariant());
+        let passes_as = |kind| self.passes(kind, alert.severity, alert.invariant());
         // A sink that hears of a finding must hear when a waiver closes it, or opens it again.
-        passes(alert.kind()) || alert.finding().is_some() && passes(Kind::Verdict)
+        passes_as(alert.kind()) || (alert.finding().is_some() && passes_as(Kind::Verdict))
     }
 
+    /// Whether such an alert passes all three filters. One without an invariant passes that filter.
     pub fn passes(&self, kind: Kind, severity: Severity, invariant: Option<&str>) -> bool {
-        let is_listed =
-            |(names, name): (&Vec<String>, &str)| names.iter().any(|wanted| nfc(wanted) == name);
         self.wants_kind(kind.word())
             && self.min_severity.is_none_or(|least| severity >= least)
-            && self
-                .invariants
-                .as_ref()
-                .zip(invariant)
-                .is_none_or(is_listed)
+            && invariant.is_none_or(|name| self.wants_invariant(name))
+    }
+
+    fn wants_kind(&self, kind: &str) -> bool {
+        match &self.kinds {
+            Some(kinds) => kinds.iter().any(|wanted| wanted == kind),
+            None => true,
+        }
+    }
+
+    fn wants_invariant(&self, name: &str) -> bool {
+        match &self.invariants {
+            Some(names) => names.iter().any(|wanted| nfc(wanted) == name),
+            None => true,
+        }
     }
 }

@@ -1,13 +1,21 @@
-//! Alerts to other systems. A format turns a notice into text, a transport says what became of it, and `queue`
-//! decides what is sent next. Retrying is the daemon's business, and the same for all.
+//! Alerts to other systems.
+//!
+//! A sink's cursor (`queue`) decides which notices are due. A `format` turns a notice into text,
+//! and a `transport` sends it once and says what became of it. Retrying is the daemon's business,
+//! and the same for all.
 
 mod config;
+mod error;
 pub mod format;
 mod notice;
 mod queue;
+mod sample;
+mod secret;
 mod transport;
 
 pub use config::{Format, SinkConfig};
-pub use notice::{Content, Heartbeat, Notice, Origin, sample};
+pub use error::SendError;
+pub use notice::{Content, Heartbeat, Notice, Origin};
 pub use queue::Cursor;
-pub use transport::{Fate, Fault, Sink};
+pub use sample::sample;
+pub use transport::{Disposition, Sink};

@@ -4,35 +4,46 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::monitor::{Alert, Counts, Detail, Transition};
+use crate::ids::IndexSet;
+use crate::monitor::{Alert, Counts, Transition, USERS_SHOWN};
 use crate::policy::Severity;
 use crate::policy::print::name;
 use crate::prose;
-use crate::state::{Change, EntryKind, Event, Step, UserRef, Verdict};
+use crate::state::{Change, Event};
 use crate::text::count;
 
-/// Which log a notice comes from, so that ids from several daemons do not meet.
+/// The id of the log that a notice comes from, so that ids from several daemons do not meet.
 #[derive(Clone, Debug)]
 pub struct Origin(pub String);
 
+impl Origin {
+    /// The id under which receivers know the invariant's finding.
+    pub fn finding(&self, invariant: &str) -> String {
+        let digest = Sha256::digest(invariant);
+        format!("{}-f{}", self.0, hex::encode(&digest[..8]))
+    }
+}
+
+/// One message to a sink.
 #[derive(Clone)]
 pub struct Notice {
     pub origin: Origin,
     pub content: Content,
 }
 
+/// What a notice tells.
 #[derive(Clone)]
-
 pub enum Content {
     Alert(Alert),
     Summary(Burst),
     Heartbeat(Heartbeat),
-    /// A finding that is still open, for a receiver that forgets. With the latest alert that added to it, if known.
+    /// A finding that is still open, for a receiver that forgets.
     Reminder {
         invariant: String,
         statement: String,
         severity: Severity,
         counts: Counts,
+        /// The latest alert that added to it, if that is known.
         latest: Option<Alert>,
     },
 }
@@ -48,37 +59,37 @@ pub struct Burst {
     pub until_ms: i64,
 }
 
+/// A sign of life, by which a receiver can tell a quiet daemon from a dead one.
 #[derive(Clone)]
 pub struct Heartbeat {
     pub time: Timestamp,
+    /// The last entry of the log.
     pub seq: u64,
+    /// That entry's hash, in hex.
     pub head: String,
+    /// How many entries are still to be analysed.
     pub lag: u64,
     pub verdicts: Counts,
-    /// Each with the seconds since its last event, if it has had one.
+    /// Each source's name, with the seconds since its last event if it has had one.
     pub sources: Vec<(String, Option<u64>)>,
 }
 
+/// What a notice does to its finding.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Activity {
+pub enum FindingActivity {
     Open,
     Update,
     Close,
 }
 
-crate::string_enum::string_enum!(Activity { Open = "open", Update = "update", Close = "close" });
-
-impl Origin {
-    pub fn finding(&self, invariant: &str) -> String {
-        format!(
-            "{}-f{}",
-            self.0,
-            hex::encode(&Sha256::digest(invariant)[..8])
-        )
-    }
-}
+crate::string_enum::string_enum!(FindingActivity {
+    Open = "open",
+    Update = "update",
+    Close = "close",
+});
 
 impl Notice {
+    /// The alert that it carries, or that it reminds of.
     pub fn alert(&self) -> Option<&Alert> {
         match &self.content {
             Content::Alert(alert) => Some(alert),
@@ -87,11 +98,19 @@ impl Notice {
         }
     }
 
+    /// The event that caused its alert.
+    pub fn event(&self) -> Option<&Event> {
+        self.alert()?.event.as_ref()
+    }
+
+    /// The users whom its alert moves, by a verdict or by a waiver.
     pub fn transition(&self) -> Option<&Transition> {
         self.alert()?.finding()
     }
 
-    /// At most 40 characters, for CEF, and without a dot, for Standard Webhooks.
+    /// The id by which a receiver can drop a repeat.
+    ///
+    /// It has at most 40 characters, for CEF, and no dot, for Standard Webhooks.
     pub fn uid(&self) -> String {
         let Origin(log) = &self.origin;
         match &self.content {
@@ -102,20 +121,24 @@ impl Notice {
         }
     }
 
-    /// The same from the opening of a finding to its close. Other notices stand alone.
+    /// An id that is the same from the opening of a finding to its close. Other notices stand alone.
     pub fn finding(&self) -> String {
-        self.transition()
-            .map_or_else(|| self.uid(), |moved| self.origin.finding(&moved.invariant))
-    }
-
-    pub fn activity(&self) -> Activity {
         match self.transition() {
-            Some(moved) if moved.open_count == 0 => Activity::Close,
-            Some(moved) if moved.open_count_before > 0 => Activity::Update,
-            _ => Activity::Open,
+            Some(transition) => self.origin.finding(&transition.invariant),
+            None => self.uid(),
         }
     }
 
+    /// A notice that stands alone opens a finding of its own.
+    pub fn activity(&self) -> FindingActivity {
+        match self.transition() {
+            Some(transition) if transition.open_count == 0 => FindingActivity::Close,
+            Some(transition) if transition.open_count_before > 0 => FindingActivity::Update,
+            _ => FindingActivity::Open,
+        }
+    }
+
+    /// The word for its kind: that of an alert, `summary` or `heartbeat`.
     pub fn kind(&self) -> &'static str {
         match &self.content {
             Content::Alert(alert) => alert.kind().word(),
@@ -135,6 +158,7 @@ impl Notice {
         }
     }
 
+    /// When it happened, or else the present.
     pub fn time(&self) -> Timestamp {
         match &self.content {
             Content::Summary(burst) => {
@@ -147,118 +171,65 @@ impl Notice {
         }
     }
 
+    /// Who made the change, if its source says.
     pub fn actor(&self) -> Option<&str> {
-        let of_event = || Some(&*self.alert()?.event.as_ref()?.actor);
-        if let Content::Summary(burst) = &self.content {
-            Some(&*burst.actor)
-        } else {
-            of_event()
-        }
-        .filter(|x| !x.is_empty())
+        let actor = match &self.content {
+            Content::Summary(burst) => &burst.actor,
+            _ => &self.event()?.actor,
+        };
+        (!actor.is_empty()).then_some(actor)
     }
 
-    /// Those whose verdict or state changed.
+    /// The first few of those whose verdict or state changed, each once.
     pub fn users(&self) -> Vec<&str> {
-        let changes = self
-            .alert()
-            .and_then(|alert| alert.event.as_ref())
-            .into_iter()
-            .flat_map(|event| &event.changes);
-        let users: crate::ids::IndexSet<&str> = match self.transition() {
-            Some(moved) => moved.users.iter().map(String::as_str).collect(),
-            None => changes.filter_map(Change::user_name).collect(),
-        };
-        users
-            .into_iter()
-            .take(crate::monitor::USERS_SHOWN)
-            .collect()
+        let mut users = IndexSet::default();
+        if let Some(transition) = self.transition() {
+            users.extend(transition.users.iter().map(String::as_str));
+        } else if let Some(event) = self.event() {
+            users.extend(event.changes.iter().filter_map(Change::user_name));
+        }
+        users.into_iter().take(USERS_SHOWN).collect()
     }
 
+    /// What it tells, in one line.
     pub fn headline(&self) -> String {
-        let tally = |x: &Counts| {
-            format!(
-                "{} violated, {} reachable, {} unknown",
-                x.violated, x.reachable, x.unknown
-            )
-        };
         match &self.content {
             Content::Alert(alert) => prose::headline(alert),
-            Content::Summary(Burst {
-                actor,
-                count: more,
-                first_alert,
-                last_alert,
-                ..
-            }) => {
-                let who = if actor.is_empty() {
-                    "unnamed actors".into()
-                } else {
-                    name(actor)
-                };
-                format!(
-                    "{} by {who}, among alerts {first_alert} to {last_alert}",
-                    count(*more, "more unauthorized change")
-                )
-            }
-            Content::Heartbeat(beat) => {
-                format!(
-                    "reachd is at {}:{}, lags by {}; {}",
-                    beat.seq,
-                    beat.head,
-                    beat.lag,
-                    tally(&beat.verdicts)
-                )
-            }
+            Content::Summary(burst) => burst.headline(),
+            Content::Heartbeat(beat) => beat.headline(),
             Content::Reminder {
                 invariant, counts, ..
-            } => format!("{}: {}", name(invariant), tally(counts)),
+            } => format!("{}: {}", name(invariant), open_verdicts(counts)),
         }
     }
 }
 
-/// What `reachd sink test` sends.
-pub fn sample() -> Notice {
-    let change = |group: &str| Change::Membership {
-        user: UserRef::named("sample-user"),
-        group: group.into(),
-        present: true,
-    };
-    let step = Step {
-        change: change("Approvers"),
-        role: "Helpdesk".into(),
-        rule: "sample-rule".into(),
-        effective: Vec::new(),
-    };
-    let transition = Transition {
-        invariant: "reachd-sink-test".into(),
-        statement: "never in Payers and in Approvers".into(),
-        from: Verdict::Safe,
-        to: Verdict::Reachable,
-        user_count: 1,
-        users: vec!["sample-user".into()],
-        open_count: 1,
-        plan: vec![step],
-        ..Transition::default()
-    };
-    let (time, event) = (
-        Timestamp::now(),
-        Some(Event {
-            actor: "sample-actor".into(),
-            ..change("Payers").into()
-        }),
-    );
-    let alert = Alert {
-        id: 1,
-        seq: 1,
-        time,
-        caller: "reachd".into(),
-        cause: EntryKind::Event,
-        event,
-        severity: Severity::Low,
-        detail: Detail::Verdict(transition),
-    };
-    Notice {
-        origin: Origin(format!("test{}", time.as_millisecond())),
-        content: Content::Alert(alert),
+impl Burst {
+    fn headline(&self) -> String {
+        let changes = count(self.count, "more unauthorized change");
+        let actor = if self.actor.is_empty() {
+            "unnamed actors".into()
+        } else {
+            name(&self.actor)
+        };
+        format!(
+            "{changes} by {actor}, among alerts {} to {}",
+            self.first_alert, self.last_alert
+        )
     }
+}
+
+impl Heartbeat {
+    fn headline(&self) -> String {
+        let Self { seq, head, lag, .. } = self;
+        let verdicts = open_verdicts(&self.verdicts);
+        format!("reachd is at {seq}:{head}, lags by {lag}; {verdicts}")
+    }
+}
+
+fn open_verdicts(counts: &Counts) -> String {
+    format!(
+        "{} violated, {} reachable, {} unknown",
+        counts.violated, counts.reachable, counts.unknown
+    )
 }

@@ -8,27 +8,33 @@ use serde::{Deserialize, Serialize};
 use super::config::SinkType;
 use super::notice::Burst;
 use super::{Content, SinkConfig};
-use crate::monitor::{Alert, Detail};
+use crate::monitor::{Alert, Detail, Transition};
 
 /// Beyond this many actors at once, their alerts go one by one.
 const MAX_BURSTS: usize = 1000;
+/// How many of the messages that were set aside are remembered one by one.
 const SET_ASIDE_LISTED: usize = 20;
 
+/// How far a sink has come.
+///
 /// It is stored as JSON, so a new field needs a default.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Cursor {
     /// The last alert that was delivered, filtered out, summed up or set aside.
     pub alert_id: u64,
+    /// How many messages the receiver has refused for good.
     pub set_aside: u64,
-    /// Each with its uid and the receiver's reason.
+    /// The last few of those, each as its uid and the receiver's reason.
     pub recently_set_aside: Vec<(String, String)>,
+    /// The actors whose `unauthorized` alerts are being held back.
     bursts: Vec<Burst>,
     /// For Alertmanager: the latest alert that added to each open finding.
     pub latest: BTreeMap<String, u64>,
 }
 
 impl Cursor {
+    /// A cursor whose next alert is the one after `alert_id`.
     pub fn after(alert_id: u64) -> Self {
         Self {
             alert_id,
@@ -36,78 +42,85 @@ impl Cursor {
         }
     }
 
-    /// Moves past the alert, and adds what is to be sent for it. It depends on no clock, so a replay sends the same.
+    /// Moves past the alert, and adds what is to be sent for it to `due`.
+    ///
+    /// It depends on no clock, so a replay sends the same.
     pub fn pass(&mut self, config: &SinkConfig, alert: Alert, due: &mut Vec<Content>) {
         self.alert_id = alert.id;
         self.end_bursts(alert.time, due);
         let Some(alert) = alert.without_waived() else {
             return;
         };
-        if let Some(moved) = alert
-            .finding()
-            .filter(|_| config.r#type == SinkType::Alertmanager)
+        if config.r#type == SinkType::Alertmanager
+            && let Some(transition) = alert.finding()
         {
-            if moved.open_count == 0 {
-                self.latest.remove(&moved.invariant);
-            } else if moved.to.is_open() && moved.open_count >= moved.open_count_before {
-                self.latest.insert(moved.invariant.clone(), alert.id);
-            }
+            self.track_latest(transition, alert.id);
         }
-        if config.wants(&alert)
-            && !config
-                .summarize_seconds
-                .is_some_and(|seconds| self.holds_back(&alert, seconds))
+        if !config.wants(&alert) {
+            return;
+        }
+        if let Some(seconds) = config.summarize_seconds
+            && self.holds_back(&alert, seconds)
         {
-            due.push(Content::Alert(alert));
+            return;
+        }
+        due.push(Content::Alert(alert));
+    }
+
+    fn track_latest(&mut self, transition: &Transition, alert_id: u64) {
+        let adds_to_finding =
+            transition.to.is_open() && transition.open_count >= transition.open_count_before;
+        if transition.open_count == 0 {
+            self.latest.remove(&transition.invariant);
+        } else if adds_to_finding {
+            self.latest.insert(transition.invariant.clone(), alert_id);
         }
     }
 
-    /// The first alert of a burst goes at once, and holds up nothing behind it.
+    /// Counts the alert into its actor's burst, or starts one that lasts `seconds`.
+    ///
+    /// The alert that starts a burst goes at once, and holds up nothing behind it.
     fn holds_back(&mut self, alert: &Alert, seconds: u32) -> bool {
         let (Detail::Unauthorized, Some(event)) = (&alert.detail, &alert.event) else {
             return false;
         };
-        if let Some(burst) = self
-            .bursts
-            .iter_mut()
-            .find(|burst| burst.actor == event.actor)
-        {
-            burst.first_alert = if burst.count == 0 {
-                alert.id
-            } else {
-                burst.first_alert
-            };
-            (burst.count, burst.last_alert) = (burst.count + 1, alert.id);
+        let mut bursts = self.bursts.iter_mut();
+        if let Some(burst) = bursts.find(|burst| burst.actor == event.actor) {
+            if burst.count == 0 {
+                burst.first_alert = alert.id;
+            }
+            burst.last_alert = alert.id;
+            burst.count += 1;
             return true;
         }
         if self.bursts.len() < MAX_BURSTS {
-            let until_ms = alert.time.as_millisecond() + 1000 * i64::from(seconds);
             self.bursts.push(Burst {
                 actor: event.actor.clone(),
                 count: 0,
                 first_alert: 0,
                 last_alert: 0,
-                until_ms,
+                until_ms: alert.time.as_millisecond() + 1000 * i64::from(seconds),
             });
         }
         false
     }
 
+    /// Ends the bursts whose time is up, with a summary of each that held an alert back.
     pub fn end_bursts(&mut self, now: Timestamp, due: &mut Vec<Content>) {
-        let ended = self
-            .bursts
-            .extract_if(.., |burst| burst.until_ms <= now.as_millisecond());
-        due.extend(ended.filter(|burst| burst.count > 0).map(Content::Summary));
+        let now_ms = now.as_millisecond();
+        for burst in self.bursts.extract_if(.., |burst| burst.until_ms <= now_ms) {
+            if burst.count > 0 {
+                due.push(Content::Summary(burst));
+            }
+        }
     }
 
+    /// Records that the receiver will never take this message.
     pub fn set_aside(&mut self, uid: String, reason: String) {
         self.set_aside += 1;
-        self.recently_set_aside.push((uid, reason));
-        self.recently_set_aside.drain(
-            ..self
-                .recently_set_aside
-                .len()
-                .saturating_sub(SET_ASIDE_LISTED),
-        );
+        let recent = &mut self.recently_set_aside;
+        recent.push((uid, reason));
+        let excess = recent.len().saturating_sub(SET_ASIDE_LISTED);
+        recent.drain(..excess);
     }
 }

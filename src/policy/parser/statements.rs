@@ -281,17 +281,20 @@ impl<'a> Parser<'a, '_> {
 
     fn severity(&mut self) -> Parsed<Severity> {
         let name: Name<'a> = self.name("a severity")?;
-        Ok(name.text.parse().unwrap_or_else(|message: String| {
-            let hint = did_you_mean(
-                &name.text,
-                Severity::ALL.iter().map(|severity| severity.word()),
-            );
-            self.errors.add(
-                name.span,
-                message,
-                hint.unwrap_or_else(|| "the default is `medium`".into()),
-            );
-            Severity::default()
-        }))
+        Ok(name
+            .text
+            .parse()
+            .unwrap_or_else(|error: crate::string_enum::UnknownWord| {
+                let hint = did_you_mean(
+                    &name.text,
+                    Severity::ALL.iter().map(|severity| severity.word()),
+                );
+                self.errors.add(
+                    name.span,
+                    error.to_string(),
+                    hint.unwrap_or_else(|| "the default is `medium`".into()),
+                );
+                Severity::default()
+            }))
     }
 }

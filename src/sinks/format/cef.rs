@@ -1,98 +1,123 @@
 //! ArcSight's Common Event Format. The header holds none of a user's text.
 
-use std::fmt::Write;
+use super::{Abridged, VERSION, native};
+use crate::policy::{Severity, print};
+use crate::prose;
+use crate::sinks::{Content, Notice};
+use crate::text::{is_unsafe, printable, shorten};
 
-use super::Abridged;
-use crate::policy::Severity;
-use crate::sinks::Content;
-use crate::text::{printable, shorten};
-
-const TEXT_BYTES: usize = 1023;
-const CUSTOM_BYTES: usize = 4000;
+/// The limit of a standard field.
+const MAX_TEXT_BYTES: usize = 1023;
+/// The limit of the custom strings, `cs1` to `cs6`.
+const MAX_CUSTOM_BYTES: usize = 4000;
+/// A plan longer than this is announced as shortened.
+const MAX_STEPS_BYTES: usize = MAX_CUSTOM_BYTES - 200;
 
 pub fn render(abridged: &Abridged) -> String {
-    let (notice, moved) = (&abridged.notice, abridged.notice.transition());
-    let severity = notice.severity().map_or(0, |severity| match severity {
-        Severity::Low => 3,
-        Severity::Medium => 5,
-        Severity::High => 8,
-        Severity::Critical => 10,
-    });
-    let (kind, version) = (notice.kind(), env!("CARGO_PKG_VERSION"));
-    let mut line = format!(
-        "CEF:0|reachd|reachd|{version}|{kind}|reachd {kind}|{severity}|rt={}",
-        notice.time().as_millisecond()
-    );
-    let mut put = |key: &str, value: Option<&str>, most_bytes: usize| {
-        if let Some(value) = value.filter(|value| !value.is_empty()) {
-            let value = shorten(value, most_bytes)
-                .replace('\\', "\\\\")
-                .replace('=', "\\=")
-                .replace('\n', "\\n")
-                .replace('\r', "\\r");
-            // CEF has no escape for other controls.
-            let _ = write!(
-                line,
-                " {key}={}",
-                value.replace(crate::text::is_unsafe, "\u{fffd}")
-            );
-        }
-    };
-    let (users, alert) = (notice.users(), notice.alert());
-    let mut steps = abridged.steps();
-    let is_too_long = steps.iter().map(|step| step.len() + 1).sum::<usize>() > CUSTOM_BYTES - 200;
-    let apology = if is_too_long {
-        Some(format!("Shortened from {} steps.", abridged.plan_steps))
-    } else {
-        abridged.apology()
-    };
-    steps.splice(0..0, apology);
-    let cause = alert.map(crate::prose::cause);
-    put("msg", Some(&notice.headline()), TEXT_BYTES);
-    put("reason", cause.as_deref(), TEXT_BYTES);
-    put("act", moved.map(|_| notice.activity().word()), TEXT_BYTES);
-    put("outcome", moved.map(|moved| moved.to.word()), TEXT_BYTES);
-    put("suser", notice.actor(), TEXT_BYTES);
-    put("duser", users.first().copied(), TEXT_BYTES);
-    let statement = moved
-        .map(|moved| printable(&moved.statement).into_owned())
-        .or(Some(abridged.particulars().join("\n")));
-    let custom = [
-        (
-            "invariant",
-            alert.and_then(|alert| alert.invariant()).map(String::from),
-        ),
-        (
-            "statement",
-            statement.filter(|_| alert.is_some_and(|alert| alert.invariant().is_some())),
-        ),
-        ("users", Some(crate::policy::print::names(&users))),
-        ("steps", Some(steps.join("\n"))),
-        ("finding", moved.map(|_| abridged.whole.finding())),
-        (
-            "heartbeat",
-            matches!(notice.content, Content::Heartbeat(_)).then(|| abridged.json().to_string()),
-        ),
-    ];
-    for ((label, value), number) in custom
-        .into_iter()
-        .zip(1..)
-        .filter(|((_, value), _)| value.as_ref().is_some_and(|x| !x.is_empty()))
-    {
-        put(&format!("cs{number}Label"), Some(label), TEXT_BYTES);
-        put(&format!("cs{number}"), value.as_deref(), CUSTOM_BYTES);
+    let notice = &abridged.notice;
+    let mut line = CefLine::new(notice);
+    line.add("msg", &notice.headline());
+    if let Some(alert) = notice.alert() {
+        line.add("reason", &prose::cause(alert));
     }
-    let count = if let Content::Summary(burst) = &notice.content {
-        Some(burst.count)
-    } else {
-        moved.map(|moved| moved.user_count)
-    };
-    put(
-        "cnt",
-        count.map(|count| count.to_string()).as_deref(),
-        TEXT_BYTES,
-    );
-    // Parsers lose trailing spaces, and this value has none.
-    put("externalId", Some(&notice.uid()), TEXT_BYTES);
-    line
+    if let Some(transition) = notice.transition() {
+        line.add("act", notice.activity().word());
+        line.add("outcome", transition.to.word());
+    }
+    if let Some(actor) = notice.actor() {
+        line.add("suser", actor);
+    }
+    let users = notice.users();
+    if let Some(user) = users.first() {
+        line.add("duser", user);
+    }
+    add_custom_strings(&mut line, abridged, &users);
+    if let Content::Summary(burst) = &notice.content {
+        line.add("cnt", &burst.count.to_string());
+    } else if let Some(transition) = notice.transition() {
+        line.add("cnt", &transition.user_count.to_string());
+    }
+    // It comes last since parsers lose trailing spaces, and this value has none.
+    line.add("externalId", &notice.uid());
+    line.text
+}
+
+fn add_custom_strings(line: &mut CefLine, abridged: &Abridged, users: &[&str]) {
+    let notice = &abridged.notice;
+    if let Some(alert) = notice.alert()
+        && let Some(invariant) = alert.invariant()
+    {
+        let statement = match notice.transition() {
+            Some(transition) => printable(&transition.statement).into_owned(),
+            None => abridged.particulars().join("\n"),
+        };
+        line.add_custom(1, "invariant", invariant);
+        line.add_custom(2, "statement", &statement);
+    }
+    line.add_custom(3, "users", &print::names(users));
+    line.add_custom(4, "steps", &steps(abridged));
+    if notice.transition().is_some() {
+        line.add_custom(5, "finding", &abridged.whole.finding());
+    }
+    if let Content::Heartbeat(_) = notice.content {
+        line.add_custom(6, "heartbeat", &native::render(abridged).to_string());
+    }
+}
+
+/// The plan. A note that it is shortened comes first, where the field's limit cannot cut it off.
+fn steps(abridged: &Abridged) -> String {
+    let mut lines = abridged.steps();
+    let bytes: usize = lines.iter().map(|line| line.len() + 1).sum();
+    if bytes > MAX_STEPS_BYTES {
+        lines.insert(0, format!("Shortened from {} steps.", abridged.plan_steps));
+    } else if let Some(note) = abridged.shortening_note() {
+        lines.insert(0, note);
+    }
+    lines.join("\n")
+}
+
+/// A header, and the fields that have been added to it. Empty values are left out.
+struct CefLine {
+    text: String,
+}
+
+impl CefLine {
+    fn new(notice: &Notice) -> Self {
+        let severity = match notice.severity() {
+            None => 0,
+            Some(Severity::Low) => 3,
+            Some(Severity::Medium) => 5,
+            Some(Severity::High) => 8,
+            Some(Severity::Critical) => 10,
+        };
+        let kind = notice.kind();
+        let time_ms = notice.time().as_millisecond();
+        let text =
+            format!("CEF:0|reachd|reachd|{VERSION}|{kind}|reachd {kind}|{severity}|rt={time_ms}");
+        Self { text }
+    }
+
+    fn add(&mut self, key: &str, value: &str) {
+        if !value.is_empty() {
+            self.push(key, &shorten(value, MAX_TEXT_BYTES));
+        }
+    }
+
+    fn add_custom(&mut self, number: u8, label: &str, value: &str) {
+        if !value.is_empty() {
+            self.push(&format!("cs{number}Label"), label);
+            self.push(&format!("cs{number}"), &shorten(value, MAX_CUSTOM_BYTES));
+        }
+    }
+
+    fn push(&mut self, key: &str, value: &str) {
+        let escaped = value
+            .replace('\\', "\\\\")
+            .replace('=', "\\=")
+            .replace('\n', "\\n")
+            .replace('\r', "\\r")
+            // CEF has no escape for other controls.
+            .replace(is_unsafe, "\u{fffd}");
+        self.text += &format!(" {key}={escaped}");
+    }
 }

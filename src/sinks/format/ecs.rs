@@ -2,11 +2,35 @@
 
 use serde_json::{Value, json};
 
-use super::{Abridged, without_nulls};
+use super::{Abridged, VERSION, native, without_nulls};
 use crate::policy::Severity;
+use crate::sinks::Notice;
 
 pub fn render(abridged: &Abridged) -> Value {
-    let (notice, alert) = (&abridged.notice, abridged.notice.alert());
+    let notice = &abridged.notice;
+    let mut message = vec![notice.headline()];
+    message.extend(abridged.particulars());
+
+    let users = notice.users();
+    let target = users.first().map(|name| json!({"name": name}));
+    let mut related = users.clone();
+    related.extend(notice.actor());
+    let names_someone = !related.is_empty();
+
+    without_nulls(json!({
+        "@timestamp": notice.time().to_string(),
+        "ecs": {"version": "9.4.0"},
+        "message": message.join("\n"),
+        "event": event(notice),
+        "rule": rule(notice),
+        "user": names_someone.then(|| json!({"name": notice.actor(), "target": target})),
+        "related": names_someone.then(|| json!({"user": related})),
+        "observer": {"vendor": "reachd", "product": "reachd", "version": VERSION},
+        "reachd": own_fields(abridged),
+    }))
+}
+
+fn event(notice: &Notice) -> Value {
     // Elastic Security's own scale.
     let severity = notice.severity().map(|severity| match severity {
         Severity::Low => 21,
@@ -14,34 +38,31 @@ pub fn render(abridged: &Abridged) -> Value {
         Severity::High => 73,
         Severity::Critical => 99,
     });
-    let (users, statement) = (
-        notice.users(),
-        notice.transition().map(|moved| &moved.statement),
-    );
-    let related: Vec<_> = users.iter().copied().chain(notice.actor()).collect();
-    let mut ours = abridged.json();
+    let is_heartbeat = severity.is_none();
+    json!({
+        "kind": if is_heartbeat { "state" } else { "alert" },
+        "category": ["iam"],
+        "type": [if is_heartbeat { "info" } else { "change" }],
+        "id": notice.uid(),
+        "action": notice.kind(),
+        "severity": severity,
+        "sequence": notice.alert().map(|alert| alert.id),
+        "dataset": "reachd.alerts",
+    })
+}
+
+/// The invariant, if the notice is about one.
+fn rule(notice: &Notice) -> Option<Value> {
+    let name = notice.alert()?.invariant()?;
+    let statement = notice.transition().map(|transition| &transition.statement);
+    Some(json!({"id": name, "name": name, "description": statement}))
+}
+
+fn own_fields(abridged: &Abridged) -> Value {
+    let mut fields = native::render(abridged);
     // A source's own time is any text, and Elasticsearch would fix the field's type from the first one that it saw.
-    if let Some(time) = ours.pointer_mut("/event/time") {
+    if let Some(time) = fields.pointer_mut("/event/time") {
         *time = format!("at {}", time.as_str().unwrap_or_default()).into();
     }
-    without_nulls(json!({
-        "@timestamp": notice.time().to_string(),
-        "ecs": {"version": "9.4.0"},
-        "message": std::iter::once(notice.headline()).chain(abridged.particulars()).collect::<Vec<_>>().join("\n"),
-        "event": {
-            "kind": if severity.is_some() { "alert" } else { "state" },
-            "category": ["iam"],
-            "type": [if severity.is_some() { "change" } else { "info" }],
-            "id": notice.uid(),
-            "action": notice.kind(),
-            "severity": severity,
-            "sequence": alert.map(|alert| alert.id),
-            "dataset": "reachd.alerts",
-        },
-        "rule": alert.and_then(|alert| alert.invariant()).map(|name| json!({"id": name, "name": name, "description": statement})),
-        "user": (!related.is_empty()).then(|| json!({"name": notice.actor(), "target": users.first().map(|x| json!({"name": x}))})),
-        "related": (!related.is_empty()).then(|| json!({"user": related})),
-        "observer": {"vendor": "reachd", "product": "reachd", "version": env!("CARGO_PKG_VERSION")},
-        "reachd": ours,
-    }))
+    fields
 }

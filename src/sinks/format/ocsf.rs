@@ -2,91 +2,154 @@
 
 use serde_json::{Value, json};
 
-use super::{Abridged, without_nulls};
+use super::{Abridged, VERSION, native, without_nulls};
 use crate::policy::Severity;
-use crate::sinks::notice::Activity;
+use crate::sinks::Notice;
+use crate::sinks::notice::FindingActivity;
 use crate::wire::json::Json;
 
 const DETECTION_FINDING: u32 = 2004;
 const OTHER_ACTIVITY: u32 = 99;
+/// Our own fields that have a place in a Detection Finding, and so stay out of `unmapped`.
+const MAPPED_FIELDS: [&str; 8] = [
+    "plan",
+    "event",
+    "users",
+    "message",
+    "uid",
+    "time",
+    "severity",
+    "statement",
+];
 
 pub fn render(abridged: &Abridged) -> Value {
-    let (notice, alert, moved) = (
-        &abridged.notice,
-        abridged.notice.alert(),
-        abridged.notice.transition(),
-    );
-    let event = alert.and_then(|alert| alert.event.as_ref());
-    let event_id = event.map(|event| &event.id).filter(|id| !id.is_empty());
-    let metadata = json!({
-        "version": "1.8.0",
-        "uid": notice.uid(),
-        "sequence": alert.map(|alert| alert.id),
-        "correlation_uid": event_id,
-        "product": {"name": "reachd", "vendor_name": "reachd", "version": env!("CARGO_PKG_VERSION")},
-    });
-    let (time, message) = (notice.time().as_millisecond(), notice.headline());
-    let (severity_id, severity) = match notice.severity() {
-        Some(Severity::Low) => (2, "Low"),
-        Some(Severity::Medium) => (3, "Medium"),
-        Some(Severity::High) => (4, "High"),
-        Some(Severity::Critical) => (5, "Critical"),
-        None => {
-            return without_nulls(json!({
-                "class_uid": 0, "class_name": "Base Event", "category_uid": 0, "category_name": "Uncategorized",
-                "activity_id": OTHER_ACTIVITY, "activity_name": "Heartbeat", "type_uid": OTHER_ACTIVITY,
-                "time": time, "severity_id": 1, "severity": "Informational", "message": message,
-                "metadata": metadata, "unmapped": abridged.json(),
-            }));
-        }
+    without_nulls(match abridged.notice.severity() {
+        Some(severity) => detection_finding(abridged, severity),
+        None => heartbeat(abridged),
+    })
+}
+
+fn heartbeat(abridged: &Abridged) -> Value {
+    let notice = &abridged.notice;
+    json!({
+        "class_uid": 0,
+        "class_name": "Base Event",
+        "category_uid": 0,
+        "category_name": "Uncategorized",
+        "activity_id": OTHER_ACTIVITY,
+        "activity_name": "Heartbeat",
+        "type_uid": OTHER_ACTIVITY,
+        "time": notice.time().as_millisecond(),
+        "severity_id": 1,
+        "severity": "Informational",
+        "message": notice.headline(),
+        "metadata": metadata(notice),
+        "unmapped": native::render(abridged),
+    })
+}
+
+fn detection_finding(abridged: &Abridged, severity: Severity) -> Value {
+    let notice = &abridged.notice;
+    let (severity_id, severity_name) = match severity {
+        Severity::Low => (2, "Low"),
+        Severity::Medium => (3, "Medium"),
+        Severity::High => (4, "High"),
+        Severity::Critical => (5, "Critical"),
     };
     let (activity_id, activity_name) = match notice.activity() {
-        Activity::Open => (1, "Create"),
-        Activity::Update => (2, "Update"),
-        Activity::Close => (3, "Close"),
+        FindingActivity::Open => (1, "Create"),
+        FindingActivity::Update => (2, "Update"),
+        FindingActivity::Close => (3, "Close"),
     };
-    let mut unmapped = abridged.json();
-    if let Value::Object(fields) = &mut unmapped {
-        fields.retain(|key, _| {
-            ![
-                "plan",
-                "event",
-                "users",
-                "message",
-                "uid",
-                "time",
-                "severity",
-                "statement",
-            ]
-            .contains(&key.as_str())
-        });
-    }
-    let users: Vec<_> = notice
-        .users()
-        .into_iter()
-        .map(|user| json!({"type": "user", "uid": user, "name": user}))
-        .collect();
-    let analytic = |name| json!({"type_id": 1, "type": "Rule", "uid": name, "name": name, "desc": moved.map(|x| &x.statement)});
-    without_nulls(json!({
-        "class_uid": DETECTION_FINDING, "class_name": "Detection Finding", "category_uid": 2, "category_name": "Findings",
-        "activity_id": activity_id, "activity_name": activity_name, "type_uid": 100 * DETECTION_FINDING + activity_id,
-        "time": time, "severity_id": severity_id, "severity": severity,
-        "is_alert": notice.activity() != Activity::Close,
-        "message": message,
-        "metadata": metadata,
-        "finding_info": {
-            "uid": abridged.whole.finding(),
-            "title": message,
-            "desc": abridged.apology(),
-            "types": [moved.map_or(notice.kind(), |moved| moved.to.word())],
-            "analytic": alert.and_then(|alert| alert.invariant()).map(analytic),
-            "related_events": event_id.map(|id| json!([{"uid": id}])),
-        },
-        "resources": (!users.is_empty()).then_some(users),
-        "evidences": [{
-            "actor": notice.actor().map(|actor| json!({"user": {"name": actor}})),
-            "data": {"event": event.map(Json), "steps": moved.map(|moved| Json(&moved.plan[..]))},
-        }],
-        "unmapped": unmapped,
+    let headline = notice.headline();
+    json!({
+        "class_uid": DETECTION_FINDING,
+        "class_name": "Detection Finding",
+        "category_uid": 2,
+        "category_name": "Findings",
+        "activity_id": activity_id,
+        "activity_name": activity_name,
+        "type_uid": 100 * DETECTION_FINDING + activity_id,
+        "time": notice.time().as_millisecond(),
+        "severity_id": severity_id,
+        "severity": severity_name,
+        "is_alert": notice.activity() != FindingActivity::Close,
+        "message": headline,
+        "metadata": metadata(notice),
+        "finding_info": finding_info(abridged, &headline),
+        "resources": resources(notice),
+        "evidences": [evidence(notice)],
+        "unmapped": unmapped(abridged),
+    })
+}
+
+fn metadata(notice: &Notice) -> Value {
+    json!({
+        "version": "1.8.0",
+        "uid": notice.uid(),
+        "sequence": notice.alert().map(|alert| alert.id),
+        "correlation_uid": event_id(notice),
+        "product": {"name": "reachd", "vendor_name": "reachd", "version": VERSION},
+    })
+}
+
+/// The id that its source gave to the event behind the notice.
+fn event_id(notice: &Notice) -> Option<&str> {
+    let id = notice.event()?.id.as_str();
+    (!id.is_empty()).then_some(id)
+}
+
+fn finding_info(abridged: &Abridged, title: &str) -> Value {
+    let notice = &abridged.notice;
+    let finding_type = match notice.transition() {
+        Some(transition) => transition.to.word(),
+        None => notice.kind(),
+    };
+    json!({
+        "uid": abridged.whole.finding(),
+        "title": title,
+        "desc": abridged.shortening_note(),
+        "types": [finding_type],
+        "analytic": analytic(notice),
+        "related_events": event_id(notice).map(|id| json!([{"uid": id}])),
+    })
+}
+
+/// The invariant, if the notice is about one.
+fn analytic(notice: &Notice) -> Option<Value> {
+    let name = notice.alert()?.invariant()?;
+    let statement = notice.transition().map(|transition| &transition.statement);
+    Some(json!({
+        "type_id": 1,
+        "type": "Rule",
+        "uid": name,
+        "name": name,
+        "desc": statement,
     }))
+}
+
+/// The users, if there are any.
+fn resources(notice: &Notice) -> Option<Vec<Value>> {
+    let mut resources = Vec::new();
+    for user in notice.users() {
+        resources.push(json!({"type": "user", "uid": user, "name": user}));
+    }
+    (!resources.is_empty()).then_some(resources)
+}
+
+fn evidence(notice: &Notice) -> Value {
+    let actor = notice.actor().map(|name| json!({"user": {"name": name}}));
+    let plan = notice.transition().map(|transition| &transition.plan[..]);
+    json!({
+        "actor": actor,
+        "data": {"event": notice.event().map(Json), "steps": plan.map(Json)},
+    })
+}
+
+fn unmapped(abridged: &Abridged) -> Value {
+    let mut own = native::render(abridged);
+    if let Value::Object(fields) = &mut own {
+        fields.retain(|key, _| !MAPPED_FIELDS.contains(&key.as_str()));
+    }
+    own
 }

@@ -11,119 +11,113 @@ use std::time::Duration;
 use rustls::pki_types::ServerName;
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
 
-use super::{Fate, Fault, TIMEOUT, Transport, authorities, host_name, render};
+use super::{Disposition, SendError, SetupError, TIMEOUT, Transport, host_name, render, tls};
 use crate::policy::Severity;
 use crate::sinks::{Notice, SinkConfig};
+use crate::text::shorten;
 
-const LOG_AUDIT: u8 = 13;
+/// The facility "log audit".
+const DEFAULT_FACILITY: u8 = 13;
+/// RFC 5424 has `sequenceId` wrap to 1 after this.
+const MAX_SEQUENCE_ID: u64 = (1 << 31) - 1;
+/// How long to wait for the peer to close its side.
 const LINGER: Duration = Duration::from_secs(2);
 
 pub struct Syslog {
     address: String,
-    tls: Option<(Arc<ClientConfig>, ServerName<'static>)>,
-    host: String,
+    /// The name that the peer's certificate must have, under TLS.
+    peer_name: ServerName<'static>,
+    tls: Option<Arc<ClientConfig>>,
+    own_host_name: String,
 }
 
 impl Syslog {
-    pub fn new(config: &SinkConfig) -> Result<Self, String> {
+    pub fn new(config: &SinkConfig) -> Result<Self, SetupError> {
         let address = config.address.clone().unwrap_or_default();
-        let peer = address
-            .rsplit_once(':')
-            .filter(|(_, port)| port.parse::<u16>().is_ok());
-        let peer = peer.and_then(|(host, _)| {
-            ServerName::try_from(host.trim_matches(['[', ']']).to_owned()).ok()
-        });
-        let peer = peer.ok_or("write `address` as HOST:PORT")?;
-        let tls = (config.tls == Some(true)).then(|| {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(authorities(config.ca())?);
-            let builder = ClientConfig::builder_with_provider(super::cryptography())
-                .with_safe_default_protocol_versions();
-            let builder = builder.map_err(|error| error.to_string())?;
-            Ok::<_, String>((
-                Arc::new(builder.with_root_certificates(roots).with_no_client_auth()),
-                peer,
-            ))
-        });
+        let peer_name = peer_name(&address).ok_or(SetupError::InvalidAddress)?;
+        let tls = match config.tls {
+            Some(true) => Some(Arc::new(tls_config(config)?)),
+            _ => None,
+        };
         Ok(Self {
             address,
-            tls: tls.transpose()?,
-            host: host_name(),
+            peer_name,
+            tls,
+            own_host_name: host_name(),
         })
     }
 
+    /// The notice with its header, after the length of both.
     fn frame(&self, config: &SinkConfig, notice: &Notice) -> String {
-        let severity = notice.severity().map_or(6, |severity| match severity {
-            Severity::Low => 5,
-            Severity::Medium => 4,
-            Severity::High => 3,
-            Severity::Critical => 2,
-        });
-        let priority = config.facility.unwrap_or(LOG_AUDIT) * 8 + severity;
-        // RFC 5424 has `sequenceId` wrap to 1 after 2^31 - 1.
-        let sequence = notice
-            .alert()
-            .map(|alert| alert.id.saturating_sub(1) % 2_147_483_647 + 1);
-        let data = sequence.map_or("-".into(), |sequence| {
-            format!("[meta sequenceId=\"{sequence}\"]")
-        });
-        let header = format!(
-            "<{priority}>1 {:.3} {} reachd - {} {data} ",
-            notice.time(),
-            self.host,
-            notice.kind()
-        );
+        let header = self.header(config, notice);
         let message = render(config, notice, header.len());
         // A receiver would make a stray second record of what lies past its limit.
-        let message = crate::text::shorten(&message, config.max_bytes() - header.len());
-        format!("{} {header}{message}", header.len() + message.len())
+        let message = shorten(&message, config.max_bytes() - header.len());
+        let length = header.len() + message.len();
+        format!("{length} {header}{message}")
     }
 
+    fn header(&self, config: &SinkConfig, notice: &Notice) -> String {
+        let severity = match notice.severity() {
+            None => 6,
+            Some(Severity::Low) => 5,
+            Some(Severity::Medium) => 4,
+            Some(Severity::High) => 3,
+            Some(Severity::Critical) => 2,
+        };
+        let priority = config.facility.unwrap_or(DEFAULT_FACILITY) * 8 + severity;
+        let structured_data = match notice.alert() {
+            Some(alert) => {
+                let sequence_id = alert.id.saturating_sub(1) % MAX_SEQUENCE_ID + 1;
+                format!("[meta sequenceId=\"{sequence_id}\"]")
+            }
+            None => "-".into(),
+        };
+        let time = notice.time();
+        let host = &self.own_host_name;
+        let kind = notice.kind();
+        format!("<{priority}>1 {time:.3} {host} reachd - {kind} {structured_data} ")
+    }
+
+    /// Connects to the first of the name's addresses that answers.
     fn connect(&self) -> io::Result<TcpStream> {
-        let mut connected = Err(io::Error::other("the name has no address"));
+        let mut last_error = io::Error::other("the name has no address");
         for address in self.address.to_socket_addrs()? {
-            connected = connected.or_else(|_| TcpStream::connect_timeout(&address, TIMEOUT));
+            match TcpStream::connect_timeout(&address, TIMEOUT) {
+                Ok(socket) => return Ok(socket),
+                Err(error) => last_error = error,
+            }
         }
-        let stream = connected?;
-        stream.set_write_timeout(Some(TIMEOUT))?;
-        stream.set_read_timeout(Some(TIMEOUT))?;
-        Ok(stream)
+        Err(last_error)
     }
 
     fn transmit(&self, bytes: &[u8]) -> io::Result<()> {
         let mut socket = self.connect()?;
-        let Some((tls, peer)) = &self.tls else {
-            socket.write_all(bytes)?;
-            socket.shutdown(Shutdown::Write)?;
-            socket.set_read_timeout(Some(LINGER))?;
-            return await_close(&mut socket).and(socket.take_error()?.map_or(Ok(()), Err));
-        };
-        let mut session =
-            ClientConnection::new(tls.clone(), peer.clone()).map_err(io::Error::other)?;
-        let mut stream = rustls::Stream::new(&mut session, &mut socket);
-        stream.write_all(bytes)?;
-        stream.conn.send_close_notify();
-        stream.flush()?;
-        stream.sock.set_read_timeout(Some(LINGER))?;
-        await_close(&mut stream).and(socket.take_error()?.map_or(Ok(()), Err))
-    }
-}
-
-fn await_close(stream: &mut impl Read) -> io::Result<()> {
-    match stream.read(&mut [0; 64]) {
-        Ok(0) => Ok(()),
-        Ok(_) => Err(io::Error::other(
-            "the peer answered, which no syslog receiver does; check the port and `tls`",
-        )),
-        Err(error)
-            if matches!(
-                error.kind(),
-                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::UnexpectedEof
-            ) =>
-        {
-            Ok(())
+        socket.set_write_timeout(Some(TIMEOUT))?;
+        socket.set_read_timeout(Some(TIMEOUT))?;
+        match &self.tls {
+            None => {
+                socket.write_all(bytes)?;
+                socket.shutdown(Shutdown::Write)?;
+                socket.set_read_timeout(Some(LINGER))?;
+                await_close(&mut socket)?;
+            }
+            Some(tls) => {
+                let mut session = ClientConnection::new(tls.clone(), self.peer_name.clone())
+                    .map_err(io::Error::other)?;
+                let mut stream = rustls::Stream::new(&mut session, &mut socket);
+                stream.write_all(bytes)?;
+                stream.conn.send_close_notify();
+                stream.flush()?;
+                stream.sock.set_read_timeout(Some(LINGER))?;
+                await_close(&mut stream)?;
+            }
         }
-        Err(error) => Err(error),
+        // A reset that came after the peer's close shows only here.
+        match socket.take_error()? {
+            Some(error) => Err(error),
+            None => Ok(()),
+        }
     }
 }
 
@@ -132,15 +126,46 @@ impl Transport for Syslog {
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        fates: &mut Vec<Fate>,
-    ) -> Result<(), Fault> {
-        let frames: String = notices
-            .iter()
-            .map(|notice| self.frame(config, notice))
-            .collect();
+        dispositions: &mut Vec<Disposition>,
+    ) -> Result<(), SendError> {
+        let mut frames = String::new();
+        for notice in notices {
+            frames += &self.frame(config, notice);
+        }
         self.transmit(frames.as_bytes())
-            .map_err(|error| format!("cannot send to {}: {error}", self.address))?;
-        fates.resize(notices.len(), Fate::Delivered);
+            .map_err(|error| SendError::new(format!("cannot send to {}: {error}", self.address)))?;
+        dispositions.resize(notices.len(), Disposition::Delivered);
         Ok(())
+    }
+}
+
+/// The host of `HOST:PORT`, if the address has that form.
+fn peer_name(address: &str) -> Option<ServerName<'static>> {
+    let (host, port) = address.rsplit_once(':')?;
+    port.parse::<u16>().ok()?;
+    let host = host.trim_matches(['[', ']']);
+    ServerName::try_from(host.to_owned()).ok()
+}
+
+fn tls_config(config: &SinkConfig) -> Result<ClientConfig, SetupError> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(tls::authorities(config.ca())?);
+    Ok(ClientConfig::builder_with_provider(tls::crypto_provider())
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots)
+        .with_no_client_auth())
+}
+
+fn await_close(stream: &mut impl Read) -> io::Result<()> {
+    match stream.read(&mut [0; 64]) {
+        Ok(0) => Ok(()),
+        Ok(_) => Err(io::Error::other(
+            "the peer answered, which no syslog receiver does; check the port and `tls`",
+        )),
+        Err(error) => match error.kind() {
+            // Some receivers keep their side open, and some close it without TLS's farewell.
+            ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::UnexpectedEof => Ok(()),
+            _ => Err(error),
+        },
     }
 }

@@ -1,0 +1,61 @@
+//! A made-up alert, for trying a sink without a daemon.
+
+use jiff::Timestamp;
+
+use super::{Content, Notice, Origin};
+use crate::monitor::{Alert, Detail, Transition};
+use crate::policy::Severity;
+use crate::state::{Change, EntryKind, Event, Step, UserRef, Verdict};
+
+const USER: &str = "sample-user";
+
+/// What `reachd sink test` sends. Each has an id of its own, so no receiver drops it as a repeat.
+pub fn sample() -> Notice {
+    let time = Timestamp::now();
+    let event = Event {
+        actor: "sample-actor".into(),
+        ..assignment_to("Payers").into()
+    };
+    let alert = Alert {
+        id: 1,
+        seq: 1,
+        time,
+        caller: "reachd".into(),
+        cause: EntryKind::Event,
+        event: Some(event),
+        severity: Severity::Low,
+        detail: Detail::Verdict(transition()),
+    };
+    Notice {
+        origin: Origin(format!("test{}", time.as_millisecond())),
+        content: Content::Alert(alert),
+    }
+}
+
+fn transition() -> Transition {
+    let step = Step {
+        change: assignment_to("Approvers"),
+        role: "Helpdesk".into(),
+        rule: "sample-rule".into(),
+        effective: Vec::new(),
+    };
+    Transition {
+        invariant: "reachd-sink-test".into(),
+        statement: "never in Payers and in Approvers".into(),
+        from: Verdict::Safe,
+        to: Verdict::Reachable,
+        user_count: 1,
+        users: vec![USER.into()],
+        open_count: 1,
+        plan: vec![step],
+        ..Transition::default()
+    }
+}
+
+fn assignment_to(group: &str) -> Change {
+    Change::Membership {
+        user: UserRef::named(USER),
+        group: group.into(),
+        present: true,
+    }
+}
