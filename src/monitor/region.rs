@@ -69,7 +69,7 @@ impl Region {
                 triggers.extend(exits.iter().copied().map(Trigger::of));
                 triggers.extend(
                     proof
-                        .frames
+                        .bounds
                         .iter()
                         .map(|frame| Trigger::new(Topic::GroupValue(frame.value), true)),
                 );
@@ -77,7 +77,7 @@ impl Region {
                     exits
                         .into_iter()
                         .map(Flip::head)
-                        .chain(proof.frames.iter().map(|x| group_gains(x.value))),
+                        .chain(proof.bounds.iter().map(|x| group_gains(x.value))),
                 );
             }
             (Evidence::None(_), Some(ground)) => {
@@ -240,7 +240,7 @@ fn halves(proof: &Proof) -> (&[Flip], &[Flip]) {
 
 fn groups_fit(proof: &Proof, view: &View<'_>) -> bool {
     halves(proof).1.iter().all(|flip| !view.agrees(*flip))
-        && proof.frames.iter().all(|frame| frame.holds(view))
+        && proof.bounds.iter().all(|frame| frame.holds(view))
 }
 
 /// A proof's single facts about the user. It can bar a thousand groups, and a user is in a few, so the test runs over

@@ -1,24 +1,38 @@
 //! The checker of proofs. It reads the whole policy, and shares no code with the cut or the search.
 //!
-//! A proof is a set of states. The checker asks that it hold the user's state, that no state in it meet the goal, and
-//! that no counted request under any rule lead out of it. The last two are questions to a SAT solver.
+//! A proof is a set of states. The checker asks three things:
+//!
+//! 1. The user's state is in the set.
+//! 2. No state in the set meets the goal.
+//! 3. No counted request, under any rule, leads from a state in the set to one outside it.
+//!
+//! By induction on the length of a plan, the user then never meets the goal. The first is a plain test. For the others
+//! a SAT solver gets one variable for each fact, and clauses that say "this state is in the set". It is then asked for
+//! a counterexample: once for the goal, and once for each rule and each flip of it that could break a part of the proof.
+//! A request changes one known fact, so the state after it needs no variables of its own.
 
 use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 
-use super::{Budget, Proof};
+use super::proof::Envelope;
+use super::{Budget, HolderBound, Proof};
 use crate::ids::{HashMap, HashSet};
-use crate::policy::{Condition, GroupId, Invariant, Policy, RoleId, RuleId, Target, ValueId};
+use crate::policy::{Condition, GroupId, Invariant, Policy, RoleId, Rule, RuleId, Target, ValueId};
 use crate::state::{Fact, Flip, View};
 
+/// Why the checker does not accept a proof.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flaw {
+    /// The user's state is not in the set.
     MissesTheStart,
+    /// A state in the set meets the goal.
     MeetsTheGoal,
+    /// A counted request under this rule leads out of the set.
     LeftBy(RuleId),
+    /// The budget ended before the check did.
     OutOfTime,
 }
 
-/// Without a `start`, it checks only that the proof is closed and free of the goal.
+/// Checks a proof. Without a `start`, it checks only that the proof is closed and free of the goal.
 pub fn certify(
     policy: &Policy,
     invariant: &Invariant,
@@ -29,38 +43,24 @@ pub fn certify(
     if start.is_some_and(|view| !contains(proof, view)) {
         return Err(Flaw::MissesTheStart);
     }
-    let mut checker = Checker::new(policy, proof, budget);
+    let mut checker = ProofChecker::new(policy, proof, budget);
     let goal = checker.condition(&invariant.never, None);
     checker.refute(&[goal], Flaw::MeetsTheGoal)?;
 
     let exits: HashSet<Flip> = proof.exits().collect();
     let mut leaving = HashMap::default();
     for (index, rule) in policy.rules.iter().enumerate() {
-        for head in rule.heads() {
-            let facts = match head.target {
-                Target::UserValue(value) => vec![Fact::Value(value)],
-                Target::Membership(group) => vec![Fact::Member(group)],
-                Target::GroupValue(value) => {
-                    let covered = policy.groups.keys().filter(|group| rule.covers(**group));
-                    covered
-                        .map(|group| Fact::GroupValue(*group, value))
-                        .collect()
-                }
-            };
-            for flip in facts.into_iter().map(|fact| Flip {
-                fact,
-                to: head.grants,
-            }) {
-                // The proof only ever forbids things, so a flip that it does not mention cannot lead out.
-                if exits.contains(&flip) || flip.to && checker.is_framed_out(flip.fact) {
-                    let leaves = *leaving
-                        .entry(flip)
-                        .or_insert_with(|| checker.is_outside_after(proof, Some(flip)));
-                    let counts = checker.counts(invariant, rule.role);
-                    let allowed = checker.condition(&rule.when, flip.subject());
-                    checker.refute(&[counts, allowed, leaves], Flaw::LeftBy(RuleId::new(index)))?;
-                }
+        for flip in flips_of(policy, rule) {
+            // The proof only ever forbids things, so a flip that it does not mention cannot lead out.
+            if !exits.contains(&flip) && !checker.breaks_a_bound(flip) {
+                continue;
             }
+            let leaves = *leaving
+                .entry(flip)
+                .or_insert_with(|| checker.is_outside_after(Some(flip)));
+            let counts = checker.counts(invariant, rule.role);
+            let allowed = checker.condition(&rule.when, flip.subject());
+            checker.refute(&[counts, allowed, leaves], Flaw::LeftBy(RuleId::new(index)))?;
         }
     }
     Ok(())
@@ -69,67 +69,104 @@ pub fn certify(
 /// Whether the state is in the proof's set.
 pub fn contains(proof: &Proof, view: &View<'_>) -> bool {
     proof.never.iter().all(|flip| !view.agrees(*flip))
-        && proof.frames.iter().all(|frame| frame.holds(view))
+        && proof.bounds.iter().all(|bound| bound.holds(view))
         && proof.clauses_hold(view)
 }
 
-/// A SAT solver whose models are the states of the proof. Every gate is encoded in both directions.
-struct Checker<'a> {
-    policy: &'a Policy,
-    solver: BasicSolver,
-    truth: Lit,
-    frames: Vec<&'a super::Frame>,
-    facts: HashMap<Fact, Lit>,
-    members: HashMap<GroupId, Lit>,
-    effective: HashMap<(Option<GroupId>, ValueId), Lit>,
+/// Every flip that the rule can allow.
+fn flips_of(policy: &Policy, rule: &Rule) -> impl Iterator<Item = Flip> {
+    rule.heads().flat_map(move |head| {
+        let facts = facts_of(policy, rule, head.target);
+        let to = head.grants;
+        facts.into_iter().map(move |fact| Flip { fact, to })
+    })
 }
 
-impl<'a> Checker<'a> {
+fn facts_of(policy: &Policy, rule: &Rule, target: Target) -> Vec<Fact> {
+    match target {
+        Target::UserValue(value) => vec![Fact::Value(value)],
+        Target::Membership(group) => vec![Fact::Member(group)],
+        Target::GroupValue(value) => {
+            let covered = policy.groups.keys().filter(|group| rule.covers(**group));
+            covered
+                .map(|group| Fact::GroupValue(*group, value))
+                .collect()
+        }
+    }
+}
+
+/// A SAT solver whose models are the states of the proof.
+///
+/// A method that gives a [`Lit`] gives one that is true in exactly the models in which its test holds.
+struct ProofChecker<'a> {
+    policy: &'a Policy,
+    proof: &'a Proof,
+    solver: BasicSolver,
+    truth: Lit,
+    /// Sorted by value.
+    bounds: Vec<&'a HolderBound>,
+    facts: HashMap<Fact, Lit>,
+    effective_memberships: HashMap<GroupId, Lit>,
+    /// Of a group, or else of the user.
+    effective_values: HashMap<(Option<GroupId>, ValueId), Lit>,
+}
+
+impl<'a> ProofChecker<'a> {
     fn new(policy: &'a Policy, proof: &'a Proof, budget: &Budget) -> Self {
         let mut solver = BasicSolver::default();
         let budget = budget.clone();
         solver.cb_mut().set_stop(move || budget.is_spent());
         let truth = Lit::new(solver.new_var_default(), true);
         solver.add_clause_reuse(&mut vec![truth]);
-        let mut frames: Vec<_> = proof.frames.iter().collect();
-        frames.sort_by_key(|frame| frame.value);
-        let (facts, members, effective) = Default::default();
+        let mut bounds: Vec<_> = proof.bounds.iter().collect();
+        bounds.sort_by_key(|bound| bound.value);
         let mut checker = Self {
             policy,
+            proof,
             solver,
             truth,
-            frames,
-            facts,
-            members,
-            effective,
+            bounds,
+            facts: HashMap::default(),
+            effective_memberships: HashMap::default(),
+            effective_values: HashMap::default(),
         };
-        let outside = checker.is_outside_after(proof, None);
+        let outside = checker.is_outside_after(None);
         checker.solver.add_clause_reuse(&mut vec![!outside]);
         checker
     }
 
+    /// Gives the flaw if some state of the proof makes all of these true.
     fn refute(&mut self, together: &[Lit], flaw: Flaw) -> Result<(), Flaw> {
-        match self.solver.solve_limited(together) {
-            result if result == lbool::FALSE => Ok(()),
-            result if result == lbool::TRUE => Err(flaw),
-            _ => Err(Flaw::OutOfTime),
+        let result = self.solver.solve_limited(together);
+        if result == lbool::FALSE {
+            Ok(())
+        } else if result == lbool::TRUE {
+            Err(flaw)
+        } else {
+            Err(Flaw::OutOfTime)
         }
+    }
+
+    fn constant(&self, value: bool) -> Lit {
+        with_sign(self.truth, value)
     }
 
     fn all(&mut self, mut parts: Vec<Lit>) -> Lit {
         parts.retain(|part| *part != self.truth);
+        if parts.contains(&!self.truth) {
+            return !self.truth;
+        }
         match parts[..] {
-            _ if parts.contains(&!self.truth) => !self.truth,
             [] => self.truth,
             [only] => only,
             _ => {
+                // The gate implies each part, and the parts together imply the gate.
                 let gate = Lit::new(self.solver.new_var_default(), true);
                 for part in &parts {
                     self.solver.add_clause_reuse(&mut vec![!gate, *part]);
                 }
-                self.solver.add_clause_reuse(
-                    &mut parts.into_iter().map(|part| !part).chain([gate]).collect(),
-                );
+                let mut converse = parts.into_iter().map(|part| !part).chain([gate]).collect();
+                self.solver.add_clause_reuse(&mut converse);
                 gate
             }
         }
@@ -139,19 +176,25 @@ impl<'a> Checker<'a> {
         !self.all(parts.into_iter().map(|part| !part).collect())
     }
 
-    fn is_framed_out(&self, fact: Fact) -> bool {
+    /// Whether the fact gives a value to a group that a bound of the proof does not admit.
+    fn is_out_of_bounds(&self, fact: Fact) -> bool {
         let Fact::GroupValue(group, value) = fact else {
             return false;
         };
-        let from = self.frames.partition_point(|frame| frame.value < value);
-        let mut frames = self.frames[from..]
+        let first = self.bounds.partition_point(|bound| bound.value < value);
+        self.bounds[first..]
             .iter()
-            .take_while(|frame| frame.value == value);
-        frames.any(|frame| frame.groups.binary_search(&group).is_err())
+            .take_while(|bound| bound.value == value)
+            .any(|bound| !bound.admits(group))
     }
 
+    fn breaks_a_bound(&self, flip: Flip) -> bool {
+        flip.to && self.is_out_of_bounds(flip.fact)
+    }
+
+    /// The bounds need no clauses: a fact outside them is the constant false.
     fn fact(&mut self, fact: Fact) -> Lit {
-        if self.is_framed_out(fact) {
+        if self.is_out_of_bounds(fact) {
             return !self.truth;
         }
         *self
@@ -160,149 +203,165 @@ impl<'a> Checker<'a> {
             .or_insert_with(|| Lit::new(self.solver.new_var_default(), true))
     }
 
-    /// Whether the state is outside the proof, after the flip if there is one. What the flip leaves alone still holds.
-    fn is_outside_after(&mut self, proof: &Proof, done: Option<Flip>) -> Lit {
-        if done.is_some_and(|done| done.to && self.is_framed_out(done.fact)) {
+    /// Whether the state is outside the proof, after the flip `done` if there is one.
+    fn is_outside_after(&mut self, done: Option<Flip>) -> Lit {
+        if done.is_some_and(|done| self.breaks_a_bound(done)) {
             return self.truth;
         }
-        let touched = |flips: &[Flip]| done.is_none_or(|done| flips.contains(&done));
-        let is_so = |this: &mut Self, flip: &Flip| {
-            let present = match done {
-                Some(done) if done.fact == flip.fact => this.truth ^ !done.to,
-                _ => this.fact(flip.fact),
-            };
-            present ^ !flip.to
-        };
-        let mut ways = Vec::new();
-        for nogood in proof
-            .never
-            .chunks(1)
-            .chain(proof.nogoods.iter().map(|nogood| &nogood[..]))
-            .filter(|x| touched(x))
-        {
-            let parts = nogood.iter().map(|flip| is_so(self, flip)).collect();
-            ways.push(self.all(parts));
+        let proof = self.proof;
+        // A part that does not mention the flip held before it, and still does.
+        let may_break = |flips: &[Flip]| done.is_none_or(|done| flips.contains(&done));
+        let mut ways_out = Vec::new();
+        let longer_nogoods = proof.nogoods.iter().map(|nogood| &nogood[..]);
+        for nogood in proof.never.chunks(1).chain(longer_nogoods) {
+            if may_break(nogood) {
+                let parts = self.each_is_so_after(nogood, done);
+                ways_out.push(self.all(parts));
+            }
         }
-        for envelope in proof
-            .envelopes
-            .iter()
-            .filter(|envelope| touched(&envelope.flips))
-        {
-            let flips: Vec<Lit> = envelope
-                .flips
-                .iter()
-                .map(|flip| is_so(self, flip))
-                .collect();
-            let beyond = |case: &fixedbitset::FixedBitSet| {
-                (0..flips.len())
-                    .filter(|x| !case.contains(*x))
-                    .map(|x| flips[x])
-                    .collect()
-            };
-            let beyond_each = envelope
-                .cases
-                .iter()
-                .map(|case| self.any(beyond(case)))
-                .collect();
-            ways.push(self.all(beyond_each));
+        for envelope in &proof.envelopes {
+            if may_break(&envelope.flips) {
+                ways_out.push(self.is_beyond_every_case(envelope, done));
+            }
         }
-        self.any(ways)
+        self.any(ways_out)
     }
 
+    fn each_is_so_after(&mut self, flips: &[Flip], done: Option<Flip>) -> Vec<Lit> {
+        flips
+            .iter()
+            .map(|flip| self.is_so_after(*flip, done))
+            .collect()
+    }
+
+    fn is_so_after(&mut self, flip: Flip, done: Option<Flip>) -> Lit {
+        let is_present = match done {
+            Some(done) if done.fact == flip.fact => self.constant(done.to),
+            _ => self.fact(flip.fact),
+        };
+        with_sign(is_present, flip.to)
+    }
+
+    /// Whether each case lacks some flip that is so.
+    fn is_beyond_every_case(&mut self, envelope: &Envelope, done: Option<Flip>) -> Lit {
+        let is_so = self.each_is_so_after(&envelope.flips, done);
+        let mut beyond_each = Vec::with_capacity(envelope.cases.len());
+        for case in &envelope.cases {
+            let lacking = (0..is_so.len()).filter(|index| !case.contains(*index));
+            beyond_each.push(self.any(lacking.map(|index| is_so[index]).collect()));
+        }
+        self.all(beyond_each)
+    }
+
+    /// Whether requests under the rules of the role `owner` count: it or a senior role is counted, or is held.
     fn counts(&mut self, invariant: &Invariant, owner: RoleId) -> Lit {
         let policy = self.policy;
         let mut ways = Vec::new();
         for &senior in policy.role_order.above(owner) {
             let role = policy.role(senior);
-            if invariant.roles.contains(&senior) || invariant.roles.is_empty() && !role.trusted {
+            let counts_by_default = invariant.roles.is_empty() && !role.trusted;
+            if counts_by_default || invariant.roles.contains(&senior) {
                 return self.truth;
             }
-            ways.extend(role.held.as_ref().map(|held| self.condition(held, None)));
+            if let Some(held) = &role.held {
+                ways.push(self.condition(held, None));
+            }
         }
         self.any(ways)
     }
 
+    /// Whether the condition holds of the group `subject`, or else of the user.
     fn condition(&mut self, condition: &Condition, subject: Option<GroupId>) -> Lit {
         match condition {
-            Condition::Constant(value) => self.truth ^ !*value,
+            Condition::Constant(value) => self.constant(*value),
             Condition::Not(inner) => !self.condition(inner, subject),
-            Condition::All(parts) | Condition::Any(parts) => {
-                let parts = parts
-                    .iter()
-                    .map(|part| self.condition(part, subject))
-                    .collect();
-                if matches!(condition, Condition::All(_)) {
-                    self.all(parts)
-                } else {
-                    self.any(parts)
-                }
+            Condition::All(parts) => {
+                let parts = self.each_condition(parts, subject);
+                self.all(parts)
             }
-            Condition::In {
-                group,
-                direct: true,
-            } => self.fact(Fact::Member(*group)),
-            Condition::In {
-                group,
-                direct: false,
-            } => self.member(*group),
+            Condition::Any(parts) => {
+                let parts = self.each_condition(parts, subject);
+                self.any(parts)
+            }
+            Condition::In { group, direct } if *direct => self.fact(Fact::Member(*group)),
+            Condition::In { group, .. } => self.effective_membership(*group),
             Condition::Values {
                 attribute,
                 direct,
                 exact,
                 values,
             } => {
+                // An exact test also asks for the absence of the attribute's other values.
                 let tested = if *exact {
                     self.policy.scope(*attribute)
                 } else {
                     values
                 };
-                let parts = tested
-                    .iter()
-                    .map(|x| self.value(subject, *x, *direct) ^ !values.contains(x))
-                    .collect();
+                let mut parts = Vec::with_capacity(tested.len());
+                for value in tested {
+                    let has = self.value(subject, *value, *direct);
+                    parts.push(with_sign(has, values.contains(value)));
+                }
                 self.all(parts)
             }
         }
     }
 
-    fn member(&mut self, group: GroupId) -> Lit {
-        self.members.get(&group).copied().unwrap_or_else(|| {
-            let seniors = self
-                .policy
-                .group_order
-                .above(group)
-                .iter()
-                .map(|x| self.fact(Fact::Member(*x)))
-                .collect();
-            let member = self.any(seniors);
-            *self.members.entry(group).or_insert(member)
-        })
+    fn each_condition(&mut self, parts: &[Condition], subject: Option<GroupId>) -> Vec<Lit> {
+        parts
+            .iter()
+            .map(|part| self.condition(part, subject))
+            .collect()
     }
 
-    fn value(&mut self, subject: Option<GroupId>, value: ValueId, direct: bool) -> Lit {
-        let own =
-            self.fact(subject.map_or(Fact::Value(value), |group| Fact::GroupValue(group, value)));
-        if let Some(known) = direct
-            .then_some(own)
-            .or_else(|| self.effective.get(&(subject, value)).copied())
-        {
+    /// Whether the user is directly in the group, or in one that inherits from it.
+    fn effective_membership(&mut self, group: GroupId) -> Lit {
+        if let Some(&known) = self.effective_memberships.get(&group) {
             return known;
         }
-        let (policy, mut sources) = (self.policy, vec![own]);
-        for &group in policy
-            .groups
-            .keys()
-            .filter(|x| subject.is_none_or(|top| policy.group_order.inherits(top, **x)))
-        {
-            let has = self.fact(Fact::GroupValue(group, value));
-            let inherited = if subject.is_some() || has == !self.truth {
-                self.truth
+        let seniors = self.policy.group_order.above(group).iter();
+        let ways = seniors
+            .map(|senior| self.fact(Fact::Member(*senior)))
+            .collect();
+        let is_member = self.any(ways);
+        self.effective_memberships.insert(group, is_member);
+        is_member
+    }
+
+    /// Whether the group `subject`, or else the user, has the value.
+    fn value(&mut self, subject: Option<GroupId>, value: ValueId, direct: bool) -> Lit {
+        let own = self.fact(match subject {
+            Some(group) => Fact::GroupValue(group, value),
+            None => Fact::Value(value),
+        });
+        if direct {
+            return own;
+        }
+        if let Some(&known) = self.effective_values.get(&(subject, value)) {
+            return known;
+        }
+        let policy = self.policy;
+        let mut sources = vec![own];
+        for &group in policy.groups.keys() {
+            if subject.is_some_and(|senior| !policy.group_order.inherits(senior, group)) {
+                continue;
+            }
+            let group_has_it = self.fact(Fact::GroupValue(group, value));
+            // Only a user needs a membership to inherit, and only from a group that can have the value.
+            if subject.is_some() || group_has_it == !self.truth {
+                sources.push(group_has_it);
             } else {
-                self.member(group)
-            };
-            sources.push(self.all(vec![has, inherited]));
+                let is_member = self.effective_membership(group);
+                sources.push(self.all(vec![group_has_it, is_member]));
+            }
         }
         let effective = self.any(sources);
-        *self.effective.entry((subject, value)).or_insert(effective)
+        self.effective_values.insert((subject, value), effective);
+        effective
     }
+}
+
+/// What is true when `test` has the truth value `sign`.
+fn with_sign(test: Lit, sign: bool) -> Lit {
+    if sign { test } else { !test }
 }

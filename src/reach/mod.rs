@@ -1,7 +1,16 @@
 //! One question to a plan or a proof.
 //!
-//! A question is grounded once into a [`Ground`], which serves any user. The cut shrinks that for one user's state,
-//! the paper's algorithms take what falls into their classes, and a portfolio races on the rest.
+//! Every request flips one fact under a condition, so "can this user come to meet the goal?" is a planning problem.
+//! A question takes this route, which `solve` steers:
+//!
+//! 1. It is *grounded* once into a `task`: literals, and the guards under which they can be set. That [`Ground`] serves
+//!    every user.
+//! 2. The `cut` shrinks the task for one user's state, and splits it into independent parts.
+//! 3. The algorithms of the `paper` take the parts that fall into their classes, and a `portfolio` races on the rest.
+//! 4. A plan is trimmed (`trim`) and replayed. A closed set of states is lifted to a [`Proof`] about the whole policy,
+//!    which [`certify()`] can check without any of the above.
+//!
+//! Every method gives the right answer or none. When the [`Budget`] ends the answer is `Unknown`, never `Safe`.
 
 mod budget;
 mod certify;
@@ -19,7 +28,7 @@ mod trim;
 pub use budget::Budget;
 pub use certify::{Flaw, certify, contains};
 pub use cut::Ground;
-pub use proof::{Frame, Proof};
+pub use proof::{HolderBound, Proof};
 pub use solve::{Tactics, shortest_plan, solve};
 pub use trim::fit_plan;
 
@@ -30,9 +39,11 @@ use crate::state::{Authority, Flip};
 #[derive(Clone, Copy)]
 pub struct Question<'a> {
     pub goal: &'a Condition,
+    /// Whose requests count.
     pub authority: &'a Authority,
 }
 
+/// The answer to a [`Question`] for one user, with its evidence.
 #[derive(Clone, Debug)]
 pub enum Answer {
     /// With a plan that has been replayed.
@@ -44,6 +55,7 @@ pub enum Answer {
         proof: Proof,
         method: Method,
     },
+    /// The budget ended first.
     Unknown,
 }
 

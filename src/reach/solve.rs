@@ -1,21 +1,27 @@
 //! The route of one question: cut, split, the paper's algorithms, the portfolio, and evidence.
 
-use super::cut::{Cut, Ground, Lift, Split, before_last_step, cut, split};
-use super::paper::{self, Facts};
-use super::task::{Closure, Finding, Node, Problem, Task};
+use smallvec::smallvec;
+
+use super::cut::{Cut, Ground, Lift, Reductions, Split, before_last_step, cut, split};
+use super::paper::{self, LiteralFacts};
+use super::task::{Closure, GateKind, Node, Problem, Solution, Task};
 use super::{Answer, Budget, Method, Question, portfolio, shortest, trim};
 use crate::policy::Policy;
 use crate::state::{Fact, Flip, View};
 
-/// Each costs a pass over the task.
+/// How many last steps may be taken off a goal. Each costs a pass over the task.
 const MAX_UNFOLDED: usize = 3;
 
 /// Which reductions and methods take part. Each gives the right answer or none, so tests try them one by one.
 #[derive(Clone, Copy, Debug)]
 pub struct Tactics {
+    /// Rule out the literals that no relaxed run makes true.
     pub fold: bool,
+    /// Take the steps that cannot hurt before any search.
     pub eager: bool,
+    /// Solve the independent parts of a goal one by one.
     pub split: bool,
+    /// Use no method but this.
     pub only: Option<Method>,
 }
 
@@ -30,7 +36,7 @@ impl Default for Tactics {
     }
 }
 
-/// `ground` must be of this question, and fit this view.
+/// Answers the question for the user of the view. `ground` must be of this question, and fit this view.
 pub fn solve(
     ground: &Ground,
     view: &View<'_>,
@@ -39,12 +45,16 @@ pub fn solve(
     budget: &Budget,
 ) -> Answer {
     let start = ground.start(view);
+    let reductions = Reductions {
+        fold: tactics.fold,
+        eager: tactics.eager,
+    };
     let Cut {
         problem,
-        mut eager_steps,
+        eager_steps,
         possible,
-    } = cut(ground, &start, tactics.fold, tactics.eager, budget);
-    let mut run = Run {
+    } = cut(ground, &start, reductions, budget);
+    let mut router = Router {
         ground,
         policy: view.policy,
         tactics,
@@ -52,34 +62,31 @@ pub fn solve(
         method: Method::Cut,
         unfolded: 0,
     };
-    match run.decide(problem, Effort::Full) {
-        Decision::Open => Answer::Unknown,
-        Decision::Closed(parts) => {
+    let resolution = router.resolve(problem, Effort::Full);
+    let method = router.method;
+    match resolution {
+        Resolution::Open => Answer::Unknown,
+        Resolution::Closed(parts) => {
             let mut lift = Lift::new(ground, &possible);
-            parts
-                .into_iter()
-                .for_each(|(task, closure)| lift.add(&task, closure));
-            Answer::Safe {
-                proof: lift.finish(),
-                method: run.method,
+            for part in parts {
+                lift.add(&part.task, part.closure);
             }
+            let proof = lift.finish();
+            Answer::Safe { proof, method }
         }
-        Decision::Plan(steps) => {
-            eager_steps.extend(steps);
-            let steps = trim::trim(&ground.task, &start, eager_steps);
-            let plan: Vec<Flip> = steps
+        Resolution::Plan(later_steps) => {
+            let mut steps = eager_steps;
+            steps.extend(later_steps);
+            let plan: Vec<Flip> = trim::trim(&ground.task, &start, steps)
                 .into_iter()
                 .filter_map(|literal| ground.flip(literal))
                 .collect();
             // A plan that the transition function refuses would be a fault of ours, and is no answer.
-            if view
+            let replays = view
                 .clone()
-                .follows(&plan, question.authority, question.goal)
-            {
-                Answer::Reachable {
-                    plan,
-                    method: run.method,
-                }
+                .follows(&plan, question.authority, question.goal);
+            if replays {
+                Answer::Reachable { plan, method }
             } else {
                 Answer::Unknown
             }
@@ -94,168 +101,197 @@ pub fn shortest_plan(
     tactics: Tactics,
     budget: &Budget,
 ) -> Option<Vec<Flip>> {
-    let problem = cut(ground, &ground.start(view), tactics.fold, false, budget).problem;
-    shortest::least_plan(&problem, budget)?
+    // An eager step cannot hurt, but the shortest plan may do without it.
+    let reductions = Reductions {
+        fold: tactics.fold,
+        eager: false,
+    };
+    let problem = cut(ground, &ground.start(view), reductions, budget).problem;
+    let steps = shortest::least_plan(&problem, budget)?;
+    steps
         .into_iter()
         .map(|literal| ground.flip(literal))
         .collect()
 }
 
-enum Decision {
+/// What became of a problem and all of its parts.
+enum Resolution {
     /// In literals of the ground task.
     Plan(Vec<Node>),
-    Closed(Vec<(Task, Closure)>),
+    /// Together these rule out the goal.
+    Closed(Vec<ClosedPart>),
     Open,
 }
 
-struct Run<'a> {
+/// A closure, with the task whose literals it names.
+struct ClosedPart {
+    task: Task,
+    closure: Closure,
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Effort {
+    /// Only the methods that end quickly.
+    Quick,
+    /// Also the race, which may use up the budget.
+    Full,
+}
+
+/// Takes a problem apart, and hands each part to the methods in turn.
+struct Router<'a> {
     ground: &'a Ground,
     policy: &'a Policy,
     tactics: Tactics,
     budget: &'a Budget,
+    /// The last in order of the methods that have settled a part.
     method: Method,
     /// How many last steps have been taken off the goal.
     unfolded: usize,
 }
 
-impl Run<'_> {
-    fn decide(&mut self, problem: Problem, effort: Effort) -> Decision {
+impl Router<'_> {
+    fn resolve(&mut self, problem: Problem, effort: Effort) -> Resolution {
         let Problem { task, start } = &problem;
         if task.holds(task.goal, start) {
-            return Decision::Plan(Vec::new());
+            return Resolution::Plan(Vec::new());
         }
-        if !task.is_literal(task.goal) && task.inputs(task.goal).len() == 0 {
-            return Decision::Closed(Vec::new());
+        if task.is_constant(task.goal) {
+            // The cut has made the goal false, and lifting will say why.
+            return Resolution::Closed(Vec::new());
         }
-        if let Some(parts) = self.tactics.split.then(|| split(&problem)).flatten() {
-            return self.decide_parts(parts, effort);
-        }
-        let mut found = self.attempt(&problem);
-        if found.is_none()
-            && self.tactics.split
-            && self.unfolded < MAX_UNFOLDED
-            && task.is_literal(task.goal)
+        if self.tactics.split
+            && let Some(split) = split(&problem)
         {
-            return self.decide_last_step(problem, effort);
+            return self.resolve_parts(split, effort);
         }
-        if found.is_none() && effort == Effort::Full && self.tactics.only.is_none() {
-            found = portfolio::race(&problem, self.budget);
+        if let Some((solution, method)) = self.try_quick_methods(&problem) {
+            return self.accept(problem.task, solution, method);
         }
-        let Some((finding, method)) = found else {
-            return Decision::Open;
-        };
+        if self.tactics.split && self.unfolded < MAX_UNFOLDED && task.is_literal(task.goal) {
+            return self.resolve_last_step(problem, effort);
+        }
+        if effort == Effort::Full
+            && self.tactics.only.is_none()
+            && let Some((solution, method)) = portfolio::race(&problem, self.budget)
+        {
+            return self.accept(problem.task, solution, method);
+        }
+        Resolution::Open
+    }
+
+    fn accept(&mut self, task: Task, solution: Solution, method: Method) -> Resolution {
         self.method = self.method.max(method);
-        match finding {
-            Finding::Plan(steps) => Decision::Plan(
-                steps
-                    .into_iter()
-                    .map(|literal| task.origin(literal))
-                    .collect(),
-            ),
-            Finding::Closed(closure) => Decision::Closed(vec![(problem.task, closure)]),
+        match solution {
+            Solution::Plan(steps) => {
+                let in_ground = steps.into_iter().map(|literal| task.origin(literal));
+                Resolution::Plan(in_ground.collect())
+            }
+            Solution::Closed(closure) => Resolution::Closed(vec![ClosedPart { task, closure }]),
         }
     }
 
     /// A goal of one literal is reached exactly if its guard is, while it is still false. The guard often splits.
-    fn decide_last_step(&mut self, problem: Problem, effort: Effort) -> Decision {
+    fn resolve_last_step(&mut self, problem: Problem, effort: Effort) -> Resolution {
         self.unfolded += 1;
-        let decision = self.decide(before_last_step(&problem), effort);
+        let mut resolution = self.resolve(before_last_step(&problem), effort);
         self.unfolded -= 1;
         let task = problem.task;
-        match decision {
-            Decision::Plan(steps) => Decision::Plan([steps, vec![task.origin(task.goal)]].concat()),
-            Decision::Closed(mut closures) => {
-                let never = Closure {
-                    nogoods: vec![smallvec::smallvec![task.goal]],
+        match &mut resolution {
+            Resolution::Plan(steps) => steps.push(task.origin(task.goal)),
+            Resolution::Closed(parts) => {
+                let closure = Closure {
+                    nogoods: vec![smallvec![task.goal]],
                     ..Closure::default()
                 };
-                closures.push((task, never));
-                Decision::Closed(closures)
+                parts.push(ClosedPart { task, closure });
             }
-            Decision::Open => Decision::Open,
+            Resolution::Open => {}
         }
+        resolution
     }
 
     /// One part can settle the whole, so every part gets a quick try before any gets the whole budget.
-    fn decide_parts(&mut self, Split { and, mut parts }: Split, most: Effort) -> Decision {
-        let (mut plan, mut closures) = (Vec::new(), Vec::new());
-        for effort in [Effort::Quick, Effort::Full]
-            .into_iter()
-            .filter(|effort| *effort <= most)
-        {
-            for part in std::mem::take(&mut parts) {
-                match self.decide(part.clone(), effort) {
-                    Decision::Plan(steps) if and => plan.extend(steps),
-                    Decision::Closed(more) if !and => closures.extend(more),
-                    Decision::Open => parts.push(part),
+    fn resolve_parts(&mut self, split: Split, max_effort: Effort) -> Resolution {
+        let needs_all = split.kind == GateKind::And;
+        let mut open = split.parts;
+        let mut plan = Vec::new();
+        let mut closed = Vec::new();
+        for effort in [Effort::Quick, Effort::Full] {
+            if effort > max_effort {
+                break;
+            }
+            for part in std::mem::take(&mut open) {
+                match self.resolve(part.clone(), effort) {
+                    Resolution::Plan(steps) if needs_all => plan.extend(steps),
+                    Resolution::Closed(more) if !needs_all => closed.extend(more),
+                    Resolution::Open => open.push(part),
+                    // A closed part of an `and`, or a plan for a part of an `or`.
                     decisive => return decisive,
                 }
             }
         }
-        match (parts.is_empty(), and) {
-            (false, _) => Decision::Open,
-            (true, true) => Decision::Plan(plan),
-            (true, false) => Decision::Closed(closures),
+        if !open.is_empty() {
+            Resolution::Open
+        } else if needs_all {
+            Resolution::Plan(plan)
+        } else {
+            Resolution::Closed(closed)
         }
     }
 
-    /// The methods that end quickly.
-    fn attempt(&self, problem: &Problem) -> Option<(Finding, Method)> {
-        let facts = Origins {
-            run: self,
-            task: &problem.task,
-        };
-        let run = |method| {
-            let finding = match method {
-                Method::Algorithm1 => paper::algorithm_1(problem, &facts),
-                Method::Algorithm2 => paper::algorithm_2(problem, &facts),
-                Method::Algorithm3 => paper::algorithm_3(problem, &facts),
-                _ => portfolio::alone(method, problem, self.budget),
-            };
-            finding.map(|finding| (finding, method))
-        };
+    fn try_quick_methods(&self, problem: &Problem) -> Option<(Solution, Method)> {
         if let Some(method) = self.tactics.only {
-            return run(method);
+            return self.try_method(method, problem);
         }
         [Method::Algorithm1, Method::Algorithm3, Method::Algorithm2]
             .into_iter()
-            .find_map(run)
+            .find_map(|method| self.try_method(method, problem))
             .or_else(|| portfolio::quick(problem, self.budget))
+    }
+
+    fn try_method(&self, method: Method, problem: &Problem) -> Option<(Solution, Method)> {
+        let facts = Origins {
+            ground: self.ground,
+            policy: self.policy,
+            task: &problem.task,
+        };
+        let solution = match method {
+            Method::Algorithm1 => paper::algorithm_1(problem, &facts),
+            Method::Algorithm2 => paper::algorithm_2(problem, &facts),
+            Method::Algorithm3 => paper::algorithm_3(problem, &facts),
+            _ => portfolio::alone(method, problem, self.budget),
+        };
+        Some((solution?, method))
     }
 }
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Effort {
-    Quick,
-    Full,
-}
-
+/// The way back from the literals of a problem to the facts of the policy.
 struct Origins<'a> {
-    run: &'a Run<'a>,
+    ground: &'a Ground,
+    policy: &'a Policy,
     task: &'a Task,
 }
 
 impl Origins<'_> {
-    fn test(&self, literal: Node, test: impl FnOnce(Flip) -> bool) -> bool {
-        self.run
-            .ground
-            .flip(self.task.origin(literal))
-            .is_some_and(test)
+    fn flip(&self, literal: Node) -> Option<Flip> {
+        self.ground.flip(self.task.origin(literal))
     }
 }
 
-impl Facts for Origins<'_> {
+impl LiteralFacts for Origins<'_> {
     fn is_positive(&self, literal: Node) -> bool {
-        self.test(literal, |flip| flip.to)
+        self.flip(literal).is_some_and(|flip| flip.to)
     }
 
     fn is_membership(&self, literal: Node) -> bool {
-        self.test(literal, |flip| matches!(flip.fact, Fact::Member(_)))
+        self.flip(literal)
+            .is_some_and(|flip| matches!(flip.fact, Fact::Member(_)))
     }
 
     fn is_permanent(&self, literal: Node) -> bool {
-        self.test(literal, |flip| {
-            self.run.policy.rules_for(flip.opposite().head()).is_empty()
-        })
+        let Some(flip) = self.flip(literal) else {
+            return false;
+        };
+        self.policy.rules_for(flip.opposite().head()).is_empty()
     }
 }

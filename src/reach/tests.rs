@@ -299,7 +299,7 @@ fn the_checker_rejects_a_proof_with_any_clause_dropped() {
     let (case, proof) = (first(&world), proof_of(&world));
     assert_eq!(case.certify(&proof), Ok(()));
     assert!(
-        !proof.never.is_empty() && !proof.nogoods.is_empty() && !proof.frames.is_empty(),
+        !proof.never.is_empty() && !proof.nogoods.is_empty() && !proof.bounds.is_empty(),
         "{proof:?}"
     );
     let without = |drop: &dyn Fn(&mut Proof)| {
@@ -309,7 +309,7 @@ fn the_checker_rejects_a_proof_with_any_clause_dropped() {
     };
     (0..proof.never.len()).for_each(|at| without(&|proof| _ = proof.never.remove(at)));
     (0..proof.nogoods.len()).for_each(|at| without(&|proof| _ = proof.nogoods.remove(at)));
-    (0..proof.frames.len()).for_each(|at| without(&|proof| _ = proof.frames.remove(at)));
+    (0..proof.bounds.len()).for_each(|at| without(&|proof| _ = proof.bounds.remove(at)));
 }
 
 #[test]

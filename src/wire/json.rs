@@ -377,7 +377,7 @@ pub fn proof(proof: &Proof, words: &Vocabulary) -> serde_json::Value {
         .chunks(1)
         .chain(proof.nogoods.iter().map(|nogood| &nogood[..]))
         .map(tests);
-    let holders = proof.frames.iter().map(|frame| {
+    let holders = proof.bounds.iter().map(|frame| {
         let (attribute, value) = words.pair(frame.value);
         let groups: Vec<_> = frame
             .groups

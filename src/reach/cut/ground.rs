@@ -1,15 +1,30 @@
 //! Grounding: the goal and, working backwards, the guards of the flips that it asks for, as one task.
+//!
+//! A policy speaks of effective values, of rules for any group, and of roles. A task knows only literals. So each test
+//! is spelled out: "has the value" becomes "has it directly, or is in a group that has it", and `not` is pushed down
+//! until it only chooses between a literal and its opposite. A literal's guard is the `or`, over the rules that allow
+//! its flip, of "the rule's role counts and its condition holds". Guards name more literals, which get guards in turn.
+//! What is never named cannot bear on the goal, and is left out.
+//!
+//! Any group might have any value, which would take a literal for each pair. `holders` bounds the groups that can ever
+//! have a value, and all the others share one *stray* literal that is never true. So a task is exact in every state
+//! whose groups are inside those bounds, and it reads nothing else of a state.
 
-use super::holders::{Bound, Holders};
+use super::holders::{DerivedBound, Holders};
 use crate::ids::{HashMap, IndexSet};
 use crate::policy::{Condition, GroupId, Policy, RoleId, ValueId};
-use crate::reach::task::{Builder, Node, State, Task, Wire, Wires};
+use crate::reach::task::{
+    self, GateKind, LiteralSpec, Node, State, Task, TaskBuilder, Wire, Wires,
+};
 use crate::reach::{Budget, Question};
 use crate::state::{Authority, Fact, Flip, View};
 
 /// A generous count of what one node or input costs, with the copies that the cut makes.
 const BYTES_PER_ITEM: usize = 96;
+/// How many guards are built between two looks at the budget.
+const GUARDS_PER_POLL: usize = 512;
 
+/// What a literal of the ground task says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Atom {
     Flip(Flip),
@@ -20,26 +35,28 @@ pub enum Atom {
 /// A question's task. It reads no user's state, so it serves every user while the groups stay inside their bounds.
 pub struct Ground {
     pub(in crate::reach) task: Task,
+    /// For each literal.
     pub(super) atoms: Vec<Atom>,
-    pub(super) bounds: HashMap<ValueId, Bound>,
+    pub(super) bounds: HashMap<ValueId, DerivedBound>,
 }
 
 impl Ground {
-    /// Fails only if the budget ends first.
+    /// Grounds the question for the policy and the groups of the view. Fails only if the budget ends first.
     pub fn new(view: &View<'_>, question: Question<'_>, budget: &Budget) -> Option<Self> {
         let mut grounder = Grounder {
             policy: view.policy,
             authority: question.authority,
             holders: Holders::new(view, question.authority, budget),
-            builder: Builder::new(),
+            builder: TaskBuilder::new(),
             atoms: IndexSet::default(),
-            shared: HashMap::default(),
-            most_items: budget.memory_bytes / BYTES_PER_ITEM,
+            subformulas: HashMap::default(),
+            max_items: (budget.memory_bytes / BYTES_PER_ITEM).min(task::MAX_SIZE),
         };
         let goal = grounder.condition(question.goal, None, true);
+        // The atoms are their own queue: a guard appends those that it is the first to name.
         let mut guards = Vec::new();
         while let Some(&atom) = grounder.atoms.get_index(guards.len()) {
-            if guards.len() % 512 == 511 && budget.is_spent() {
+            if (guards.len() + 1).is_multiple_of(GUARDS_PER_POLL) && budget.is_spent() {
                 return None;
             }
             guards.push(match atom {
@@ -50,49 +67,25 @@ impl Ground {
         if grounder.is_too_large() || !grounder.holders.is_complete {
             return None;
         }
-        let Grounder {
-            builder,
-            atoms,
-            holders,
-            ..
-        } = grounder;
-        let literals =
-            atoms
-                .iter()
-                .zip(guards)
-                .enumerate()
-                .map(|(index, (atom, guard))| match atom {
-                    Atom::Flip(flip) => (
-                        index,
-                        atoms.get_index_of(&Atom::Flip(flip.opposite())),
-                        guard,
-                    ),
-                    Atom::Stray(_) => (index, None, guard),
-                });
-        Some(Self {
-            task: builder.finish(goal, literals),
-            atoms: atoms.into_iter().collect(),
-            bounds: holders.bounds,
-        })
+        Some(grounder.finish(goal, guards))
     }
 
     /// Whether it may be used in this state.
     pub fn fits(&self, view: &View<'_>) -> bool {
-        self.bounds.values().all(|bound| bound.frame.holds(view))
+        self.bounds
+            .values()
+            .all(|derived| derived.bound.holds(view))
     }
 
     /// All of a state that bears on the question: two states that agree on it have the same verdict.
     pub fn start(&self, view: &View<'_>) -> State {
-        let mut start = State::with_capacity(self.atoms.len());
-        start.extend(
-            (0..self.atoms.len())
-                .filter(|index| self.flip(*index).is_some_and(|flip| view.agrees(flip))),
-        );
-        start
+        let is_true = |literal| self.flip(literal).is_some_and(|flip| view.agrees(flip));
+        self.task.literals_where(is_true)
     }
 
+    /// The flips that can bear on the goal.
     pub fn flips(&self) -> impl Iterator<Item = Flip> {
-        (0..self.atoms.len()).filter_map(|index| self.flip(index))
+        (0..self.atoms.len()).filter_map(|literal| self.flip(literal))
     }
 
     /// The values whose holders among groups it relies on.
@@ -100,10 +93,12 @@ impl Ground {
         self.bounds.keys().copied()
     }
 
+    /// An estimate of the memory that it takes to keep the task.
     pub fn bytes(&self) -> usize {
         12 * self.task.size() + 32 * self.atoms.len()
     }
 
+    /// The flip that sets the literal. A stray one has none.
     pub(in crate::reach) fn flip(&self, literal: Node) -> Option<Flip> {
         match self.atoms[literal] {
             Atom::Flip(flip) => Some(flip),
@@ -112,80 +107,118 @@ impl Ground {
     }
 }
 
-/// Subformulas that many guards share.
+/// A test that many guards share, and that is built once.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Shared {
-    Has(Option<GroupId>, ValueId, bool),
-    In(GroupId, bool),
-    Acts(RoleId),
+enum Subformula {
+    EffectiveValue {
+        subject: Option<GroupId>,
+        value: ValueId,
+        sign: bool,
+    },
+    EffectiveMembership {
+        group: GroupId,
+        sign: bool,
+    },
+    RoleCounts(RoleId),
 }
 
+/// A method with a `sign` gives the wire that is true when its test has that truth value. With a false sign, `and`
+/// and `or` change places. A `subject` is the group that a test is about, or `None` for the user.
 struct Grounder<'a> {
     policy: &'a Policy,
     authority: &'a Authority,
     holders: Holders<'a>,
-    builder: Builder,
+    builder: TaskBuilder,
     atoms: IndexSet<Atom>,
-    shared: HashMap<Shared, Wire>,
-    most_items: usize,
+    subformulas: HashMap<Subformula, Wire>,
+    max_items: usize,
 }
 
-/// Each method gives the wire that is true when its test has the truth value `sign`.
 impl Grounder<'_> {
     fn is_too_large(&self) -> bool {
-        self.builder.size() + self.atoms.len() > self.most_items
+        self.builder.size() + self.atoms.len() > self.max_items
+    }
+
+    fn finish(self, goal: Wire, guards: Vec<Wire>) -> Ground {
+        let atoms = self.atoms;
+        let literals = guards.into_iter().enumerate().map(|(origin, guard)| {
+            let opposite = match atoms[origin] {
+                Atom::Flip(flip) => atoms.get_index_of(&Atom::Flip(flip.opposite())),
+                Atom::Stray(_) => None,
+            };
+            LiteralSpec {
+                origin,
+                opposite,
+                guard,
+            }
+        });
+        Ground {
+            task: self.builder.finish(goal, literals),
+            atoms: atoms.into_iter().collect(),
+            bounds: self.holders.bounds,
+        }
+    }
+
+    fn atom(&mut self, atom: Atom) -> Wire {
+        let (index, _) = self.atoms.insert_full(atom);
+        Wire::literal(index)
     }
 
     fn literal(&mut self, fact: Fact, sign: bool) -> Wire {
-        Wire::literal(
-            self.atoms
-                .insert_full(Atom::Flip(Flip { fact, to: sign }))
-                .0,
-        )
+        self.atom(Atom::Flip(Flip { fact, to: sign }))
     }
 
-    /// Past the size limit it builds nothing more, and the whole task is thrown away.
-    fn share(&mut self, key: Shared, build: impl FnOnce(&mut Self) -> Wire) -> Wire {
-        self.shared
-            .get(&key)
-            .copied()
-            .or(self.is_too_large().then_some(Wire::TRUE))
-            .unwrap_or_else(|| {
-                let wire = build(self);
-                self.shared.insert(key, wire);
-                wire
-            })
+    /// Whether a group outside the value's bound has it.
+    fn stray(&mut self, value: ValueId, sign: bool) -> Wire {
+        if sign {
+            self.atom(Atom::Stray(value))
+        } else {
+            Wire::TRUE
+        }
     }
 
+    fn build_once(&mut self, key: Subformula, build: impl FnOnce(&mut Self) -> Wire) -> Wire {
+        if let Some(&wire) = self.subformulas.get(&key) {
+            return wire;
+        }
+        if self.is_too_large() {
+            // Any wire will do, since the whole task is thrown away.
+            return Wire::TRUE;
+        }
+        let wire = build(self);
+        self.subformulas.insert(key, wire);
+        wire
+    }
+
+    /// Whether some rule allows the flip, to a role that counts.
     fn guard(&mut self, flip: Flip) -> Wire {
-        let (policy, mut ways) = (self.policy, Wires::new());
-        for rule in policy
-            .rules_for(flip.head())
-            .iter()
-            .map(|id| policy.rule(*id))
-        {
+        let policy = self.policy;
+        let mut ways = Wires::new();
+        for &id in policy.rules_for(flip.head()) {
+            let rule = policy.rule(id);
             if self.is_too_large() || flip.subject().is_some_and(|group| !rule.covers(group)) {
                 continue;
             }
-            let acts = self.acts(rule.role);
-            if acts != Wire::FALSE {
+            let counts = self.role_counts(rule.role);
+            if counts != Wire::FALSE {
                 let when = self.condition(&rule.when, flip.subject(), true);
-                ways.push(self.builder.gate(true, [acts, when][..].into()));
+                let both = Wires::from_slice(&[counts, when]);
+                ways.push(self.builder.gate(GateKind::And, both));
             }
         }
-        self.builder.gate(false, ways)
+        self.builder.gate(GateKind::Or, ways)
     }
 
-    /// Whether requests under the rules of this role count.
-    fn acts(&mut self, role: RoleId) -> Wire {
+    /// Whether requests under the rules of this role count: always, or while the user holds it.
+    fn role_counts(&mut self, role: RoleId) -> Wire {
         if self.authority.counted(role).is_some() {
             return Wire::TRUE;
         }
-        self.share(Shared::Acts(role), |this| {
-            let held = Authority::held(this.policy, role)
+        self.build_once(Subformula::RoleCounts(role), |this| {
+            let ways_to_hold = Authority::held(this.policy, role)
                 .map(|(_, when)| this.condition(when, None, true))
                 .collect();
-            this.builder.gate(false, held)
+            this.builder.gate(GateKind::Or, ways_to_hold)
         })
     }
 
@@ -194,103 +227,89 @@ impl Grounder<'_> {
             Condition::Constant(value) => Wire::constant(*value == sign),
             Condition::Not(inner) => self.condition(inner, subject, !sign),
             Condition::All(parts) | Condition::Any(parts) => {
+                let needs_all = matches!(condition, Condition::All(_)) == sign;
                 let wires = parts
                     .iter()
                     .map(|part| self.condition(part, subject, sign))
                     .collect();
-                self.builder
-                    .gate(matches!(condition, Condition::All(_)) == sign, wires)
+                self.builder.gate(GateKind::and_if(needs_all), wires)
             }
-            Condition::In {
-                group,
-                direct: true,
-            } => self.literal(Fact::Member(*group), sign),
-            Condition::In {
-                group,
-                direct: false,
-            } => self.is_in(*group, sign),
+            Condition::In { group, direct } if *direct => self.literal(Fact::Member(*group), sign),
+            Condition::In { group, .. } => self.effective_membership(*group, sign),
             Condition::Values {
                 attribute,
                 direct,
                 exact,
                 values,
             } => {
-                let mut wires: Wires = values
-                    .iter()
-                    .map(|value| self.has(subject, *value, *direct, sign))
-                    .collect();
-                let scope = if *exact {
-                    self.policy.scope(*attribute)
-                } else {
-                    &[]
-                };
-                for other in scope
-                    .iter()
-                    .filter(|other| values.binary_search(other).is_err())
-                {
-                    wires.push(self.has(subject, *other, *direct, !sign));
+                let mut wires = Wires::new();
+                for value in values {
+                    wires.push(self.has(subject, *value, *direct, sign));
                 }
-                self.builder.gate(sign, wires)
+                if *exact {
+                    for other in self.policy.scope(*attribute) {
+                        if values.binary_search(other).is_err() {
+                            wires.push(self.has(subject, *other, *direct, !sign));
+                        }
+                    }
+                }
+                self.builder.gate(GateKind::and_if(sign), wires)
             }
         }
     }
 
-    fn is_in(&mut self, group: GroupId, sign: bool) -> Wire {
-        self.share(Shared::In(group, sign), |this| {
+    /// Whether the user is directly in the group, or in one that inherits from it.
+    fn effective_membership(&mut self, group: GroupId, sign: bool) -> Wire {
+        self.build_once(Subformula::EffectiveMembership { group, sign }, |this| {
             let seniors = this.policy.group_order.above(group).iter();
             let wires = seniors
                 .map(|senior| this.literal(Fact::Member(*senior), sign))
                 .collect();
-            this.builder.gate(!sign, wires)
+            this.builder.gate(GateKind::and_if(!sign), wires)
         })
     }
 
     fn has(&mut self, subject: Option<GroupId>, value: ValueId, direct: bool, sign: bool) -> Wire {
+        if !direct {
+            let key = Subformula::EffectiveValue {
+                subject,
+                value,
+                sign,
+            };
+            return self.build_once(key, |this| this.effective_value(subject, value, sign));
+        }
         match subject {
-            None if direct => self.literal(Fact::Value(value), sign),
-            Some(group) if direct => match self.holders.of(value).binary_search(&group) {
-                Ok(_) => self.literal(Fact::GroupValue(group, value), sign),
-                Err(_) => self.stray(value, sign),
-            },
-            _ => self.share(Shared::Has(subject, value, sign), |this| {
-                this.inherits(subject, value, sign)
-            }),
+            None => self.literal(Fact::Value(value), sign),
+            Some(group) if self.holders.admits(value, group) => {
+                self.literal(Fact::GroupValue(group, value), sign)
+            }
+            Some(_) => self.stray(value, sign),
         }
     }
 
-    fn stray(&mut self, value: ValueId, sign: bool) -> Wire {
-        if sign {
-            Wire::literal(self.atoms.insert_full(Atom::Stray(value)).0)
-        } else {
-            Wire::TRUE
-        }
-    }
-
-    fn inherits(&mut self, subject: Option<GroupId>, value: ValueId, sign: bool) -> Wire {
+    /// Whether the subject has the value from any source.
+    fn effective_value(&mut self, subject: Option<GroupId>, value: ValueId, sign: bool) -> Wire {
         let policy = self.policy;
-        let mut sources = Wires::from_elem(self.stray(value, sign), 1);
+        let mut sources = Wires::new();
+        sources.push(self.stray(value, sign));
         if let Some(group) = subject {
-            for junior in policy.group_order.below(group) {
-                if self.holders.of(value).binary_search(junior).is_ok() {
-                    sources.push(self.literal(Fact::GroupValue(*junior, value), sign));
+            for &junior in policy.group_order.below(group) {
+                if self.holders.admits(value, junior) {
+                    sources.push(self.literal(Fact::GroupValue(junior, value), sign));
                 }
             }
         } else {
             sources.push(self.literal(Fact::Value(value), sign));
-            for group in self
-                .holders
-                .of(value)
-                .to_vec()
-                .into_iter()
-                .filter(|group| policy.declares_group(*group))
-            {
-                let both = [
-                    self.is_in(group, sign),
-                    self.literal(Fact::GroupValue(group, value), sign),
-                ];
-                sources.push(self.builder.gate(sign, both[..].into()));
+            let holders = self.holders.of(value).to_vec();
+            for group in holders {
+                if policy.declares_group(group) {
+                    let is_member = self.effective_membership(group, sign);
+                    let group_has_it = self.literal(Fact::GroupValue(group, value), sign);
+                    let both = Wires::from_slice(&[is_member, group_has_it]);
+                    sources.push(self.builder.gate(GateKind::and_if(sign), both));
+                }
             }
         }
-        self.builder.gate(!sign, sources)
+        self.builder.gate(GateKind::and_if(!sign), sources)
     }
 }

@@ -1,7 +1,18 @@
 //! The cut: from a whole policy to the small problem that bears on one goal for one user.
 //!
+//! `ground` turns the question into a task. For one user's state, [`cut`] then shrinks that in three ways:
+//!
+//! - *Folding.* A literal that does not come true even in a relaxed run, where nothing is ever lost, becomes `false`.
+//!   One that is true and whose opposite cannot come true becomes `true`.
+//! - *Eager steps.* If nothing asks for a literal's opposite, setting it can only help. It is set as soon as its guard
+//!   holds, and becomes `true`.
+//! - *Projection.* What the goal no longer reads, directly or through guards, is dropped.
+//!
+//! Each of these opens the way for the others, so they take turns. `split` then takes the goal apart.
+//!
 //! Every reduction here either turns a literal into `true` or drops one that nothing reads, which can only add plans,
-//! or turns a literal into `false` that no relaxed run makes true. Only the last kind needs a place in a proof.
+//! or turns a literal into `false` that no relaxed run makes true. Only the last kind needs a place in a proof, which
+//! `lift` gives it.
 
 mod ground;
 mod holders;
@@ -16,12 +27,22 @@ pub use lift::Lift;
 pub use split::{Split, before_last_step, split};
 
 use super::Budget;
-use super::task::{Node, Problem, State};
+use super::task::{Node, Problem, State, Task};
 use project::project;
 
 /// Each round costs a pass over the task, and later ones rarely gain much.
-const ROUNDS: usize = 32;
+const MAX_ROUNDS: usize = 32;
 
+/// Which of the optional reductions the cut makes.
+#[derive(Clone, Copy)]
+pub struct Reductions {
+    /// Without it, no literal is ruled out.
+    pub fold: bool,
+    /// Without it, plans keep their length.
+    pub eager: bool,
+}
+
+/// A small problem, and what it takes to carry its answer back to the ground task.
 pub struct Cut {
     pub problem: Problem,
     /// Literals of the ground task that were set on the way to the problem's start.
@@ -30,43 +51,21 @@ pub struct Cut {
     pub possible: FixedBitSet,
 }
 
-/// Without `fold`, no literal is ruled out. Without `eager`, plans keep their length.
-pub fn cut(ground: &Ground, start: &State, fold: bool, eager: bool, budget: &Budget) -> Cut {
-    let task = &ground.task;
-    let mut assumed = start.clone();
-    assumed.extend(
-        (0..task.literals())
-            .take_while(|_| !fold)
-            .filter(|literal| ground.flip(*literal).is_some()),
-    );
-    let possible = task.spread(&assumed, |_| true).0;
-    let mut problem = project(task, start, &[task.goal], true, |node| {
-        if !possible.contains(node) {
-            return Some(false);
-        }
-        let is_lost = |literal| {
-            task.opposite(literal)
-                .is_some_and(|opposite| possible.contains(opposite))
-        };
-        (task.is_literal(node) && start.contains(node) && !is_lost(node)).then_some(true)
-    });
+/// Shrinks the ground task for one state. If the budget ends first, the problem is larger and just as right.
+pub fn cut(ground: &Ground, start: &State, reductions: Reductions, budget: &Budget) -> Cut {
+    let possible = possible_nodes(ground, start, reductions.fold);
+    let mut problem = fold(&ground.task, start, &possible);
     let mut eager_steps = Vec::new();
-    for _ in (0..ROUNDS).take_while(|_| !budget.is_spent()) {
-        let Problem { task, start } = &mut problem;
-        // Nothing asks for the opposite of such a literal, so setting it costs nothing and it need never be undone.
-        let only_wanted = |literal| task.opposite(literal).is_none();
-        if eager {
-            let set = task.spread(start, only_wanted).1;
-            start.extend(set.iter().copied());
-            eager_steps.extend(set.into_iter().map(|literal| task.origin(literal)));
+    for _ in 0..MAX_ROUNDS {
+        if budget.is_spent() {
+            break;
         }
-        let settled = |node| task.is_literal(node) && start.contains(node) && only_wanted(node);
-        let smaller = project(task, start, &[task.goal], true, |node| {
-            settled(node).then_some(true)
-        });
-        let shrank = smaller.task.literals() < task.literals();
-        problem = smaller;
-        if !shrank {
+        if reductions.eager {
+            take_eager_steps(&mut problem, &mut eager_steps);
+        }
+        let literals_before = problem.task.literals();
+        problem = without_settled_literals(&problem);
+        if problem.task.literals() == literals_before {
             break;
         }
     }
@@ -75,4 +74,51 @@ pub fn cut(ground: &Ground, start: &State, fold: bool, eager: bool, budget: &Bud
         eager_steps,
         possible,
     }
+}
+
+/// The nodes that a relaxed run makes true. Without `fold`, it starts with every flip true.
+fn possible_nodes(ground: &Ground, start: &State, fold: bool) -> FixedBitSet {
+    let mut assumed = start.clone();
+    if !fold {
+        let literals = 0..ground.task.literals();
+        assumed.extend(literals.filter(|literal| ground.flip(*literal).is_some()));
+    }
+    ground.task.spread(&assumed, |_| true).reached
+}
+
+/// The problem in which what cannot come true is `false`, and what cannot be lost is `true`.
+fn fold(task: &Task, start: &State, possible: &FixedBitSet) -> Problem {
+    let can_be_lost = |literal| {
+        let opposite = task.opposite(literal);
+        opposite.is_some_and(|opposite| possible.contains(opposite))
+    };
+    project(task, start, task.goal, |node| {
+        if !possible.contains(node) {
+            Some(false)
+        } else if task.is_literal(node) && start.contains(node) && !can_be_lost(node) {
+            Some(true)
+        } else {
+            None
+        }
+    })
+}
+
+/// Nothing asks for the opposite of such a literal, so setting it costs nothing and it need never be undone.
+fn is_harmless(task: &Task, literal: Node) -> bool {
+    task.opposite(literal).is_none()
+}
+
+/// Moves the start on by every harmless step that can be taken, and notes those as literals of the ground task.
+fn take_eager_steps(Problem { task, start }: &mut Problem, taken: &mut Vec<Node>) {
+    let spread = task.spread(start, |literal| is_harmless(task, literal));
+    start.extend(spread.steps.iter().copied());
+    taken.extend(spread.steps.iter().map(|literal| task.origin(*literal)));
+}
+
+/// The problem in which each harmless literal that is true has become the constant.
+fn without_settled_literals(Problem { task, start }: &Problem) -> Problem {
+    project(task, start, task.goal, |node| {
+        let is_settled = task.is_literal(node) && start.contains(node) && is_harmless(task, node);
+        is_settled.then_some(true)
+    })
 }

@@ -13,9 +13,10 @@ pub use saturation::algorithm_1;
 use super::task::Node;
 
 /// What the algorithms need to know of the facts behind a problem's literals.
-pub trait Facts {
+pub trait LiteralFacts {
     /// Whether the literal says that its fact is present.
     fn is_positive(&self, literal: Node) -> bool;
+    /// Whether its fact is the user's membership of a group.
     fn is_membership(&self, literal: Node) -> bool;
     /// Whether the whole policy, and not only the problem, lacks a rule that undoes the literal.
     fn is_permanent(&self, literal: Node) -> bool;

@@ -8,13 +8,17 @@
 //! fact, once, under its only guard, so it would have to respect every edge. Where the goal leaves a choice of sources
 //! the class is NP-hard; algorithm 2 tries one choice, and its failure proves nothing.
 
-use super::Facts;
-use crate::reach::task::{Closure, Finding, Node, Problem, State, Task};
+use super::LiteralFacts;
+use crate::reach::task::{Closure, Cube, Node, Problem, Solution, State, Task};
 
-/// The class: each fact changes in one direction at most, under a conjunction of literals.
-struct Rules<'a> {
+/// How many choices of groups algorithm 2 tries. Each sorts the graph anew.
+const MAX_TRIES: usize = 16;
+
+/// A problem in the class: each fact changes in one direction at most, under a conjunction of literals.
+struct ConjunctiveProblem<'a> {
     task: &'a Task,
     start: &'a State,
+    /// For each literal, those that its guard asks for.
     conjuncts: Vec<Vec<Node>>,
 }
 
@@ -25,151 +29,200 @@ struct Deadlock {
     knot: Vec<Node>,
 }
 
+/// The graph of "must come before".
+struct Precedence {
+    /// For each literal, those that must be set before it.
+    earlier: Vec<Vec<Node>>,
+    /// For each literal, how many must be set after it.
+    followers: Vec<usize>,
+}
+
 /// Memberships and values for a goal that is a conjunction.
-pub fn algorithm_3(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
-    let (wanted, true) = problem.task.conjuncts(problem.task.goal) else {
+pub fn algorithm_3(problem: &Problem, facts: &impl LiteralFacts) -> Option<Solution> {
+    let wanted = problem.task.conjuncts(problem.task.goal);
+    if !wanted.is_exact {
         return None;
-    };
-    let rules = Rules::of(problem)?;
-    match rules.order(&wanted) {
-        Ok(plan) => Some(Finding::Plan(plan)),
-        Err(deadlock) => rules.refute(deadlock, facts),
+    }
+    let conjunctive = ConjunctiveProblem::of(problem)?;
+    match conjunctive.order(&wanted.literals) {
+        Ok(plan) => Some(Solution::Plan(plan)),
+        Err(deadlock) => conjunctive.refute(deadlock, facts),
     }
 }
 
 /// Chooses the groups through which values arrive, then orders all steps as algorithm 3 does. Of groups that exclude
 /// each other it keeps one, where the printed algorithm drops them all.
-pub fn algorithm_2(problem: &Problem, facts: &impl Facts) -> Option<Finding> {
-    /// Each try sorts the graph anew.
-    const MAX_TRIES: usize = 16;
+pub fn algorithm_2(problem: &Problem, facts: &impl LiteralFacts) -> Option<Solution> {
     let Problem { task, start } = problem;
-    let rules = Rules::of(problem)?;
-    let mut usable = task.spread(start, |_| true).0;
+    let conjunctive = ConjunctiveProblem::of(problem)?;
+    let mut usable = task.spread(start, |_| true).reached;
     for _ in 0..MAX_TRIES {
-        let mut wanted = Vec::new();
-        let rank = |node| {
-            task.holds(node, &usable)
-                .then(|| usize::from(!task.holds(node, start)))
-        };
-        rank(task.goal)?;
-        task.support(task.goal, &rank, &mut |literal| wanted.push(literal));
-        let knot = match rules.order(&wanted) {
-            Ok(plan) => return Some(Finding::Plan(plan)),
+        let wanted = choose_sources(problem, &usable)?;
+        let knot = match conjunctive.order(&wanted) {
+            Ok(plan) => return Some(Solution::Plan(plan)),
             Err(deadlock) => deadlock.knot,
         };
-        let dispensable = |group: &&Node| {
-            let mut others = usable.clone();
-            others.remove(**group);
-            facts.is_membership(**group) && wanted.contains(group) && task.holds(task.goal, &others)
-        };
-        let dropped = *knot.iter().take(MAX_TRIES).find(dispensable)?;
-        usable.remove(dropped);
+        let dispensable = knot.into_iter().take(MAX_TRIES).find(|&literal| {
+            facts.is_membership(literal)
+                && wanted.contains(&literal)
+                && goal_holds_without(task, &usable, literal)
+        })?;
+        usable.remove(dispensable);
     }
     None
 }
 
-impl<'a> Rules<'a> {
+/// Usable literals that together meet the goal. What is true at the start is preferred.
+fn choose_sources(Problem { task, start }: &Problem, usable: &State) -> Option<Vec<Node>> {
+    if !task.holds(task.goal, usable) {
+        return None;
+    }
+    let rank = |node| {
+        if !task.holds(node, usable) {
+            return None;
+        }
+        let needs_a_step = !task.holds(node, start);
+        Some(usize::from(needs_a_step))
+    };
+    let mut wanted = Vec::new();
+    task.support(task.goal, &rank, &mut |literal| wanted.push(literal));
+    Some(wanted)
+}
+
+fn goal_holds_without(task: &Task, usable: &State, literal: Node) -> bool {
+    let mut others = usable.clone();
+    others.remove(literal);
+    task.holds(task.goal, &others)
+}
+
+impl<'a> ConjunctiveProblem<'a> {
+    /// `None` if the problem is outside the class.
     fn of(Problem { task, start }: &'a Problem) -> Option<Self> {
-        let conjuncts =
-            (0..task.literals()).map(|literal| match task.conjuncts(task.guard(literal)) {
-                _ if start.contains(literal) => task.is_unobtainable(literal).then(Vec::new),
-                (literals, pure) => pure.then_some(literals),
-            });
+        let mut conjuncts = Vec::new();
+        for literal in 0..task.literals() {
+            if start.contains(literal) {
+                // If it could be set again, its fact could change in both directions.
+                if !task.is_unobtainable(literal) {
+                    return None;
+                }
+                conjuncts.push(Vec::new());
+            } else {
+                let of_guard = task.conjuncts(task.guard(literal));
+                if !of_guard.is_exact {
+                    return None;
+                }
+                conjuncts.push(of_guard.literals);
+            }
+        }
         Some(Self {
             task,
             start,
-            conjuncts: conjuncts.collect::<Option<_>>()?,
+            conjuncts,
         })
     }
 
+    /// A plan that ends with all the wanted literals true.
     fn order(&self, wanted: &[Node]) -> Result<Vec<Node>, Deadlock> {
-        // The paper's `toadd` and `ppre`.
+        // The paper's `toadd` and `ppre`: the wanted literals, those that their guards ask for, and so on.
         let mut is_needed = State::with_capacity(self.task.literals());
-        let (mut needed, mut stack) = (Vec::new(), wanted.to_vec());
+        let mut needed = Vec::new();
+        let mut stack = wanted.to_vec();
         while let Some(literal) = stack.pop() {
             if !self.start.contains(literal) && !is_needed.put(literal) {
                 needed.push(literal);
                 stack.extend_from_slice(&self.conjuncts[literal]);
             }
         }
-        // The paper's `npre`: a conjunct that is true at the start lasts only until its opposite is set.
-        let undoing = |literal: Node| {
-            self.task
-                .opposite(literal)
-                .filter(|opposite| self.start.contains(literal) && is_needed.contains(*opposite))
-        };
-        if wanted.iter().any(|literal| undoing(*literal).is_some()) {
-            return Err(Deadlock {
-                needed,
-                knot: Vec::new(),
-            });
+        let is_undone = |literal: &Node| self.undoing(*literal, &is_needed).is_some();
+        if wanted.iter().any(is_undone) {
+            let knot = Vec::new();
+            return Err(Deadlock { needed, knot });
         }
-        let mut earlier = vec![Vec::new(); self.task.literals()];
-        let mut followers = vec![0usize; self.task.literals()];
-        for (literal, conjunct) in self.with_conjuncts(&needed) {
-            let (first, second) = match undoing(conjunct) {
-                Some(opposite) if opposite != literal => (literal, opposite),
-                _ if self.start.contains(conjunct) => continue,
-                _ => (conjunct, literal),
-            };
-            earlier[second].push(first);
-            followers[first] += 1;
-        }
-        let mut plan: Vec<Node> = needed
-            .iter()
-            .copied()
-            .filter(|literal| followers[*literal] == 0)
-            .collect();
-        let mut next = 0;
-        while let Some(&literal) = plan.get(next) {
-            next += 1;
-            for &first in &earlier[literal] {
-                followers[first] -= 1;
-                plan.extend((followers[first] == 0).then_some(first));
-            }
-        }
-        plan.reverse();
-        let knot: Vec<Node> = needed
-            .iter()
-            .copied()
-            .filter(|literal| followers[*literal] > 0)
-            .collect();
-        if knot.is_empty() {
-            Ok(plan)
-        } else {
-            Err(Deadlock { needed, knot })
-        }
+        self.precedence(&needed, &is_needed).sort(needed)
     }
 
+    /// The paper's `npre`: a literal that is true at the start lasts only until this needed step sets its opposite.
+    fn undoing(&self, literal: Node, is_needed: &State) -> Option<Node> {
+        let opposite = self.task.opposite(literal)?;
+        (self.start.contains(literal) && is_needed.contains(opposite)).then_some(opposite)
+    }
+
+    fn precedence(&self, needed: &[Node], is_needed: &State) -> Precedence {
+        let mut graph = Precedence {
+            earlier: vec![Vec::new(); self.task.literals()],
+            followers: vec![0; self.task.literals()],
+        };
+        for (literal, conjunct) in self.with_conjuncts(needed) {
+            if !self.start.contains(conjunct) {
+                graph.add(conjunct, literal);
+            } else if let Some(undoing) = self.undoing(conjunct, is_needed)
+                && undoing != literal
+            {
+                graph.add(literal, undoing);
+            }
+        }
+        graph
+    }
+
+    /// Each of the literals, paired with each conjunct of its guard.
     fn with_conjuncts(&self, literals: &[Node]) -> impl Iterator<Item = (Node, Node)> {
         literals.iter().flat_map(|literal| {
-            self.conjuncts[*literal]
-                .iter()
-                .map(|conjunct| (*literal, *conjunct))
+            let conjuncts = self.conjuncts[*literal].iter();
+            conjuncts.map(|conjunct| (*literal, *conjunct))
         })
     }
 
     /// The argument above as clauses. A fact that is set implies the conjuncts that were set for it, if no rule undoes
     /// them, so the goal implies all that is needed. And the knot is never all set, since none of it can come last.
-    fn refute(&self, Deadlock { needed, knot }: Deadlock, facts: &impl Facts) -> Option<Finding> {
+    fn refute(&self, deadlock: Deadlock, facts: &impl LiteralFacts) -> Option<Solution> {
         let implications: Vec<_> = self
-            .with_conjuncts(&needed)
-            .filter(|(_, first)| !self.start.contains(*first))
+            .with_conjuncts(&deadlock.needed)
+            .filter(|(_, conjunct)| !self.start.contains(*conjunct))
             .collect();
-        let nogoods = if knot.is_empty() {
-            Vec::new()
-        } else {
-            vec![knot.into()]
-        };
-        let lasting = implications
+        let are_lasting = implications
             .iter()
-            .all(|(_, first)| facts.is_permanent(*first));
-        lasting.then(|| {
-            Finding::Closed(Closure {
-                nogoods,
-                implications,
-                cases: Vec::new(),
-            })
-        })
+            .all(|(_, conjunct)| facts.is_permanent(*conjunct));
+        if !are_lasting {
+            return None;
+        }
+        let mut nogoods = Vec::new();
+        if !deadlock.knot.is_empty() {
+            nogoods.push(Cube::from(deadlock.knot));
+        }
+        Some(Solution::Closed(Closure {
+            nogoods,
+            implications,
+            cases: Vec::new(),
+        }))
+    }
+}
+
+impl Precedence {
+    fn add(&mut self, first: Node, second: Node) {
+        self.earlier[second].push(first);
+        self.followers[first] += 1;
+    }
+
+    /// A topological sort, from the end: a literal takes its place once all that must follow it have theirs.
+    fn sort(mut self, needed: Vec<Node>) -> Result<Vec<Node>, Deadlock> {
+        let mut plan = needed.clone();
+        plan.retain(|literal| self.followers[*literal] == 0);
+        let mut next = 0;
+        while let Some(&literal) = plan.get(next) {
+            next += 1;
+            for &first in &self.earlier[literal] {
+                self.followers[first] -= 1;
+                if self.followers[first] == 0 {
+                    plan.push(first);
+                }
+            }
+        }
+        if plan.len() == needed.len() {
+            plan.reverse();
+            return Ok(plan);
+        }
+        let mut knot = needed.clone();
+        knot.retain(|literal| self.followers[*literal] > 0);
+        Err(Deadlock { needed, knot })
     }
 }
