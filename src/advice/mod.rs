@@ -5,5 +5,5 @@ mod fix;
 mod lint;
 mod possible;
 
-pub use fix::{Edit, Fix, Loss, Removal, find_fix, mended};
+pub use fix::{Fix, Loss, Removal, RuleEdit, find_fix, mended};
 pub use lint::lint;

@@ -218,7 +218,7 @@ fn advice(fix: &advice::Fix) -> Vec<String> {
             .chain(more)
             .map(|item| format!("  {item}"))
     };
-    let edit = |edit: &advice::Edit| {
+    let edit = |edit: &advice::RuleEdit| {
         let after = edit
             .after
             .iter()

@@ -2,7 +2,7 @@
 
 use super::v1::fix;
 use super::{Malformed, Numbered, each, v1};
-use crate::advice::{Edit, Fix, Loss, Removal};
+use crate::advice::{Fix, Loss, Removal, RuleEdit};
 use crate::state::Verdict;
 
 impl From<Fix> for v1::Fix {
@@ -16,7 +16,7 @@ impl From<Fix> for v1::Fix {
             removals,
         }: Fix,
     ) -> Self {
-        let edit = |Edit {
+        let edit = |RuleEdit {
                         rule,
                         file,
                         line,
@@ -100,7 +100,7 @@ impl TryFrom<v1::Fix> for Fix {
                         after,
                         rule_count,
                     }| {
-            Edit {
+            RuleEdit {
                 rule,
                 file,
                 line,

@@ -2,38 +2,44 @@
 
 use std::collections::VecDeque;
 
-use super::hitting::Demands;
+use super::guesses::guesses;
+use super::hitting::HittingSet;
 use super::losses;
-use super::trial::{Mend, Mends, Outcome, Plan, Trial, Unit, mend};
+use super::mend::{Mend, Mends, RuleUnit, Tightening, mended_rule};
+use super::trial::{Counterexample, Trial, TrialResult};
 use crate::advice::consistent::can_fire;
 use crate::advice::possible::Possible;
-use crate::ids::IndexSet;
-use crate::policy::{Condition, GroupId, Policy, Rule, Target, Test};
+use crate::policy::{Condition, Rule, Target, Test};
 use crate::reach::Budget;
-use crate::state::{Authority, Fact, Flip, View, World};
+use crate::state::World;
 
+/// How many tightenings of one rule are put to the solver.
 const MAX_TRIES: usize = 24;
+/// How many guards are guessed from one plan.
 const MAX_GUESSES: usize = 8;
+/// How many other rules are tried in the place of one that takes no guard.
 const MAX_SUBSTITUTES: usize = 6;
 
-/// `mends` must be proven, and stay so.
-pub fn soften(trial: &mut Trial, mends: &mut Mends, demands: &Demands, budget: &Budget) {
-    for unit in mends
-        .keys()
-        .copied()
-        .collect::<Vec<_>>()
-        .into_iter()
-        .take_while(|_| !budget.is_spent())
-    {
-        match guard_for(trial, mends, unit, budget) {
+/// Tightens rules in place of dropping them, where that will do. `mends` must be proven, and stay so.
+pub fn soften(trial: &mut Trial, mends: &mut Mends, hitting_set: &HittingSet, budget: &Budget) {
+    let dropped: Vec<RuleUnit> = mends.keys().copied().collect();
+    for unit in dropped {
+        if budget.is_spent() {
+            return;
+        }
+        match tightening_for(trial, mends, unit, budget) {
             // A set that was chosen in haste can have a rule that need not change at all.
-            Some(Mend::Tighten { guards, spared }) if guards.is_empty() && spared.is_empty() => {
-                _ = mends.remove(&unit)
+            Some(tightening) if tightening == Tightening::default() => {
+                mends.remove(&unit);
             }
-            Some(guard) => _ = mends.insert(unit, guard),
-            None => with_substitute(trial, mends, unit, demands, budget)
-                .into_iter()
-                .for_each(|better| *mends = better),
+            Some(tightening) => {
+                mends.insert(unit, Mend::Tighten(tightening));
+            }
+            None => {
+                if let Some(better) = with_substitute(trial, mends, unit, hitting_set, budget) {
+                    *mends = better;
+                }
+            }
         }
     }
 }
@@ -42,204 +48,156 @@ pub fn soften(trial: &mut Trial, mends: &mut Mends, demands: &Demands, budget: &
 fn with_substitute(
     trial: &mut Trial,
     mends: &Mends,
-    unit: Unit,
-    demands: &Demands,
+    unit: RuleUnit,
+    hitting_set: &HittingSet,
     budget: &Budget,
 ) -> Option<Mends> {
-    let harm = |trial: &Trial, mends: &Mends| match losses::find(&trial.world, trial, mends, budget)
-    {
-        (losses, true) => Some(losses.iter().map(|loss| loss.user_count).sum::<u64>()),
-        (_, false) => None,
-    };
-    let others = mends
-        .keys()
-        .copied()
-        .filter(|other| *other != unit)
-        .collect();
-    demands
-        .substitutes(unit, &others)
-        .into_iter()
-        .take(MAX_SUBSTITUTES)
-        .find_map(|substitute| {
-            let mut swapped = mends.clone();
-            swapped.remove(&unit);
-            swapped.insert(substitute, Mend::Drop);
-            matches!(trial.run(&swapped, budget), Outcome::Proven).then_some(())?;
-            swapped.insert(substitute, guard_for(trial, &swapped, substitute, budget)?);
-            (harm(trial, &swapped)? <= harm(trial, mends)?).then_some(swapped)
-        })
-}
-
-/// Tries the mildest changes first.
-fn guard_for(trial: &mut Trial, mends: &Mends, unit: Unit, budget: &Budget) -> Option<Mend> {
-    let (policy, mut tried) = (trial.policy.clone(), mends.clone());
-    let mut queue = VecDeque::from([(Vec::new(), Vec::new())]);
-    for _ in 0..MAX_TRIES {
-        let (guards, spared) = queue.pop_front()?;
-        let tightened = Mend::Tighten {
-            guards: guards.clone(),
-            spared: spared.clone(),
-        };
-        tried.insert(unit, tightened.clone());
-        let plan = match trial.run(&tried, budget) {
-            Outcome::Proven if is_drop_in_disguise(trial, &tried, unit, &guards, budget) => {
-                continue;
-            }
-            Outcome::Proven => return Some(tightened),
-            Outcome::Undecided => return None,
-            Outcome::Plan(plan) => plan,
-        };
-        let rule = mend(policy.rule(unit.0), &[unit.1], Some(&tightened));
-        let (guesses, group) = guesses(trial, &plan, unit, &rule.when);
-        let leaves_a_use = |guess: &Condition| {
-            let guard = Condition::all([rule.when.clone(), guess.clone()]);
-            rule.heads().any(|head| can_fire(&policy, &guard, head))
-        };
-        for guess in guesses.into_iter().filter(leaves_a_use).take(MAX_GUESSES) {
-            queue.push_back(([&guards[..], &[guess]].concat(), spared.clone()));
+    let mut others = mends.clone();
+    others.remove(&unit);
+    let substitutes = hitting_set.substitutes(unit, &others.keys().copied().collect());
+    for substitute in substitutes.into_iter().take(MAX_SUBSTITUTES) {
+        let mut swapped = others.clone();
+        swapped.insert(substitute, Mend::Drop);
+        if !matches!(trial.run(&swapped, budget), TrialResult::Proven) {
+            continue;
         }
-        if let Some(group) = group.filter(|group| rule.only().len() > 1 && rule.covers(*group)) {
-            queue.push_front((guards, [&spared[..], &[group]].concat()));
+        let Some(tightening) = tightening_for(trial, &swapped, substitute, budget) else {
+            continue;
+        };
+        swapped.insert(substitute, Mend::Tighten(tightening));
+        if let Some(new_harm) = harm(trial, &swapped, budget)
+            && let Some(old_harm) = harm(trial, mends, budget)
+            && new_harm <= old_harm
+        {
+            return Some(swapped);
         }
     }
     None
 }
 
-/// Whether the guards shut out every group that the rule could be used on now, ask for the very thing that it grants,
-/// or ask for what nobody can have.
-fn is_drop_in_disguise(
+/// The number of losses among the trial's users, if the budget suffices to count them.
+fn harm(trial: &Trial, mends: &Mends, budget: &Budget) -> Option<u64> {
+    let price = losses::find(&trial.world, trial, mends, budget);
+    let total = price.losses.iter().map(|loss| loss.user_count).sum();
+    price.is_complete.then_some(total)
+}
+
+/// A proven tightening of the rule, beside the other mends. The mildest are tried first, starting with none at all.
+fn tightening_for(
+    trial: &mut Trial,
+    mends: &Mends,
+    unit: RuleUnit,
+    budget: &Budget,
+) -> Option<Tightening> {
+    let mut tried = mends.clone();
+    let mut queue = VecDeque::from([Tightening::default()]);
+    for _ in 0..MAX_TRIES {
+        let tightening = queue.pop_front()?;
+        let mend = Mend::Tighten(tightening.clone());
+        let rule = mended_rule(trial.policy.rule(unit.rule), &[unit.member], Some(&mend));
+        tried.insert(unit, mend);
+        match trial.run(&tried, budget) {
+            TrialResult::Proven => {
+                let is_drop_in_disguise = shuts_out_every_group(trial, unit, &rule)
+                    || asks_the_impossible(trial, &tried, unit, &tightening.guards, budget);
+                if !is_drop_in_disguise {
+                    return Some(tightening);
+                }
+            }
+            TrialResult::Undecided => return None,
+            TrialResult::Refuted(plan) => {
+                queue_tighter(trial, &plan, unit, &rule, tightening, &mut queue)
+            }
+        }
+    }
+    None
+}
+
+/// Queues the tightenings that go one step beyond `so_far`, which gave `rule`, and that stop the plan.
+fn queue_tighter(
+    trial: &Trial,
+    plan: &Counterexample,
+    unit: RuleUnit,
+    rule: &Rule,
+    mut so_far: Tightening,
+    queue: &mut VecDeque<Tightening>,
+) {
+    let guesses = guesses(trial, plan, unit, &rule.when);
+    let leaves_a_use = |guess: &Condition| {
+        let guard = Condition::all([rule.when.clone(), guess.clone()]);
+        rule.heads()
+            .any(|head| can_fire(&trial.policy, &guard, head))
+    };
+    for guess in guesses
+        .guards
+        .into_iter()
+        .filter(leaves_a_use)
+        .take(MAX_GUESSES)
+    {
+        let mut tighter = so_far.clone();
+        tighter.guards.push(guess);
+        queue.push_back(tighter);
+    }
+    // Striking one of several named groups is milder than any guard.
+    if let Some(group) = guesses.group
+        && rule.only().len() > 1
+        && rule.covers(group)
+    {
+        so_far.spared.push(group);
+        queue.push_front(so_far);
+    }
+}
+
+/// Whether a group rule could be used on some group now, and on none once it is `tightened`.
+fn shuts_out_every_group(trial: &Trial, unit: RuleUnit, tightened: &Rule) -> bool {
+    let view = trial.world.view_of_groups();
+    let has_a_group = |rule: &Rule| {
+        let mut groups = trial.policy.groups.keys();
+        groups.any(|group| rule.covers(*group) && view.satisfies(Some(*group), &rule.when))
+    };
+    matches!(unit.member, Target::GroupValue(_))
+        && has_a_group(trial.policy.rule(unit.rule))
+        && !has_a_group(tightened)
+}
+
+/// Whether the guards ask for the very thing that the rule grants, or for what nobody can have.
+fn asks_the_impossible(
     trial: &Trial,
     mends: &Mends,
-    (id, member): Unit,
+    unit: RuleUnit,
     guards: &[Condition],
     budget: &Budget,
 ) -> bool {
-    let (rule, view) = (trial.policy.rule(id), trial.world.view_of_groups());
-    let has_a_group = |rule: &Rule| {
-        trial
-            .policy
-            .groups
-            .keys()
-            .any(|x| rule.covers(*x) && view.satisfies(Some(*x), &rule.when))
-    };
-    if matches!(member, Target::GroupValue(_))
-        && has_a_group(rule)
-        && !has_a_group(&mend(rule, &[member], mends.get(&(id, member))))
-    {
-        return true;
-    }
     let mut wanted = Vec::new();
-    guards.iter().for_each(|guard| {
+    for guard in guards {
         guard.each_single(&trial.policy, |test, _, is_wanted| {
-            wanted.extend(is_wanted.then_some(test))
-        })
-    });
-    let granted = match member {
+            if is_wanted {
+                wanted.push(test);
+            }
+        });
+    }
+    if wanted.is_empty() {
+        return false;
+    }
+    let rule = trial.policy.rule(unit.rule);
+    let granted = match unit.member {
         Target::UserValue(value) | Target::GroupValue(value) => Test::Has(value),
         Target::Membership(group) => Test::In(group),
     };
-    if wanted.is_empty() || rule.action.grants && wanted.contains(&granted) {
-        return !wanted.is_empty();
+    if rule.action.grants && wanted.contains(&granted) {
+        return true;
     }
     let world = World {
         policy: trial.variant(mends),
         ..trial.world.clone()
     };
-    let is_the_rule =
-        |other: &Rule| other.span == rule.span && other.heads().any(|head| head.target == member);
-    let obstacles = Possible::new(&world, budget)
-        .map(|possible| possible.obstacles)
-        .unwrap_or_default();
-    world
-        .policy()
-        .rules
-        .iter()
-        .zip(obstacles)
-        .any(|(x, obstacle)| is_the_rule(x) && obstacle.is_some())
-}
-
-/// Conditions that fail where the plan last uses the rule, the most promising first, and the group that it is used on.
-fn guesses(
-    trial: &Trial,
-    plan: &Plan,
-    unit: Unit,
-    guard: &Condition,
-) -> (IndexSet<Condition>, Option<GroupId>) {
-    let (policy, goal) = (&*trial.policy, &plan.invariant.never);
-    let mut rules = Vec::new();
-    trial.walk(plan, |_, _, units| {
-        rules.extend(units.into_iter().map(|(rule, _)| rule))
-    });
-    let rules = rules
-        .into_iter()
-        .rev()
-        .collect::<IndexSet<_>>()
-        .into_iter()
-        .map(|rule| policy.rule(rule));
-    let conditions = rules.flat_map(|rule| {
-        Authority::held(policy, rule.role)
-            .map(|(_, held)| held)
-            .chain([&rule.when])
-    });
-    let mut asked = IndexSet::default();
-    for condition in std::iter::once(goal).chain(conditions) {
-        condition.each_single(policy, |test, direct, is_wanted| {
-            _ = asked.insert((test, direct, is_wanted))
-        });
-    }
-
-    // A guard that forbids something reads better than one that demands something.
-    asked.sort_by_key(|(.., is_wanted)| !is_wanted);
-
-    let mut found = Default::default();
-    trial.walk(plan, |view, flip, units| {
-        let subject = flip.subject();
-        if !units.contains(&unit) || !view.satisfies(subject, guard) {
-            return;
-        }
-        let last_step = subject
-            .is_none()
-            .then(|| goal_after(policy, view, flip, goal));
-        let own = subject
-            .into_iter()
-            .flat_map(|group| policy.group_order.below(group))
-            .flat_map(|x| trial.world.group_values().of(*x));
-        let own = own
-            .filter(|value| policy.declares_value(**value))
-            .map(|value| (Test::Has(*value), false, true));
-        let tests = asked
-            .iter()
-            .copied()
-            .chain(own)
-            .filter(|(test, ..)| subject.is_none() || matches!(test, Test::Has(_)));
-        let tests =
-            tests.map(|(test, direct, is_wanted)| policy.test(test, direct).signed(is_wanted));
-        let holding = last_step
-            .into_iter()
-            .chain(tests)
-            .filter(|condition| view.satisfies(subject, condition));
-        found = (
-            holding.map(|condition| condition.signed(false)).collect(),
-            subject,
-        );
-    });
-    found
-}
-
-/// Roughly: the states from which this step leads into the goal.
-fn goal_after(policy: &Policy, view: &View<'_>, flip: Flip, goal: &Condition) -> Condition {
-    goal.assuming(policy, &mut |test, direct, _| {
-        let below = |group| policy.group_order.below(group);
-        let is_decided = match (flip.fact, test) {
-            (Fact::Value(changed), Test::Has(value)) => changed == value,
-            (Fact::Member(joined), Test::In(group)) => {
-                joined == group || !direct && below(joined).contains(&group)
-            }
-            (Fact::Member(joined), Test::Has(value)) => {
-                !direct && view.has(Some(joined), value, false)
-            }
-            _ => false,
-        };
-        is_decided.then_some(flip.to)
-    })
+    let Some(possible) = Possible::new(&world, budget) else {
+        return false;
+    };
+    // In the variant, the tightened member is a rule of its own with the old statement's span.
+    let is_the_rule = |other: &Rule| {
+        other.span == rule.span && other.heads().any(|head| head.target == unit.member)
+    };
+    let mut rules = world.policy().rules.iter().zip(possible.obstacles);
+    rules.any(|(other, obstacle)| is_the_rule(other) && obstacle.is_some())
 }

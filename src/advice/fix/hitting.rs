@@ -1,68 +1,78 @@
 //! The smallest set of rules that meets every demand, by branch and bound.
+//!
+//! A demand has *options*, each a list of rules, and a set meets it if it has all the rules of one option. The search
+//! asks whether some number of rules will do, and raises that number by one until it does. A new demand can only raise
+//! it further, so the search goes on from where it stood.
 
-use super::trial::Unit;
+use super::mend::{Demand, RuleUnit};
 use crate::ids::{HashSet, IndexSet};
 use crate::reach::Budget;
 
-/// It is met by a set that has all the rules of one of these lists.
-pub type Demand = Vec<Vec<Unit>>;
-
+/// The demands so far, and a set of rules that meets them.
 #[derive(Default)]
-pub struct Demands {
+pub struct HittingSet {
     /// No two share a rule, so each is solved by itself. The one that changed last is last.
     clusters: Vec<Cluster>,
 }
 
+/// Demands that are linked by the rules that they share.
 #[derive(Default)]
 struct Cluster {
     demands: Vec<Demand>,
-    units: HashSet<Unit>,
-    chosen: IndexSet<Unit>,
+    /// All the rules that they name.
+    units: HashSet<RuleUnit>,
+    chosen: IndexSet<RuleUnit>,
     /// No smaller set meets its demands.
     least: usize,
 }
 
-fn lacking<'a>(option: &'a [Unit], chosen: &'a IndexSet<Unit>) -> impl Iterator<Item = Unit> {
+/// The rules of an option that have yet to be chosen.
+fn lacking<'a>(
+    option: &'a [RuleUnit],
+    chosen: &'a IndexSet<RuleUnit>,
+) -> impl Iterator<Item = RuleUnit> {
     option.iter().copied().filter(|unit| !chosen.contains(unit))
 }
 
-fn cost(demand: &Demand, chosen: &IndexSet<Unit>) -> usize {
-    demand
-        .iter()
-        .map(|option| lacking(option, chosen).count())
-        .min()
-        .unwrap_or(0)
+/// The fewest further rules that meet the demand.
+fn cost(demand: &Demand, chosen: &IndexSet<RuleUnit>) -> usize {
+    let costs = demand.iter().map(|option| lacking(option, chosen).count());
+    costs.min().unwrap_or(0)
 }
 
-impl Demands {
+/// The rules of which each alone, beside the chosen ones, meets the demand.
+fn completions(demand: &Demand, chosen: &IndexSet<RuleUnit>) -> IndexSet<RuleUnit> {
+    let mut completions = IndexSet::default();
+    for option in demand {
+        let missing: Vec<_> = lacking(option, chosen).collect();
+        if let [only] = missing[..] {
+            completions.insert(only);
+        }
+    }
+    completions
+}
+
+impl HittingSet {
+    /// Adds a demand, which stays unmet until [`Self::meet_with_fewest`].
     pub fn add(&mut self, demand: Demand) {
+        let units = || demand.iter().flatten();
         let mut merged = Cluster {
-            units: demand.iter().flatten().copied().collect(),
+            units: units().copied().collect(),
             ..Cluster::default()
         };
-        let touched = |cluster: &mut Cluster| {
-            demand
-                .iter()
-                .flatten()
-                .any(|unit| cluster.units.contains(unit))
-        };
-        for Cluster {
-            demands,
-            units,
-            chosen,
-            least,
-        } in self.clusters.extract_if(.., touched)
-        {
-            merged.demands.extend(demands);
-            merged.units.extend(units);
-            merged.chosen.extend(chosen);
-            merged.least += least;
+        let is_touched = |cluster: &mut Cluster| units().any(|unit| cluster.units.contains(unit));
+        for cluster in self.clusters.extract_if(.., is_touched) {
+            merged.demands.extend(cluster.demands);
+            merged.units.extend(cluster.units);
+            merged.chosen.extend(cluster.chosen);
+            merged.least += cluster.least;
         }
         merged.demands.push(demand);
         self.clusters.push(merged);
     }
 
-    pub fn chosen(&self) -> impl Iterator<Item = Unit> {
+    /// The rules of the set.
+    pub fn chosen(&self) -> impl Iterator<Item = RuleUnit> {
         self.clusters
             .iter()
             .flat_map(|cluster| cluster.chosen.iter().copied())
@@ -75,7 +85,7 @@ impl Demands {
         };
         let demands: Vec<_> = cluster.demands.iter().collect();
         while !budget.is_spent() {
-            let mut search = Search {
+            let mut search = BranchAndBound {
                 chosen: IndexSet::default(),
                 barred: Vec::new(),
                 budget,
@@ -84,44 +94,40 @@ impl Demands {
                 cluster.chosen = search.chosen;
                 return true;
             }
-            cluster.least += usize::from(!budget.is_spent());
+            // A search that was cut short has ruled out nothing.
+            if !budget.is_spent() {
+                cluster.least += 1;
+            }
         }
-        let options = cluster.demands.last().into_iter().flatten();
-        let cheapest = options.min_by_key(|option| lacking(option, &cluster.chosen).count());
-        cluster.chosen.extend(cheapest.into_iter().flatten());
+        let extra_rules = |option: &&Vec<RuleUnit>| lacking(option, &cluster.chosen).count();
+        if let Some(newest) = cluster.demands.last()
+            && let Some(cheapest) = newest.iter().min_by_key(extra_rules)
+        {
+            cluster.chosen.extend(cheapest);
+        }
         false
     }
 
     /// The rules of which each alone could stand in for `unit`, beside the `others`, as far as the demands tell.
-    pub fn substitutes(&self, unit: Unit, others: &IndexSet<Unit>) -> Vec<Unit> {
+    pub fn substitutes(&self, unit: RuleUnit, others: &IndexSet<RuleUnit>) -> Vec<RuleUnit> {
         let demands = self.clusters.iter().flat_map(|cluster| &cluster.demands);
-        let mut unmet = demands
+        let common = demands
             .filter(|demand| cost(demand, others) > 0)
-            .map(|demand| {
-                let missing = demand
-                    .iter()
-                    .map(|option| lacking(option, others).collect::<Vec<_>>());
-                missing
-                    .filter(|units| units.len() == 1 && units[0] != unit)
-                    .flatten()
-                    .collect::<IndexSet<_>>()
-            });
-        let first = unmet.next().unwrap_or_default();
-        unmet
-            .fold(first, |common, more| &common & &more)
-            .into_iter()
-            .collect()
+            .map(|demand| completions(demand, others))
+            .reduce(|common, more| &common & &more)
+            .unwrap_or_default();
+        common.into_iter().filter(|other| *other != unit).collect()
     }
 }
 
-struct Search<'a> {
-    chosen: IndexSet<Unit>,
+struct BranchAndBound<'a> {
+    chosen: IndexSet<RuleUnit>,
     /// Rules with which an earlier branch has failed.
-    barred: Vec<Unit>,
+    barred: Vec<RuleUnit>,
     budget: &'a Budget,
 }
 
-impl Search<'_> {
+impl BranchAndBound<'_> {
     /// Whether `room` more rules can meet the demands. If so, they are added to `chosen`.
     fn finds(&mut self, demands: &[&Demand], room: usize) -> bool {
         let unmet: Vec<_> = demands
@@ -129,31 +135,38 @@ impl Search<'_> {
             .copied()
             .filter(|demand| cost(demand, &self.chosen) > 0)
             .collect();
+        // The demand with the fewest options gives the fewest branches.
         let Some(narrowest) = unmet.iter().min_by_key(|demand| demand.len()) else {
             return true;
         };
         if self.lower_bound(&unmet) > room || self.budget.is_spent() {
             return false;
         }
-        let (chosen, barred) = (self.chosen.len(), self.barred.len());
+        let chosen_before = self.chosen.len();
+        let barred_before = self.barred.len();
         for option in *narrowest {
             let more: Vec<_> = lacking(option, &self.chosen).collect();
-            if more.len() <= room && !more.iter().any(|unit| self.barred.contains(unit)) {
-                self.chosen.extend(&more);
-                if self.finds(&unmet, room - more.len()) {
-                    return true;
-                }
-                self.chosen.truncate(chosen);
-                self.barred.extend((more.len() == 1).then(|| more[0]));
+            if more.len() > room || more.iter().any(|unit| self.barred.contains(unit)) {
+                continue;
+            }
+            self.chosen.extend(&more);
+            if self.finds(&unmet, room - more.len()) {
+                return true;
+            }
+            self.chosen.truncate(chosen_before);
+            // Every set with this one rule has now been tried.
+            if let [only] = more[..] {
+                self.barred.push(only);
             }
         }
-        self.barred.truncate(barred);
+        self.barred.truncate(barred_before);
         false
     }
 
     /// Demands that share no rule must each be paid for.
     fn lower_bound(&self, unmet: &[&Demand]) -> usize {
-        let (mut taken, mut bound) = (HashSet::default(), 0);
+        let mut taken = HashSet::default();
+        let mut bound = 0;
         for demand in unmet {
             let units = || {
                 demand

@@ -1,15 +1,22 @@
 //! The price of a fix: values and groups that some user could have got without harm, and no longer can.
+//!
+//! The candidates are all that lies downstream of the mended rules. A user loses one if it was `reachable` for them,
+//! even in a state that breaks none of the invariants, and is `safe` from them under the mended rules.
 
 use std::sync::Arc;
 
-use super::trial::{Mends, Trial};
+use super::mend::Mends;
+use super::trial::Trial;
 use crate::ids::{HashMap, HashSet, IndexSet};
 use crate::monitor::{BatchSolver, USERS_SHOWN};
 use crate::parallel;
 use crate::policy::{Condition, Head, Invariant, Policy, RoleId, Rule, Target, Test};
 use crate::reach::{Budget, Ground, Question};
-use crate::state::{Authority, Verdict, World};
+use crate::state::{Authority, UserId, Verdict, World};
 
+const USERS_PER_POLL: usize = 256;
+
+/// One value or group, and the users who can no longer get it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Loss {
     /// In the policy language.
@@ -19,194 +26,264 @@ pub struct Loss {
     pub users: Vec<String>,
 }
 
-/// The losses, and whether the budget sufficed to find them all. A role counts if one of the invariants counts it.
-pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> (Vec<Loss>, bool) {
-    let Some((model, _)) = trial.open.first().filter(|_| !mends.is_empty()) else {
-        return (Vec::new(), true);
-    };
-    if budget.is_spent() {
-        return (Vec::new(), false);
+/// The losses that were found.
+pub struct Price {
+    pub losses: Vec<Loss>,
+    /// Whether the budget sufficed to find them all.
+    pub is_complete: bool,
+}
+
+impl Price {
+    fn nothing(is_complete: bool) -> Self {
+        Self {
+            losses: Vec::new(),
+            is_complete,
+        }
     }
-    let (before, after, budgets) = (&*trial.policy, trial.variant(mends), || budget.clone());
+}
+
+/// What the mends cost the users of `world`. A role counts if one of the invariants counts it.
+pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> Price {
+    if mends.is_empty() || trial.open.is_empty() {
+        return Price::nothing(true);
+    }
+    if budget.is_spent() {
+        return Price::nothing(false);
+    }
+    let roles = counted_roles(trial);
+    let mended_heads = mends.keys().map(|unit| Head {
+        target: unit.member,
+        grants: trial.policy.rule(unit.rule).action.grants,
+    });
+    let mut counter = LossCounter {
+        world,
+        trial,
+        after: trial.variant(mends),
+        authority: Authority::new(&trial.policy, &roles),
+        roles,
+        mended_heads: mended_heads.collect(),
+        everyone: world.users_by_name(),
+        rule_users: Vec::new(),
+        budget,
+        budgets: &|| budget.clone(),
+    };
+    counter.rule_users = counter.could_use_a_mended_rule(mends);
+
+    let mut total = Price::nothing(true);
+    for price in parallel::map(downstream(world, mends), |test| counter.price_of(test)) {
+        total.losses.extend(price.losses);
+        total.is_complete &= price.is_complete;
+    }
+    total
+}
+
+fn counted_roles(trial: &Trial) -> Vec<RoleId> {
     let authorities: Vec<_> = trial
         .open
         .iter()
-        .map(|(invariant, _)| Authority::new(before, &invariant.roles))
+        .map(|open| Authority::new(&trial.policy, &open.invariant.roles))
         .collect();
-    let counts = |role: &RoleId| {
+    let is_counted = |role: &RoleId| {
         authorities
             .iter()
             .any(|authority| authority.counted(*role).is_some())
     };
-    let roles: Vec<_> = (0..before.roles.len())
+    (0..trial.policy.roles.len())
         .map(RoleId::new)
-        .filter(counts)
-        .collect();
-    let question = |never| {
-        Arc::new(Invariant {
-            never,
-            roles: roles.clone(),
-            ..(**model).clone()
-        })
-    };
+        .filter(is_counted)
+        .collect()
+}
 
-    // Only those who could meet a mended rule's condition can miss the rule. A group rule's is not about them.
-    let rules = mends
-        .keys()
-        .filter(|(_, target)| !matches!(target, Target::GroupValue(_)))
-        .map(|(id, _)| before.rule(*id));
-    let mut could_use = BatchSolver::under(
-        world,
-        before,
-        question(Condition::any(rules.map(|x| x.when.clone()))),
-        &budgets,
-    );
-    let everyone = world.users_by_name();
-    let some: Vec<_> = everyone
-        .iter()
-        .copied()
-        .filter(|user| could_use.verdict(&world.view(*user)) != Verdict::Safe)
-        .collect();
+/// Compares what users can get before and after the mends.
+struct LossCounter<'a> {
+    world: &'a World,
+    /// It has an open invariant.
+    trial: &'a Trial,
+    after: Arc<Policy>,
+    roles: Vec<RoleId>,
+    authority: Authority,
+    mended_heads: HashSet<Head>,
+    /// By name.
+    everyone: Vec<UserId>,
+    /// Those of them who could meet the condition of a mended rule about users.
+    rule_users: Vec<UserId>,
+    budget: &'a Budget,
+    budgets: &'a (dyn Fn() -> Budget + Sync),
+}
 
-    let authority = Authority::new(before, &roles);
-    let heads: HashSet<_> = mends
-        .keys()
-        .map(|(id, target)| Head {
-            target: *target,
-            grants: before.rule(*id).action.grants,
-        })
-        .collect();
-    let found = parallel::map(downstream(world, mends), |test| {
-        let wanted = before.test(test, false);
+impl LossCounter<'_> {
+    /// A solver for whether a user can come to meet the goal under this policy.
+    fn solver<'s>(&'s self, policy: &'s Policy, goal: Condition) -> BatchSolver<'s> {
+        let question = Invariant {
+            never: goal,
+            roles: self.roles.clone(),
+            ..Invariant::clone(&self.trial.open[0].invariant)
+        };
+        BatchSolver::under(self.world, policy, Arc::new(question), self.budgets)
+    }
+
+    /// Only those who could meet a mended rule's condition can miss the rule. A group rule's is not about them.
+    fn could_use_a_mended_rule(&self, mends: &Mends) -> Vec<UserId> {
+        let before = &*self.trial.policy;
+        let conditions = mends
+            .keys()
+            .filter(|unit| !matches!(unit.member, Target::GroupValue(_)))
+            .map(|unit| before.rule(unit.rule).when.clone());
+        let mut solver = self.solver(before, Condition::any(conditions));
+        let mut users = self.everyone.clone();
+        users.retain(|user| solver.verdict(&self.world.view(*user)) != Verdict::Safe);
+        users
+    }
+
+    /// The users who may have needed a mended rule on their way to `wanted`. `None` if the budget ends first.
+    fn candidates(&self, wanted: &Condition) -> Option<&[UserId]> {
+        if self.budget.is_spent() {
+            return None;
+        }
+        let question = Question {
+            goal: wanted,
+            authority: &self.authority,
+        };
+        let ground = Ground::new(&self.world.view_of_groups(), question, self.budget)?;
+        let mut users: &[UserId] = &[];
+        for flip in ground.flips() {
+            if !self.mended_heads.contains(&flip.head()) {
+                continue;
+            }
+            if flip.subject().is_some() {
+                // Anyone can gain by a change to a group.
+                return Some(&self.everyone);
+            }
+            users = &self.rule_users;
+        }
+        Some(users)
+    }
+
+    /// The loss of one value or group, if anybody suffers it.
+    fn price_of(&self, test: Test) -> Price {
+        let policy = &self.trial.policy;
+        let wanted = policy.test(test, false);
+        let Some(users) = self.candidates(&wanted) else {
+            return Price::nothing(false);
+        };
+        if users.is_empty() {
+            return Price::nothing(true);
+        }
         let mut loss = Loss {
-            condition: before.condition_text(&wanted),
+            condition: policy.condition_text(&wanted),
             user_count: 0,
             users: Vec::new(),
         };
-        let question_alone = Question {
-            goal: &wanted,
-            authority: &authority,
-        };
-        let ground = (!budget.is_spent())
-            .then(|| Ground::new(&world.view_of_groups(), question_alone, budget))
-            .flatten();
-        let mended = ground
-            .iter()
-            .flat_map(Ground::flips)
-            .filter(|flip| heads.contains(&flip.head()));
-        let users = match mended.map(|flip| flip.subject().is_some()).max() {
-            Some(true) => &everyone,
-            Some(false) => &some,
-            None => return (loss, ground.is_some()),
-        };
-        let harmless = trial
+        let is_complete = self.count_losers(&wanted, users, &mut loss);
+        let mut price = Price::nothing(is_complete);
+        if loss.user_count > 0 {
+            price.losses.push(loss);
+        }
+        price
+    }
+
+    /// Adds those of the users who lose `wanted` to the loss. Gives false if the budget ends first.
+    fn count_losers(&self, wanted: &Condition, users: &[UserId], loss: &mut Loss) -> bool {
+        let before = &*self.trial.policy;
+        let harmless = self
+            .trial
             .open
             .iter()
-            .map(|(invariant, _)| invariant.never.clone().signed(false));
+            .map(|open| open.invariant.never.clone().signed(false));
         let harmlessly = Condition::all(std::iter::once(wanted.clone()).chain(harmless));
-        let mut had = BatchSolver::under(world, before, question(wanted.clone()), &budgets);
-        let mut has = BatchSolver::under(world, &after, question(wanted.clone()), &budgets);
-        let mut had_harmlessly = BatchSolver::under(world, before, question(harmlessly), &budgets);
-        for (at, &user) in users.iter().enumerate() {
-            let (view, is_spent) = (world.view(user), at % 256 == 0 && budget.is_spent());
-            // The cheapest question first.
-            let steps = [
-                (&mut had, Verdict::Reachable),
-                (&mut has, Verdict::Safe),
-                (&mut had_harmlessly, Verdict::Reachable),
-            ];
-            let mut verdicts = steps
-                .into_iter()
-                .map(|(solver, needed)| (solver.verdict(&view), needed));
-            match if is_spent {
-                Some(Verdict::Unknown)
-            } else {
-                verdicts.find(|(x, needed)| x != needed).map(|(x, _)| x)
-            } {
-                Some(Verdict::Unknown) => return (loss, false),
-                Some(_) => {}
-                None => {
-                    loss.user_count += 1;
-                    loss.users.extend(
-                        (loss.users.len() < USERS_SHOWN).then(|| world.user_name(user).into()),
-                    );
+        // Each question with the verdict that a loser has, the cheapest first.
+        let mut questions = [
+            (self.solver(before, wanted.clone()), Verdict::Reachable),
+            (self.solver(&self.after, wanted.clone()), Verdict::Safe),
+            (self.solver(before, harmlessly), Verdict::Reachable),
+        ];
+        'users: for (at, &user) in users.iter().enumerate() {
+            if at.is_multiple_of(USERS_PER_POLL) && self.budget.is_spent() {
+                return false;
+            }
+            let view = self.world.view(user);
+            for (solver, of_a_loser) in &mut questions {
+                let verdict = solver.verdict(&view);
+                if verdict == Verdict::Unknown {
+                    return false;
+                }
+                if verdict != *of_a_loser {
+                    continue 'users;
                 }
             }
+            loss.user_count += 1;
+            if loss.users.len() < USERS_SHOWN {
+                loss.users.push(self.world.user_name(user).into());
+            }
         }
-        (loss, true)
-    });
-    let is_complete = found.iter().all(|(_, is_complete)| *is_complete);
-    (
-        found
-            .into_iter()
-            .map(|(loss, _)| loss)
-            .filter(|loss| loss.user_count > 0)
-            .collect(),
-        is_complete,
-    )
+        true
+    }
 }
 
 /// All that the mended rules change, or lead to through other rules, the nearest first.
 fn downstream(world: &World, mends: &Mends) -> Vec<Test> {
-    let policy = world.policy();
-    let mut readers: HashMap<Test, Vec<&Rule>> = HashMap::default();
-    for rule in &policy.rules {
-        for condition in Authority::held(policy, rule.role)
-            .map(|(_, held)| held)
-            .chain([&rule.when])
-        {
-            condition.each_single(policy, |test, _, _| {
-                readers.entry(test).or_default().push(rule)
-            });
-        }
-    }
+    let mut readers = readers_by_test(world.policy());
     let mut tests: IndexSet<Test> = mends
         .keys()
-        .flat_map(|(_, target)| changed_by(world, *target))
+        .flat_map(|unit| changed_by(world, unit.member))
         .collect();
-    let (mut done, mut of_groups) = (0, Some(given_to_groups(policy)));
+    let mut given_to_groups = given_to_groups(world.policy());
+    let mut done = 0;
     while let Some(&test) = tests.get_index(done) {
-        let heads = readers
-            .remove(&test)
-            .into_iter()
-            .flatten()
-            .flat_map(Rule::heads);
-        tests.extend(heads.flat_map(|head| changed_by(world, head.target)));
+        for rule in readers.remove(&test).unwrap_or_default() {
+            for head in rule.heads() {
+                tests.extend(changed_by(world, head.target));
+            }
+        }
         done += 1;
         // A group can also hand down what it has yet to be given. That is far-fetched, so it comes last.
         if done == tests.len() && tests.iter().any(|test| matches!(test, Test::In(_))) {
-            tests.extend(of_groups.take().unwrap_or_default());
+            tests.extend(std::mem::take(&mut given_to_groups));
         }
     }
     tests.into_iter().collect()
 }
 
-fn changed_by(world: &World, target: Target) -> Vec<Test> {
-    match target {
-        Target::UserValue(value) | Target::GroupValue(value) => vec![Test::Has(value)],
-        Target::Membership(group) => {
-            let groups = world.policy().group_order.below(group).iter().copied();
-            let values = groups
-                .clone()
-                .flat_map(|group| world.group_values().of(group))
-                .filter(|x| world.policy().declares_value(**x));
-            groups
-                .map(Test::In)
-                .chain(values.map(|value| Test::Has(*value)))
-                .collect()
+/// For each test, the rules that make it in their condition, or in that for holding their role.
+fn readers_by_test(policy: &Policy) -> HashMap<Test, Vec<&Rule>> {
+    let mut readers: HashMap<Test, Vec<&Rule>> = HashMap::default();
+    for rule in &policy.rules {
+        let held = Authority::held(policy, rule.role).map(|(_, held)| held);
+        for condition in held.chain([&rule.when]) {
+            condition.each_single(policy, |test, _, _| {
+                readers.entry(test).or_default().push(rule);
+            });
         }
     }
+    readers
 }
 
-fn given_to_groups(policy: &Policy) -> Vec<Test> {
-    let heads = policy.rules.iter().flat_map(Rule::heads);
-    heads
-        .filter_map(|head| {
-            if let Target::GroupValue(value) = head.target {
-                Some(Test::Has(value))
-            } else {
-                None
+/// The tests that can turn when the target is granted or taken away.
+fn changed_by(world: &World, target: Target) -> Vec<Test> {
+    let group = match target {
+        Target::UserValue(value) | Target::GroupValue(value) => return vec![Test::Has(value)],
+        Target::Membership(group) => group,
+    };
+    let policy = world.policy();
+    let juniors = policy.group_order.below(group);
+    let mut tests: Vec<Test> = juniors.iter().copied().map(Test::In).collect();
+    for &junior in juniors {
+        for &value in world.group_values().of(junior) {
+            if policy.declares_value(value) {
+                tests.push(Test::Has(value));
             }
-        })
-        .collect()
+        }
+    }
+    tests
+}
+
+/// The values that group rules are about.
+fn given_to_groups(policy: &Policy) -> Vec<Test> {
+    let mut tests = Vec::new();
+    for head in policy.rules.iter().flat_map(Rule::heads) {
+        if let Target::GroupValue(value) = head.target {
+            tests.push(Test::Has(value));
+        }
+    }
+    tests
 }

@@ -1,87 +1,73 @@
 //! Puts a policy with some rules mended to the solver.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::hitting::Demand;
+use super::mend::{Demand, Mend, Mends, RuleUnit, mended_rule, statements};
 use crate::ids::IndexSet;
 use crate::monitor::{BatchSolver, in_scope};
 use crate::parallel;
-use crate::policy::{Condition, GroupId, Invariant, Policy, Rule, RuleId, Target};
+use crate::policy::{Invariant, Policy};
 use crate::reach::Budget;
 use crate::state::{Authority, Flip, UserId, Verdict, View, World};
 
-/// One rule as the language counts them: a statement, and one member of the set in its action.
-pub type Unit = (RuleId, Target);
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Mend {
-    Drop,
-    /// More conditions, all of which must hold, and for a group rule the groups that it no longer covers.
-    Tighten {
-        guards: Vec<Condition>,
-        spared: Vec<GroupId>,
-    },
-}
-
-pub type Mends = BTreeMap<Unit, Mend>;
-
-pub struct Plan {
+/// A plan that still works under the mended rules.
+pub struct Counterexample {
     pub invariant: Arc<Invariant>,
+    /// In the trial's world.
     pub user: UserId,
     pub flips: Vec<Flip>,
 }
 
-pub enum Outcome {
+/// Whether some mends leave nobody `reachable`.
+pub enum TrialResult {
     Proven,
-    Plan(Plan),
+    Refuted(Counterexample),
+    /// The budget ended first.
     Undecided,
 }
 
+/// An invariant, and those of its users who are not known to be safe or violated.
+pub struct OpenInvariant {
+    pub invariant: Arc<Invariant>,
+    users: Vec<UserId>,
+}
+
+/// The questions that a fix must settle. They are asked again for each set of mends.
 pub struct Trial {
     /// The policy as it is.
     pub policy: Arc<Policy>,
-    /// With only the users who are not known to be safe or violated. Fewer rules cannot expose the others.
+    /// With only the users of `open`. Fewer rules cannot expose the others.
     pub world: World,
-    /// The invariants that have such users, with them.
-    pub open: Vec<(Arc<Invariant>, Vec<UserId>)>,
+    /// Each has a user.
+    pub open: Vec<OpenInvariant>,
 }
 
-/// The rule for these members alone, mended.
-pub fn mend(rule: &Rule, members: &[Target], mend: Option<&Mend>) -> Rule {
-    let mut rule = rule.limited_to(members);
-    if let Some(Mend::Tighten { guards, spared }) = mend {
-        rule.when =
-            Condition::all(std::iter::once(rule.when.clone()).chain(guards.iter().cloned()));
-        rule.spare(spared);
+impl OpenInvariant {
+    fn new(world: &World, invariant: Arc<Invariant>, everyone: &[UserId], budget: &Budget) -> Self {
+        let budgets = || budget.clone();
+        let mut solver = BatchSolver::under(world, world.policy(), invariant.clone(), &budgets);
+        let mut users = in_scope(world, &invariant, everyone);
+        users.retain(|user| {
+            let verdict = solver.verdict(&world.view(*user));
+            matches!(verdict, Verdict::Reachable | Verdict::Unknown)
+        });
+        Self { invariant, users }
     }
-    rule
 }
 
 impl Trial {
+    /// Finds the users who need a fix. If the budget ends, all who are left count as such.
     pub fn new(world: &World, invariants: &[Arc<Invariant>], budget: &Budget) -> Self {
-        let (everyone, budgets) = (world.live_users().collect::<Vec<_>>(), || budget.clone());
+        let everyone: Vec<_> = world.live_users().collect();
         let mut open = parallel::map(invariants.to_vec(), |invariant| {
-            let (mut users, mut solver) = (
-                in_scope(world, &invariant, &everyone),
-                BatchSolver::under(world, world.policy(), invariant.clone(), &budgets),
-            );
-            users.retain(|user| {
-                matches!(
-                    solver.verdict(&world.view(*user)),
-                    Verdict::Reachable | Verdict::Unknown
-                )
-            });
-            (invariant, users)
+            OpenInvariant::new(world, invariant, &everyone, budget)
         });
-        open.retain(|(_, users)| !users.is_empty());
-        let mut kept: Vec<_> = open
-            .iter()
-            .flat_map(|(_, users)| users.iter().copied())
-            .collect();
+        open.retain(|open| !open.users.is_empty());
+        let mut kept: Vec<_> = open.iter().flat_map(|open| &open.users).copied().collect();
         kept.sort_unstable();
         kept.dedup();
-        for user in open.iter_mut().flat_map(|(_, users)| users) {
+        // In the excerpt, a user's id is their place among those who are kept.
+        for user in open.iter_mut().flat_map(|open| &mut open.users) {
             *user = UserId::new(kept.partition_point(|other| other < user));
         }
         Self {
@@ -91,85 +77,81 @@ impl Trial {
         }
     }
 
-    /// Each rule keeps its id, and tightened members follow as rules of their own.
+    /// The policy with the mends made. Each rule keeps its id, and tightened members follow as rules of their own.
     pub fn variant(&self, mends: &Mends) -> Arc<Policy> {
         let mut rules = self.policy.rules.clone();
-        for id in mends.keys().map(|(id, _)| *id).collect::<IndexSet<_>>() {
+        for id in statements(mends) {
             let rule = self.policy.rule(id);
-            let others: Vec<_> = rule
-                .heads()
-                .map(|head| head.target)
-                .filter(|x| !mends.contains_key(&(id, *x)))
-                .collect();
-            rules[id.index()] = mend(rule, &others, None);
+            let mut untouched: Vec<_> = rule.heads().map(|head| head.target).collect();
+            untouched.retain(|&member| !mends.contains_key(&RuleUnit { rule: id, member }));
+            rules[id.index()] = rule.limited_to(&untouched);
         }
-        let tightened = mends.iter().filter(|(_, how)| **how != Mend::Drop);
-        rules.extend(
-            tightened.map(|((id, member), how)| mend(self.policy.rule(*id), &[*member], Some(how))),
-        );
+        for (unit, mend) in mends {
+            if *mend != Mend::Drop {
+                let rule = self.policy.rule(unit.rule);
+                rules.push(mended_rule(rule, &[unit.member], Some(mend)));
+            }
+        }
         Arc::new(self.policy.with_rules(rules))
     }
 
-    /// The user who gave the last plan is asked about first in the next run.
-    pub fn run(&mut self, mends: &Mends, budget: &Budget) -> Outcome {
+    /// Asks about every open user under the mended rules, until one is not safe. That one is asked first in the next run.
+    pub fn run(&mut self, mends: &Mends, budget: &Budget) -> TrialResult {
         if self.open.is_empty() {
-            return Outcome::Proven;
+            return TrialResult::Proven;
         }
         if budget.is_spent() {
-            return Outcome::Undecided;
+            return TrialResult::Undecided;
         }
-        let (policy, budgets) = (self.variant(mends), || budget.clone());
+        let policy = self.variant(mends);
+        let budgets = || budget.clone();
         for at in 0..self.open.len() {
-            let (invariant, users) = &mut self.open[at];
+            let OpenInvariant { invariant, users } = &mut self.open[at];
             let mut solver = BatchSolver::under(&self.world, &policy, invariant.clone(), &budgets);
-            let Some(first) = users
-                .iter()
-                .position(|user| solver.verdict(&self.world.view(*user)) != Verdict::Safe)
-            else {
+            let is_exposed =
+                |user: &UserId| solver.verdict(&self.world.view(*user)) != Verdict::Safe;
+            let Some(first_exposed) = users.iter().position(is_exposed) else {
                 continue;
             };
-            users.rotate_left(first);
-            let Some(flips) = solver.flips(users[0]) else {
-                return Outcome::Undecided;
+            users.rotate_left(first_exposed);
+            let user = users[0];
+            let Some(flips) = solver.flips(user) else {
+                return TrialResult::Undecided;
             };
-            let plan = Plan {
+            let plan = Counterexample {
                 invariant: invariant.clone(),
-                user: users[0],
+                user,
                 flips,
             };
             self.open.rotate_left(at);
-            return Outcome::Plan(plan);
+            return TrialResult::Refuted(plan);
         }
-        Outcome::Proven
+        TrialResult::Proven
     }
 
     /// Calls `visit` on each step with the state before it, and the rules of the policy as it is that allow it.
-    pub fn walk(&self, plan: &Plan, mut visit: impl FnMut(&View<'_>, Flip, Vec<Unit>)) {
-        let (mut view, authority) = (
-            self.world.view(plan.user),
-            Authority::new(&self.policy, &plan.invariant.roles),
-        );
+    pub fn walk(
+        &self,
+        plan: &Counterexample,
+        mut visit: impl FnMut(&View<'_>, Flip, Vec<RuleUnit>),
+    ) {
+        let mut view = self.world.view(plan.user);
+        let authority = Authority::new(&self.policy, &plan.invariant.roles);
         for &flip in &plan.flips {
-            visit(
-                &view,
-                flip,
-                view.permits(flip, &authority)
-                    .map(|(rule, _)| (rule, flip.head().target))
-                    .collect(),
-            );
+            let member = flip.head().target;
+            let permits = view.permits(flip, &authority);
+            let units = permits.map(|(rule, _)| RuleUnit { rule, member }).collect();
+            visit(&view, flip, units);
             view.apply(flip);
         }
     }
 
-    /// The last step comes first: the nearer a rule is to the goal, the less else depends on it.
-    pub fn demand_of(&self, plan: &Plan) -> Demand {
-        let mut steps = Vec::new();
-        self.walk(plan, |_, _, units| steps.push(units));
-        steps
-            .into_iter()
-            .rev()
-            .collect::<IndexSet<_>>()
-            .into_iter()
-            .collect()
+    /// What it takes to stop the plan. The last step comes first: the nearer a rule is to the goal, the less else
+    /// depends on it.
+    pub fn demand_of(&self, plan: &Counterexample) -> Demand {
+        let mut options = Vec::new();
+        self.walk(plan, |_, _, units| options.push(units));
+        let distinct: IndexSet<_> = options.into_iter().rev().collect();
+        distinct.into_iter().collect()
     }
 }
