@@ -4,35 +4,34 @@
 
 use std::collections::{BTreeSet, HashSet, VecDeque};
 
-use crate::policy::{Condition, GroupId, Invariant, Policy, RoleId, Target, ValueId};
+use crate::policy::{Condition, GroupId, Invariant, Policy, RoleId, Rule, Target, ValueId};
 use crate::state::{Fact, Flip, UserId, Verdict, World};
 
+/// The direct facts of one user and of all groups.
 pub type State = BTreeSet<Fact>;
 
+/// The user's state now.
 pub fn start(world: &World, user: UserId) -> State {
-    let of_groups = world.vocabulary().groups().flat_map(|group| {
-        world
-            .group_values()
-            .of(group)
-            .iter()
-            .map(move |x| Fact::GroupValue(group, *x))
-    });
-    world.user(user).holdings.facts().chain(of_groups).collect()
+    let mut state: State = world.user(user).holdings.facts().collect();
+    for group in world.vocabulary().groups() {
+        for &value in world.group_values().of(group) {
+            state.insert(Fact::GroupValue(group, value));
+        }
+    }
+    state
 }
 
 fn inherits(policy: &Policy, senior: GroupId, junior: GroupId) -> bool {
-    policy.groups.get(&senior).is_some_and(|x| {
-        senior == junior || x.juniors.iter().any(|next| inherits(policy, *next, junior))
-    })
+    let Some(declared) = policy.groups.get(&senior) else {
+        return false;
+    };
+    let mut juniors = declared.juniors.iter();
+    senior == junior || juniors.any(|next| inherits(policy, *next, junior))
 }
 
 fn empowers(policy: &Policy, senior: RoleId, junior: RoleId) -> bool {
-    senior == junior
-        || policy
-            .role(senior)
-            .juniors
-            .iter()
-            .any(|next| empowers(policy, *next, junior))
+    let mut juniors = policy.role(senior).juniors.iter();
+    senior == junior || juniors.any(|next| empowers(policy, *next, junior))
 }
 
 fn is_in(policy: &Policy, state: &State, group: GroupId) -> bool {
@@ -60,6 +59,7 @@ fn has(
     })
 }
 
+/// Whether the condition holds of the group `subject`, or else of the user.
 pub fn holds(
     policy: &Policy,
     state: &State,
@@ -95,54 +95,60 @@ pub fn holds(
     }
 }
 
-/// Every request that counts, is authorized and changes the state.
-pub fn moves(policy: &Policy, invariant: &Invariant, state: &State) -> Vec<Flip> {
-    let acts = |role: &RoleId| {
-        let by = if invariant.roles.is_empty() {
-            !policy.role(*role).trusted
-        } else {
-            invariant.roles.contains(role)
-        };
-        by || policy
-            .role(*role)
+/// Whether the role's requests count in this state.
+fn counts(policy: &Policy, invariant: &Invariant, state: &State, id: RoleId) -> bool {
+    let role = policy.role(id);
+    let is_counted = if invariant.roles.is_empty() {
+        !role.trusted
+    } else {
+        invariant.roles.contains(&id)
+    };
+    is_counted
+        || role
             .held
             .as_ref()
             .is_some_and(|held| holds(policy, state, None, held))
-    };
+}
+
+/// The facts that one target of the rule stands for.
+fn facts_of(policy: &Policy, rule: &Rule, target: Target) -> Vec<Fact> {
+    match target {
+        Target::UserValue(value) => vec![Fact::Value(value)],
+        Target::Membership(group) => vec![Fact::Member(group)],
+        Target::GroupValue(value) => {
+            let covered = policy.groups.keys().filter(|group| rule.covers(**group));
+            covered
+                .map(|group| Fact::GroupValue(*group, value))
+                .collect()
+        }
+    }
+}
+
+/// Every request that counts, is authorized and changes the state.
+pub fn moves(policy: &Policy, invariant: &Invariant, state: &State) -> Vec<Flip> {
     let acting: Vec<RoleId> = (0..policy.roles.len())
         .map(RoleId::new)
-        .filter(acts)
+        .filter(|role| counts(policy, invariant, state, *role))
         .collect();
     let mut moves = Vec::new();
-    for rule in policy
-        .rules
-        .iter()
-        .filter(|rule| acting.iter().any(|role| empowers(policy, *role, rule.role)))
-    {
+    for rule in &policy.rules {
+        if !acting.iter().any(|role| empowers(policy, *role, rule.role)) {
+            continue;
+        }
         for head in rule.heads() {
-            let facts: Vec<Fact> = match head.target {
-                Target::UserValue(value) => vec![Fact::Value(value)],
-                Target::Membership(group) => vec![Fact::Member(group)],
-                Target::GroupValue(value) => policy
-                    .groups
-                    .keys()
-                    .filter(|x| rule.covers(**x))
-                    .map(|x| Fact::GroupValue(*x, value))
-                    .collect(),
-            };
-            let flips = facts.into_iter().map(|fact| Flip {
-                fact,
-                to: head.grants,
-            });
-            moves.extend(flips.filter(|flip| {
-                state.contains(&flip.fact) != flip.to
-                    && holds(policy, state, flip.subject(), &rule.when)
-            }));
+            let to = head.grants;
+            for fact in facts_of(policy, rule, head.target) {
+                let flip = Flip { fact, to };
+                if state.contains(&fact) != to && holds(policy, state, flip.subject(), &rule.when) {
+                    moves.push(flip);
+                }
+            }
         }
     }
     moves
 }
 
+/// The state after a flip that changes it.
 pub fn after(state: &State, flip: Flip) -> State {
     state ^ &BTreeSet::from([flip.fact])
 }
@@ -154,26 +160,24 @@ pub fn decide(
     user: UserId,
     limit: usize,
 ) -> Option<(Verdict, usize)> {
-    let (policy, start) = (world.policy(), start(world, user));
-    let (mut seen, mut queue) = (HashSet::from([start.clone()]), VecDeque::from([(start, 0)]));
+    let policy = world.policy();
+    let start = start(world, user);
+    let mut seen = HashSet::from([start.clone()]);
+    let mut queue = VecDeque::from([(start, 0)]);
     while let Some((state, length)) = queue.pop_front() {
         if holds(policy, &state, None, &invariant.never) {
-            return Some((
-                if length == 0 {
-                    Verdict::Violated
-                } else {
-                    Verdict::Reachable
-                },
-                length,
-            ));
+            let verdict = match length {
+                0 => Verdict::Violated,
+                _ => Verdict::Reachable,
+            };
+            return Some((verdict, length));
         }
-        let next = moves(policy, invariant, &state)
-            .into_iter()
-            .map(|flip| after(&state, flip));
-        queue.extend(
-            next.filter(|state| seen.insert(state.clone()))
-                .map(|state| (state, length + 1)),
-        );
+        for flip in moves(policy, invariant, &state) {
+            let next = after(&state, flip);
+            if seen.insert(next.clone()) {
+                queue.push_back((next, length + 1));
+            }
+        }
         if seen.len() > limit {
             return None;
         }
@@ -181,14 +185,15 @@ pub fn decide(
     Some((Verdict::Safe, 0))
 }
 
+/// Whether every step of the plan is a move, and the last leaves the user in the forbidden state.
 pub fn plan_works(world: &World, invariant: &Invariant, user: UserId, plan: &[Flip]) -> bool {
     let policy = world.policy();
-    let step = |state: State, flip: &Flip| {
-        moves(policy, invariant, &state)
-            .contains(flip)
-            .then(|| after(&state, *flip))
-    };
-    plan.iter()
-        .try_fold(start(world, user), step)
-        .is_some_and(|end| holds(policy, &end, None, &invariant.never))
+    let mut state = start(world, user);
+    for &flip in plan {
+        if !moves(policy, invariant, &state).contains(&flip) {
+            return false;
+        }
+        state = after(&state, flip);
+    }
+    holds(policy, &state, None, &invariant.never)
 }

@@ -5,25 +5,23 @@ pub mod random;
 
 /// The seeds of a property test. `REACHD_TEST_SEEDS=FROM..TO` replaces them, for a longer or a repeated run.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
-    let given = std::env::var("REACHD_TEST_SEEDS").ok();
-    given
-        .as_deref()
-        .and_then(|range| range.split_once(".."))
-        .map_or(0..count, |(from, to)| {
-            from.parse().unwrap()..to.parse().unwrap()
-        })
+    let given = std::env::var("REACHD_TEST_SEEDS").unwrap_or_default();
+    match given.split_once("..") {
+        Some((from, to)) => from.parse().unwrap()..to.parse().unwrap(),
+        None => 0..count,
+    }
 }
 
 /// The name and text of each file of `tests/cases`.
 pub fn cases() -> Vec<(String, String)> {
-    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases")).unwrap();
-    let read = |path: std::path::PathBuf| {
-        (
-            path.file_stem().unwrap().to_string_lossy().into(),
-            std::fs::read_to_string(&path).unwrap(),
-        )
-    };
-    let mut cases: Vec<_> = files.map(|file| read(file.unwrap().path())).collect();
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases");
+    let mut cases = Vec::new();
+    for file in std::fs::read_dir(folder).unwrap() {
+        let path = file.unwrap().path();
+        let name = path.file_stem().unwrap().to_string_lossy().into_owned();
+        let text = std::fs::read_to_string(&path).unwrap();
+        cases.push((name, text));
+    }
     cases.sort();
     cases
 }

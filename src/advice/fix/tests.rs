@@ -1,157 +1,138 @@
+//! Fixes held against exhaustive search, and the text that their edits leave.
+
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::mend::RuleUnit;
 use super::*;
 use crate::monitor::in_scope;
-use crate::policy::{Policy, RuleId, Source};
-use crate::state::{Fact, Flip, Verdict};
+use crate::policy::{Policy, RuleId, Source, Test};
+use crate::state::{Fact, UserId, Verdict};
 use crate::testing::random::Author;
 use crate::testing::{self, exhaustive};
 
 fn fix_all(world: &World) -> Fix {
-    find_fix(
-        world,
-        &world.invariants().cloned().collect::<Vec<_>>(),
-        &|_| Budget::ample(),
-    )
+    let invariants: Vec<_> = world.invariants().cloned().collect();
+    find_fix(world, &invariants, &|_| Budget::ample())
+}
+
+fn fix_one(world: &World, invariant: &Arc<Invariant>) -> Fix {
+    find_fix(world, std::slice::from_ref(invariant), &|_| Budget::ample())
 }
 
 fn text_after(world: &World, fix: &Fix) -> String {
-    mended(&world.policy().sources, &fix.edits)
-        .unwrap()
-        .remove(0)
-        .text
+    let mut sources = mended(&world.policy().sources, &fix.edits).unwrap();
+    sources.remove(0).text
 }
 
 /// Whether somebody is reachable, by exhaustive search. `None` if there are too many states.
-fn is_open(world: &World, invariant: &Invariant, most_states: usize) -> Option<bool> {
-    let users = in_scope(world, invariant, &world.users_by_name());
-    let verdicts: Option<Vec<_>> = users
-        .into_iter()
-        .map(|user| exhaustive::decide(world, invariant, user, most_states))
-        .collect();
-    Some(
-        verdicts?
-            .iter()
-            .any(|(verdict, _)| *verdict == Verdict::Reachable),
-    )
+fn is_open(world: &World, invariant: &Invariant, max_states: usize) -> Option<bool> {
+    let mut is_open = false;
+    for user in in_scope(world, invariant, &world.users_by_name()) {
+        let (verdict, _) = exhaustive::decide(world, invariant, user, max_states)?;
+        is_open |= verdict == Verdict::Reachable;
+    }
+    Some(is_open)
 }
 
 fn subsets<T: Copy>(items: &[T], size: usize) -> Vec<Vec<T>> {
-    let with = |at: usize| {
-        subsets(&items[at + 1..], size - 1)
-            .into_iter()
-            .map(move |rest| [&[items[at]], &rest[..]].concat())
-    };
     if size == 0 {
-        vec![Vec::new()]
-    } else {
-        (0..items.len()).flat_map(with).collect()
+        return vec![Vec::new()];
     }
+    let mut all = Vec::new();
+    for (at, &first) in items.iter().enumerate() {
+        for mut subset in subsets(&items[at + 1..], size - 1) {
+            subset.insert(0, first);
+            all.push(subset);
+        }
+    }
+    all
 }
 
 /// Some rules get a second member in their action.
 fn random_policy(seed: u64) -> String {
     let mut author = Author::new(seed);
     let mut lines = author.policy();
-    for line in lines
-        .iter_mut()
-        .filter(|line| line.starts_with("rule") && author.chance(30))
-    {
-        *line = line.replacen(" v0 to ", " {v0, v1} to ", 1).replacen(
-            " v1 from ",
-            " { v1,v0, } from ",
-            1,
-        );
+    for line in &mut lines {
+        if line.starts_with("rule") && author.chance(30) {
+            *line = line.replacen(" v0 to ", " {v0, v1} to ", 1);
+            *line = line.replacen(" v1 from ", " { v1,v0, } from ", 1);
+        }
     }
     lines.join("\n")
 }
 
+fn units_of(policy: &Policy) -> Vec<RuleUnit> {
+    let mut units = Vec::new();
+    for rule in (0..policy.rules.len()).map(RuleId::new) {
+        for head in policy.rule(rule).heads() {
+            let member = head.target;
+            units.push(RuleUnit { rule, member });
+        }
+    }
+    units
+}
+
+fn without_rules(world: &World, dropped: &[RuleUnit]) -> World {
+    let policy = world.policy();
+    let kept = units_of(policy)
+        .into_iter()
+        .filter(|unit| !dropped.contains(unit))
+        .map(|unit| policy.rule(unit.rule).limited_to(&[unit.member]));
+    World {
+        policy: Arc::new(policy.with_rules(kept.collect())),
+        ..world.clone()
+    }
+}
+
+/// Whether the policy has the statements that the edits announce, in their order.
+fn has_the_announced_rules(policy: &Policy, edits: &[RuleEdit]) -> bool {
+    let mut statements = policy.rules.iter().map(|rule| policy.rule_text(rule));
+    let mut announced = edits.iter().flat_map(|edit| &edit.after);
+    announced.all(|text| statements.any(|read| same_rule(&read, text)))
+}
+
 #[test]
 fn a_fix_is_sufficient_and_no_fewer_rules_would_do() {
-    let (mut guarded, mut several) = (0, 0);
+    let mut guarded = 0;
+    let mut several = 0;
     for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
-        let (policy, invariant) = (
-            world.policy(),
-            &world.policy().invariants[seed as usize % 3],
-        );
+        let which = seed as usize % 3;
+        let invariant = &world.policy().invariants[which];
         let Some(was_open) = is_open(&world, invariant, 300) else {
             continue;
         };
-        let fix = find_fix(&world, std::slice::from_ref(invariant), &|_| {
-            Budget::ample()
-        });
-        assert!(
-            fix.is_proven && fix.is_minimal && fix.edits.is_empty() != was_open,
-            "seed {seed}"
-        );
+        let fix = fix_one(&world, invariant);
+        assert!(fix.is_proven && fix.is_minimal, "seed {seed}");
+        assert_eq!(!fix.edits.is_empty(), was_open, "seed {seed}");
 
         let after = World::from_text(&text_after(&world, &fix));
-        assert_eq!(
-            is_open(
-                &after,
-                &after.policy.invariants[seed as usize % 3],
-                usize::MAX
-            ),
-            Some(false),
-            "seed {seed}"
-        );
-        let mut statements = after
-            .policy
-            .rules
-            .iter()
-            .map(|rule| after.policy.rule_text(rule));
+        let is_still_open = is_open(&after, &after.policy().invariants[which], usize::MAX);
+        assert_eq!(is_still_open, Some(false), "seed {seed}");
         assert!(
-            fix.edits
-                .iter()
-                .flat_map(|edit| &edit.after)
-                .all(|x| statements.any(|read| same_rule(&read, x))),
+            has_the_announced_rules(after.policy(), &fix.edits),
             "seed {seed}"
         );
 
-        let units = (0..policy.rules.len())
-            .map(RuleId::new)
-            .flat_map(|id| policy.rule(id).heads().map(move |x| (id, x.target)));
-        let (units, size) = (
-            units.collect::<Vec<_>>(),
-            fix.edits
-                .iter()
-                .map(|x| x.rule_count as usize)
-                .sum::<usize>(),
-        );
-        for dropped in size
-            .checked_sub(1)
-            .map(|fewer| subsets(&units, fewer))
-            .unwrap_or_default()
-        {
-            let kept = units
-                .iter()
-                .filter(|unit| !dropped.contains(unit))
-                .map(|(id, x)| policy.rule(*id).limited_to(&[*x]));
-            let fewer = World {
-                policy: Arc::new(policy.with_rules(kept.collect())),
-                ..world.clone()
-            };
-            assert_eq!(
-                is_open(&fewer, invariant, usize::MAX),
-                Some(true),
-                "seed {seed}: {dropped:?} would do"
-            );
+        let size: usize = fix.edits.iter().map(|edit| edit.rule_count as usize).sum();
+        if size > 0 {
+            for dropped in subsets(&units_of(world.policy()), size - 1) {
+                let stays_open = is_open(&without_rules(&world, &dropped), invariant, usize::MAX);
+                assert_eq!(stays_open, Some(true), "seed {seed}: {dropped:?} would do");
+            }
         }
-        guarded += fix
-            .edits
-            .iter()
-            .filter(|edit| edit.after.concat().len() > edit.before.len())
-            .count();
+        let adds_a_guard = |edit: &&RuleEdit| edit.after.concat().len() > edit.before.len();
+        guarded += fix.edits.iter().filter(adds_a_guard).count();
         several += usize::from(size > 1);
     }
     assert!(guarded > 10 && several > 5, "{guarded} {several}");
 }
 
 /// The printer and the edited text may group a conjunction differently.
-fn same_rule(a: &str, b: &str) -> bool {
+fn same_rule(one: &str, other: &str) -> bool {
     let plain = |text: &str| text.replace(['(', ')'], "").replace("true and ", "");
-    plain(a) == plain(b)
+    plain(one) == plain(other)
 }
 
 #[test]
@@ -159,48 +140,50 @@ fn removals_end_the_violation_and_no_fewer_would() {
     let mut seen = 0;
     for seed in testing::seeds(400) {
         let world = World::from_text(&random_policy(seed));
-        for Removal {
-            invariant,
-            users,
-            changes,
-            ..
-        } in fix_all(&world).removals
-        {
-            let (goal, user) = (
-                &world.find_invariant(&invariant).unwrap().never,
-                world.find_user(&users[0]).unwrap(),
-            );
+        for removal in fix_all(&world).removals {
+            let goal = &world.find_invariant(&removal.invariant).unwrap().never;
+            let user = world.find_user(&removal.users[0]).unwrap();
             let helps = |facts: &[Fact]| {
-                let state = facts
-                    .iter()
-                    .fold(exhaustive::start(&world, user), |x, fact| {
-                        exhaustive::after(
-                            &x,
-                            Flip {
-                                fact: *fact,
-                                to: false,
-                            },
-                        )
-                    });
+                let mut state = exhaustive::start(&world, user);
+                for fact in facts {
+                    assert!(state.remove(fact), "seed {seed}");
+                }
                 !exhaustive::holds(world.policy(), &state, None, goal)
             };
             let own: Vec<_> = world.user(user).holdings.facts().collect();
-            let least =
-                (0..=own.len()).find(|size| subsets(&own, *size).iter().any(|set| helps(set)));
-            let facts: Vec<_> = changes
+            let is_enough = |size: &usize| subsets(&own, *size).iter().any(|set| helps(set));
+            let least = (0..=own.len()).find(is_enough);
+            let facts: Vec<_> = removal
+                .changes
                 .iter()
                 .map(|change| world.find_fact(change).unwrap())
                 .collect();
-            assert_eq!(
-                least,
-                Some(facts.len()).filter(|count| *count > 0),
-                "seed {seed}"
-            );
-            assert!(least.is_none() || helps(&facts), "seed {seed}");
+            if facts.is_empty() {
+                assert_eq!(least, None, "seed {seed}");
+            } else {
+                assert_eq!(least, Some(facts.len()), "seed {seed}");
+                assert!(helps(&facts), "seed {seed}");
+            }
             seen += 1;
         }
     }
     assert!(seen > 100, "{seen}");
+}
+
+/// The user's verdict for another goal under the invariant's roles, by exhaustive search.
+fn verdict_for(world: &World, invariant: &Invariant, goal: &str, user: UserId) -> Option<Verdict> {
+    let statement = format!("invariant q: never {goal}");
+    let question = Invariant {
+        roles: invariant.roles.clone(),
+        ..world.read_question(&statement).unwrap()
+    };
+    let (verdict, _) = exhaustive::decide(world, &question, user, 150)?;
+    Some(verdict)
+}
+
+fn names_the_loss(fix: &Fix, condition: &str, user: &str) -> bool {
+    let mut losses = fix.losses.iter().filter(|loss| loss.condition == condition);
+    losses.any(|loss| loss.users.iter().any(|name| name == user))
 }
 
 #[test]
@@ -208,48 +191,29 @@ fn the_losses_are_exactly_what_was_in_harmless_reach_and_is_no_longer() {
     let mut seen = 0;
     for seed in testing::seeds(250) {
         let world = World::from_text(&random_policy(seed));
-        let invariant = &world.policy().invariants[0];
-        let fix = find_fix(&world, std::slice::from_ref(invariant), &|_| {
-            Budget::ample()
-        });
-        let (after, never) = (
-            World::from_text(&text_after(&world, &fix)),
-            world.policy().condition_text(&invariant.never),
-        );
-        let ask = |world: &World, goal: String, user| {
-            let question = world
-                .read_question(&format!("invariant q: never {goal}"))
-                .unwrap();
-            let question = Invariant {
-                roles: invariant.roles.clone(),
-                ..question
-            };
-            exhaustive::decide(world, &question, user, 150).map(|(verdict, _)| verdict)
-        };
-        let (policy, words) = (world.policy(), world.vocabulary());
-        let tests = words
-            .values()
-            .map(crate::policy::Test::Has)
-            .chain(words.groups().map(crate::policy::Test::In));
-        for wanted in tests
-            .map(|test| policy.condition_text(&policy.test(test, false)))
-            .filter(|_| !fix.edits.is_empty())
-        {
+        let policy = world.policy();
+        let invariant = &policy.invariants[0];
+        let fix = fix_one(&world, invariant);
+        if fix.edits.is_empty() {
+            continue;
+        }
+        let after = World::from_text(&text_after(&world, &fix));
+        let never = policy.condition_text(&invariant.never);
+        let values = world.vocabulary().values().map(Test::Has);
+        let groups = world.vocabulary().groups().map(Test::In);
+        for test in values.chain(groups) {
+            let wanted = policy.condition_text(&policy.test(test, false));
+            let harmlessly = format!("{wanted} and not ({never})");
             for user in world.live_users() {
-                let Some(had) = ask(&world, format!("{wanted} and not ({never})"), user) else {
+                let Some(had) = verdict_for(&world, invariant, &harmlessly, user) else {
                     continue;
                 };
-                let Some(has) = ask(&after, wanted.clone(), user) else {
+                let Some(has) = verdict_for(&after, invariant, &wanted, user) else {
                     continue;
                 };
-                let is_named = fix.losses.iter().any(|x| {
-                    x.condition == wanted && x.users.iter().any(|x| x == world.user_name(user))
-                });
-                assert_eq!(
-                    is_named,
-                    had == Verdict::Reachable && has == Verdict::Safe,
-                    "seed {seed}: {wanted}"
-                );
+                let is_lost = had == Verdict::Reachable && has == Verdict::Safe;
+                let is_named = names_the_loss(&fix, &wanted, world.user_name(user));
+                assert_eq!(is_named, is_lost, "seed {seed}: {wanted}");
                 seen += usize::from(is_named);
             }
         }
@@ -268,7 +232,7 @@ fn a_budget_that_ends_early_never_claims_too_much() {
         "attribute key = {{z, k0, k1, k2, k3, k4, k5}} role R user u {doors} invariant i: never key has z"
     ));
     let invariants = [world.policy().invariants[0].clone()];
-    let mut claims = std::collections::BTreeSet::new();
+    let mut claims = BTreeSet::new();
     for polls in 0..200 {
         let asked = Arc::new(AtomicUsize::new(0));
         let fix = find_fix(&world, &invariants, &|percent| {
@@ -278,11 +242,10 @@ fn a_budget_that_ends_early_never_claims_too_much() {
             })
         });
         let after = World::from_text(&text_after(&world, &fix));
-        assert!(
-            !fix.is_proven
-                || is_open(&after, &after.policy.invariants[0], usize::MAX) == Some(false),
-            "{polls}"
-        );
+        if fix.is_proven {
+            let is_still_open = is_open(&after, &after.policy().invariants[0], usize::MAX);
+            assert_eq!(is_still_open, Some(false), "{polls}");
+        }
         assert!(!fix.is_minimal || fix.edits.len() == 6, "{polls}");
         claims.insert((fix.is_proven, fix.is_minimal));
     }
@@ -294,6 +257,7 @@ fn a_budget_that_ends_early_never_claims_too_much() {
 
 const KEYS: &str = "attribute key = {a, b, c, \"d e\"} attribute status = {temp} role R group A group B user u in A with status = temp\n";
 
+/// Asserts that the fix turns `rules` into `wanted`, and that the result can be read.
 #[track_caller]
 fn mends(rules: &str, never: &str, wanted: &str) {
     let policy = |rules| format!("{KEYS}{rules}invariant i: never {never}");

@@ -1,5 +1,8 @@
+//! What lint warns of, and what it leaves alone.
+
 use super::*;
-use crate::policy::RuleId;
+use crate::policy::{RoleId, Rule};
+use crate::state::Flip;
 use crate::testing::random::Author;
 use crate::testing::{self, exhaustive};
 
@@ -7,21 +10,18 @@ const NAMES: &str = "attribute key = {a, b, c} role R group Senior inherits Juni
 
 fn warnings(statements: &str) -> Vec<String> {
     let world = World::from_text(&format!("{NAMES}{statements}"));
-    lint(
-        &world,
-        &world.invariants().collect::<Vec<_>>(),
-        &Budget::ample(),
-    )
-    .in_lines()
+    let invariants: Vec<_> = world.invariants().collect();
+    lint(&world, &invariants, &Budget::ample()).in_lines()
 }
 
+/// Asserts that there is one warning for each of `wanted`, and that it has those words.
 #[track_caller]
 fn warns(statements: &str, wanted: &[&str]) {
     let found = warnings(statements);
-    assert!(
-        found.len() == wanted.len() && found.iter().zip(wanted).all(|(x, part)| x.contains(part)),
-        "{found:#?}"
-    );
+    assert_eq!(found.len(), wanted.len(), "{found:#?}");
+    for (warning, words) in found.iter().zip(wanted) {
+        assert!(warning.contains(words), "{found:#?}");
+    }
 }
 
 #[test]
@@ -110,48 +110,55 @@ fn a_role_that_can_be_handed_to_a_helper_is_pointed_out() {
     warns(&format!("{base} by Boss rule R can assign Senior"), &[]);
 }
 
+/// Whether this very rule allows the flip in the state.
+fn allows(policy: &Policy, rule: &Rule, flip: Flip, state: &exhaustive::State) -> bool {
+    rule.heads().any(|head| head == flip.head())
+        && flip.subject().is_none_or(|group| rule.covers(group))
+        && exhaustive::holds(policy, state, flip.subject(), &rule.when)
+}
+
+/// Lets every role make random requests for the user, and asserts that the idle rules allow none on the way.
+fn assert_idle_on_a_random_walk(world: &World, user: UserId, idle: &[&Rule], seed: u64) {
+    let policy = world.policy();
+    let by_any_role = Invariant {
+        roles: (0..3).map(RoleId::new).collect(),
+        ..Invariant::clone(&policy.invariants[0])
+    };
+    let mut state = exhaustive::start(world, user);
+    let mut random = fastrand::Rng::with_seed(seed);
+    for _ in 0..60 {
+        let moves = exhaustive::moves(policy, &by_any_role, &state);
+        for &flip in &moves {
+            for rule in idle {
+                let fires = allows(policy, rule, flip, &state);
+                assert!(!fires, "seed {seed}, line {}", rule.line);
+            }
+        }
+        let Some(flip) = random.choice(moves) else {
+            return;
+        };
+        state = exhaustive::after(&state, flip);
+    }
+}
+
 #[test]
 fn no_rule_that_some_user_can_come_to_use_is_said_never_to_fire() {
     let mut warned = 0;
     for seed in testing::seeds(300) {
-        let text = Author::new(seed).policy().join("\n");
-        let world = World::from_text(&text);
-        let (policy, possible) = (
-            world.policy(),
-            Possible::new(&world, &Budget::ample()).unwrap(),
-        );
-        let anyone = Invariant {
-            roles: (0..3).map(crate::policy::RoleId::new).collect(),
-            ..(*policy.invariants[0]).clone()
-        };
-        let idle: Vec<_> = (0..policy.rules.len())
-            .filter(|at| possible.obstacles[*at].is_some())
-            .map(RuleId::new)
-            .collect();
-        warned += idle.len();
-        for user in world.live_users().filter(|_| !idle.is_empty()) {
-            let mut state = exhaustive::start(&world, user);
-            let mut random = fastrand::Rng::with_seed(seed);
-            for _ in 0..60 {
-                let moves = exhaustive::moves(policy, &anyone, &state);
-                for (flip, rule) in moves
-                    .iter()
-                    .flat_map(|flip| idle.iter().map(move |id| (flip, policy.rule(*id))))
-                {
-                    let is_its_own = rule.heads().any(|head| head == flip.head())
-                        && flip.subject().is_none_or(|x| rule.covers(x));
-                    assert!(
-                        !(is_its_own
-                            && exhaustive::holds(policy, &state, flip.subject(), &rule.when)),
-                        "seed {seed}, line {}",
-                        rule.line
-                    );
-                }
-                let Some(flip) = random.choice(moves) else {
-                    break;
-                };
-                state = exhaustive::after(&state, flip);
+        let world = World::from_text(&Author::new(seed).policy().join("\n"));
+        let possible = Possible::new(&world, &Budget::ample()).unwrap();
+        let mut idle = Vec::new();
+        for (rule, obstacle) in world.policy().rules.iter().zip(&possible.obstacles) {
+            if obstacle.is_some() {
+                idle.push(rule);
             }
+        }
+        if idle.is_empty() {
+            continue;
+        }
+        warned += idle.len();
+        for user in world.live_users() {
+            assert_idle_on_a_random_walk(&world, user, &idle, seed);
         }
     }
     assert!(warned > 100, "{warned}");
