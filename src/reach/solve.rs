@@ -62,7 +62,7 @@ pub fn solve(
         method: Method::Cut,
         unfolded: 0,
     };
-    let resolution = router.resolve(problem, Effort::Full);
+    let resolution = router.resolve(problem, Thoroughness::Full);
     let method = router.method;
     match resolution {
         Resolution::Open => Answer::Unknown,
@@ -130,7 +130,7 @@ struct ClosedPart {
 }
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Effort {
+enum Thoroughness {
     /// Only the methods that end quickly.
     Quick,
     /// Also the race, which may use up the budget.
@@ -150,7 +150,7 @@ struct Router<'a> {
 }
 
 impl Router<'_> {
-    fn resolve(&mut self, problem: Problem, effort: Effort) -> Resolution {
+    fn resolve(&mut self, problem: Problem, effort: Thoroughness) -> Resolution {
         let Problem { task, start } = &problem;
         if task.holds(task.goal, start) {
             return Resolution::Plan(Vec::new());
@@ -170,7 +170,7 @@ impl Router<'_> {
         if self.tactics.split && self.unfolded < MAX_UNFOLDED && task.is_literal(task.goal) {
             return self.resolve_last_step(problem, effort);
         }
-        if effort == Effort::Full
+        if effort == Thoroughness::Full
             && self.tactics.only.is_none()
             && let Some((solution, method)) = portfolio::race(&problem, self.budget)
         {
@@ -191,7 +191,7 @@ impl Router<'_> {
     }
 
     /// A goal of one literal is reached exactly if its guard is, while it is still false. The guard often splits.
-    fn resolve_last_step(&mut self, problem: Problem, effort: Effort) -> Resolution {
+    fn resolve_last_step(&mut self, problem: Problem, effort: Thoroughness) -> Resolution {
         self.unfolded += 1;
         let mut resolution = self.resolve(before_last_step(&problem), effort);
         self.unfolded -= 1;
@@ -211,13 +211,13 @@ impl Router<'_> {
     }
 
     /// One part can settle the whole, so every part gets a quick try before any gets the whole budget.
-    fn resolve_parts(&mut self, split: Split, max_effort: Effort) -> Resolution {
+    fn resolve_parts(&mut self, split: Split, limit: Thoroughness) -> Resolution {
         let needs_all = split.kind == GateKind::And;
         let mut open = split.parts;
         let mut plan = Vec::new();
         let mut closed = Vec::new();
-        for effort in [Effort::Quick, Effort::Full] {
-            if effort > max_effort {
+        for effort in [Thoroughness::Quick, Thoroughness::Full] {
+            if effort > limit {
                 break;
             }
             for part in std::mem::take(&mut open) {

@@ -10,7 +10,7 @@
 //! have a value, and all the others share one *stray* literal that is never true. So a task is exact in every state
 //! whose groups are inside those bounds, and it reads nothing else of a state.
 
-use super::holders::{DerivedBound, Holders};
+use super::holders::{BoundFinder, DerivedBound};
 use crate::ids::{HashMap, IndexSet};
 use crate::policy::{Condition, GroupId, Policy, RoleId, ValueId};
 use crate::reach::task::{
@@ -46,7 +46,7 @@ impl Ground {
         let mut grounder = Grounder {
             policy: view.policy,
             authority: question.authority,
-            holders: Holders::new(view, question.authority, budget),
+            holders: BoundFinder::new(view, question.authority, budget),
             builder: TaskBuilder::new(),
             atoms: IndexSet::default(),
             subformulas: HashMap::default(),
@@ -127,7 +127,7 @@ enum Subformula {
 struct Grounder<'a> {
     policy: &'a Policy,
     authority: &'a Authority,
-    holders: Holders<'a>,
+    holders: BoundFinder<'a>,
     builder: TaskBuilder,
     atoms: IndexSet<Atom>,
     subformulas: HashMap<Subformula, Wire>,

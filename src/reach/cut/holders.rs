@@ -23,7 +23,7 @@ pub struct DerivedBound {
 }
 
 /// The bounds of the values that have been asked about so far.
-pub struct Holders<'a> {
+pub struct BoundFinder<'a> {
     view: &'a View<'a>,
     authority: &'a Authority,
     budget: &'a Budget,
@@ -32,7 +32,7 @@ pub struct Holders<'a> {
     pub bounds: HashMap<ValueId, DerivedBound>,
 }
 
-impl<'a> Holders<'a> {
+impl<'a> BoundFinder<'a> {
     pub fn new(view: &'a View<'a>, authority: &'a Authority, budget: &'a Budget) -> Self {
         Self {
             view,

@@ -110,12 +110,12 @@ impl Sat {
 }
 
 /// The variables of a task's nodes in one state. Each node is encoded when it is first asked for.
-pub struct Encoding<'a> {
+pub struct StateVariables<'a> {
     task: &'a Task,
     variables: Vec<Option<Lit>>,
 }
 
-impl<'a> Encoding<'a> {
+impl<'a> StateVariables<'a> {
     pub fn new(task: &'a Task) -> Self {
         Self {
             task,
@@ -123,7 +123,7 @@ impl<'a> Encoding<'a> {
         }
     }
 
-    /// An encoding whose literals have these variables.
+    /// With these variables for the literals.
     pub fn over(task: &'a Task, literals: impl IntoIterator<Item = Lit>) -> Self {
         let mut variables: Vec<_> = literals.into_iter().map(Some).collect();
         variables.resize(task.nodes(), None);

@@ -25,7 +25,7 @@ use std::collections::BinaryHeap;
 
 use batsat::Lit;
 
-use super::cnf::{Encoding, Sat};
+use super::cnf::{Sat, StateVariables};
 use super::witness::{EVERY_LEVEL, Witness};
 use crate::reach::Budget;
 use crate::reach::task::{Cube, Node, Problem, Solution, State, Task};
@@ -116,7 +116,7 @@ struct Pdr<'a> {
     budget: &'a Budget,
     sat: Sat,
     /// The one state that all queries are about.
-    encoding: Encoding<'a>,
+    encoding: StateVariables<'a>,
     witness: Witness<'a>,
     /// Assuming a level's switch turns on its cubes and those above, and so confines a query to that frame.
     switches: Vec<Lit>,
@@ -133,7 +133,7 @@ impl<'a> Pdr<'a> {
             start,
             budget,
             sat: Sat::new(budget),
-            encoding: Encoding::new(task),
+            encoding: StateVariables::new(task),
             witness: Witness::new(task, start),
             switches: Vec::new(),
             levels: Vec::new(),

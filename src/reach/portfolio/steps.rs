@@ -9,7 +9,7 @@
 
 use batsat::Lit;
 
-use super::cnf::{Encoding, Sat};
+use super::cnf::{Sat, StateVariables};
 use crate::reach::Budget;
 use crate::reach::task::{Node, Problem, Solution, Task};
 
@@ -46,7 +46,7 @@ pub fn plan_in_steps(
         if !steps.is_power_of_two() {
             continue;
         }
-        let mut at_end = Encoding::over(task, states[steps].iter().copied());
+        let mut at_end = StateVariables::over(task, states[steps].iter().copied());
         let goal = at_end.node(&mut sat, task.goal);
         if sat.solve(&[goal])? {
             return Some(Solution::Plan(read_plan(task, &sat, &states)));
@@ -71,7 +71,7 @@ fn read_plan(task: &Task, sat: &Sat, states: &[Vec<Lit>]) -> Vec<Node> {
 
 /// Encodes one more step, and gives the variables of the literals after it.
 fn add_step(task: &Task, sat: &mut Sat, before: &[Lit]) -> Vec<Lit> {
-    let mut next = Encoding::new(task);
+    let mut next = StateVariables::new(task);
     let after: Vec<Lit> = (0..task.literals())
         .map(|literal| next.node(sat, literal))
         .collect();
@@ -88,7 +88,7 @@ fn add_step(task: &Task, sat: &mut Sat, before: &[Lit]) -> Vec<Lit> {
             lasting.push(lasts);
         }
     }
-    let mut during = Encoding::over(task, lasting);
+    let mut during = StateVariables::over(task, lasting);
     for literal in 0..task.literals() {
         let guard = encode_guard(task, sat, &mut during, literal, task.guard(literal));
         sat.add([before[literal], !after[literal], guard]);
@@ -103,7 +103,7 @@ fn add_step(task: &Task, sat: &mut Sat, before: &[Lit]) -> Vec<Lit> {
 fn encode_guard(
     task: &Task,
     sat: &mut Sat,
-    during: &mut Encoding<'_>,
+    during: &mut StateVariables<'_>,
     literal: Node,
     node: Node,
 ) -> Lit {
