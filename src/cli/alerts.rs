@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::client::Remote;
 use super::output::{self, BOLD, DIM, Out, style_of};
-use super::{Exit, Outcome};
+use super::{CommandResult, Exit};
 use crate::monitor::Alert;
 use crate::prose;
 use crate::sinks::{self, Content, Format, Notice, Origin};
@@ -14,7 +14,7 @@ use crate::wire::v1;
 const STEPS_SHOWN: usize = 40;
 
 #[derive(clap::Args)]
-pub struct Alerts {
+pub struct AlertsArgs {
     /// Keep waiting for new alerts
     #[arg(long, short)]
     follow: bool,
@@ -23,88 +23,93 @@ pub struct Alerts {
     after: u64,
     /// Print what a sink of this format sends
     #[arg(long)]
-    format: Option<Printed>,
+    format: Option<LineFormat>,
     #[command(flatten)]
     remote: Remote,
 }
 
+/// The formats of sinks that have one line for each alert.
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Printed {
+enum LineFormat {
     Json,
     Ocsf,
     Cef,
 }
 
-impl Alerts {
-    pub async fn run(self, out: &mut Out) -> Outcome {
+impl From<LineFormat> for Format {
+    fn from(format: LineFormat) -> Self {
+        match format {
+            LineFormat::Json => Self::Json,
+            LineFormat::Ocsf => Self::Ocsf,
+            LineFormat::Cef => Self::Cef,
+        }
+    }
+}
+
+impl AlertsArgs {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
         let request = v1::WatchAlertsRequest {
             after_id: self.after,
             stop_at_end: !self.follow,
         };
-        let format = self.format.map(|format| match format {
-            Printed::Json => Format::Json,
-            Printed::Ocsf => Format::Ocsf,
-            Printed::Cef => Format::Cef,
-        });
-        let mut batches = self
-            .remote
-            .connect()
-            .await?
-            .watch_alerts(request)
-            .await?
-            .into_inner();
+        let mut client = self.remote.connect().await?;
+        let mut batches = client.watch_alerts(request).await?.into_inner();
         let mut is_empty = true;
         while !out.is_closed()
             && let Some(batch) = batches.message().await?
         {
             is_empty = false;
             for alert in batch.alerts {
-                let id = alert.id;
-                match Alert::try_from(alert) {
-                    Ok(alert) if let Some(format) = format => {
-                        let Some(alert) = alert.without_waived() else {
-                            continue;
-                        };
-                        let notice = Notice {
-                            origin: Origin(batch.log_id.clone()),
-                            content: Content::Alert(alert),
-                        };
-                        out.line(sinks::format::render(&notice, format, usize::MAX))?;
-                    }
-                    Ok(alert) if self.remote.json => out.json(&Json(&alert))?,
-                    Ok(alert) => print(&alert, out)?,
-                    Err(_) => output::warn(&format!(
-                        "alert {id} is of a kind that only a newer reachd can show"
-                    )),
-                }
+                self.print_message(alert, &batch.log_id, out)?;
             }
             out.flush()?;
         }
-        if is_empty && !self.remote.json && format.is_none() {
+        if is_empty && !self.remote.json && self.format.is_none() {
             out.line("No alerts.")?;
         }
         Ok(Exit::Fine)
     }
+
+    fn print_message(&self, message: v1::Alert, log_id: &str, out: &mut Out) -> io::Result<()> {
+        let id = message.id;
+        let Ok(alert) = Alert::try_from(message) else {
+            output::warn(&format!(
+                "alert {id} is of a kind that only a newer reachd can show"
+            ));
+            return Ok(());
+        };
+        match self.format {
+            Some(format) => print_as_sink(alert, log_id, format.into(), out),
+            None if self.remote.json => out.json(&Json(&alert)),
+            None => print(&alert, out),
+        }
+    }
 }
 
+/// Like a sink, this leaves out the users who are waived.
+fn print_as_sink(alert: Alert, log_id: &str, format: Format, out: &mut Out) -> io::Result<()> {
+    let Some(alert) = alert.without_waived() else {
+        return Ok(());
+    };
+    let notice = Notice {
+        origin: Origin(log_id.into()),
+        content: Content::Alert(alert),
+    };
+    out.line(sinks::format::render(&notice, format, usize::MAX))
+}
+
+/// Prints an alert for people: a headline, and the particulars under it.
 pub fn print(alert: &Alert, out: &mut Out) -> io::Result<()> {
-    let style = alert.transition().map_or(BOLD, |moved| {
-        if moved.is_waived() {
-            DIM
-        } else {
-            style_of(moved.to)
-        }
-    });
+    let style = match alert.transition() {
+        Some(transition) if transition.is_waived() => DIM,
+        Some(transition) => style_of(transition.to),
+        None => BOLD,
+    };
+    let headline = out.paint(style, prose::headline(alert));
     let about = format!(
         "[alert {}, {}, entry {}, {:.0}]",
         alert.id, alert.severity, alert.seq, alert.time
     );
-    out.line(format!(
-        "{} {}",
-        out.paint(style, prose::headline(alert)),
-        out.paint(DIM, about)
-    ))?;
-    prose::particulars(alert, STEPS_SHOWN)
-        .iter()
-        .try_for_each(|line| out.line(format!("    {line}")))
+    out.line(format!("{headline} {}", out.paint(DIM, about)))?;
+    out.indented(prose::particulars(alert, STEPS_SHOWN))
 }

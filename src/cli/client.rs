@@ -9,17 +9,20 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 
-use super::Outcome;
-use crate::daemon::Failure;
+use super::CommandResult;
+use super::error::ConnectError;
 use crate::files::Unreadable;
 use crate::text::{Encoding, read_file, root_cause};
 use crate::wire::v1::reachd_service_client::ReachdServiceClient;
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const KEEPALIVE: Duration = Duration::from_secs(30);
+const MAX_TOKEN_FILE_BYTES: usize = 1 << 20;
 
+/// A gRPC client that sends the token with each call.
 pub type Client = ReachdServiceClient<InterceptedService<Channel, Bearer>>;
 
+/// The flags of every command that talks to a daemon.
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Connection")]
 pub struct Remote {
@@ -59,133 +62,113 @@ pub struct Remote {
     pub json: bool,
 }
 
+/// The `authorization` header, if there is a token.
 #[derive(Clone)]
 pub struct Bearer(Option<MetadataValue<Ascii>>);
 
 impl Interceptor for Bearer {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        self.0.iter().for_each(|header| {
-            drop(
-                request
-                    .metadata_mut()
-                    .insert("authorization", header.clone()),
-            )
-        });
+        if let Some(header) = &self.0 {
+            request
+                .metadata_mut()
+                .insert("authorization", header.clone());
+        }
         Ok(request)
     }
 }
 
 impl Remote {
-    pub async fn connect(&self) -> Result<Client, Failure> {
-        let url = if self.server.contains("://") {
+    /// A daemon that needs neither TLS nor a token.
+    pub fn at(server: String) -> Self {
+        Self {
+            server,
+            ..Self::default()
+        }
+    }
+
+    /// Connects at once, so that a daemon that is away is told apart from a call that fails.
+    pub async fn connect(&self) -> Result<Client, ConnectError> {
+        let url = self.url();
+        let endpoint = self.endpoint(&url)?;
+        let bearer = self.bearer()?;
+        let cause = match tokio::time::timeout(CONNECT_TIME, endpoint.connect()).await {
+            Ok(Ok(channel)) => {
+                let client = ReachdServiceClient::with_interceptor(channel, bearer);
+                // A plan has no bound on its length.
+                return Ok(client.max_decoding_message_size(usize::MAX));
+            }
+            Ok(Err(error)) => root_cause(&error),
+            Err(_elapsed) => "no answer".into(),
+        };
+        Err(ConnectError::Unreachable { url, cause })
+    }
+
+    fn url(&self) -> String {
+        if self.server.contains("://") {
             self.server.clone()
         } else {
             format!("http://{}", self.server)
-        };
-        let mut endpoint = Endpoint::from_shared(url.clone())
-            .ok()
-            .filter(|endpoint| {
-                matches!(endpoint.uri().scheme_str(), Some("http" | "https")) && !url.contains('@')
-            })
-            .ok_or("--server must be http://HOST:PORT or https://HOST:PORT")?
+        }
+    }
+
+    fn endpoint(&self, url: &str) -> Result<Endpoint, ConnectError> {
+        // Messages quote the address, so it must not hold a password.
+        if url.contains('@') {
+            return Err(ConnectError::BadAddress);
+        }
+        let endpoint = Endpoint::from_shared(url.to_owned())
+            .map_err(|_| ConnectError::BadAddress)?
             .connect_timeout(CONNECT_TIME)
             .http2_keep_alive_interval(KEEPALIVE);
-        if endpoint.uri().scheme_str() == Some("https") {
-            endpoint = endpoint
-                .tls_config(self.tls()?)
-                .map_err(|error| format!("cannot set up TLS: {}", root_cause(&error)))?;
-        } else if self.ca.is_some() || self.client_certificate.is_some() {
-            return Err("certificates are given, but the server's address is not https://".into());
+        let has_certificates = self.ca.is_some() || self.client_certificate.is_some();
+        match endpoint.uri().scheme_str() {
+            Some("https") => endpoint.tls_config(self.tls()?).map_err(ConnectError::Tls),
+            Some("http") if has_certificates => Err(ConnectError::CertificatesWithoutTls),
+            Some("http") => Ok(endpoint),
+            _ => Err(ConnectError::BadAddress),
         }
-        let bearer = self.bearer()?;
-        let connected = tokio::time::timeout(CONNECT_TIME, endpoint.connect()).await;
-        let channel = connected
-            .map_err(|_| "no answer".into())
-            .and_then(|channel| channel.map_err(|error| root_cause(&error)));
-        let channel = channel.map_err(|cause| {
-            format!(
-                "cannot reach the daemon at {url}: {cause}; {}",
-                way_out(&cause)
-            )
-        })?;
-        // A plan has no bound on its length.
-        Ok(ReachdServiceClient::with_interceptor(channel, bearer)
-            .max_decoding_message_size(usize::MAX))
     }
 
     fn tls(&self) -> Result<ClientTlsConfig, Unreadable> {
         let read = |path: &Path| std::fs::read(path).map_err(Unreadable::at(path));
-        let config = match &self.ca {
-            Some(authority) => {
-                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(authority)?))
-            }
-            None => ClientTlsConfig::new().with_native_roots(),
+        let mut config = ClientTlsConfig::new();
+        config = match &self.ca {
+            Some(authority) => config.ca_certificate(Certificate::from_pem(read(authority)?)),
+            None => config.with_native_roots(),
         };
-        Ok(match (&self.client_certificate, &self.client_key) {
-            (Some(certificate), Some(key)) => {
-                config.identity(Identity::from_pem(read(certificate)?, read(key)?))
-            }
-            _ => config,
-        })
+        if let Some(certificate) = &self.client_certificate
+            && let Some(key) = &self.client_key
+        {
+            config = config.identity(Identity::from_pem(read(certificate)?, read(key)?));
+        }
+        Ok(config)
     }
 
     /// No flag takes the token itself, since flags show in process listings.
-    fn bearer(&self) -> Result<Bearer, Failure> {
-        let token = match &self.token_file {
-            Some(path) => read_file(path, Encoding::default(), 1 << 20)
-                .map_err(|error| format!("cannot read the file of --token-file: {error}"))?,
+    fn bearer(&self) -> Result<Bearer, ConnectError> {
+        let text = match &self.token_file {
+            Some(path) => read_file(path, Encoding::default(), MAX_TOKEN_FILE_BYTES)
+                .map_err(ConnectError::UnreadableToken)?,
             None => std::env::var("REACHD_TOKEN").unwrap_or_default(),
         };
-        if token.trim().is_empty() {
+        let token = text.trim();
+        if token.is_empty() {
             return Ok(Bearer(None));
         }
-        let mut header: MetadataValue<_> = format!("Bearer {}", token.trim())
+        let mut header: MetadataValue<_> = format!("Bearer {token}")
             .parse()
-            .map_err(|_| "a token is one line of ASCII; give what `reachd token create` printed")?;
+            .map_err(|_| ConnectError::BadToken)?;
         header.set_sensitive(true);
         Ok(Bearer(Some(header)))
     }
 }
 
-/// rustls tells its causes apart only in words.
-fn way_out(cause: &str) -> &'static str {
-    let ways = [
-        (
-            "CaUsedAsEndEntity",
-            "its certificate is marked as an authority; make one with basicConstraints=CA:FALSE",
-        ),
-        ("not valid for name", "use a name that its certificate has"),
-        (
-            "certificate",
-            "give the authority that signed its certificate with --ca, and see that it has not expired",
-        ),
-        ("corrupt message", "it has no TLS, so use http://"),
-    ];
-    let known = ways.into_iter().find(|(sign, _)| cause.contains(sign));
-    known.map_or(
-        "start it with `reachd serve`, or name another with --server",
-        |(_, way)| way,
-    )
-}
-
-/// Runs a client command, and puts a failed call into words.
-pub fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
+/// Runs a command that is only a client, on this thread.
+pub fn block_on(command: impl Future<Output = CommandResult>) -> CommandResult {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let outcome = runtime.block_on(command);
+    let result = runtime.block_on(command);
     runtime.shutdown_background();
-    outcome.map_err(in_words)
-}
-
-pub fn in_words(error: Failure) -> Failure {
-    match error.downcast_ref::<Status>() {
-        Some(status) if status.details().is_empty() => format!(
-            "the connection to the daemon failed: {}. Check that it runs, and whether it wants https:// or a client certificate",
-            std::error::Error::source(status).map_or(status.message().into(), root_cause)
-        )
-        .into(),
-        Some(status) => status.message().into(),
-        None => error,
-    }
+    result
 }

@@ -1,26 +1,28 @@
 //! `reachd fix`.
 
-use std::io::Write;
-use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde_json::json;
 
 use super::client::{self, Remote};
+use super::error::{CliError, ProtocolError};
+use super::offline::{chosen_invariants, read_world, why_no_question};
 use super::output::{self, Out};
-use super::{Exit, Outcome};
-use crate::advice::{self, find_fix, mended};
-use crate::daemon::Failure;
+use super::{CommandResult, Exit, patch};
+use crate::advice::{Fix, RuleEdit, find_fix, mended};
+use crate::ids::HashSet;
 use crate::policy::print::name;
 use crate::policy::{Policy, Source, Vocabulary};
-use crate::state::{Event, World};
+use crate::state::Event;
 use crate::text::{Encoding, count, printable};
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
 use crate::{clock, limits, prose};
 
-const ADVICE_SHOWN: usize = 30;
+/// How many items each list of the advice shows.
+const ITEMS_SHOWN: usize = 30;
 
 #[derive(clap::Args)]
 #[command(
@@ -28,7 +30,7 @@ const ADVICE_SHOWN: usize = 30;
     after_help = "Prints the mended policy, and advice on standard error. No file is changed.\n\
                   Exit status: 0 the fix is proven, 2 bad input, 3 the time ended before a proof."
 )]
-pub struct Fix {
+pub struct FixArgs {
     /// Policy files, which are read as one [default: the daemon's policy and state]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -54,24 +56,21 @@ pub struct Fix {
     remote: Remote,
 }
 
-impl Fix {
-    pub fn run(self, out: &mut Out) -> Outcome {
+impl FixArgs {
+    pub fn run(self, out: &mut Out) -> CommandResult {
         if self.files.is_empty() {
-            return client::block_on(async {
-                let (fix, sources) = self.ask_the_daemon().await?;
-                self.print(&fix, &sources, out)
-            });
+            client::block_on(self.ask_daemon(out))
+        } else {
+            self.search(out)
         }
-        let world = World::of(crate::files::read_policy(
-            &self.files,
-            self.encoding.unwrap_or_default(),
-        )?)?;
-        let invariants: Vec<Arc<_>> = super::check::invariants(&world, &self.invariant)?
-            .into_iter()
-            .cloned()
-            .collect();
-        if invariants.is_empty() || world.users.is_empty() {
-            return Err(format!("there is nothing to fix: {}", super::check::lack(&world)).into());
+    }
+
+    fn search(&self, out: &mut Out) -> CommandResult {
+        let world = read_world(&self.files, self.encoding)?;
+        let invariants = chosen_invariants(&world, &self.invariant)?;
+        let invariants: Vec<_> = invariants.into_iter().cloned().collect();
+        if invariants.is_empty() || world.seen_user_count() == 0 {
+            return Err(CliError::NothingToFix(why_no_question(&world)));
         }
         let bar = output::progress(None, "{spinner} searching, {elapsed}");
         let deadlines = clock::deadlines(self.timeout, |time| clock::budget(time, self.memory_mib));
@@ -80,56 +79,39 @@ impl Fix {
         self.print(&fix, &world.policy().sources, out)
     }
 
-    async fn ask_the_daemon(&self) -> Result<(advice::Fix, Vec<Source>), Failure> {
+    async fn ask_daemon(&self, out: &mut Out) -> CommandResult {
         let request = v1::SuggestFixRequest {
             invariants: self.invariant.clone(),
             timeout_seconds: self.timeout.as_secs_f64(),
         };
-        let mut parts = self
-            .remote
-            .connect()
-            .await?
-            .suggest_fix(request)
-            .await?
-            .into_inner();
-        let (mut fix, mut sources) = (None, Vec::new());
+        let mut client = self.remote.connect().await?;
+        let mut parts = client.suggest_fix(request).await?.into_inner();
+        let mut message = None;
+        let mut sources = Vec::new();
         while let Some(part) = parts.message().await? {
-            fix = fix.or(part.fix);
-            part.policy
-                .into_iter()
-                .for_each(|piece| wire::join_piece(&mut sources, piece));
+            message = message.or(part.fix);
+            if let Some(piece) = part.policy {
+                wire::join_piece(&mut sources, piece);
+            }
         }
-        Ok((fix.ok_or("the daemon sent no fix")?.try_into()?, sources))
+        let fix = Fix::try_from(message.ok_or(ProtocolError::NoFix)?)?;
+        self.print(&fix, &sources, out)
     }
 
-    fn print(&self, fix: &advice::Fix, sources: &[Source], out: &mut Out) -> Outcome {
-        let after =
-            mended(sources, &fix.edits).ok_or("the daemon's fix does not fit its policy")?;
-        if let Err(errors) = Policy::parse(after.clone().into(), &Vocabulary::default()) {
-            return Err(format!(
-                "the fix takes the policy past a limit; mend that first\n{errors}"
-            )
-            .into());
+    fn print(&self, fix: &Fix, sources: &[Source], out: &mut Out) -> CommandResult {
+        let mended = mended(sources, &fix.edits).ok_or(ProtocolError::FixDoesNotFit)?;
+        // A guard makes a condition longer and deeper, so the mended text may no longer load.
+        if let Err(errors) = Policy::parse(mended.clone().into(), &Vocabulary::default()) {
+            return Err(CliError::FixPastLimit(errors));
         }
         if self.remote.json {
-            for edit in &fix.edits {
-                out.json(&json!({
-                    "rule": edit.rule, "file": sources.get(edit.file as usize).map(|source| &source.name), "line": edit.line,
-                    "action": if edit.after.is_empty() { "drop" } else { "tighten" }, "before": edit.before,
-                    "after": edit.after, "rule_count": edit.rule_count, "proven": fix.is_proven, "minimal": fix.is_minimal,
-                }))?;
-            }
+            print_edits(fix, sources, out)?;
         } else if self.removals {
             print_removals(fix, out)?;
         } else if self.diff {
-            for (old, new) in sources.iter().zip(&after).filter(|(old, new)| old != new) {
-                self.print_diff(old, new, out)?;
-            }
+            self.print_patches(sources, &mended, out)?;
         } else {
-            for (at, Source { text, .. }) in after.iter().enumerate() {
-                let is_run_on = at + 1 < after.len() && !text.ends_with(['\n', '\r']);
-                write!(out, "{text}{}", if is_run_on { "\n" } else { "" })?;
-            }
+            print_as_one_file(&mended, out)?;
         }
         out.flush()?;
         output::note(&advice(fix).join("\n"));
@@ -139,118 +121,108 @@ impl Fix {
             Exit::Undecided
         })
     }
-    /// `patch` wants a relative name, the file's very bytes, and lines that end in a line feed.
-    fn print_diff(&self, old: &Source, new: &Source, out: &mut Out) -> std::io::Result<()> {
-        let (path, here) = (
-            Path::new(&old.name),
-            std::env::current_dir().unwrap_or_default(),
-        );
-        let relative = path.strip_prefix(here).unwrap_or(path);
-        let name = printable(&relative.to_string_lossy()).into_owned();
-        if relative.is_absolute()
-            || relative
-                .components()
-                .any(|part| part == Component::ParentDir)
-        {
-            output::warn(&format!(
-                "`patch` will not find {name} by itself; give it that name too"
-            ));
-        }
-        let stored = (!self.files.is_empty() && path.is_file())
-            .then(|| std::fs::read(path).ok())
-            .flatten();
-        let mark = match stored
-            .as_deref()
-            .map(|bytes| bytes.strip_suffix(old.text.as_bytes()))
-        {
-            Some(Some(mark)) => String::from_utf8_lossy(mark).into_owned(),
-            Some(None) => {
-                output::warn(&format!(
-                    "{name} is not in UTF-8, so `patch` cannot mend it; leave out --diff"
-                ));
-                String::new()
+
+    fn print_patches(
+        &self,
+        sources: &[Source],
+        mended: &[Source],
+        out: &mut Out,
+    ) -> io::Result<()> {
+        let is_local = !self.files.is_empty();
+        for (old, new) in sources.iter().zip(mended) {
+            if old != new {
+                patch::print(old, new, is_local, out)?;
             }
-            None => String::new(),
-        };
-        let texts = [old, new].map(|source| format!("{mark}{}", source.text));
-        let [old, new] = texts
-            .each_ref()
-            .map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
-        let diff = similar::TextDiff::configure()
-            .newline_terminated(true)
-            .diff_slices(&old, &new);
-        // A name ends at a space, unless a tab follows it.
-        let name = if name.contains(' ') {
-            name + "\t"
-        } else {
-            name
-        };
-        write!(out, "{}", diff.unified_diff().header(&name, &name))
+        }
+        Ok(())
     }
 }
 
-fn print_removals(fix: &advice::Fix, out: &mut Out) -> std::io::Result<()> {
-    let mut printed = crate::ids::HashSet::default();
+fn print_edits(fix: &Fix, sources: &[Source], out: &mut Out) -> io::Result<()> {
+    for edit in &fix.edits {
+        out.json(&json!({
+            "rule": edit.rule,
+            "file": sources.get(edit.file as usize).map(|source| &source.name),
+            "line": edit.line,
+            "action": if edit.after.is_empty() { "drop" } else { "tighten" },
+            "before": edit.before,
+            "after": edit.after,
+            "rule_count": edit.rule_count,
+            "proven": fix.is_proven,
+            "minimal": fix.is_minimal,
+        }))?;
+    }
+    Ok(())
+}
+
+/// Each event once, though several invariants may ask for it.
+fn print_removals(fix: &Fix, out: &mut Out) -> io::Result<()> {
+    let mut printed = HashSet::default();
     for removal in &fix.removals {
-        for (user, change) in removal
-            .users
-            .iter()
-            .flat_map(|user| removal.changes.iter().map(move |x| (user, x)))
-        {
-            if printed.insert((user, change)) {
-                out.json(&Json(&Event::from(change.for_user(user))))?;
+        for user in &removal.users {
+            for change in &removal.changes {
+                if printed.insert((user, change)) {
+                    out.json(&Json(&Event::from(change.for_user(user))))?;
+                }
             }
         }
     }
     Ok(())
 }
 
-fn advice(fix: &advice::Fix) -> Vec<String> {
-    let some = |items: Vec<String>| {
-        let more = items
-            .len()
-            .checked_sub(ADVICE_SHOWN)
-            .filter(|more| *more > 0)
-            .map(|more| format!("… and {}", count(more, "other")));
-        items
-            .into_iter()
-            .take(ADVICE_SHOWN)
-            .chain(more)
-            .map(|item| format!("  {item}"))
-    };
-    let edit = |edit: &advice::RuleEdit| {
-        let after = edit
-            .after
-            .iter()
-            .map(|text| format!("\n    + {}", printable(text)))
-            .collect::<String>();
-        let verb = if after.is_empty() { "Drop" } else { "Tighten" };
-        format!(
-            "{verb} {}:\n    - {}{after}",
-            printable(&edit.rule),
-            printable(&edit.before)
-        )
-    };
+fn print_as_one_file(sources: &[Source], out: &mut Out) -> io::Result<()> {
+    for (index, source) in sources.iter().enumerate() {
+        out.write_all(source.text.as_bytes())?;
+        let is_last = index + 1 == sources.len();
+        if !is_last && !source.text.ends_with(['\n', '\r']) {
+            writeln!(out)?;
+        }
+    }
+    Ok(())
+}
+
+/// The fix in words: what to edit, what that costs, and whom no edit helps.
+fn advice(fix: &Fix) -> Vec<String> {
     let mut lines = vec![prose::fix::verdict(fix)];
-    lines.extend(some(fix.edits.iter().map(edit).collect()));
     if !fix.edits.is_empty() {
+        lines.extend(short_list(&fix.edits, describe_edit));
         lines.push(prose::fix::price(fix).into());
-        lines.extend(some(fix.losses.iter().map(prose::fix::loss).collect()));
+        lines.extend(short_list(&fix.losses, prose::fix::loss));
     }
     if !fix.removals.is_empty() {
-        lines.push(
-            "No rule helps those who are violated now. The fewest removals, which --removals prints as events:".into(),
-        );
-        lines.extend(some(
-            fix.removals
-                .iter()
-                .map(|x| format!("{}, for {}", name(&x.invariant), prose::fix::removal(x)))
-                .collect(),
-        ));
+        lines.push("No rule helps those who are violated now. The fewest removals, which --removals prints as events:".into());
+        lines.extend(short_list(&fix.removals, |removal| {
+            let invariant = name(&removal.invariant);
+            format!("{invariant}, for {}", prose::fix::removal(removal))
+        }));
     }
-    lines.extend(
-        (!fix.is_minimal || !fix.losses_are_complete)
-            .then(|| "A longer --timeout may settle that.".into()),
-    );
+    if !fix.is_minimal || !fix.losses_are_complete {
+        lines.push("A longer --timeout may settle that.".into());
+    }
     lines
+}
+
+/// An indented line for each of the first items, and one that counts the rest.
+fn short_list<T>(items: &[T], describe: impl Fn(&T) -> String) -> Vec<String> {
+    let shown = items.iter().take(ITEMS_SHOWN);
+    let mut lines: Vec<_> = shown.map(|item| format!("  {}", describe(item))).collect();
+    let more = items.len().saturating_sub(ITEMS_SHOWN);
+    if more > 0 {
+        lines.push(format!("  … and {}", count(more, "other")));
+    }
+    lines
+}
+
+fn describe_edit(edit: &RuleEdit) -> String {
+    let verb = if edit.after.is_empty() {
+        "Drop"
+    } else {
+        "Tighten"
+    };
+    let rule = printable(&edit.rule);
+    let mut text = format!("{verb} {rule}:\n    - {}", printable(&edit.before));
+    for replacement in &edit.after {
+        text += &format!("\n    + {}", printable(replacement));
+    }
+    text
 }

@@ -2,15 +2,22 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Duration;
 
+use super::error::{CliError, UsageError};
 use super::output::{self, Out};
-use super::{Exit, Outcome};
-use crate::daemon::Failure;
+use super::{CommandResult, Exit};
+use crate::import::directory::Directory;
 use crate::import::{Imported, arbac, csv, entra, keycloak, ldif};
-use crate::text::{Decoded, Encoding, cite, printable};
+use crate::text::{Decoded, Encoding, cite};
+use crate::{clock, files, limits};
+
+/// The time for each question of whether anyone can obtain an ARBAC role.
+const ARBAC_QUESTION_TIME: Duration = Duration::from_secs(10);
+const FILES_NAMED: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Format {
+enum ExportFormat {
     /// A Keycloak realm export, in one file or several
     Keycloak,
     /// Entries of OpenLDAP, 389 Directory Server or Active Directory
@@ -24,9 +31,9 @@ enum Format {
 }
 
 #[derive(clap::Args)]
-pub struct Import {
+pub struct ImportArgs {
     /// The kind of export
-    format: Format,
+    format: ExportFormat,
     /// Its files
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -47,8 +54,8 @@ pub struct Import {
     separator: Option<char>,
 }
 
-impl Import {
-    pub fn run(self, out: &mut Out) -> Outcome {
+impl ImportArgs {
+    pub fn run(self, out: &mut Out) -> CommandResult {
         self.check_flags()?;
         let Imported { policy, summary } = self.translate()?;
         out.write_all(policy.as_bytes())?;
@@ -56,82 +63,75 @@ impl Import {
         Ok(Exit::Fine)
     }
 
-    fn check_flags(&self) -> Result<(), String> {
-        let for_csv =
+    fn check_flags(&self) -> Result<(), UsageError> {
+        let has_csv_flags =
             self.user_column.is_some() || self.group_column.is_some() || self.separator.is_some();
-        if for_csv && self.format != Format::Csv {
-            return Err(
-                "--user-column, --group-column and --separator are for csv; leave them out".into(),
-            );
+        if has_csv_flags && self.format != ExportFormat::Csv {
+            return Err(UsageError::ColumnsWithoutCsv);
         }
-        if self.format == Format::Arbac && !self.attributes.is_empty() {
-            return Err(
-                "an ARBAC problem has no attributes to choose; leave --attribute out".into(),
-            );
+        if self.format == ExportFormat::Arbac && !self.attributes.is_empty() {
+            return Err(UsageError::AttributeWithArbac);
         }
-        match self.attributes.iter().find(|name| ldif::is_secret(name)) {
-            Some(name) => Err(format!(
-                "{} may hold a password, a key or a photo; leave it out",
-                cite(name)
-            )),
-            None => Ok(()),
+        if let Some(name) = self.attributes.iter().find(|name| ldif::is_secret(name)) {
+            return Err(UsageError::SecretInImport(name.clone()));
         }
+        Ok(())
     }
 
-    fn translate(&self) -> Result<Imported, Failure> {
-        let (encoding, attributes) = (self.encoding.unwrap_or_default(), &self.attributes[..]);
-        let sources = || crate::files::read_policy(&self.files, encoding);
-        let budgets = || {
-            crate::clock::budget(
-                std::time::Duration::from_secs(10),
-                crate::limits::SOLVER_MEMORY_MIB,
-            )
-        };
-        let mut directory = match self.format {
-            Format::Arbac => return Ok(arbac::import(&sources()?, &budgets)?),
-            Format::Keycloak => keycloak::import(&sources()?, attributes)?,
-            Format::Ldif => ldif::snapshot::import(
+    fn translate(&self) -> Result<Imported, CliError> {
+        let encoding = self.encoding.unwrap_or_default();
+        let attributes = &self.attributes[..];
+        let sources = || files::read_policy(&self.files, encoding);
+        let imported = match self.format {
+            ExportFormat::Arbac => {
+                let budgets = || clock::budget(ARBAC_QUESTION_TIME, limits::SOLVER_MEMORY_MIB);
+                return arbac::import(&sources()?, &budgets).map_err(CliError::other);
+            }
+            ExportFormat::Keycloak => keycloak::import(&sources()?, attributes),
+            ExportFormat::Ldif => ldif::snapshot::import(
                 &self.files,
                 |path| Decoded::open(path, encoding),
                 attributes,
-            )?,
-            Format::Entra => entra::import(&sources()?, attributes)?,
-            Format::Csv => {
-                let (user, group) = (self.user_column.as_deref(), self.group_column.as_deref());
-                csv::import(
-                    &sources()?,
-                    &csv::CsvOptions {
-                        user,
-                        group,
-                        attributes,
-                        separator: self.separator,
-                    },
-                )?
-            }
+            ),
+            ExportFormat::Entra => entra::import(&sources()?, attributes),
+            ExportFormat::Csv => csv::import(&sources()?, &self.csv_options()),
         };
-        if directory.users.is_empty() && directory.groups.is_empty() {
-            let files: Vec<_> = self
-                .files
-                .iter()
-                .take(3)
-                .map(|file| file.to_string_lossy())
-                .collect();
-            let files = printable(&files.join(", ")).into_owned();
-            return Err(format!(
-                "{files}: there are no users or groups; check the format, and export them too"
-            )
-            .into());
+        let mut directory = imported.map_err(CliError::other)?;
+        self.refuse_empty(&directory)?;
+        self.warn_of_absent_attributes(&mut directory);
+        Ok(directory.finish())
+    }
+
+    fn csv_options(&self) -> csv::CsvOptions<'_> {
+        csv::CsvOptions {
+            user: self.user_column.as_deref(),
+            group: self.group_column.as_deref(),
+            attributes: &self.attributes,
+            separator: self.separator,
         }
-        for name in attributes {
-            if directory
+    }
+
+    fn refuse_empty(&self, directory: &Directory) -> Result<(), CliError> {
+        if !directory.users.is_empty() || !directory.groups.is_empty() {
+            return Ok(());
+        }
+        let named = self.files.iter().take(FILES_NAMED);
+        let names: Vec<_> = named.map(|file| file.to_string_lossy()).collect();
+        Err(CliError::NothingToImport {
+            files: names.join(", "),
+        })
+    }
+
+    fn warn_of_absent_attributes(&self, directory: &mut Directory) {
+        for name in &self.attributes {
+            let is_absent = directory
                 .values_of(|attribute| attribute.eq_ignore_ascii_case(name))
-                .is_empty()
-            {
+                .is_empty();
+            if is_absent {
                 directory
                     .report
                     .warn("no entry has the attributes", cite(name));
             }
         }
-        Ok(directory.finish())
     }
 }

@@ -1,59 +1,28 @@
-//! `reachd invariant` and `reachd query`.
-
-use std::time::Duration;
+//! `reachd invariant`.
 
 use serde_json::json;
 
 use super::client::Remote;
-use super::inspect::{self, invariant_json};
-use super::listing::{Listing, Row};
+use super::error::CliError;
+use super::listing::Listing;
 use super::output::{BOLD, DIM, Out};
-use super::{Exit, Outcome};
+use super::query::QuestionArgs;
+use super::status::invariant_json;
+use super::{CommandResult, Exit, table};
 use crate::policy::Severity;
 use crate::policy::print::name;
-use crate::state::Verdict;
 use crate::text::printable;
+use crate::wire::verdicts::UserVerdict;
 use crate::wire::{Numbered, v1};
 
-#[derive(clap::Args)]
-pub struct Question {
-    /// The forbidden state, in the policy language: 'roomAcc has {1.02, 2.01}'
-    condition: String,
-    /// Only for this user; may repeat [default: all]
-    #[arg(long, visible_alias = "for")]
-    user: Vec<String>,
-    /// A role whose requests count; may repeat [default: every role that is not trusted]
-    #[arg(long, value_name = "ROLE")]
-    by: Vec<String>,
-}
-
-impl Question {
-    /// `never` is a keyword, so at the start it can only be the word that people write out of habit.
-    fn condition(&self) -> &str {
-        self.condition
-            .trim_start()
-            .strip_prefix("never ")
-            .unwrap_or(&self.condition)
-    }
-
-    fn message(&self) -> Option<v1::Question> {
-        let never = Some(v1::question::Never::Condition(self.condition().into()));
-        Some(v1::Question {
-            never,
-            users: self.user.clone(),
-            roles: self.by.clone(),
-        })
-    }
-}
-
 #[derive(clap::Subcommand)]
-pub enum Invariant {
+pub enum InvariantCommand {
     /// Register an invariant, which then survives restarts and reloads
     Add {
         /// Its name
         name: String,
         #[command(flatten)]
-        question: Question,
+        question: QuestionArgs,
         /// low, medium, high or critical
         #[arg(long, default_value = "medium")]
         severity: Severity,
@@ -74,158 +43,91 @@ pub enum Invariant {
     },
 }
 
-impl Invariant {
-    pub async fn run(self, out: &mut Out) -> Outcome {
+impl InvariantCommand {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
         match self {
             Self::Add {
-                name: invariant,
+                name,
                 question,
                 severity,
                 replace,
                 remote,
             } => {
-                let mut client = remote.connect().await?;
-                let (question, severity) = (question.message(), severity.number());
                 let request = v1::RegisterInvariantRequest {
-                    name: invariant,
-                    question,
-                    severity,
+                    name,
+                    question: Some(question.message()),
+                    severity: severity.number(),
                     replace,
                 };
-                let reply = client.register_invariant(request).await?.into_inner();
-                let invariant = reply.invariant.unwrap_or_default();
-                if remote.json {
-                    out.json(&invariant_json(&invariant))?;
-                    return Ok(Exit::Fine);
-                }
-                out.line(format!(
-                    "Watching {} from entry {}.\n",
-                    name(&invariant.name),
-                    reply.seq
-                ))?;
-                let mut listing = Listing::default();
-                if reply.next_page_token.is_empty() {
-                    listing.open(&invariant.name, invariant.statement);
-                    reply
-                        .verdicts
-                        .into_iter()
-                        .try_for_each(|row| Row::try_from(row).map(|row| listing.add(row)))?;
-                    listing.print(out)?;
-                } else {
-                    super::listing::table(
-                        out,
-                        vec![(&invariant.name, inspect::counts(&invariant))],
-                    )?;
-                    out.line(
-                        "\n`reachd verdicts --invariant NAME` shows the users and their plans.",
-                    )?;
-                }
+                add(request, &remote, out).await?;
             }
-            Self::List(remote) => {
-                for invariant in remote
-                    .connect()
-                    .await?
-                    .list_invariants(v1::ListInvariantsRequest {})
-                    .await?
-                    .into_inner()
-                    .invariants
-                {
-                    let origin = out.paint(
-                        DIM,
-                        if invariant.registered {
-                            "  # registered"
-                        } else {
-                            ""
-                        },
-                    );
-                    let line = format!(
-                        "invariant {}: {}{origin}",
-                        out.paint(BOLD, name(&invariant.name)),
-                        printable(&invariant.statement)
-                    );
-                    if remote.json {
-                        out.json(&invariant_json(&invariant))?
-                    } else {
-                        out.line(line)?
-                    }
-                }
-            }
-            Self::Remove {
-                name: invariant,
-                remote,
-            } => {
-                let request = v1::RemoveInvariantRequest {
-                    name: invariant.clone(),
-                };
-                let seq = remote
-                    .connect()
-                    .await?
-                    .remove_invariant(request)
-                    .await?
-                    .into_inner()
-                    .seq;
-                let line = format!("Removed {} in entry {seq}.", name(&invariant));
-                if remote.json {
-                    out.json(&json!({"invariant": invariant, "seq": seq}))?
-                } else {
-                    out.line(line)?
-                }
-            }
+            Self::List(remote) => list(&remote, out).await?,
+            Self::Remove { name, remote } => remove(&name, &remote, out).await?,
         }
         Ok(Exit::Fine)
     }
 }
 
-#[derive(clap::Args)]
-pub struct Query {
-    #[command(flatten)]
-    question: Question,
-    /// The time for each user
-    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = crate::clock::seconds)]
-    timeout: Duration,
-    /// Give plans of the least length
-    #[arg(long)]
-    shortest: bool,
-    #[command(flatten)]
-    remote: Remote,
-}
+async fn add(
+    request: v1::RegisterInvariantRequest,
+    remote: &Remote,
+    out: &mut Out,
+) -> Result<(), CliError> {
+    let mut client = remote.connect().await?;
+    let reply = client.register_invariant(request).await?.into_inner();
+    let invariant = reply.invariant.unwrap_or_default();
+    if remote.json {
+        return Ok(out.json(&invariant_json(&invariant))?);
+    }
+    let shown = name(&invariant.name);
+    out.line(format!("Watching {shown} from entry {}.\n", reply.seq))?;
 
-impl Query {
-    pub async fn run(self, out: &mut Out) -> Outcome {
-        let (question, timeout_seconds) = (self.question.message(), self.timeout.as_secs_f64());
-        let request = v1::QueryRequest {
-            question,
-            timeout_seconds,
-            shortest: self.shortest,
-        };
-        let mut parts = self
-            .remote
-            .connect()
-            .await?
-            .query(request)
-            .await?
-            .into_inner();
+    let has_every_user = reply.next_page_token.is_empty();
+    if has_every_user {
         let mut listing = Listing::default();
-        listing.open("query", self.question.condition().into());
-        while let Some(part) = parts.message().await?.filter(|_| !out.is_closed()) {
-            for row in part.verdicts.into_iter().map(Row::try_from) {
-                let mut row = row?;
-                row.shortest = row
-                    .shortest
-                    .or((self.shortest && row.verdict == Verdict::Reachable).then_some(false));
-                if self.remote.json {
-                    row.write_json(out, ())?
-                } else {
-                    listing.add(Row {
-                        invariant: "query".into(),
-                        ..row
-                    })
-                }
-            }
+        listing.open(&invariant.name, invariant.statement);
+        for message in reply.verdicts {
+            listing.add(UserVerdict::try_from(message)?);
         }
-        if !self.remote.json {
-            listing.print(out)?;
-        }
-        Ok(Exit::Fine)
+        listing.print(out)?;
+    } else {
+        table::print(out, vec![(&invariant.name, invariant.user_counts())])?;
+        out.line("\n`reachd verdicts --invariant NAME` shows the users and their plans.")?;
     }
+    Ok(())
+}
+
+async fn list(remote: &Remote, out: &mut Out) -> Result<(), CliError> {
+    let mut client = remote.connect().await?;
+    let reply = client.list_invariants(v1::ListInvariantsRequest {}).await?;
+    for invariant in reply.into_inner().invariants {
+        if remote.json {
+            out.json(&invariant_json(&invariant))?;
+            continue;
+        }
+        let shown = out.paint(BOLD, name(&invariant.name));
+        let statement = printable(&invariant.statement);
+        let origin = if invariant.registered {
+            "  # registered"
+        } else {
+            ""
+        };
+        let origin = out.paint(DIM, origin);
+        out.line(format!("invariant {shown}: {statement}{origin}"))?;
+    }
+    Ok(())
+}
+
+async fn remove(invariant: &str, remote: &Remote, out: &mut Out) -> Result<(), CliError> {
+    let request = v1::RemoveInvariantRequest {
+        name: invariant.into(),
+    };
+    let mut client = remote.connect().await?;
+    let seq = client.remove_invariant(request).await?.into_inner().seq;
+    if remote.json {
+        out.json(&json!({"invariant": invariant, "seq": seq}))?;
+    } else {
+        out.line(format!("Removed {} in entry {seq}.", name(invariant)))?;
+    }
+    Ok(())
 }

@@ -1,28 +1,38 @@
-//! The commands.
+//! The commands. Each has a file with its arguments, whose doc comments are its `--help`, and a `run`.
 
 mod alerts;
-mod audit;
-mod baseline;
-mod batches;
+mod backup;
 mod check;
 mod client;
-mod courier;
+mod config;
 mod demo;
-mod feed_flags;
+mod error;
 mod fix;
-mod follow;
 mod import;
 mod ingest;
-mod inspect;
+mod input;
 mod invariants;
 mod listing;
+mod log;
+mod offline;
 mod output;
+mod patch;
+mod query;
+mod reload;
 mod report;
-mod sarif;
+mod row;
 mod serve;
+mod settings;
+mod show;
 mod sink;
+mod state;
+mod status;
 mod sync;
+mod table;
+mod time;
 mod token;
+mod verdicts;
+mod verify;
 mod waiver;
 mod whatif;
 
@@ -31,8 +41,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::daemon::Failure;
 use client::Remote;
+use error::CliError;
 use output::Out;
 
 /// The exit statuses, which programs rely on.
@@ -45,7 +55,8 @@ enum Exit {
     Undecided = 3,
 }
 
-type Outcome = Result<Exit, Failure>;
+/// How a command ends. An error is printed, and exits as `Exit::Failed`.
+type CommandResult = Result<Exit, CliError>;
 
 /// Tells who could get forbidden access through steps that the rules all allow, and shows the steps.
 #[derive(Parser)]
@@ -57,66 +68,66 @@ type Outcome = Result<Exit, Failure>;
 )]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Watch reachd catch a forbidden combination of rooms; needs no files
-    Demo(demo::Demo),
+    Demo(demo::DemoArgs),
     /// Decide every invariant of policy files for every user, without a daemon
-    Check(check::Check),
+    Check(check::CheckArgs),
     /// Find the fewest rules to tighten or drop so that nobody can reach a forbidden state
-    Fix(fix::Fix),
+    Fix(fix::FixArgs),
     /// Print another system's export as a policy file
-    Import(import::Import),
+    Import(import::ImportArgs),
     /// Run the daemon
-    Serve(serve::Settings),
+    Serve(settings::SettingsArgs),
     /// Send events to the daemon
-    Ingest(ingest::Ingest),
+    Ingest(ingest::IngestArgs),
     /// Make users, memberships and values equal to those of a fresh import
-    Sync(sync::Sync),
+    Sync(sync::SyncArgs),
     /// Count the verdicts of each invariant
-    Status(inspect::Status),
+    Status(status::StatusArgs),
     /// List verdicts and plans, now or in the past
-    Verdicts(inspect::Verdicts),
+    Verdicts(verdicts::VerdictsArgs),
     /// List alerts, oldest first
-    Alerts(alerts::Alerts),
+    Alerts(alerts::AlertsArgs),
     /// Show the values and groups of a user or a group, and where each comes from
-    Show(inspect::Show),
+    Show(show::ShowArgs),
     /// Ask once who can reach a condition
-    Query(invariants::Query),
+    Query(query::QueryArgs),
     /// Tell which verdicts events or a policy would change; logs nothing
-    Whatif(whatif::WhatIf),
+    Whatif(whatif::WhatIfArgs),
     /// Accept findings for a time
     #[command(subcommand)]
-    Waiver(waiver::Waiver),
+    Waiver(waiver::WaiverCommand),
     /// Write a report for an auditor, as one HTML or CSV file
-    Report(report::Report),
+    Report(report::ReportArgs),
     /// Register, list and remove invariants
     #[command(subcommand)]
-    Invariant(invariants::Invariant),
+    Invariant(invariants::InvariantCommand),
     /// Put the policy files in force now
     Reload(Remote),
     /// Print the policy in force and the state as one policy file
-    State(inspect::State),
+    State(state::StateArgs),
     /// List entries of the log
-    Log(audit::Log),
+    Log(log::LogArgs),
     /// Check the log's hash chain, and print its head
-    Verify(audit::Verify),
+    Verify(verify::VerifyArgs),
     /// Write a backup of a running daemon
-    Export(audit::Export),
+    Export(backup::ExportArgs),
     /// Fill a new data folder from a backup
-    Restore(audit::Restore),
+    Restore(backup::RestoreArgs),
     /// Test a sink, or see how delivery stands
     #[command(subcommand)]
-    Sink(sink::Sink),
+    Sink(sink::SinkCommand),
     /// Validate a configuration without starting
     #[command(subcommand)]
-    Config(sink::Config),
+    Config(config::ConfigCommand),
     /// Make, list and revoke bearer tokens
     #[command(subcommand)]
-    Token(token::Token),
+    Token(token::TokenCommand),
     /// Print a completion script for a shell
     Completions {
         /// The shell
@@ -128,51 +139,56 @@ enum Command {
 pub fn run() -> ExitCode {
     quieten_sled();
     let mut out = Out::new();
-    let outcome = dispatch(Arguments::parse().command, &mut out);
-    let exit = outcome
-        .and_then(|exit| Ok(out.flush().map(|()| exit)?))
-        .unwrap_or_else(|error| {
-            let _ = out.flush();
+    let result = dispatch(Arguments::parse().command, &mut out);
+    // What a command printed before it failed comes before the error.
+    let flushed = out.flush().map_err(CliError::from);
+    let exit = match (result, flushed) {
+        (Ok(exit), Ok(())) => exit,
+        (Err(error), _) | (_, Err(error)) => {
             output::complain(&error.to_string());
             Exit::Failed
-        });
+        }
+    };
     ExitCode::from(exit as u8)
 }
 
-fn dispatch(command: Command, out: &mut Out) -> Outcome {
+fn dispatch(command: CliCommand, out: &mut Out) -> CommandResult {
     match command {
-        Command::Demo(demo) => demo.run(out),
-        Command::Check(check) => check.run(out),
-        Command::Import(import) => import.run(out),
-        Command::Serve(settings) => serve::run(settings, out),
-        Command::Ingest(ingest) => client::block_on(ingest.run(out)),
-        Command::Sync(sync) => client::block_on(sync.run(out)),
-        Command::Status(status) => client::block_on(status.run(out)),
-        Command::Verdicts(verdicts) => client::block_on(verdicts.run(out)),
-        Command::Alerts(alerts) => client::block_on(alerts.run(out)),
-        Command::Show(show) => client::block_on(show.run(out)),
-        Command::Query(query) => client::block_on(query.run(out)),
-        Command::Whatif(whatif) => client::block_on(whatif.run(out)),
-        Command::Waiver(waiver) => client::block_on(waiver.run(out)),
-        Command::Report(report) => client::block_on(report.run(out)),
-        Command::Fix(fix) => fix.run(out),
-        Command::Invariant(invariant) => client::block_on(invariant.run(out)),
-        Command::Reload(remote) => client::block_on(inspect::reload(remote, out)),
-        Command::State(state) => client::block_on(state.run(out)),
-        Command::Log(log) => client::block_on(log.run(out)),
-        Command::Verify(verify) => client::block_on(verify.run(out)),
-        Command::Export(export) => client::block_on(export.run(out)),
-        Command::Restore(restore) => restore.run(out),
-        Command::Sink(sink) => sink.run(out),
-        Command::Config(config) => config.run(out),
-        Command::Token(token) => token.run(out),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "reachd", &mut script);
-            out.write_all(&script)?;
-            Ok(Exit::Fine)
-        }
+        CliCommand::Demo(demo) => demo.run(out),
+        CliCommand::Check(check) => check.run(out),
+        CliCommand::Import(import) => import.run(out),
+        CliCommand::Serve(settings) => serve::run(settings, out),
+        CliCommand::Ingest(ingest) => client::block_on(ingest.run(out)),
+        CliCommand::Sync(sync) => client::block_on(sync.run(out)),
+        CliCommand::Status(status) => client::block_on(status.run(out)),
+        CliCommand::Verdicts(verdicts) => client::block_on(verdicts.run(out)),
+        CliCommand::Alerts(alerts) => client::block_on(alerts.run(out)),
+        CliCommand::Show(show) => client::block_on(show.run(out)),
+        CliCommand::Query(query) => client::block_on(query.run(out)),
+        CliCommand::Whatif(whatif) => client::block_on(whatif.run(out)),
+        CliCommand::Waiver(waiver) => client::block_on(waiver.run(out)),
+        CliCommand::Report(report) => client::block_on(report.run(out)),
+        CliCommand::Fix(fix) => fix.run(out),
+        CliCommand::Invariant(invariant) => client::block_on(invariant.run(out)),
+        CliCommand::Reload(remote) => client::block_on(reload::run(remote, out)),
+        CliCommand::State(state) => client::block_on(state.run(out)),
+        CliCommand::Log(log) => client::block_on(log.run(out)),
+        CliCommand::Verify(verify) => client::block_on(verify.run(out)),
+        CliCommand::Export(export) => client::block_on(export.run(out)),
+        CliCommand::Restore(restore) => restore.run(out),
+        CliCommand::Sink(sink) => sink.run(out),
+        CliCommand::Config(config) => config.run(out),
+        CliCommand::Token(token) => token.run(out),
+        CliCommand::Completions { shell } => print_completions(shell, out),
     }
+}
+
+fn print_completions(shell: clap_complete::Shell, out: &mut Out) -> CommandResult {
+    // The generator panics if a write fails, so it gets a buffer.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "reachd", &mut script);
+    out.write_all(&script)?;
+    Ok(Exit::Fine)
 }
 
 /// sled panics on a damaged file. The store catches that and names the damage, so the panic's own text is only noise.

@@ -1,19 +1,22 @@
 //! `reachd sync`.
 
+use std::io;
 use std::path::PathBuf;
 
 use serde_json::json;
 
 use super::client::Remote;
 use super::output::{self, Out};
-use super::{Exit, Outcome};
+use super::{CommandResult, Exit};
+use crate::policy::Source;
 use crate::state::Change;
 use crate::text::{Encoding, count, number};
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
+use crate::{files, prose};
 
 #[derive(clap::Args)]
-pub struct Sync {
+pub struct SyncArgs {
     /// A fresh import, as policy files that are read as one
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -30,62 +33,68 @@ pub struct Sync {
     remote: Remote,
 }
 
-impl Sync {
-    pub async fn run(self, out: &mut Out) -> Outcome {
-        let sources = crate::files::read_policy(&self.files, self.encoding.unwrap_or_default())?;
-        let mut parts: Vec<_> = wire::pieces(&sources)
-            .map(|piece| v1::SyncRequest {
-                snapshot: Some(piece),
-                finish: None,
-            })
-            .collect();
-        let finish = Some(v1::sync_request::Finish {
-            dry_run: self.dry_run,
-            force: self.force,
-        });
-        parts.push(v1::SyncRequest {
-            finish,
-            ..Default::default()
-        });
-        let reply = self
-            .remote
-            .connect()
-            .await?
-            .sync(tokio_stream::iter(parts))
-            .await?
-            .into_inner();
-        let v1::SyncResponse {
-            seq,
-            change_count,
-            changes,
-            warnings,
-        } = reply;
-        let changes: Vec<Change> = wire::all(changes)?;
-        warnings.iter().for_each(|warning| output::warn(warning));
+impl SyncArgs {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
+        let sources = files::read_policy(&self.files, self.encoding.unwrap_or_default())?;
+        let requests = tokio_stream::iter(self.requests(&sources));
+        let mut client = self.remote.connect().await?;
+        let reply = client.sync(requests).await?.into_inner();
+        let changes: Vec<Change> = wire::all(reply.changes)?;
+        output::warn_of_all(&reply.warnings);
         if self.remote.json {
-            let seq = Some(seq).filter(|_| !self.dry_run);
-            out.json(
-                &json!({"seq": seq, "change_count": change_count, "changes": Json(&changes[..]), "warnings": warnings}),
-            )?;
-            return Ok(Exit::Fine);
-        }
-        out.line(match (change_count, self.dry_run) {
-            (0, _) => "The state equals the snapshot.".into(),
-            (_, true) => format!("A sync would make {}:", count(change_count, "change")),
-            (_, false) => format!(
-                "The sync made {}, as entry {seq}:",
-                count(change_count, "change")
-            ),
-        })?;
-        changes
-            .iter()
-            .try_for_each(|change| out.line(format!("  {}", crate::prose::change(change))))?;
-        if change_count > changes.len() as u64 {
-            out.line(format!(
-                "  … and {} more",
-                number(change_count - changes.len() as u64)
-            ))?;
+            out.json(&json!({
+                "seq": (!self.dry_run).then_some(reply.seq),
+                "change_count": reply.change_count,
+                "changes": Json(&changes[..]),
+                "warnings": reply.warnings,
+            }))?;
+        } else {
+            out.line(self.headline(reply.change_count, reply.seq))?;
+            print_changes(&changes, reply.change_count, out)?;
         }
         Ok(Exit::Fine)
     }
+
+    /// The files in pieces, and then the message that says that they are whole.
+    fn requests(&self, sources: &[Source]) -> Vec<v1::SyncRequest> {
+        let mut requests = Vec::new();
+        for piece in wire::pieces(sources) {
+            requests.push(v1::SyncRequest {
+                snapshot: Some(piece),
+                finish: None,
+            });
+        }
+        let finish = v1::sync_request::Finish {
+            dry_run: self.dry_run,
+            force: self.force,
+        };
+        requests.push(v1::SyncRequest {
+            snapshot: None,
+            finish: Some(finish),
+        });
+        requests
+    }
+
+    fn headline(&self, change_count: u64, seq: u64) -> String {
+        let changes = count(change_count, "change");
+        if change_count == 0 {
+            "The state equals the snapshot.".into()
+        } else if self.dry_run {
+            format!("A sync would make {changes}:")
+        } else {
+            format!("The sync made {changes}, as entry {seq}:")
+        }
+    }
+}
+
+/// The daemon sends only the first of `total` changes.
+fn print_changes(first: &[Change], total: u64, out: &mut Out) -> io::Result<()> {
+    for change in first {
+        out.line(format!("  {}", prose::change(change)))?;
+    }
+    let more = total.saturating_sub(first.len() as u64);
+    if more > 0 {
+        out.line(format!("  … and {} more", number(more)))?;
+    }
+    Ok(())
 }

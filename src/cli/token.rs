@@ -4,15 +4,17 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::error::CliError;
 use super::output::{self, Out};
-use super::{Exit, Outcome};
+use super::{CommandResult, Exit};
 use crate::config::Permission;
 use crate::daemon::tokens::Tokens;
 use crate::policy::print::name;
 use crate::text::{cite, suggestion};
 
+/// The flags that every `token` command has.
 #[derive(clap::Args)]
-pub struct Place {
+pub struct TokenFileArgs {
     /// The token file
     #[arg(long, env = "REACHD_TOKENS", value_name = "FILE")]
     tokens: PathBuf,
@@ -22,7 +24,7 @@ pub struct Place {
 }
 
 #[derive(clap::Subcommand)]
-pub enum Token {
+pub enum TokenCommand {
     /// Make a token, in place of any of the same name, and print it once
     Create {
         /// The name under which the log records its calls
@@ -31,73 +33,85 @@ pub enum Token {
         #[arg(long, required = true, value_delimiter = ',')]
         permissions: Vec<Permission>,
         #[command(flatten)]
-        place: Place,
+        file: TokenFileArgs,
     },
     /// List the tokens' names and permissions
-    List(Place),
+    List(TokenFileArgs),
     /// Take a token away
     Revoke {
         /// Its name
         name: String,
         #[command(flatten)]
-        place: Place,
+        file: TokenFileArgs,
     },
 }
 
-impl Token {
-    pub fn run(self, out: &mut Out) -> Outcome {
+impl TokenCommand {
+    pub fn run(self, out: &mut Out) -> CommandResult {
         match self {
             Self::Create {
-                name: holder,
+                name,
                 permissions,
-                place,
-            } => {
-                let mut tokens = if place.tokens.exists() {
-                    Tokens::read(&place.tokens)?
-                } else {
-                    Tokens::default()
-                };
-                if tokens.tokens.contains_key(&holder) {
-                    output::warn(&format!(
-                        "the earlier token {} no longer works",
-                        cite(&holder)
-                    ));
-                }
-                let secret = tokens.create(holder.clone(), permissions)?;
-                tokens.write(&place.tokens)?;
-                if place.json {
-                    out.json(&json!({"name": holder, "token": secret}))?
-                } else {
-                    out.line(secret)?
-                }
-            }
-            Self::List(place) => {
-                for (holder, token) in Tokens::read(&place.tokens)?.tokens {
-                    let words: Vec<_> = token
-                        .permissions
-                        .iter()
-                        .map(|permission| permission.word())
-                        .collect();
-                    let line = format!("{}: {}", name(&holder), words.join(", "));
-                    if place.json {
-                        out.json(&json!({"name": holder, "permissions": words}))?
-                    } else {
-                        out.line(line)?
-                    }
-                }
-            }
-            Self::Revoke {
-                name: holder,
-                place,
-            } => {
-                let mut tokens = Tokens::read(&place.tokens)?;
-                if tokens.tokens.remove(&holder).is_none() {
-                    let hint = suggestion(&holder, tokens.tokens.keys().map(String::as_str));
-                    return Err(format!("there is no token {}{hint}", cite(&holder)).into());
-                }
-                tokens.write(&place.tokens)?;
-            }
+                file,
+            } => file.create(&name, permissions, out)?,
+            Self::List(file) => file.list(out)?,
+            Self::Revoke { name, file } => file.revoke(name)?,
         }
         Ok(Exit::Fine)
+    }
+}
+
+impl TokenFileArgs {
+    fn create(
+        &self,
+        holder: &str,
+        permissions: Vec<Permission>,
+        out: &mut Out,
+    ) -> Result<(), CliError> {
+        let mut file = if self.tokens.exists() {
+            Tokens::read(&self.tokens).map_err(CliError::other)?
+        } else {
+            Tokens::default()
+        };
+        if file.tokens.contains_key(holder) {
+            output::warn(&format!(
+                "the earlier token {} no longer works",
+                cite(holder)
+            ));
+        }
+        let secret = file
+            .create(holder.into(), permissions)
+            .map_err(CliError::other)?;
+        file.write(&self.tokens).map_err(CliError::other)?;
+        if self.json {
+            out.json(&json!({"name": holder, "token": secret}))?;
+        } else {
+            out.line(secret)?;
+        }
+        Ok(())
+    }
+
+    fn list(&self, out: &mut Out) -> Result<(), CliError> {
+        let file = Tokens::read(&self.tokens).map_err(CliError::other)?;
+        for (holder, token) in file.tokens {
+            let permissions = token.permissions.iter();
+            let words: Vec<_> = permissions.map(|permission| permission.word()).collect();
+            if self.json {
+                out.json(&json!({"name": holder, "permissions": words}))?;
+            } else {
+                out.line(format!("{}: {}", name(&holder), words.join(", ")))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn revoke(&self, name: String) -> Result<(), CliError> {
+        let mut file = Tokens::read(&self.tokens).map_err(CliError::other)?;
+        if file.tokens.remove(&name).is_none() {
+            let hint = suggestion(&name, file.tokens.keys().map(String::as_str));
+            return Err(CliError::NoSuchToken { name, hint });
+        }
+        file.write(&self.tokens).map_err(CliError::other)?;
+        Ok(())
     }
 }

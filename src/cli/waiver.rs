@@ -4,19 +4,20 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::client::{Client, Remote};
+use super::error::CliError;
 use super::output::{BOLD, Out};
-use super::{Exit, Outcome};
-use crate::daemon::Failure;
+use super::time::parse_expiry;
+use super::{CommandResult, Exit};
 use crate::policy::print::name;
-use crate::prose;
-use crate::state;
+use crate::state::Waiver;
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
+use crate::{limits, prose};
 
 #[derive(clap::Subcommand)]
-pub enum Waiver {
+pub enum WaiverCommand {
     /// Accept a finding for a time: it keeps its verdict, is counted apart, and goes to no sink
-    Add(Add),
+    Add(AddWaiverArgs),
     /// List the waivers in force
     List(Remote),
     /// End a waiver now
@@ -30,7 +31,7 @@ pub enum Waiver {
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("whom").required(true).args(["user", "all"]))]
-pub struct Add {
+pub struct AddWaiverArgs {
     /// The invariant's name
     invariant: String,
     /// For this user; may repeat
@@ -49,133 +50,99 @@ pub struct Add {
     #[arg(long, value_name = "NAME")]
     owner: String,
     /// A time or date, or a span from now such as 30d or 12h
-    #[arg(long, value_name = "TIME|SPAN", value_parser = expiry)]
+    #[arg(long, value_name = "TIME|SPAN", value_parser = parse_expiry)]
     expires: Timestamp,
     #[command(flatten)]
     remote: Remote,
 }
 
-fn expiry(text: &str) -> Result<Timestamp, &'static str> {
-    let from_now = || {
-        let span = text.parse::<jiff::Span>().ok()?;
-        let now = jiff::tz::TimeZone::UTC.to_datetime(Timestamp::now());
-        jiff::tz::TimeZone::UTC
-            .to_timestamp(now.checked_add(span).ok()?)
-            .ok()
-    };
-    let time = super::inspect::time(text).ok().or_else(from_now);
-    time.ok_or("give a time such as 2027-03-31T18:00:00Z, a date, or a span such as 30d")
-}
-
-impl Waiver {
-    pub async fn run(self, out: &mut Out) -> Outcome {
+impl WaiverCommand {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
         match self {
-            Self::Add(add) => add.run(out).await?,
-            Self::List(remote) => {
-                let waivers = remote
-                    .connect()
-                    .await?
-                    .list_waivers(v1::ListWaiversRequest {})
-                    .await?
-                    .into_inner()
-                    .waivers;
-                if waivers.is_empty() && !remote.json {
-                    out.line("No waiver is in force.")?;
-                }
-                waivers
-                    .into_iter()
-                    .try_for_each(|waiver| print(waiver, remote.json, out))?;
-            }
-            Self::Revoke { id, remote } => {
-                let seq = remote
-                    .connect()
-                    .await?
-                    .revoke_waiver(v1::RevokeWaiverRequest { id })
-                    .await?
-                    .into_inner()
-                    .seq;
-                let line = format!("Revoked waiver {id} in entry {seq}.");
-                if remote.json {
-                    out.json(&json!({"id": id, "seq": seq}))?
-                } else {
-                    out.line(line)?
-                }
-            }
+            Self::Add(args) => add(args, out).await?,
+            Self::List(remote) => list(&remote, out).await?,
+            Self::Revoke { id, remote } => revoke(id, &remote, out).await?,
         }
         Ok(Exit::Fine)
     }
 }
 
-impl Add {
-    async fn run(self, out: &mut Out) -> Result<(), Failure> {
-        let mut client = self.remote.connect().await?;
-        let users = if self.all {
-            users_not_safe(&mut client, &self.invariant).await?
-        } else {
-            self.user
-        };
-        let Self {
-            invariant,
-            reason,
-            owner,
-            violated,
-            ..
-        } = self;
-        let request = v1::GrantWaiverRequest {
-            invariant,
-            users,
-            reason,
-            owner,
-            violated,
-            expires: Some(wire::stamp(self.expires)),
-        };
-        print(
-            client
-                .grant_waiver(request)
-                .await?
-                .into_inner()
-                .waiver
-                .unwrap_or_default(),
-            self.remote.json,
-            out,
-        )
-    }
+async fn add(args: AddWaiverArgs, out: &mut Out) -> Result<(), CliError> {
+    let mut client = args.remote.connect().await?;
+    let users = if args.all {
+        users_not_safe(&mut client, &args.invariant).await?
+    } else {
+        args.user
+    };
+    let request = v1::GrantWaiverRequest {
+        invariant: args.invariant,
+        users,
+        reason: args.reason,
+        owner: args.owner,
+        violated: args.violated,
+        expires: Some(wire::stamp(args.expires)),
+    };
+    let reply = client.grant_waiver(request).await?.into_inner();
+    print(reply.waiver.unwrap_or_default(), args.remote.json, out)
 }
 
-async fn users_not_safe(client: &mut Client, invariant: &str) -> Result<Vec<String>, Failure> {
-    let (invariant, page_size) = (invariant.to_owned(), crate::limits::PAGE_ROWS as u32);
+async fn users_not_safe(client: &mut Client, invariant: &str) -> Result<Vec<String>, CliError> {
     let mut request = v1::ListVerdictsRequest {
-        invariant,
+        invariant: invariant.into(),
         findings_only: true,
-        page_size,
+        page_size: limits::PAGE_ROWS as u32,
         ..Default::default()
     };
     let mut users = Vec::new();
     loop {
         let page = client.list_verdicts(request.clone()).await?.into_inner();
         users.extend(page.verdicts.into_iter().map(|row| row.user));
-        request.page_token = page.next_page_token;
-        match (request.page_token.is_empty(), users.is_empty()) {
-            (false, _) => {}
-            (true, false) => return Ok(users),
-            (true, true) => return Err("every user is safe, so there is nothing to waive".into()),
+        if page.next_page_token.is_empty() {
+            break;
         }
+        request.page_token = page.next_page_token;
     }
+    if users.is_empty() {
+        return Err(CliError::NothingToWaive);
+    }
+    Ok(users)
 }
 
-fn print(waiver: v1::Waiver, json: bool, out: &mut Out) -> Result<(), Failure> {
-    let waiver = state::Waiver::try_from(waiver)?;
-    if json {
+async fn list(remote: &Remote, out: &mut Out) -> Result<(), CliError> {
+    let mut client = remote.connect().await?;
+    let reply = client.list_waivers(v1::ListWaiversRequest {}).await?;
+    let waivers = reply.into_inner().waivers;
+    if waivers.is_empty() && !remote.json {
+        out.line("No waiver is in force.")?;
+    }
+    for waiver in waivers {
+        print(waiver, remote.json, out)?;
+    }
+    Ok(())
+}
+
+async fn revoke(id: u64, remote: &Remote, out: &mut Out) -> Result<(), CliError> {
+    let mut client = remote.connect().await?;
+    let reply = client.revoke_waiver(v1::RevokeWaiverRequest { id }).await?;
+    let seq = reply.into_inner().seq;
+    if remote.json {
+        out.json(&json!({"id": id, "seq": seq}))?;
+    } else {
+        out.line(format!("Revoked waiver {id} in entry {seq}."))?;
+    }
+    Ok(())
+}
+
+fn print(message: v1::Waiver, as_json: bool, out: &mut Out) -> Result<(), CliError> {
+    let waiver = Waiver::try_from(message)?;
+    if as_json {
         return Ok(out.json(&Json(&waiver))?);
     }
+    let invariant = name(&waiver.invariant);
     let users = prose::users(&waiver.users, waiver.users.len() as u64);
-    out.line(out.paint(
+    out.styled_line(
         BOLD,
-        format!(
-            "Waiver {}: {} for {users}",
-            waiver.id,
-            name(&waiver.invariant)
-        ),
-    ))?;
-    Ok(out.line(format!("    {}", prose::terms(&waiver)))?)
+        format!("Waiver {}: {invariant} for {users}", waiver.id),
+    )?;
+    Ok(out.indented([prose::terms(&waiver)])?)
 }

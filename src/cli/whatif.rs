@@ -1,18 +1,22 @@
 //! `reachd whatif`.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use prost::Message;
 
 use super::client::Remote;
-use super::output::{self, Out};
-use super::{Exit, Outcome as CommandOutcome};
-use crate::daemon::Failure;
-use crate::monitor::{Alert, Detail, Transition};
+use super::error::CliError;
+use super::input::Input;
+use super::output::{self, Out, style_of};
+use super::{CommandResult, Exit};
+use crate::files::{self, Unreadable};
+use crate::import::json_records::JsonRecords;
+use crate::monitor::{Alert, Detail};
 use crate::state::{Event, Outcome, Verdict};
-use crate::text::{Encoding, cite, count};
-use crate::wire::json::Json;
+use crate::text::{Decoded, Encoding, cite, count};
+use crate::wire::json::{Json, read_event};
 use crate::wire::{self, Numbered, v1};
 use crate::{limits, prose};
 
@@ -24,7 +28,7 @@ const WARNINGS_SHOWN: usize = 10;
     group = clap::ArgGroup::new("proposal").required(true).multiple(true).args(["events", "policy"]),
     after_help = "Exit status: 0 nothing gets worse, 1 something would become reachable or violated, 2 bad input, 3 something is unknown."
 )]
-pub struct WhatIf {
+pub struct WhatIfArgs {
     /// Events, as `ingest` takes them; - for standard input
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
@@ -41,36 +45,21 @@ pub struct WhatIf {
     remote: Remote,
 }
 
-impl WhatIf {
-    pub async fn run(self, out: &mut Out) -> CommandOutcome {
-        let events = self.read_events()?;
-        let parts = self.parts(&events)?;
-        let reply = self
-            .remote
-            .connect()
-            .await?
-            .what_if(tokio_stream::iter(parts))
-            .await?
-            .into_inner();
+impl WhatIfArgs {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
+        let events = match &self.events {
+            Some(path) => read_events(path, self.encoding.unwrap_or_default())?,
+            None => Vec::new(),
+        };
+        let requests = tokio_stream::iter(self.requests(&events)?);
+        let mut client = self.remote.connect().await?;
+        let reply = client.what_if(requests).await?.into_inner();
+
         let remarks = events
             .iter()
             .zip(reply.outcomes)
-            .filter_map(|(event, outcome)| {
-                let remark = match Outcome::from_number(outcome).ok()? {
-                    Outcome::Unauthorized => "no rule allows this change",
-                    Outcome::Denied => "this request would be denied, and so change nothing",
-                    Outcome::Unmodelled => {
-                        "the policy lacks a name in this change, so it would not count"
-                    }
-                    Outcome::Duplicate => {
-                        "the log already has this event, so it would change nothing"
-                    }
-                    _ => return None,
-                };
-                Some(format!("{remark}: {}", prose::event(event)))
-            });
+            .filter_map(|(event, outcome)| remark_on(event, outcome));
         output::warn_of_some(remarks, WARNINGS_SHOWN);
-
         let others: Vec<Alert> = wire::all(reply.other_alerts)?;
         output::warn_of_some(others.iter().map(side_effect), WARNINGS_SHOWN);
         if events.is_empty() && self.events.is_some() {
@@ -78,99 +67,134 @@ impl WhatIf {
         }
 
         let alerts: Vec<Alert> = wire::all(reply.alerts)?;
-        for alert in &alerts {
-            if self.remote.json {
-                out.json(&Json(alert))?
-            } else {
-                print(alert, out)?
-            }
-        }
-        let moves = || {
-            alerts
-                .iter()
-                .filter_map(Alert::transition)
-                .filter(|moved| !moved.is_waived())
-        };
-        let is_worse =
-            |moved: &Transition| moved.to != Verdict::Unknown && moved.to.is_worse_than(moved.from);
-        let exit = if moves().any(is_worse) {
-            Exit::Found
-        } else if reply.unknown_count > 0 || moves().any(|moved| moved.to == Verdict::Unknown) {
+        self.print(&alerts, out)?;
+        let exit = exit_for(&alerts, reply.unknown_count);
+        if exit == Exit::Undecided {
+            let verdicts = count(reply.unknown_count.max(1), "verdict");
             output::warn(&format!(
-                "{} would be unknown; a longer --timeout may decide",
-                count(reply.unknown_count.max(1), "verdict")
+                "{verdicts} would be unknown; a longer --timeout may decide"
             ));
-            Exit::Undecided
-        } else {
-            Exit::Fine
-        };
-        if alerts.is_empty() && !self.remote.json {
-            out.line("No verdict would change.")?;
         }
         Ok(exit)
     }
 
-    fn read_events(&self) -> Result<Vec<Event>, Failure> {
-        let Some(path) = &self.events else {
-            return Ok(Vec::new());
-        };
-        super::ingest::read_all(
-            path,
-            self.encoding.unwrap_or_default(),
-            limits::WHATIF_EVENTS,
-        )
-    }
-
-    fn parts(&self, events: &[Event]) -> Result<Vec<v1::WhatIfRequest>, Failure> {
-        let mut parts = vec![v1::WhatIfRequest {
+    /// The proposal, in messages of a size that the daemon takes.
+    fn requests(&self, events: &[Event]) -> Result<Vec<v1::WhatIfRequest>, CliError> {
+        let mut requests = Vec::new();
+        let mut request = v1::WhatIfRequest {
             timeout_seconds: self.timeout.as_secs_f64(),
             ..Default::default()
-        }];
-        let mut bytes = 0;
+        };
+        let mut request_bytes = 0;
         for event in events.iter().cloned().map(v1::Event::from) {
-            bytes += event.encoded_len();
-            if bytes > wire::PIECE_BYTES {
-                parts.push(v1::WhatIfRequest::default());
-                bytes = event.encoded_len();
+            let event_bytes = event.encoded_len();
+            if request_bytes + event_bytes > wire::PIECE_BYTES {
+                requests.push(std::mem::take(&mut request));
+                request_bytes = 0;
             }
-            parts
-                .last_mut()
-                .into_iter()
-                .zip([event])
-                .for_each(|(part, event)| part.events.push(event));
+            request.events.push(event);
+            request_bytes += event_bytes;
         }
-        let sources = crate::files::read_policy(&self.policy, self.encoding.unwrap_or_default())?;
-        crate::files::refuse_empty(&sources)?;
-        parts.extend(wire::pieces(&sources).map(|piece| v1::WhatIfRequest {
-            policy: vec![piece],
-            ..Default::default()
-        }));
-        Ok(parts)
+        requests.push(request);
+
+        let sources = files::read_policy(&self.policy, self.encoding.unwrap_or_default())?;
+        files::refuse_empty(&sources)?;
+        for piece in wire::pieces(&sources) {
+            requests.push(v1::WhatIfRequest {
+                policy: vec![piece],
+                ..Default::default()
+            });
+        }
+        Ok(requests)
+    }
+
+    fn print(&self, alerts: &[Alert], out: &mut Out) -> io::Result<()> {
+        if alerts.is_empty() && !self.remote.json {
+            return out.line("No verdict would change.");
+        }
+        for alert in alerts {
+            if self.remote.json {
+                out.json(&Json(alert))?;
+            } else if let Some(transition) = alert.transition() {
+                out.styled_line(style_of(transition.to), prose::forecast(transition))?;
+                out.indented(prose::particulars(alert, STEPS_SHOWN))?;
+            }
+        }
+        Ok(())
     }
 }
 
-fn side_effect(alert: &Alert) -> String {
-    match &alert.detail {
-        Detail::Invariant { name, after, .. } if after.is_empty() => {
-            format!("this would remove the invariant {}", cite(name))
+/// All events of the file, or its first fault. An answer about part of a proposal would mislead.
+fn read_events(path: &Path, encoding: Encoding) -> Result<Vec<Event>, CliError> {
+    let text = Decoded::new(Input::open(path)?.reader, encoding);
+    let mut records = JsonRecords::new(text, &[]);
+    let mut events = Vec::new();
+    while let Some((line, event)) = records.next(read_event).map_err(Unreadable::at(path))? {
+        if events.len() == limits::WHATIF_EVENTS {
+            return Err(CliError::TooManyEvents {
+                path: path.into(),
+                line,
+                limit: limits::WHATIF_EVENTS,
+            });
         }
-        Detail::Invariant { name, before, .. } => {
-            format!(
-                "this would edit the invariant {}, which is now {}",
-                cite(name),
-                cite(before)
-            )
+        let event = event.map_err(|invalid| CliError::InvalidEvent {
+            path: path.into(),
+            line,
+            reason: invalid.reason,
+        })?;
+        events.push(event);
+    }
+    Ok(events)
+}
+
+/// Whether the proposal passes. A waived finding does not count against it.
+fn exit_for(alerts: &[Alert], unknown_count: u64) -> Exit {
+    let mut is_undecided = unknown_count > 0;
+    for transition in alerts.iter().filter_map(Alert::transition) {
+        if transition.is_waived() {
+            continue;
         }
-        _ => format!("this would end a waiver: {}", prose::headline(alert)),
+        if transition.to == Verdict::Unknown {
+            is_undecided = true;
+        } else if transition.to.is_worse_than(transition.from) {
+            return Exit::Found;
+        }
+    }
+    if is_undecided {
+        Exit::Undecided
+    } else {
+        Exit::Fine
     }
 }
 
-fn print(alert: &Alert, out: &mut Out) -> std::io::Result<()> {
-    let Some(moved) = alert.transition() else {
-        return Ok(());
+/// A warning, if the event's outcome is not what its author is likely to expect.
+fn remark_on(event: &Event, outcome: i32) -> Option<String> {
+    let remark = match Outcome::from_number(outcome).ok()? {
+        Outcome::Unauthorized => "no rule allows this change",
+        Outcome::Denied => "this request would be denied, and so change nothing",
+        Outcome::Unmodelled => "the policy lacks a name in this change, so it would not count",
+        Outcome::Duplicate => "the log already has this event, so it would change nothing",
+        _ => return None,
     };
-    out.line(out.paint(output::style_of(moved.to), prose::forecast(moved)))?;
-    prose::particulars(alert, STEPS_SHOWN)
-        .iter()
-        .try_for_each(|line| out.line(format!("    {line}")))
+    Some(format!("{remark}: {}", prose::event(event)))
+}
+
+/// A warning about an invariant or a waiver that the proposal would touch.
+fn side_effect(alert: &Alert) -> String {
+    let Detail::Invariant {
+        name,
+        before,
+        after,
+        ..
+    } = &alert.detail
+    else {
+        return format!("this would end a waiver: {}", prose::headline(alert));
+    };
+    let name = cite(name);
+    if after.is_empty() {
+        format!("this would remove the invariant {name}")
+    } else {
+        let statement = cite(before);
+        format!("this would edit the invariant {name}, which is now {statement}")
+    }
 }

@@ -26,9 +26,7 @@ mod what_if;
 use std::sync::Arc;
 
 pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
-#[allow(unused_imports, reason = "its callers are about to move here")]
-pub use batch::Decision;
-pub use batch::{BatchOptions, BatchSolver, Draft, in_scope};
+pub use batch::{BatchOptions, BatchSolver, Decision, Draft, in_scope};
 pub use counts::Counts;
 #[allow(unused_imports, reason = "its callers are about to move here")]
 pub use grouping::{FindingKey, FindingUsers, Grouping};

@@ -14,7 +14,7 @@ mod secret;
 mod transport;
 
 pub use config::{Format, SinkConfig};
-pub use error::SendError;
+pub use error::{SendError, SetupError};
 pub use notice::{Content, Heartbeat, Notice, Origin};
 pub use queue::Cursor;
 pub use sample::sample;

@@ -1,0 +1,115 @@
+//! `reachd status`.
+
+use std::io;
+
+use serde_json::json;
+
+use super::client::Remote;
+use super::output::{self, DIM, Out};
+use super::{CommandResult, Exit, table};
+use crate::policy::Severity;
+use crate::policy::print::name;
+use crate::text::{count, number};
+use crate::wire::{Numbered, v1};
+
+#[derive(clap::Args)]
+pub struct StatusArgs {
+    /// Answer at once, even if analysis lags behind the log
+    #[arg(long)]
+    no_wait: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl StatusArgs {
+    pub async fn run(self, out: &mut Out) -> CommandResult {
+        let request = v1::GetStatusRequest {
+            no_wait: self.no_wait,
+        };
+        let mut client = self.remote.connect().await?;
+        let status = client.get_status(request).await?.into_inner();
+        warn_of_faults(&status);
+        if self.remote.json {
+            self.print_json(&status, out)?;
+        } else {
+            print_text(status, out)?;
+        }
+        Ok(Exit::Fine)
+    }
+
+    fn print_json(&self, status: &v1::GetStatusResponse, out: &mut Out) -> io::Result<()> {
+        for invariant in &status.invariants {
+            let mut row = invariant_json(invariant);
+            if self.no_wait {
+                row["lag"] = lag(status).into();
+                row["events_analysed"] = status.events_analysed.into();
+                row["events_solved"] = status.events_solved.into();
+            }
+            out.json(&row)?;
+        }
+        Ok(())
+    }
+}
+
+/// An invariant with its counts, as `status` and `invariant` print it.
+pub fn invariant_json(invariant: &v1::Invariant) -> serde_json::Value {
+    let counts = invariant.user_counts();
+    json!({
+        "invariant": invariant.name,
+        "safe": counts.safe,
+        "reachable": counts.reachable,
+        "violated": counts.violated,
+        "unknown": counts.unknown,
+        "waived": counts.waived,
+        "severity": Severity::from_number(invariant.severity).ok(),
+        "statement": invariant.statement,
+        "registered": invariant.registered,
+    })
+}
+
+/// How many entries are logged and not yet analysed.
+fn lag(status: &v1::GetStatusResponse) -> u64 {
+    let logged = status.head.as_ref().map_or(0, |head| head.seq);
+    logged.saturating_sub(status.analysed_seq)
+}
+
+fn warn_of_faults(status: &v1::GetStatusResponse) {
+    if !status.reload_error.is_empty() {
+        output::warn(&format!(
+            "the policy files on disk are not in force:\n{}",
+            status.reload_error
+        ));
+    }
+    for sink in &status.sinks {
+        if !sink.last_error.is_empty() || sink.set_aside > 0 {
+            output::warn(&format!(
+                "the sink {} is failing, or has set alerts aside; see `reachd sink list`",
+                name(&sink.name)
+            ));
+        }
+    }
+}
+
+fn print_text(status: v1::GetStatusResponse, out: &mut Out) -> io::Result<()> {
+    let lag = lag(&status);
+    if status.invariants.is_empty() && lag == 0 {
+        out.line(
+            "No invariant is watched. Write one into the policy, or run `reachd invariant add`.",
+        )?;
+    } else {
+        let rows = status
+            .invariants
+            .iter()
+            .map(|invariant| (&*invariant.name, invariant.user_counts()));
+        table::print(out, rows.collect())?;
+    }
+    let head = status.head.unwrap_or_default();
+    let entries = count(head.seq, "log entry");
+    let analysis = match lag {
+        0 => "all analysed".into(),
+        _ => format!("analysis lags by {}", number(lag)),
+    };
+    let alerts = count(status.last_alert_id, "alert");
+    out.line(format!("\n{entries}, {analysis}; {alerts}."))?;
+    out.styled_line(DIM, format!("head {}:{}", head.seq, head.hash))
+}
