@@ -78,37 +78,25 @@ async fn every_call_of_the_descriptor_needs_exactly_the_permission_that_its_comm
     let secrets = ["read", "ingest", "administer"].map(|name| (name, token(&site, name, name)));
     let daemon = site.serve("--tokens tokens");
     let descriptors = &include_bytes!(concat!(env!("OUT_DIR"), "/reachd.v1.bin"))[..];
-    let (source, mut calls) = (
-        include_str!("../../proto/reachd/v1/service.proto"),
-        Vec::new(),
-    );
-    for file in prost_types::FileDescriptorSet::decode(descriptors)
-        .unwrap()
-        .file
-    {
-        for (service, method) in file
-            .service
-            .iter()
-            .flat_map(|x| x.method.iter().map(move |method| (x, method)))
-        {
-            let comment = source
-                .split_once(&format!("`.\n  rpc {}(", method.name()))
-                .unwrap()
-                .0;
-            let needed = comment.rsplit_once("Needs `").unwrap().1;
-            calls.push((
-                format!("/{}.{}/{}", file.package(), service.name(), method.name()),
-                needed,
-            ));
+    let source = include_str!("../../proto/reachd/v1/service.proto");
+    let mut calls = Vec::new();
+    let descriptors = prost_types::FileDescriptorSet::decode(descriptors).unwrap();
+    for file in descriptors.file {
+        for service in &file.service {
+            for method in &service.method {
+                let declaration = format!("`.\n  rpc {}(", method.name());
+                let (comment, _) = source.split_once(&declaration).unwrap();
+                let (_, needed) = comment.rsplit_once("Needs `").unwrap();
+                let path = format!("/{}.{}/{}", file.package(), service.name(), method.name());
+                calls.push((path, needed));
+            }
         }
     }
     assert!(calls.len() >= 14);
-    calls.extend(["v1", "v1alpha"].map(|x| {
-        (
-            format!("/grpc.reflection.{x}.ServerReflection/ServerReflectionInfo"),
-            "read",
-        )
-    }));
+    for version in ["v1", "v1alpha"] {
+        let path = format!("/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo");
+        calls.push((path, "read"));
+    }
     for (path, needed) in calls {
         for stranger in [None, Some("reachd_wrong"), Some("")] {
             assert_eq!(
@@ -170,7 +158,7 @@ fn tokens_are_replaced_without_a_restart_and_no_secret_is_shown_or_stored() {
     shown.push(
         site.run("token list --tokens tokens")
             .exits(0)
-            .says("feed: read"),
+            .prints("feed: read"),
     );
     shown.push(daemon.run(&format!("status --token-file {new}")).exits(2));
     site.run("token revoke feed --tokens tokens").exits(0);
@@ -195,10 +183,8 @@ fn tokens_are_replaced_without_a_restart_and_no_secret_is_shown_or_stored() {
     shown.push(site.run(&format!("{SERVE} --tokens {new}")).exits(2));
     let all = format!("{shown:?}{}", daemon.process.err());
     for secret in [old, new] {
-        assert!(
-            !all.contains(&secret) && !String::from_utf8_lossy(&stored).contains(&secret),
-            "{all}"
-        );
+        assert!(!all.contains(&secret), "{all}");
+        assert!(!String::from_utf8_lossy(&stored).contains(&secret), "{all}");
     }
 }
 
@@ -208,7 +194,8 @@ async fn a_revoked_token_does_not_live_on_in_an_open_stream() {
     let secret = token(&site, "feed", "ingest,read");
     token(&site, "other", "ingest");
     let daemon = site.serve("--tokens tokens");
-    let (mut client, (requests, to_send)) = (daemon.client().await, tokio::sync::mpsc::channel(1));
+    let mut client = daemon.client().await;
+    let (requests, to_send) = tokio::sync::mpsc::channel(1);
     let call = client
         .ingest(bearing(
             Some(&secret),
@@ -251,21 +238,19 @@ fn tls_needs_the_right_authority() {
     let mismatch = site.run(&format!(
         "{SERVE} --tls-certificate server.pem --tls-key stranger.key"
     ));
-    assert!(
-        !mismatch
-            .refuses("cannot set up TLS")
-            .err
-            .contains(site.read("stranger.key").lines().nth(1).unwrap())
-    );
+    let key = site.read("stranger.key");
+    let key_line = key.lines().nth(1).unwrap();
+    assert!(!mismatch.refuses("cannot set up TLS").err.contains(key_line));
 }
 
 #[test]
 fn mutual_tls_admits_listed_clients_and_logs_their_names() {
     let site = Site::new(ROOMS);
     certify(&site, "other", &["feed"]);
-    ["pem", "key"]
-        .iter()
-        .for_each(|x| site.write(&format!("forged.{x}"), site.read(&format!("feed.{x}"))));
+    for extension in ["pem", "key"] {
+        let content = site.read(&format!("feed.{extension}"));
+        site.write(&format!("forged.{extension}"), content);
+    }
     certify(&site, "ca", &["server", "feed", "unlisted"]);
     site.write("reachd.toml", "[access.clients]\nfeed = ['ingest', 'read']");
     site.write("events", ROOM_EVENTS);

@@ -12,7 +12,7 @@ fn a_baseline_fails_only_what_is_worse() {
     site.run("check main.policy").exits(1);
     site.run("check main.policy --baseline old.policy")
         .exits(0)
-        .says("0 new findings, and 2 no worse");
+        .prints("0 new findings, and 2 no worse");
     for (from, to, wanted) in [
         (
             "user jonas  in Staff",
@@ -45,7 +45,7 @@ fn a_baseline_fails_only_what_is_worse() {
     );
     site.run("check main.policy --baseline old.policy")
         .exits(0)
-        .says("warning: the baseline's invariant `pay-alone` is gone");
+        .notes("warning: the baseline's invariant `pay-alone` is gone");
     site.run("check main.policy --baseline none.policy")
         .refuses("cannot read none.policy");
 }
@@ -71,19 +71,14 @@ fn sarif_points_at_the_lines_of_the_rules() {
         .exits(1)
         .rows()
         .remove(0);
-    let (run, line) = (&log["runs"][0], |place: &serde_json::Value| {
-        place["physicalLocation"]["region"]["startLine"].clone()
-    });
+    let run = &log["runs"][0];
+    let line = |place: &serde_json::Value| place["physicalLocation"]["region"]["startLine"].clone();
     let [result] = &run["results"].as_array().unwrap()[..] else {
         panic!("{log}")
     };
     let line_of = |start| {
-        json!(
-            1 + ROOMS
-                .lines()
-                .position(|line| line.starts_with(start))
-                .unwrap()
-        )
+        let index = ROOMS.lines().position(|line| line.starts_with(start));
+        json!(1 + index.unwrap())
     };
     assert_eq!(
         result["locations"][0]["physicalLocation"]["artifactLocation"]["uri"],
@@ -100,10 +95,8 @@ fn sarif_points_at_the_lines_of_the_rules() {
         related,
         ["rule grant-201", "rule grant-102", "invariant"].map(line_of)
     );
-    assert_eq!(
-        (&result["level"], &run["tool"]["driver"]["rules"][0]["id"]),
-        (&json!("error"), &result["ruleId"])
-    );
+    assert_eq!(&result["level"], &json!("error"));
+    assert_eq!(&run["tool"]["driver"]["rules"][0]["id"], &result["ruleId"]);
     let unchanged = site
         .run("check 'my rules/é.policy' --baseline 'my rules/é.policy' --format sarif")
         .exits(0)
@@ -118,20 +111,20 @@ fn lint_warns_in_check_and_in_a_reload_and_changes_no_result() {
     let ran = site
         .run("check main.policy --json")
         .exits(0)
-        .says("warning: this rule can never fire")
-        .says("main.policy:19:1");
+        .notes("warning: this rule can never fire")
+        .notes("main.policy:19:1");
     assert_eq!(ran.rows().len(), 2);
     assert_eq!(site.run("check main.policy --no-lint").exits(0).err, "");
     site.run("config check --policy main.policy")
         .exits(0)
-        .says("warning: main.policy:19: this rule");
+        .notes("warning: main.policy:19: this rule");
     let daemon = Daemon::on(ROOMS);
     assert_eq!(daemon.run("reload").exits(0).err, "");
     daemon.site.write("main.policy", idle);
     daemon
         .run("reload")
         .exits(0)
-        .says("warning: main.policy:19: this rule can never fire");
+        .notes("warning: main.policy:19: this rule can never fire");
 }
 
 #[test]
@@ -142,20 +135,14 @@ fn the_mended_policy_passes_check_and_differs_in_one_line() {
         ran.err.contains("Change 1 rule, and it is proven"),
         "{ran:?}"
     );
-    assert_eq!(
-        COMPANY
-            .lines()
-            .zip(ran.out.lines())
-            .filter(|(old, new)| old != new)
-            .count(),
-        1
-    );
+    let pairs = COMPANY.lines().zip(ran.out.lines());
+    assert_eq!(pairs.filter(|(old, new)| old != new).count(), 1);
     site.write("mended.policy", &ran.out);
     site.run("check mended.policy --certify").exits(0);
     assert_eq!(
         site.run("fix mended.policy")
             .exits(0)
-            .says("no rule needs to change")
+            .notes("no rule needs to change")
             .out,
         ran.out
     );
@@ -168,8 +155,8 @@ fn the_mended_policy_passes_check_and_differs_in_one_line() {
     );
     site.run("fix main.policy --diff")
         .exits(0)
-        .says("--- main.policy\n+++ main.policy\n@@")
-        .says("\n+rule join-controllers");
+        .prints("--- main.policy\n+++ main.policy\n@@")
+        .prints("\n+rule join-controllers");
     site.run("fix main.policy --invariant pay")
         .refuses("there is no invariant `pay`");
 }
@@ -179,8 +166,8 @@ fn a_fix_names_what_it_puts_out_of_reach() {
     let site = Site::new(&ROOMS.replace("user alice", "user alice in G1"));
     site.run("fix main.policy")
         .exits(0)
-        .says("Drop grant-201")
-        .says("roomAcc has 2.01, for alice\n");
+        .notes("Drop grant-201")
+        .notes("roomAcc has 2.01, for alice\n");
 }
 
 #[test]
@@ -188,23 +175,21 @@ fn a_fix_that_runs_out_of_time_says_so() {
     Site::new(&rings(40))
         .run("fix main.policy --timeout 0.2")
         .exits(3)
-        .says("Not proven");
+        .notes("Not proven");
 }
 
 #[test]
 fn the_daemons_fix_and_its_removals_close_every_finding() {
     let daemon = Daemon::on(COMPANY);
     daemon.ingest(COMPANY_EVENTS);
-    let (mended, removals) = (
-        daemon.run("fix").exits(0),
-        daemon.run("fix --removals").exits(0).out,
-    );
+    let mended = daemon.run("fix").exits(0);
+    let removals = daemon.run("fix --removals").exits(0).out;
     daemon
         .run("fix --invariant pay-alon")
         .refuses("did you mean `pay-alone`");
     daemon.site.write(
         "main.policy",
-        mended.says("for amara: remove from group").out,
+        mended.notes("for amara: remove from group").out,
     );
     daemon.run("reload").exits(0);
     assert_eq!(daemon.ingest(removals).len(), 1);

@@ -25,14 +25,14 @@ fn only_a_head_that_was_kept_exposes_a_full_rewrite() {
     for source in ["--data data", "--export backup"] {
         site.run(&format!("verify {source} --head 5:{hash}"))
             .exits(0)
-            .says("intact over 6 entries");
+            .prints("intact over 6 entries");
     }
     let rewritten = busy_daemon();
     rewritten.run("verify").exits(0);
     rewritten
         .run(&format!("verify --head 5:{hash}"))
         .exits(1)
-        .says("rewritten");
+        .prints("rewritten");
     site.run("verify --data nowhere").refuses("holds no log");
 }
 
@@ -62,7 +62,7 @@ fn the_log_is_filtered_by_user_group_actor_outcome_and_time() {
     daemon
         .run("log")
         .exits(0)
-        .says("anonymous  unauthorized: mallory assigns bob to group G2");
+        .prints("anonymous  unauthorized: mallory assigns bob to group G2");
 }
 
 #[test]
@@ -95,12 +95,13 @@ fn the_past_is_answered_under_the_policy_of_its_time() {
 
 #[test]
 fn a_restored_export_gives_the_same_answers() {
-    let (daemon, site) = (busy_daemon(), Site::new(ROOMS));
+    let daemon = busy_daemon();
+    let site = Site::new(ROOMS);
     let answers = daemon.answers();
     site.write("backup", daemon.run("export").exits(0).out);
     site.run("restore backup --data data")
         .exits(0)
-        .says("5 entries");
+        .prints("5 entries");
     site.run("restore backup --data data").refuses("not empty");
     let restored = site.serve("");
     assert_eq!(restored.answers(), answers);
@@ -114,7 +115,8 @@ fn a_restored_export_gives_the_same_answers() {
 
 #[test]
 fn a_cut_off_or_altered_export_is_refused() {
-    let (export, site) = (busy_daemon().run("export").exits(0).out, Site::new(ROOMS));
+    let export = busy_daemon().run("export").exits(0).out;
+    let site = Site::new(ROOMS);
     let lines: Vec<_> = export.split_inclusive('\n').collect();
     let mut spoiled = vec![
         export[..export.len() / 2].to_owned(),
@@ -134,7 +136,7 @@ fn a_cut_off_or_altered_export_is_refused() {
         assert_eq!(files_under(&site.path("data")).len(), 0);
         site.run("verify --export backup").exits(1);
     }
-    site.run("verify --export backup").says("in entry 3");
+    site.run("verify --export backup").prints("in entry 3");
     site.run("restore main.policy --data data")
         .refuses("no export");
 }
@@ -153,16 +155,14 @@ fn format_1() -> Site {
 #[track_caller]
 fn assert_as_recorded(daemon: &Daemon) {
     for command in ["log", "alerts", "status", "verify"] {
-        let (found, recorded) = (
-            daemon.rows(command),
-            daemon.site.read(&format!("expected/{command}.jsonl")),
-        );
+        let found = daemon.rows(command);
+        let recorded = daemon.site.read(&format!("expected/{command}.jsonl"));
         assert_eq!(found.len(), recorded.lines().count(), "{command}");
         for (found, line) in found.iter().zip(recorded.lines()) {
             let fields: serde_json::Map<_, _> = serde_json::from_str(line).unwrap();
-            fields
-                .iter()
-                .for_each(|(field, value)| assert_eq!(found[field], *value, "{field} of {line}"));
+            for (field, value) in &fields {
+                assert_eq!(found[field], *value, "{field} of {line}");
+            }
         }
     }
 }
@@ -185,11 +185,11 @@ fn a_newer_format_is_refused_untouched() {
     let content = || {
         files_under(&site.path("data"))
             .into_iter()
-            .map(|x| (fs::read(&x).unwrap(), x))
+            .map(|file| (fs::read(&file).unwrap(), file))
             .collect::<Vec<_>>()
     };
     let before = content();
-    site.run(SERVE).refuses("format 2").says("newer");
+    site.run(SERVE).refuses("format 2").notes("newer");
     site.run("verify --data data").refuses("format 2");
     assert!(content() == before);
     site.write(

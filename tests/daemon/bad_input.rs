@@ -18,23 +18,21 @@ fn saved_forms(text: &str) -> [Vec<u8>; 5] {
 #[test]
 fn a_byte_order_mark_utf16_and_crlf_change_nothing() {
     let policy = format!("{ROOMS}user zoë in G1\n");
-    let results = saved_forms(&policy)
+    let mut results = Vec::new();
+    for (policy, events) in saved_forms(&policy)
         .into_iter()
         .zip(saved_forms(ROOM_EVENTS))
-        .map(|(policy, events)| {
-            let site = Site::new("");
-            site.write("main.policy", policy);
-            let daemon = site.serve("--budget-ms 60000");
-            (
-                site.run("check main.policy --json").exits(1).out,
-                daemon.ingest(events),
-                daemon.rows("verdicts"),
-            )
-        });
-    let results: Vec<_> = results.collect();
-    results
-        .iter()
-        .for_each(|result| assert_eq!(*result, results[0]));
+    {
+        let site = Site::new("");
+        site.write("main.policy", policy);
+        let daemon = site.serve("--budget-ms 60000");
+        let checked = site.run("check main.policy --json").exits(1).out;
+        let receipts = daemon.ingest(events);
+        results.push((checked, receipts, daemon.rows("verdicts")));
+    }
+    for result in &results {
+        assert_eq!(*result, results[0]);
+    }
 }
 
 #[test]
@@ -57,7 +55,7 @@ fn a_bad_line_is_named_and_the_others_go_in() {
     daemon
         .run("ingest events")
         .refuses("events, line 7")
-        .says("3 duplicate");
+        .prints("3 duplicate");
 }
 
 #[test]
@@ -71,11 +69,9 @@ fn a_missing_file_gets_one_message() {
         &format!("{serve} --policy"),
         &format!("{serve} --config"),
     ];
-    for ran in local
-        .map(|line| daemon.site.run(&format!("{line} gone")))
-        .into_iter()
-        .chain([daemon.run("ingest gone")])
-    {
+    let mut runs = Vec::from(local.map(|line| daemon.site.run(&format!("{line} gone"))));
+    runs.push(daemon.run("ingest gone"));
+    for ran in runs {
         assert_eq!(ran.refuses("cannot read gone").err.lines().count(), 1);
     }
 }
@@ -88,19 +84,11 @@ fn a_port_or_a_folder_in_use_gets_one_message() {
         "serve --policy main.policy --data other --listen {address}"
     ));
     assert_eq!(
-        port.refuses(address).says("--listen").err.lines().count(),
+        port.refuses(address).notes("--listen").err.lines().count(),
         1
     );
-    assert_eq!(
-        daemon
-            .site
-            .run(SERVE)
-            .refuses("data folder data is in use")
-            .err
-            .lines()
-            .count(),
-        1
-    );
+    let folder = daemon.site.run(SERVE).refuses("data folder data is in use");
+    assert_eq!(folder.err.lines().count(), 1);
     daemon.run("verify --data data").refuses("in use");
     daemon.run("status").exits(0);
 }
@@ -115,14 +103,8 @@ fn an_unreachable_daemon_gets_one_message() {
             "{command} --server http://{}",
             held.local_addr().unwrap()
         ));
-        assert_eq!(
-            ran.refuses("cannot reach the daemon")
-                .says("reachd serve")
-                .err
-                .lines()
-                .count(),
-            1
-        );
+        let ran = ran.refuses("cannot reach the daemon").notes("reachd serve");
+        assert_eq!(ran.err.lines().count(), 1);
     }
 }
 

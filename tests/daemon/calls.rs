@@ -29,7 +29,12 @@ async fn receipts_come_in_order_and_a_window_inside_one_batch_raises_both_alerts
     assert_eq!(
         receipts
             .iter()
-            .map(|x| (&*x.id, x.seq, x.outcome(), x.error.is_empty()))
+            .map(|receipt| (
+                &*receipt.id,
+                receipt.seq,
+                receipt.outcome(),
+                receipt.error.is_empty()
+            ))
             .collect::<Vec<_>>(),
         [
             ("in", 2, Outcome::Authorized, true),
@@ -45,7 +50,7 @@ async fn receipts_come_in_order_and_a_window_inside_one_batch_raises_both_alerts
 
 #[tokio::test]
 async fn a_sender_that_reads_no_receipts_is_held_back_and_loses_none() {
-    const MOST: usize = 2000;
+    const MAX_REQUESTS: usize = 2000;
     let daemon = Daemon::on(ROOMS);
     let mut feed = Feed::open(&mut daemon.client().await).await.unwrap();
     // A receipt repeats the id, so these fill the way back quickly.
@@ -58,7 +63,10 @@ async fn a_sender_that_reads_no_receipts_is_held_back_and_loses_none() {
         .is_ok()
     {
         sent += 1;
-        assert!(sent < MOST, "the daemon takes requests without bound");
+        assert!(
+            sent < MAX_REQUESTS,
+            "the daemon takes requests without bound"
+        );
     }
     let other = Feed::open(&mut daemon.client().await)
         .await
@@ -67,15 +75,8 @@ async fn a_sender_that_reads_no_receipts_is_held_back_and_loses_none() {
         .await;
     assert_eq!(other.unwrap()[0].outcome(), Outcome::Authorized);
     for _ in 0..sent {
-        assert_eq!(
-            next(&mut feed.responses)
-                .await
-                .unwrap()
-                .unwrap()
-                .receipts
-                .len(),
-            25
-        );
+        let response = next(&mut feed.responses).await.unwrap().unwrap();
+        assert_eq!(response.receipts.len(), 25);
     }
 }
 
@@ -115,19 +116,12 @@ async fn an_invariant_in_the_papers_form_is_strict_or_relaxed() {
             reply
                 .verdicts
                 .iter()
-                .map(|x| (&*x.user, x.verdict()))
+                .map(|row| (&*row.user, row.verdict()))
                 .collect::<Vec<_>>(),
             [("alice", wanted)]
         );
-        assert_eq!(
-            client
-                .register_invariant(request)
-                .await
-                .unwrap()
-                .into_inner()
-                .seq,
-            reply.seq
-        );
+        let repeated = client.register_invariant(request).await.unwrap();
+        assert_eq!(repeated.into_inner().seq, reply.seq);
     }
     let before = daemon.answers();
     assert_eq!(daemon.kill().serve("").answers(), before);
@@ -137,7 +131,8 @@ async fn an_invariant_in_the_papers_form_is_strict_or_relaxed() {
 async fn pages_hold_each_verdict_once_and_in_order() {
     let daemon = Daemon::on(&format!("{ROOMS}invariant zeta: never in G1"));
     daemon.ingest(creations(0..100));
-    let (mut client, mut rows) = (daemon.client().await, Vec::new());
+    let mut client = daemon.client().await;
+    let mut rows = Vec::new();
     let mut request = v1::ListVerdictsRequest {
         page_size: 17,
         ..Default::default()
@@ -206,23 +201,15 @@ async fn health_and_both_versions_of_reflection_are_served() {
             });
             let mut client =
                 pb::server_reflection_client::ServerReflectionClient::new(daemon.channel().await);
-            format!(
-                "{:?}",
-                drain(
-                    client
-                        .server_reflection_info(tokio_stream::iter(asks))
-                        .await
-                )
-                .await
-                .unwrap()
-            )
+            let call = client
+                .server_reflection_info(tokio_stream::iter(asks))
+                .await;
+            format!("{:?}", drain(call).await.unwrap())
         }};
     }
     for answers in [reflect!(v1), reflect!(v1alpha)] {
-        assert!(
-            answers.contains("reachd.v1.ReachdService")
-                && answers.contains("FileDescriptorResponse")
-        );
+        assert!(answers.contains("reachd.v1.ReachdService"));
+        assert!(answers.contains("FileDescriptorResponse"));
     }
 }
 
@@ -373,10 +360,8 @@ async fn a_watcher_that_never_reads_and_a_client_that_vanishes_hold_up_nobody() 
 
     // 12 MB of alerts, which is more than the buffers on the way to the watcher take.
     let mut client = daemon.client().await;
-    let (mut feed, actor) = (
-        Feed::open(&mut client).await.unwrap(),
-        noise(&mut fastrand::Rng::with_seed(1), 4000),
-    );
+    let mut feed = Feed::open(&mut client).await.unwrap();
+    let actor = noise(&mut fastrand::Rng::with_seed(1), 4000);
     let denied = v1::Event {
         request: true,
         role: "RoomAdmin".into(),

@@ -50,7 +50,7 @@ fn every_outcome_has_its_receipt_and_its_alert() {
             "8 verdict safe z"
         ]
     );
-    daemon.run("show bob").exits(0).says("not in the policy");
+    daemon.run("show bob").exits(0).prints("not in the policy");
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn a_plan_can_be_ingested_and_leads_to_the_violation() {
     daemon
         .run("verdicts")
         .exits(0)
-        .says("1. RoomAdmin adds roomAcc 1.02 to alice (rule grant-102)");
+        .prints("1. RoomAdmin adds roomAcc 1.02 to alice (rule grant-102)");
     let plan = daemon.rows("verdicts --user alice")[0]["plan"].clone();
     let steps: String = plan
         .as_array()
@@ -78,10 +78,8 @@ fn a_plan_can_be_ingested_and_leads_to_the_violation() {
 #[test]
 fn standard_input_is_sent_as_it_comes_and_a_follower_sees_the_alert() {
     let daemon = Daemon::on(ROOMS);
-    let (follower, mut feeder) = (
-        daemon.spawn("alerts --follow --json"),
-        daemon.spawn("ingest - --json"),
-    );
+    let follower = daemon.spawn("alerts --follow --json");
+    let mut feeder = daemon.spawn("ingest - --json");
     let mut input = feeder.child.stdin.take().unwrap();
     for (sent, line) in (1..).zip(ROOM_EVENTS.lines()) {
         writeln!(input, "{line}").unwrap();
@@ -101,7 +99,7 @@ fn invariants_are_added_listed_and_removed_across_restarts() {
     daemon
         .run("invariant add grad 'status has Grad' --by DeptAdmin --severity low")
         .exits(0)
-        .says("Watching grad");
+        .prints("Watching grad");
     daemon.run("invariant add grad 'in G2'").refuses("replace");
     let daemon = daemon.kill().serve("");
     let list = |daemon: &Daemon| daemon.table("invariant list", "invariant severity registered");
@@ -174,8 +172,8 @@ fn show_tells_where_each_value_comes_from() {
     daemon
         .run("show G1")
         .exits(0)
-        .says("inherits G2")
-        .says("from group G2");
+        .prints("inherits G2")
+        .prints("from group G2");
     daemon.run("show alise").refuses("did you mean `alice`");
 }
 
@@ -210,12 +208,8 @@ fn a_closed_pipe_is_no_crash_and_loses_no_event() {
         "status",
     ];
     let remote = remote.map(|line| format!("{line} --server {}", daemon.url));
-    for line in
-        remote
-            .iter()
-            .map(String::as_str)
-            .chain(["check main.policy", "completions bash", "demo"])
-    {
+    let local = ["check main.policy", "completions bash", "demo"];
+    for line in remote.iter().map(String::as_str).chain(local) {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let ran = daemon
@@ -225,11 +219,8 @@ fn a_closed_pipe_is_no_crash_and_loses_no_event() {
             .stderr(Stdio::piped())
             .output()
             .unwrap();
-        assert_eq!(
-            (ran.status.code(), &*String::from_utf8_lossy(&ran.stderr)),
-            (Some(0), ""),
-            "{line}"
-        );
+        assert_eq!(ran.status.code(), Some(0), "{line}");
+        assert_eq!(&*String::from_utf8_lossy(&ran.stderr), "", "{line}");
     }
     assert_eq!(daemon.table("verify", "seq"), ["3001"]);
 }

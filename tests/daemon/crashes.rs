@@ -13,20 +13,19 @@ use crate::samples::{ROOMS, creations, noise};
 
 /// Sends events until the daemon is gone.
 async fn load(mut client: Client, seed: u64) -> Vec<v1::Receipt> {
-    let (mut random, mut receipts) = (fastrand::Rng::with_seed(seed), Vec::new());
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut receipts = Vec::new();
     let Ok(mut feed) = Feed::open(&mut client).await else {
         return receipts;
     };
     loop {
         let event = |index| {
-            let (id, op) = (
-                format!("{seed}-{}", receipts.len() + index),
-                if random.bool() {
-                    Op::Assign
-                } else {
-                    Op::Remove
-                },
-            );
+            let id = format!("{seed}-{}", receipts.len() + index);
+            let op = if random.bool() {
+                Op::Assign
+            } else {
+                Op::Remove
+            };
             membership(&id, op, &format!("u{}", random.u8(..20)))
         };
         let Ok(more) = feed.send((0..5).map(event).collect()).await else {
@@ -77,9 +76,9 @@ async fn logged(daemon: &Daemon, after_seq: u64) -> HashMap<String, u64> {
 
 async fn assert_kept(daemon: &Daemon, receipts: &[v1::Receipt]) {
     let logged = logged(daemon, receipts[0].seq - 1).await;
-    receipts
-        .iter()
-        .for_each(|receipt| assert_eq!(logged.get(&receipt.id), Some(&receipt.seq), "{receipt:?}"));
+    for receipt in receipts {
+        assert_eq!(logged.get(&receipt.id), Some(&receipt.seq), "{receipt:?}");
+    }
     daemon.run("verify").exits(0);
 }
 
@@ -90,11 +89,9 @@ async fn a_hundred_kills_under_load_lose_nothing() {
     daemon.ingest(creations(0..50_000));
     daemon.run("status").exits(0);
     let site = daemon.stop();
-    let (mut random, mut receipts, mut seen) = (
-        fastrand::Rng::with_seed(9),
-        Vec::new(),
-        Vec::<v1::Alert>::new(),
-    );
+    let mut random = fastrand::Rng::with_seed(9);
+    let mut receipts = Vec::new();
+    let mut seen = Vec::<v1::Alert>::new();
     for round in 0..100 {
         if round % 5 == 0 {
             let _starting = site.spawn("", SERVE);
@@ -105,14 +102,8 @@ async fn a_hundred_kills_under_load_lose_nothing() {
         if round == 0 {
             // On a slow disk no round may last long enough for a receipt or an alert.
             let first = membership("first", v1::Op::Assign, "first");
-            receipts.extend(
-                Feed::open(&mut client)
-                    .await
-                    .unwrap()
-                    .send(vec![first])
-                    .await
-                    .unwrap(),
-            );
+            let mut feed = Feed::open(&mut client).await.unwrap();
+            receipts.extend(feed.send(vec![first]).await.unwrap());
             seen = alerts(&mut client).await;
         }
         let loading = tokio::spawn(load(client.clone(), round));
@@ -137,7 +128,8 @@ async fn a_hundred_kills_under_load_lose_nothing() {
     }
     let daemon = site.serve("--budget-ms 60000");
     assert_kept(&daemon, &receipts).await;
-    assert!(!seen.is_empty() && alerts(&mut daemon.client().await).await.starts_with(&seen));
+    assert!(!seen.is_empty());
+    assert!(alerts(&mut daemon.client().await).await.starts_with(&seen));
     site.write("state.policy", daemon.run("state").exits(0).out);
     let checked = site.run("check state.policy --json").rows();
     assert_eq!(
@@ -150,24 +142,18 @@ async fn a_hundred_kills_under_load_lose_nothing() {
 async fn sigterm_acknowledges_all_that_it_logs() {
     let daemon = Daemon::on(ROOMS);
     let mut client = daemon.client().await;
-    let (loading, watching) = (
-        tokio::spawn(load(client.clone(), 1)),
-        tokio::spawn(watch(client.clone(), 0)),
-    );
-    while client
-        .get_status(v1::GetStatusRequest::default())
-        .await
-        .unwrap()
-        .get_ref()
-        .analysed_seq
-        < 100
-    {}
+    let loading = tokio::spawn(load(client.clone(), 1));
+    let watching = tokio::spawn(watch(client.clone(), 0));
+    loop {
+        let status = client.get_status(v1::GetStatusRequest::default()).await;
+        if status.unwrap().get_ref().analysed_seq >= 100 {
+            break;
+        }
+    }
     let site = tokio::task::spawn_blocking(|| daemon.stop()).await.unwrap();
-    let (receipts, seen, daemon) = (
-        loading.await.unwrap(),
-        watching.await.unwrap(),
-        site.serve(""),
-    );
+    let receipts = loading.await.unwrap();
+    let seen = watching.await.unwrap();
+    let daemon = site.serve("");
     assert_kept(&daemon, &receipts).await;
     assert_eq!(logged(&daemon, 0).await.len(), receipts.len());
     assert!(alerts(&mut daemon.client().await).await.starts_with(&seen));
@@ -181,29 +167,22 @@ async fn a_full_disk_gives_no_receipt_and_a_restart_with_room_recovers() {
             .try_start(&format!("trap '' XFSZ; ulimit -f {blocks}"), SERVE)
             .unwrap();
         let mut feed = Feed::open(&mut daemon.client().await).await.unwrap();
-        let (mut random, mut receipts) = (fastrand::Rng::with_seed(blocks), Vec::new());
+        let mut random = fastrand::Rng::with_seed(blocks);
+        let mut receipts = Vec::new();
         let failure = loop {
             assert!(
                 receipts.len() < 10_000,
                 "the limit on file size has no effect"
             );
-            match feed
-                .send(
-                    (0..10)
-                        .map(|_| membership(&noise(&mut random, 2000), Op::Assign, "bob"))
-                        .collect(),
-                )
-                .await
-            {
+            let events = (0..10).map(|_| membership(&noise(&mut random, 2000), Op::Assign, "bob"));
+            match feed.send(events.collect()).await {
                 Ok(more) => receipts.extend(more),
                 failure => break failure,
             }
         };
         let status = assert_fails(failure, Code::Unavailable, "NOT_SERVING");
-        assert!(
-            status.message().contains("File too large") && status.message().contains("make room"),
-            "{status}"
-        );
+        assert!(status.message().contains("File too large"), "{status}");
+        assert!(status.message().contains("make room"), "{status}");
         let not_serving = async { while daemon.health("").await != ServingStatus::NotServing {} };
         tokio::time::timeout(crate::harness::PATIENCE, not_serving)
             .await

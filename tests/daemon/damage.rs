@@ -17,9 +17,9 @@ impl Original {
         let daemon = Daemon::on(ROOMS);
         daemon.ingest(creations(0..100));
         let daemon = daemon.stop().serve("--budget-ms 60000");
-        ROOM_EVENTS
-            .lines()
-            .for_each(|line| drop(daemon.ingest(line)));
+        for line in ROOM_EVENTS.lines() {
+            daemon.ingest(line);
+        }
         let export = daemon.run("export").exits(0).out;
         Self {
             site: daemon.stop(),
@@ -43,10 +43,9 @@ impl Original {
         let assert_clear = |ran: crate::harness::Ran| {
             let is_clear = ran.err.contains("data folder data is damaged")
                 && ran.err.contains("reachd restore");
-            assert!(
-                ran.status == Some(2) && is_clear && !ran.err.contains("panicked"),
-                "{what}: {ran:?}"
-            );
+            assert!(ran.status == Some(2), "{what}: {ran:?}");
+            assert!(is_clear, "{what}: {ran:?}");
+            assert!(!ran.err.contains("panicked"), "{what}: {ran:?}");
         };
         let daemon = match site.try_start("", &format!("{SERVE} --budget-ms 60000")) {
             Ok(daemon) => daemon,
@@ -93,15 +92,19 @@ fn used_bytes(file: &Path) -> usize {
 
 #[test]
 fn a_flipped_bit_anywhere_is_harmless_or_reported() {
-    let (original, mut random, mut refusals) = (Original::new(), fastrand::Rng::with_seed(5), 0);
+    let original = Original::new();
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut refusals = 0;
     for file in original.files() {
         let bytes = fs::read(original.site.path("").join(&file)).unwrap();
         let used: Vec<_> = (0..bytes.len()).filter(|at| bytes[*at] != 0).collect();
         for _ in 0..used.len().min(if file.ends_with("db") { 80 } else { 4 }) {
-            let (at, bit) = (used[random.usize(..used.len())], 1 << random.u8(..8));
+            let at = used[random.usize(..used.len())];
+            let bit = 1 << random.u8(..8);
             let flip = |root: &Path| edit(&root.join(&file), |bytes| bytes[at] ^= bit);
-            refusals +=
-                usize::from(!original.survives(&format!("{file:?}, byte {at} ^ {bit}"), flip));
+            if !original.survives(&format!("{file:?}, byte {at} ^ {bit}"), flip) {
+                refusals += 1;
+            }
         }
     }
     assert!(refusals > 0);
@@ -159,9 +162,9 @@ fn a_first_start_that_was_cut_short_is_made_again() {
         &["lock", "last-entry", "log/conf", "log/db"],
     ] {
         let site = Site::new(ROOMS);
-        leftovers
-            .iter()
-            .for_each(|file| site.write(&format!("data/{file}"), ""));
+        for file in leftovers {
+            site.write(&format!("data/{file}"), "");
+        }
         assert_eq!(
             site.serve("--budget-ms 60000").table("log", "kind"),
             ["policy"]
@@ -178,14 +181,15 @@ fn the_snapshot_and_the_ids_are_only_caches() {
         .exits(0);
     let answers =
         |daemon: &Daemon| ["verdicts", "alerts", "state"].map(|command| daemon.rows(command));
-    let (before, site) = (answers(&daemon), daemon.stop());
+    let before = answers(&daemon);
+    let site = daemon.stop();
     let flip = |file: &Path| edit(file, |bytes| bytes[100] ^= 1);
-    for damage in [&(|_: &Path| {}) as &dyn Fn(&Path), &flip, &|file| {
-        fs::remove_file(file).unwrap()
-    }] {
-        ["data/snapshot", "data/ids"]
-            .iter()
-            .for_each(|file| damage(&site.path(file)));
+    let keep = |_: &Path| {};
+    let remove = |file: &Path| fs::remove_file(file).unwrap();
+    let damages: [&dyn Fn(&Path); 3] = [&keep, &flip, &remove];
+    for damage in damages {
+        damage(&site.path("data/snapshot"));
+        damage(&site.path("data/ids"));
         let daemon = site.serve("--budget-ms 60000");
         assert_eq!(answers(&daemon), before);
         assert_eq!(

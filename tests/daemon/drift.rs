@@ -22,8 +22,8 @@ fn a_sync_is_one_entry_with_one_drift_alert_and_a_dry_run_is_none() {
     daemon
         .run("sync fresh.policy")
         .exits(0)
-        .says("4 changes, as entry 6")
-        .says("drops the user carol");
+        .prints("4 changes, as entry 6")
+        .prints("drops the user carol");
     assert_eq!(daemon.run("state").out, fresh);
     assert_eq!(
         daemon.table("alerts --after 2", "seq kind"),
@@ -36,7 +36,7 @@ fn a_sync_is_one_entry_with_one_drift_alert_and_a_dry_run_is_none() {
     daemon
         .run("sync fresh.policy")
         .exits(0)
-        .says("equals the snapshot");
+        .prints("equals the snapshot");
     assert_eq!(daemon.rows("alerts").len(), 4);
 
     let before = daemon.answers();
@@ -87,5 +87,5 @@ fn events_stay_duplicates_through_replacement_rename_and_restart() {
         columns(&daemon.ingest(events), "seq outcome"),
         ["2 duplicate", "3 duplicate", "4 duplicate"]
     );
-    daemon.run("show alicia").exits(0).says("roomAcc 1.02");
+    daemon.run("show alicia").exits(0).prints("roomAcc 1.02");
 }

@@ -40,7 +40,7 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
     daemon
         .run(&format!("ingest {arguments}"))
         .exits(0)
-        .says(skipped);
+        .notes(skipped);
     assert_eq!(daemon.table("status", "safe violated"), ["1 1"]);
     assert_eq!(stale_alerts(&daemon), 1);
     let log = daemon.rows("log");
@@ -57,7 +57,8 @@ fn tells_the_story(arguments: &str, skipped: &str, first: &str) -> String {
     );
     assert_eq!(daemon.answers(), answers);
     let ann = user(&daemon, "ann");
-    assert!(!ann.contains("Clerks") && !ann.contains("Payers"), "{ann}");
+    assert!(!ann.contains("Clerks"), "{ann}");
+    assert!(!ann.contains("Payers"), "{ann}");
     ann
 }
 
@@ -72,10 +73,10 @@ fn keycloak() {
     assert!(
         ["approver", "ledger/pay", "ledger/read"]
             .iter()
-            .all(|role| ann.contains(role))
-            && !ann.contains("Sales"),
+            .all(|role| ann.contains(role)),
         "{ann}"
     );
+    assert!(!ann.contains("Sales"), "{ann}");
 }
 
 #[test]
@@ -86,44 +87,38 @@ fn keycloak_without_its_export_reports_what_it_cannot_know() {
         .exits(0);
     daemon
         .run("alerts --json")
-        .says("known by its uuid alone")
-        .says("may have removed attributes");
+        .prints("known by its uuid alone")
+        .prints("may have removed attributes");
 }
 
 #[test]
 fn ldif() {
     let first =
         "ldif 20260105093002.000000Z#000000#000#000000 cn=root,dc=example 2026-01-05T09:30:02Z";
-    assert!(
-        !tells_the_story(
-            "audit.ldif --format ldif",
-            "skipped 1 record: no change",
-            first
-        )
-        .contains("Sales")
+    let ann = tells_the_story(
+        "audit.ldif --format ldif",
+        "skipped 1 record: no change",
+        first,
     );
+    assert!(!ann.contains("Sales"));
 }
 
 #[test]
 fn entra() {
     let first = "entra e2 u-9 2026-01-05T09:30:02.1234567Z";
-    assert!(
-        tells_the_story(
-            "entra.jsonl --format entra",
-            "neither a user nor a group",
-            first
-        )
-        .contains("Approver")
+    let ann = tells_the_story(
+        "entra.jsonl --format entra",
+        "neither a user nor a group",
+        first,
     );
+    assert!(ann.contains("Approver"));
 }
 
 #[test]
 fn okta() {
     let first = "okta o2 root@example.com 2026-01-05T09:30:02.000Z";
-    assert!(
-        tells_the_story("okta.jsonl --format okta", "1 record: unrelated", first)
-            .contains("(A, B)")
-    );
+    let ann = tells_the_story("okta.jsonl --format okta", "1 record: unrelated", first);
+    assert!(ann.contains("(A, B)"));
 }
 
 #[test]
@@ -173,17 +168,15 @@ fn a_windows_event_is_the_same_in_xml_and_json_however_it_is_saved() {
     daemon
         .run("ingest cut --format windows")
         .refuses("line 3: the event has no `</Event>`")
-        .says("3 duplicate");
+        .prints("3 duplicate");
 }
 
 #[test]
 fn each_tools_json_gives_a_windows_event_its_id_and_time() {
     const PROVIDER: &str = "Microsoft-Windows-Security-Auditing";
     let daemon = daemon();
-    let (time, name) = (
-        json!({"SystemTime": "2026-01-05T09:30:02.5Z"}),
-        json!({"Name": PROVIDER}),
-    );
+    let time = json!({"SystemTime": "2026-01-05T09:30:02.5Z"});
+    let name = json!({"Name": PROVIDER});
     let data = json!({"MemberSid": "S-1-5-21-7-1101", "TargetSid": "S-1-5-21-7-2001"});
     let dump = json!({"Event": {"EventData": data, "System": {"EventID": 4751, "EventRecordID": 9, "Computer": "dc1",
         "Provider": {"#attributes": name}, "TimeCreated": {"#attributes": time}}}});
@@ -217,7 +210,8 @@ fn windows_tells_of_moves_deletions_and_a_cleared_log() {
         {"EventID": 1102, "SourceName": "Microsoft-Windows-Eventlog"},
     ]));
     let ann = user(&daemon, "ann");
-    assert!(ann.contains("Payers") && !ann.contains("Clerks"), "{ann}");
+    assert!(ann.contains("Payers"), "{ann}");
+    assert!(!ann.contains("Clerks"), "{ann}");
     assert_eq!(stale_alerts(&daemon), 2);
     send(json!({"EventID": 4726, "TargetSid": "S-1-5-21-7-1101"}));
     assert!(daemon.rows("verdicts").is_empty());
@@ -235,10 +229,8 @@ fn records(daemon: &Daemon, file: &str) -> Vec<Value> {
 #[test]
 fn arrays_pages_and_batches_hold_the_same_records() {
     let daemon = daemon();
-    let (entra, okta) = (
-        records(&daemon, "entra.jsonl"),
-        records(&daemon, "okta.jsonl"),
-    );
+    let entra = records(&daemon, "entra.jsonl");
+    let okta = records(&daemon, "okta.jsonl");
     let wrapped: Vec<_> = entra
         .iter()
         .map(|record| json!({"category": "AuditLogs", "properties": record}))
@@ -290,7 +282,7 @@ fn a_file_with_the_newest_record_first_is_turned_round() {
     daemon
         .run("ingest - --format keycloak < page")
         .exits(0)
-        .says("not in order of time");
+        .notes("not in order of time");
 }
 
 #[test]
@@ -311,8 +303,8 @@ fn a_change_that_recurs_in_plain_ldif_counts_again() {
     daemon
         .run("ingest changes --format ldif")
         .exits(0)
-        .says("3 duplicate")
-        .says("--source");
+        .prints("3 duplicate")
+        .notes("--source");
     assert_eq!(
         daemon.table("ingest changes --format ldif --source again", "outcome")[1],
         "authorized"
@@ -399,7 +391,7 @@ fn a_change_too_large_to_send_spoils_only_itself() {
     daemon
         .run("ingest changes --format ldif")
         .refuses("line 1: the change is larger")
-        .says("1 unauthorized");
+        .prints("1 unauthorized");
 }
 
 #[test]

@@ -123,8 +123,9 @@ fn a_follower_outlives_the_daemon_and_loses_nothing() {
 #[test]
 fn standard_input_is_sent_as_it_comes_in_every_format() {
     let daemon = daemon();
-    let [ldif, xml, okta] =
-        ["audit.ldif", "windows.xml", "okta.jsonl"].map(|name| daemon.site.read(name));
+    let ldif = daemon.site.read("audit.ldif");
+    let xml = daemon.site.read("windows.xml");
+    let okta = daemon.site.read("okta.jsonl");
     let first = |text: &str, end| text.split_inclusive(end).next().unwrap().to_owned();
     let starts = [
         ("json", event("a")),
@@ -134,13 +135,8 @@ fn standard_input_is_sent_as_it_comes_in_every_format() {
     ];
     for (format, start) in starts {
         let mut sender = daemon.spawn(&format!("ingest - --json --format {format}"));
-        sender
-            .child
-            .stdin
-            .as_mut()
-            .unwrap()
-            .write_all(start.as_bytes())
-            .unwrap();
+        let input = sender.child.stdin.as_mut().unwrap();
+        input.write_all(start.as_bytes()).unwrap();
         wait_until("a receipt", || sender.out().ends_with('\n'));
         assert!(!sender.out().contains("invalid"), "{}", sender.out());
     }

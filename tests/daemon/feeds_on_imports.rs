@@ -92,7 +92,7 @@ fn keycloak_events_meet_an_imported_realm() {
 #[test]
 fn a_chosen_keycloak_attribute_comes_and_goes() {
     let site = fixtures();
-    import(&site, "keycloak realm.json --attribute SITE").says("no entry has the attributes");
+    import(&site, "keycloak realm.json --attribute SITE").notes("no entry has the attributes");
     let daemon = serve(
         &site,
         "keycloak realm.json --attribute site",
@@ -121,7 +121,8 @@ fn audit(activity: &str, id: &str, properties: &[(&str, Value)]) -> Value {
 #[test]
 fn entra_audits_meet_an_imported_tenant() {
     for attribute in ["", "--attribute DEPARTMENT"] {
-        let (site, flags) = (fixtures(), format!("entra {attribute}"));
+        let site = fixtures();
+        let flags = format!("entra {attribute}");
         let never = "in Vendor-Editors and in Payment-Approvers";
         let daemon = serve(&site, &format!("entra entra/*.json {attribute}"), never);
         let properties = [

@@ -55,7 +55,8 @@ pub async fn next<T>(stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
 }
 
 pub async fn drain<T>(call: Result<Response<Streaming<T>>, Status>) -> Result<Vec<T>, Status> {
-    let (mut stream, mut all) = (call?.into_inner(), Vec::new());
+    let mut stream = call?.into_inner();
+    let mut all = Vec::new();
     while let Some(message) = next(&mut stream).await? {
         all.push(message);
     }
@@ -85,11 +86,8 @@ pub fn assert_fails<T: std::fmt::Debug>(
 ) -> Status {
     let status = result.unwrap_err();
     let found = status.get_details_error_info().map(|info| info.reason);
-    assert_eq!(
-        (status.code(), found.as_deref()),
-        (code, Some(reason)),
-        "{status:?}"
-    );
+    assert_eq!(status.code(), code, "{status:?}");
+    assert_eq!(found.as_deref(), Some(reason), "{status:?}");
     status
 }
 

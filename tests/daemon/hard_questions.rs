@@ -62,7 +62,7 @@ fn receipts_and_status_no_wait_do_not_wait_for_the_solver() {
     daemon
         .run("status --no-wait")
         .exits(0)
-        .says("analysis lags by 4");
+        .prints("analysis lags by 4");
     daemon.stop();
 }
 

@@ -13,6 +13,7 @@ use serde_json::Value;
 pub const PATIENCE: Duration = Duration::from_secs(120);
 pub const SERVE: &str = "serve --policy main.policy --data data --listen 127.0.0.1:0";
 
+/// Looks again and again until there is something to find.
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     let began = Instant::now();
@@ -34,33 +35,31 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
 
 /// The named fields of each row, joined by spaces. Absent ones are left out.
 pub fn columns(rows: &[Value], fields: &str) -> Vec<String> {
-    let text = |value: &Value| {
-        value
-            .as_str()
-            .map_or_else(|| value.to_string(), String::from)
+    let line = |row: &Value| {
+        let values = fields.split(' ').filter_map(|field| row.get(field));
+        values.map(unquoted).collect::<Vec<_>>().join(" ")
     };
-    let row = |row: &Value| {
-        fields
-            .split(' ')
-            .filter_map(|field| row.get(field).map(text))
-            .collect::<Vec<_>>()
-    };
-    rows.iter().map(|x| row(x).join(" ")).collect()
+    rows.iter().map(line).collect()
 }
 
+fn unquoted(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+/// The files at any depth, sorted.
 pub fn files_under(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder)
-        .unwrap()
-        .map(|file| file.unwrap().path());
-    let mut files: Vec<_> = paths
-        .flat_map(|path| {
-            if path.is_dir() {
-                files_under(&path)
-            } else {
-                vec![path]
-            }
-        })
-        .collect();
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            files.extend(files_under(&path));
+        } else {
+            files.push(path);
+        }
+    }
     files.sort();
     files
 }
@@ -86,26 +85,43 @@ impl Ran {
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
         assert!(
-            self.status == Some(status) && !self.err.contains("panicked"),
+            self.status == Some(status),
+            "wanted status {status}: {self:#?}"
+        );
+        assert!(
+            !self.err.contains("panicked"),
             "wanted status {status}: {self:#?}"
         );
         self
     }
 
+    /// Asserts that the text is on standard output, where results go.
     #[track_caller]
-    pub fn says(self, text: &str) -> Self {
+    pub fn prints(self, text: &str) -> Self {
         assert!(
-            self.out.contains(text) || self.err.contains(text),
-            "wanted {text:?}: {self:#?}"
+            self.out.contains(text),
+            "wanted {text:?} on standard output: {self:#?}"
         );
         self
     }
 
+    /// Asserts that the text is on standard error, where errors, warnings and advice go.
     #[track_caller]
-    pub fn refuses(self, text: &str) -> Self {
-        self.exits(2).says(text)
+    pub fn notes(self, text: &str) -> Self {
+        assert!(
+            self.err.contains(text),
+            "wanted {text:?} on standard error: {self:#?}"
+        );
+        self
     }
 
+    /// Asserts that the command failed, with this text on standard error.
+    #[track_caller]
+    pub fn refuses(self, text: &str) -> Self {
+        self.exits(2).notes(text)
+    }
+
+    /// Standard output, as lines of JSON.
     pub fn rows(&self) -> Vec<Value> {
         self.out
             .lines()
@@ -132,13 +148,8 @@ impl Process {
 
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -s {name} {}", self.child.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &kill])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let status = Command::new("sh").args(["-c", &kill]).status().unwrap();
+        assert!(status.success());
     }
 
     #[track_caller]
@@ -159,6 +170,7 @@ impl Drop for Process {
     }
 }
 
+/// A temporary folder in which commands run. It is deleted with its last clone.
 #[derive(Clone)]
 pub struct Site(Arc<tempfile::TempDir>);
 
@@ -202,10 +214,10 @@ impl Site {
     pub fn spawn(&self, before: &str, line: &str) -> Process {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let number = NEXT.fetch_add(1, Ordering::Relaxed);
-        let [out, err] = ["out", "err"].map(|stream| format!("output/{number}.{stream}"));
         fs::create_dir_all(self.path("output")).unwrap();
-        let (out, err, mut command) =
-            (self.path(&out), self.path(&err), self.command(before, line));
+        let out = self.path(&format!("output/{number}.out"));
+        let err = self.path(&format!("output/{number}.err"));
+        let mut command = self.command(before, line);
         command
             .stdout(File::create(&out).unwrap())
             .stderr(File::create(&err).unwrap());
@@ -221,16 +233,19 @@ impl Site {
         self.spawn("", line).end()
     }
 
+    /// Gives the daemon once it listens, or the command if it ends before that.
     #[track_caller]
     pub fn try_start(&self, before: &str, line: &str) -> Result<Daemon, Ran> {
         let mut process = self.spawn(before, line);
         let address = wait_for("the daemon to start", || {
-            let address = process
-                .out()
-                .strip_prefix("listening on ")
-                .and_then(|x| x.strip_suffix('\n'))
-                .map(String::from);
-            (address.is_some() || process.child.try_wait().unwrap().is_some()).then_some(address)
+            let out = process.out();
+            if let Some(line) = out.strip_suffix('\n')
+                && let Some(address) = line.strip_prefix("listening on ")
+            {
+                return Some(Some(address.to_owned()));
+            }
+            let has_ended = process.child.try_wait().unwrap().is_some();
+            has_ended.then_some(None)
         });
         match address {
             Some(address) => Ok(Daemon {
@@ -248,6 +263,7 @@ impl Site {
     }
 }
 
+/// A running daemon. The commands that are run through it get its `--server`.
 pub struct Daemon {
     pub process: Process,
     pub url: String,
@@ -276,6 +292,7 @@ impl Daemon {
         self.run(&format!("{line} --json")).exits(0).rows()
     }
 
+    /// These `columns` of the command's JSON.
     #[track_caller]
     pub fn table(&self, line: &str, fields: &str) -> Vec<String> {
         columns(&self.rows(line), fields)
@@ -303,6 +320,7 @@ impl Daemon {
         self.site
     }
 
+    /// Dropping the process sends SIGKILL.
     pub fn kill(self) -> Site {
         self.site
     }

@@ -18,10 +18,8 @@ pub fn fixtures() -> Site {
 #[track_caller]
 pub fn import(site: &Site, line: &str) -> Ran {
     let ran = site.run(&format!("import {line}")).exits(0);
-    assert!(
-        !ran.out.contains("hunter2") && !ran.err.contains("hunter2"),
-        "{ran:#?}"
-    );
+    assert!(!ran.out.contains("hunter2"), "{ran:#?}");
+    assert!(!ran.err.contains("hunter2"), "{ran:#?}");
     site.write("main.policy", &ran.out);
     ran
 }
@@ -42,10 +40,10 @@ pub fn findings(site: &Site, never: &str) -> Vec<String> {
 fn the_walk_through_finds_a_one_sided_incompatibility() {
     const BOTH: &str = "in Vendor-Editors and in Payment-Approvers";
     let site = fixtures();
-    import(&site, "entra entra/*.json").says("3 users");
+    import(&site, "entra entra/*.json").notes("3 users");
     site.run("check main.policy entra/invariants.policy")
         .exits(1)
-        .says("package/Payments");
+        .prints("package/Payments");
     assert_eq!(
         findings(&site, BOTH),
         ["ann@example.com reachable", "zoë@example.com reachable"]
@@ -87,8 +85,8 @@ fn a_page_of_members_needs_its_group_and_the_last_page() {
         .refuses("GROUP-ID.members.json");
     site.write(&format!("{GROUP}.members.json"), page.to_string());
     import(&site, "entra *.members.json entra/users.json")
-        .says("last page is missing")
-        .says("devices");
+        .notes("last page is missing")
+        .notes("devices");
     assert_eq!(
         findings(&site, &format!("in {GROUP}")),
         ["ben@example.com violated"]
@@ -143,8 +141,8 @@ fn directory_roles_serve_their_holders_and_owners_serve_anyone() {
 fn a_realm_keeps_nesting_composites_and_permissions() {
     let site = fixtures();
     import(&site, "keycloak realm.json")
-        .says("user service-account-till")
-        .says("user ann aka u-1");
+        .prints("user service-account-till")
+        .prints("user ann aka u-1");
     assert_eq!(
         findings(&site, "client-role has till/refund"),
         ["ann violated", "root reachable"]
@@ -166,8 +164,9 @@ fn import_version_1(site: &Site, settings: Value) -> Ran {
 fn permissions_of_version_1_reach_their_resource_alone() {
     let site = fixtures();
     let permission = |name: &str, resource: &str, scope: &str, applied: &[&str]| {
-        let [resources, scopes, applied] =
-            [&[resource], &[scope], applied].map(|list| json!(list).to_string());
+        let resources = json!([resource]).to_string();
+        let scopes = json!([scope]).to_string();
+        let applied = json!(applied).to_string();
         json!({"name": name, "type": "scope", "config": {"resources": resources, "scopes": scopes, "applyPolicies": applied}})
     };
     let policies = json!([
@@ -195,7 +194,7 @@ fn permissions_of_version_1_reach_their_resource_alone() {
         ["ben reachable", "root reachable"]
     );
 
-    import_version_1(&site, json!({"policyEnforcementMode": "DISABLED"})).says("enforcement mode");
+    import_version_1(&site, json!({"policyEnforcementMode": "DISABLED"})).notes("enforcement mode");
     assert_eq!(findings(&site, "realm-role has lead").len(), 3);
 }
 
@@ -252,10 +251,10 @@ fn a_realm_may_come_in_several_files_but_alone() {
 fn ldif_imports_through_cycles_case_and_dangling_members() {
     let site = fixtures();
     import(&site, "ldif directory.ldif")
-        .says("cycle")
-        .says("uid=gone")
-        .says("2 users")
-        .says("S-1-5-21-7-1104");
+        .notes("cycle")
+        .notes("uid=gone")
+        .notes("2 users")
+        .prints("S-1-5-21-7-1104");
     assert_eq!(
         findings(&site, "in red and in blue and businessCategory has audit"),
         ["ann violated"]
@@ -275,19 +274,14 @@ fn ldif_refuses_secrets_changes_and_broken_records() {
     site.write("bad", "dn: cn=a\nchangetype: delete\n");
     site.run("import ldif bad").refuses("reachd ingest");
     site.write("bad", "dn: cn=a\nuserPassword hunter2\n");
-    assert!(
-        !site
-            .run("import ldif bad")
-            .refuses("line 2")
-            .err
-            .contains("hunter2")
-    );
+    let refusal = site.run("import ldif bad").refuses("line 2");
+    assert!(!refusal.err.contains("hunter2"));
 }
 
 #[test]
 fn csv_reads_the_same_however_it_was_saved() {
     let site = fixtures();
-    let clean = import(&site, "csv members.csv").says("holds no rules").out;
+    let clean = import(&site, "csv members.csv").notes("holds no rules").out;
     assert_eq!(
         findings(&site, "in Payers and in \"Sales, North\""),
         ["ann violated"]
@@ -334,8 +328,8 @@ fn look_alikes_get_a_warning_and_keys_stay_out() {
         "user,title\nann,Clerk\nben,clerk.\ncy,-----BEGIN hunter2\n",
     );
     import(&site, "csv t")
-        .says("`Clerk` and `clerk.` in `title`")
-        .says("user cy\n");
+        .notes("`Clerk` and `clerk.` in `title`")
+        .prints("user cy\n");
 }
 
 #[test]
@@ -346,7 +340,7 @@ fn groups_that_share_a_name_go_by_their_dns() {
         "d",
         group("a") + &group("b") + "dn: uid=ann\nuid: ann\nmemberOf: CN=ops,OU=b\n",
     );
-    import(&site, "ldif d").says("several entries share");
+    import(&site, "ldif d").notes("several entries share");
     assert_eq!(
         findings(&site, r#"in "cn=ops,ou=b" and not in "cn=ops,ou=a""#),
         ["ann violated"]

@@ -20,10 +20,8 @@ fn a_tenant_says_what_is_not_read() {
         "administrative units",
         "PIM eligibility for groups",
     ] {
-        assert!(
-            ran.err.contains(part) && ran.out.contains(part),
-            "{part}: {ran:#?}"
-        );
+        assert!(ran.err.contains(part), "{part}: {ran:#?}");
+        assert!(ran.out.contains(part), "{part}: {ran:#?}");
     }
     assert!(!ran.err.contains("warning"), "{}", ran.err);
 }
@@ -39,11 +37,9 @@ fn a_missing_page_shows_by_the_count_or_is_said_to_be_possible() {
         site.write("pages", json!(pages).to_string());
         import(&site, "entra pages").err
     };
-    let (mut first, middle, last) = (
-        page("id", "a", false),
-        page("id", "b", false),
-        page("id", "c", true),
-    );
+    let mut first = page("id", "a", false);
+    let middle = page("id", "b", false);
+    let last = page("id", "c", true);
     assert!(summary(&[&first, &last]).contains("`$count=true` for (1): `users`"));
     first["@odata.count"] = 3.into();
     assert!(summary(&[&first, &last, &last]).contains("`users` has 2 of 3"));
@@ -75,7 +71,7 @@ fn a_property_that_only_some_users_came_with_decides_no_rule() {
     let site = fixtures();
     let group = json!({"id": "g", "displayName": "G", "membershipRule": "user.city -eq \"Oslo\"",
         "members": [{"id": "u-1", "city": "Oslo"}]});
-    tenant(&site, group).says("for some users only");
+    tenant(&site, group).notes("for some users only");
     assert_eq!(findings(&site, "in G").len(), 3);
 }
 
@@ -127,7 +123,7 @@ fn gaps_in_groups_and_roles_get_warnings() {
             "unknown type",
         ),
     ] {
-        tenant(&site, objects).says(warning);
+        tenant(&site, objects).notes(warning);
     }
 }
 
@@ -139,8 +135,8 @@ fn a_realm_tells_of_a_missing_file_and_of_organizations() {
         site.write(&format!("shop-users-{n}.json"), users.to_string());
     }
     import(&site, "keycloak realm.json shop-users-*")
-        .says("`shop-users-1.json`")
-        .says("organizations are not read");
+        .notes("`shop-users-1.json`")
+        .notes("organizations are not read");
     assert!(
         !import(&site, "keycloak realm.json shop-users-0.json")
             .err
@@ -156,12 +152,12 @@ fn an_empty_file_among_others_is_noticed() {
         .refuses("empty: it is empty");
     site.run("import keycloak realm.json empty")
         .refuses("empty: it is empty");
-    import(&site, "ldif directory.ldif empty").says("hold no entries");
+    import(&site, "ldif directory.ldif empty").notes("hold no entries");
 }
 
 #[test]
 fn a_list_in_a_column_of_single_groups_gets_a_warning() {
     let site = Site::new("");
     site.write("t", "user,group\nann,a;b\n");
-    import(&site, "csv t").says("look like lists");
+    import(&site, "csv t").notes("look like lists");
 }

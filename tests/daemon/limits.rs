@@ -10,13 +10,19 @@ use crate::samples::{ROOM_EVENTS, ROOMS};
 const MEMORY_CAP: &str = "ulimit -d 409600";
 
 #[track_caller]
-fn assert_short(ran: Ran, limit: &str) {
+fn assert_short(ran: &Ran) {
+    let bytes = ran.out.len() + ran.err.len();
     assert!(
-        ran.out.len() + ran.err.len() < 4000,
+        bytes < 4000,
         "{} and {} bytes",
         ran.out.len(),
         ran.err.len()
     );
+}
+
+#[track_caller]
+fn assert_short_refusal(ran: Ran, limit: &str) {
+    assert_short(&ran);
     ran.refuses(limit);
 }
 
@@ -47,13 +53,13 @@ fn a_policy_past_a_limit_is_refused_under_a_cap_on_memory() {
         (chain + "group g2100", "limit of 2,000"),
     ] {
         site.write("main.policy", policy);
-        assert_short(site.spawn(MEMORY_CAP, "check main.policy").end(), limit);
+        assert_short_refusal(site.spawn(MEMORY_CAP, "check main.policy").end(), limit);
     }
     std::fs::File::create(site.path("main.policy"))
         .unwrap()
         .set_len(1 << 30)
         .unwrap();
-    assert_short(
+    assert_short_refusal(
         site.spawn(MEMORY_CAP, "check main.policy").end(),
         "limit of 256 MiB",
     );
@@ -79,7 +85,10 @@ fn an_event_past_a_limit_is_invalid_and_the_next_goes_in() {
         columns(&ran.rows(), "outcome"),
         ["invalid", "invalid", "invalid", "recorded"]
     );
-    assert_short(ran.says("limit of 4096"), "limit of 4 MiB");
+    assert_short(&ran);
+    ran.exits(2)
+        .prints("limit of 4096")
+        .prints("limit of 4 MiB");
 }
 
 #[tokio::test]
@@ -127,7 +136,8 @@ async fn calls_past_a_limit_are_refused_and_the_daemon_goes_on() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn streams_are_limited_and_closed_ones_give_up_their_places() {
     let daemon = Daemon::on(ROOMS);
-    let (mut client, mut open) = (daemon.client().await, Vec::new());
+    let mut client = daemon.client().await;
+    let mut open = Vec::new();
     for _ in 0..256 {
         open.push(
             client
@@ -136,7 +146,7 @@ async fn streams_are_limited_and_closed_ones_give_up_their_places() {
                 .unwrap(),
         );
     }
-    assert_short(daemon.run("alerts"), "limit of 256 streams");
+    assert_short_refusal(daemon.run("alerts"), "limit of 256 streams");
     daemon.run("status").exits(0);
     drop(open);
     wait_until("a free place", || daemon.run("alerts").status == Some(0));
@@ -157,7 +167,7 @@ fn control_characters_neither_forge_a_line_nor_drive_a_terminal() {
         .write("events", format!(r#"{{"op":{NAME},"id":{NAME}}}"#));
     let raw = "'x\nFORGED\x1b[2J\u{9b}\u{202e}\r'";
     let mut shown = String::new();
-    let mut note = |ran: Ran| shown.extend([ran.out, ran.err]);
+    let mut keep = |ran: Ran| shown.extend([ran.out, ran.err]);
     for line in [
         "alerts",
         "log",
@@ -165,27 +175,30 @@ fn control_characters_neither_forge_a_line_nor_drive_a_terminal() {
         "verdicts",
         "state",
         "invariant list",
-        "ingest events",
         &format!("show {raw}"),
     ] {
-        note(daemon.run(line).says("FORGED"));
-        note(daemon.run(&format!("{line} --json")).says("FORGED"));
+        keep(daemon.run(line).prints("FORGED"));
+        keep(daemon.run(&format!("{line} --json")).prints("FORGED"));
     }
-    for text in [
-        policy("in G1"),
-        policy(&format!("in {NAME}")),
-        raw.replace('\n', ""),
-    ] {
-        daemon.site.write("main.policy", text);
-        note(daemon.run("reload").says("FORGED"));
-        note(daemon.site.run("check main.policy").says("FORGED"));
+    keep(daemon.run("ingest events").notes("FORGED"));
+    keep(daemon.run("ingest events --json").prints("FORGED"));
+
+    // A sound policy has the name in a warning and in a finding, and a broken one in its errors.
+    daemon.site.write("main.policy", policy("in G1"));
+    keep(daemon.run("reload").notes("FORGED"));
+    keep(daemon.site.run("check main.policy").prints("FORGED"));
+    for broken in [policy(&format!("in {NAME}")), raw.replace('\n', "")] {
+        daemon.site.write("main.policy", broken);
+        keep(daemon.run("reload").notes("FORGED"));
+        keep(daemon.site.run("check main.policy").notes("FORGED"));
     }
-    note(daemon.site.run(&format!("check {raw}")).exits(2));
-    note(daemon.site.run(&format!("verify --data {raw}")).exits(2));
+    keep(daemon.site.run(&format!("check {raw}")).exits(2));
+    keep(daemon.site.run(&format!("verify --data {raw}")).exits(2));
     shown += &daemon.process.err();
     for line in shown.split('\n') {
+        assert!(!line.starts_with("FORGED"), "{line:?}");
         assert!(
-            !line.starts_with("FORGED") && !line.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']),
+            !line.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']),
             "{line:?}"
         );
     }

@@ -7,8 +7,15 @@ use crate::harness::{Daemon, PATIENCE, Site, wait_for, wait_until};
 use crate::receiver::{Receiver, SECRET, file_sink, status};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 
-/// The status, the header and the body. `more` is further lines of the header.
-pub fn fetch(address: &str, path: &str, more: &str) -> (u16, String, String) {
+/// What the daemon answers to a GET.
+pub struct HttpReply {
+    pub status: u16,
+    pub header: String,
+    pub body: String,
+}
+
+/// `more` is further lines of the header.
+pub fn fetch(address: &str, path: &str, more: &str) -> HttpReply {
     let mut stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     let request =
@@ -17,27 +24,30 @@ pub fn fetch(address: &str, path: &str, more: &str) -> (u16, String, String) {
     let mut reply = String::new();
     stream.read_to_string(&mut reply).unwrap();
     let (header, body) = reply.split_once("\r\n\r\n").unwrap();
-    (reply[9..12].parse().unwrap(), header.into(), body.into())
+    HttpReply {
+        status: reply[9..12].parse().unwrap(),
+        header: header.into(),
+        body: body.into(),
+    }
 }
 
-fn get(address: &str, path: &str, token: &str) -> (u16, String) {
+fn get(address: &str, path: &str, token: &str) -> HttpReply {
     let token = if token.is_empty() {
         String::new()
     } else {
         format!("authorization: Bearer {token}\r\n")
     };
-    let (status, _, body) = fetch(address, path, &token);
-    (status, body)
+    fetch(address, path, &token)
 }
 
 impl Daemon {
-    pub fn get(&self, path: &str, token: &str) -> (u16, String) {
+    pub fn get(&self, path: &str, token: &str) -> HttpReply {
         get(self.url.trim_start_matches("http://"), path, token)
     }
 
     #[track_caller]
     pub fn metric(&self, series: &str) -> f64 {
-        let text = self.get("/metrics", "").1;
+        let text = self.get("/metrics", "").body;
         let value = text
             .lines()
             .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok());
@@ -95,16 +105,11 @@ fn metrics_count_what_happened_and_name_no_user() {
         assert!(daemon.metric(series) > 0.0, "{series}");
     }
     assert!(daemon.metric(r#"reachd_source_age_seconds{source="hr"}"#) >= 0.0);
-    assert!(!daemon.get("/metrics", "").1.contains("alice"));
+    assert!(!daemon.get("/metrics", "").body.contains("alice"));
     daemon.site.write("main.policy", "rule");
     daemon.run("reload").exits(2);
-    assert_eq!(
-        (
-            daemon.metric("reachd_policy_in_force"),
-            daemon.get("/readyz", "").0
-        ),
-        (0.0, 200)
-    );
+    assert_eq!(daemon.metric("reachd_policy_in_force"), 0.0);
+    assert_eq!(daemon.get("/readyz", "").status, 200);
 }
 
 #[test]
@@ -117,21 +122,20 @@ fn metrics_need_read_and_probes_need_nothing() {
         .exits(0)
         .out
     };
-    let (read, ingest) = (token("read"), token("ingest"));
+    let read = token("read");
+    let ingest = token("ingest");
     let daemon = site.serve("--tokens tokens");
-    wait_until("readiness", || daemon.get("/readyz", "").0 == 200);
-    assert_eq!(daemon.get("/livez", "").0, 200);
+    wait_until("readiness", || daemon.get("/readyz", "").status == 200);
+    assert_eq!(daemon.get("/livez", "").status, 200);
     for (token, wanted) in [
         ("", 401),
         ("reachd_wrong", 401),
         (ingest.trim(), 403),
         (read.trim(), 200),
     ] {
-        let (status, body) = daemon.get("/metrics", token);
-        assert_eq!(
-            (status, body.contains("two-rooms")),
-            (wanted, wanted == 200)
-        );
+        let HttpReply { status, body, .. } = daemon.get("/metrics", token);
+        assert_eq!(status, wanted);
+        assert_eq!(body.contains("two-rooms"), wanted == 200);
     }
 }
 
@@ -140,19 +144,17 @@ fn the_probe_port_has_nothing_but_probes() {
     let daemon = Site::new(ROOMS).serve("--probe-listen 127.0.0.1:0");
     let address = wait_for("the probes' address", || {
         let log = daemon.process.err();
-        let rest = log
-            .lines()
-            .find(|line| line.contains("probe"))?
-            .rsplit_once("127.0.0.1:")?
-            .1;
-        Some(format!(
-            "127.0.0.1:{}",
-            rest.split(|letter: char| !letter.is_ascii_digit()).next()?
-        ))
+        let line = log.lines().find(|line| line.contains("probe"))?;
+        let (_, rest) = line.rsplit_once("127.0.0.1:")?;
+        let port = rest.split(|letter: char| !letter.is_ascii_digit()).next()?;
+        Some(format!("127.0.0.1:{port}"))
     });
-    wait_until("readiness", || get(&address, "/readyz", "").0 == 200);
+    wait_until("readiness", || get(&address, "/readyz", "").status == 200);
     let paths = ["/livez", "/metrics", "/reachd.v1.ReachdService/GetStatus"];
-    assert_eq!(paths.map(|path| get(&address, path, "").0), [200, 404, 404]);
+    assert_eq!(
+        paths.map(|path| get(&address, path, "").status),
+        [200, 404, 404]
+    );
     daemon.stop();
 }
 
@@ -164,11 +166,9 @@ fn config_check_starts_nothing_and_runs_beside_a_daemon() {
     let site =
         Site::new(ROOMS).configure(&(hook.sink("hook", "webhook", "") + &file_sink("file", "")));
     site.run(CHECK).exits(0);
-    assert!(
-        !site.path("reachd-data").exists()
-            && !site.path("file.out").exists()
-            && hook.requests().is_empty()
-    );
+    assert!(!site.path("reachd-data").exists());
+    assert!(!site.path("file.out").exists());
+    assert!(hook.requests().is_empty());
     let daemon = site.serve("");
     let taken = daemon.url.trim_start_matches("http://");
     site.run(&format!(
@@ -181,7 +181,7 @@ fn config_check_starts_nothing_and_runs_beside_a_daemon() {
     );
     site.run(CHECK)
         .exits(0)
-        .says("will fail until the folder of");
+        .notes("will fail until the folder of");
 }
 
 #[test]
@@ -218,10 +218,8 @@ fn config_check_names_each_fault_and_quotes_no_secret() {
             "url",
         ),
     ] {
-        let ran = Site::new(ROOMS)
-            .configure(&configuration)
-            .run(CHECK)
-            .says(wanted);
+        let site = Site::new(ROOMS).configure(&configuration);
+        let ran = site.run(CHECK).notes(wanted);
         assert!(!format!("{ran:?}").contains(&SECRET[6..]), "{ran:?}");
         // The invariant may be one that is registered over gRPC.
         ran.exits(if wanted == "two-room" { 0 } else { 2 });

@@ -3,7 +3,7 @@
 use base64::Engine;
 
 use crate::harness::{Daemon, Site, wait_for};
-use crate::operations::fetch;
+use crate::operations::{HttpReply, fetch};
 use crate::samples::{COMPANY, COMPANY_EVENTS, ROOMS};
 
 const PAGES: [&str; 7] = [
@@ -19,29 +19,28 @@ const PAGES: [&str; 7] = [
 /// The words that a reader sees.
 #[track_caller]
 fn words(daemon: &Daemon, path: &str) -> String {
-    let (status, page) = daemon.get(path, "");
+    let HttpReply {
+        status, body: page, ..
+    } = daemon.get(path, "");
     assert_eq!(status, 200, "{page}");
-    let pieces = page
-        .split_once("<main")
-        .unwrap()
-        .1
-        .split('<')
-        .map(|piece| piece.split_once('>').unwrap().1);
-    pieces
-        .collect::<Vec<_>>()
-        .join(" ")
-        .split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ")
+    let (_, main) = page.split_once("<main").unwrap();
+    let mut words = Vec::new();
+    for piece in main.split('<') {
+        let (_tag, text) = piece.split_once('>').unwrap();
+        words.extend(text.split_whitespace());
+    }
+    words.join(" ")
 }
 
 #[track_caller]
 fn assert_in_order(text: &str, parts: &[&str]) {
-    parts.iter().fold(text, |rest, part| {
-        rest.split_once(part)
-            .unwrap_or_else(|| panic!("no {part:?} in {rest}"))
-            .1
-    });
+    let mut rest = text;
+    for part in parts {
+        let Some((_, after)) = rest.split_once(part) else {
+            panic!("no {part:?} in {rest}")
+        };
+        rest = after;
+    }
 }
 
 #[test]
@@ -95,11 +94,11 @@ fn the_pages_give_the_answer_the_path_the_fix_and_the_history() {
         &words(&daemon, "/search?q=AN"),
         &["2 users", "hana", "ivan"],
     );
-    let (status, page) = daemon.get("/user?name=ivam", "");
-    assert!(
-        status == 404 && page.contains("did you mean `ivan`"),
-        "{page}"
-    );
+    let HttpReply {
+        status, body: page, ..
+    } = daemon.get("/user?name=ivam", "");
+    assert!(status == 404, "{page}");
+    assert!(page.contains("did you mean `ivan`"), "{page}");
 }
 
 #[test]
@@ -111,8 +110,9 @@ fn a_long_timeline_comes_in_pages_that_miss_nothing() {
             .collect::<String>(),
     );
     daemon.run("status").exits(0);
-    let (mut path, mut sizes) = (Some("timeline".to_owned()), Vec::new());
-    while let Some(page) = path.map(|path| daemon.get(&format!("/{path}"), "").1) {
+    let mut path = Some("timeline".to_owned());
+    let mut sizes = Vec::new();
+    while let Some(page) = path.map(|path| daemon.get(&format!("/{path}"), "").body) {
         sizes.push(page.matches("class=\"change\"").count());
         path = page
             .split_once("href=\"timeline?before")
@@ -137,30 +137,22 @@ fn a_page_needs_read_and_a_browser_gives_its_token_as_a_password() {
             base64::engine::general_purpose::STANDARD.encode(format!("me:{}", token.trim()))
         )
     };
-    let (read, ingest, daemon) = (
-        basic(token("read")),
-        basic(token("ingest")),
-        site.serve("--tokens tokens"),
-    );
+    let read = basic(token("read"));
+    let ingest = basic(token("ingest"));
+    let daemon = site.serve("--tokens tokens");
     let address = daemon.url.trim_start_matches("http://");
     for path in PAGES {
         assert_eq!(
-            ["", &ingest, &read].map(|header| fetch(address, path, header).0),
+            ["", &ingest, &read].map(|header| fetch(address, path, header).status),
             [401, 403, 200],
             "{path}"
         );
     }
-    assert!(
-        fetch(address, "/", "")
-            .1
-            .contains("www-authenticate: Basic")
-    );
-    assert!(
-        fetch(address, "/", &read)
-            .1
-            .contains("content-security-policy: default-src 'none'")
-    );
-    assert_eq!(fetch(address, "/metrics", &read).0, 401);
+    let challenge = fetch(address, "/", "").header;
+    assert!(challenge.contains("www-authenticate: Basic"));
+    let header = fetch(address, "/", &read).header;
+    assert!(header.contains("content-security-policy: default-src 'none'"));
+    assert_eq!(fetch(address, "/metrics", &read).status, 401);
 }
 
 #[test]
@@ -210,13 +202,8 @@ fn names_stay_text_in_pages_and_spreadsheets() {
     );
 
     let file = daemon.run("report").exits(0).out;
-    assert_eq!(
-        (
-            file.matches("</script").count(),
-            file.matches("<!--").count()
-        ),
-        (2, 0)
-    );
+    assert_eq!(file.matches("</script").count(), 2);
+    assert_eq!(file.matches("<!--").count(), 0);
     let script = "%3Cscript%3Ealert(1)%3C/script%3E";
     for path in [
         "/",
@@ -226,12 +213,12 @@ fn names_stay_text_in_pages_and_spreadsheets() {
         &format!("/search?q={script}"),
         &format!("/user?name=x{script}"),
     ] {
-        let page = daemon.get(path, "").1;
+        let page = daemon.get(path, "").body;
+        assert!(page.contains("&lt;"), "{page}");
         assert!(
-            page.contains("&lt;")
-                && !["<script", "<b>", "<i>"]
-                    .iter()
-                    .any(|tag| page.contains(tag)),
+            !["<script", "<b>", "<i>"]
+                .iter()
+                .any(|tag| page.contains(tag)),
             "{page}"
         );
     }
@@ -242,16 +229,12 @@ fn the_demo_serves_a_company_until_it_is_stopped_and_leaves_nothing() {
     let site = Site::new("");
     let demo = site.spawn("", "demo --serve");
     let url = wait_for("the demo", || {
-        Some(
-            demo.out()
-                .split_once("Open http://")?
-                .1
-                .split_once("/ ")?
-                .0
-                .to_owned(),
-        )
+        let out = demo.out();
+        let (_, rest) = out.split_once("Open http://")?;
+        let (address, _) = rest.split_once("/ ")?;
+        Some(address.to_owned())
     });
-    assert!(fetch(&url, "/", "").2.contains("Waivers in force"));
+    assert!(fetch(&url, "/", "").body.contains("Waivers in force"));
     demo.signal("TERM");
     demo.end().exits(0);
     assert!(

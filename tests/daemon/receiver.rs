@@ -36,8 +36,8 @@ impl Request {
             .next()?
             .into();
         let header = |line: String| {
-            line.split_once(':')
-                .map(|(name, x)| (name.to_lowercase(), x.trim().to_owned()))
+            let (name, value) = line.split_once(':')?;
+            Some((name.to_lowercase(), value.trim().to_owned()))
         };
         let headers: BTreeMap<_, _> = lines.filter_map(header).collect();
         let mut body = vec![0; headers.get("content-length")?.parse().ok()?];
@@ -64,6 +64,7 @@ impl Request {
     }
 }
 
+/// What a receiver does with a request.
 pub enum Reply {
     /// The status, more header lines, and the body.
     With(u16, String, String),
@@ -79,6 +80,7 @@ pub fn status(status: u16) -> Reply {
     reply(status, json!({}))
 }
 
+/// An HTTP server on loopback that keeps every request.
 pub struct Receiver {
     pub url: String,
     requests: Arc<Mutex<Vec<Request>>>,
@@ -129,7 +131,8 @@ impl Receiver {
     #[track_caller]
     pub fn at_least(&self, count: usize) -> Vec<Request> {
         wait_for("requests", || {
-            Some(self.requests()).filter(|requests| requests.len() >= count)
+            let requests = self.requests();
+            (requests.len() >= count).then_some(requests)
         })
     }
 
@@ -203,7 +206,9 @@ impl Daemon {
     pub fn drain(&self) -> Vec<Value> {
         self.run("status").exits(0);
         wait_for("the sinks", || {
-            Some(self.rows("sink list")).filter(|rows| rows.iter().all(|x| x["backlog"] == 0))
+            let sinks = self.rows("sink list");
+            let is_drained = sinks.iter().all(|sink| sink["backlog"] == 0);
+            is_drained.then_some(sinks)
         })
     }
 }

@@ -82,14 +82,15 @@ fn a_broken_empty_or_missing_file_leaves_the_last_good_policy_in_force() {
         wait_until("the report", || {
             daemon.run("status").exits(0).err.contains(fault)
         });
-        daemon.run("reload").refuses(fault).says("last good policy");
+        daemon
+            .run("reload")
+            .refuses(fault)
+            .notes("last good policy");
     }
     fs::remove_file(daemon.site.path("main.policy")).unwrap();
     daemon.run("reload").refuses("cannot read main.policy");
-    assert_eq!(
-        (watched(&daemon), daemon.rows("log").len()),
-        ("two-rooms".into(), 1)
-    );
+    assert_eq!(watched(&daemon), "two-rooms");
+    assert_eq!(daemon.rows("log").len(), 1);
     daemon.site.write("main.policy", with("mended"));
     wait_to_watch(&daemon, "mended");
     wait_until("the warning to go", || daemon.run("status").err.is_empty());

@@ -50,7 +50,7 @@ fn an_unknown_key_is_an_error_with_its_line() {
         site.write("reachd.toml", text);
         site.run(&format!("{SERVE} --config reachd.toml"))
             .refuses("reachd.toml:2")
-            .says(key);
+            .notes(key);
     }
 }
 
@@ -68,10 +68,10 @@ fn every_line_of_a_json_log_is_json() {
         .lines()
         .map(|line| serde_json::from_str(line).expect(line))
         .collect();
+    assert!(lines.len() >= 3);
     assert!(
-        lines.len() >= 3
-            && lines
-                .iter()
-                .all(|line| line["level"].is_string() && line["message"].is_string())
+        lines
+            .iter()
+            .all(|line| line["level"].is_string() && line["message"].is_string())
     );
 }

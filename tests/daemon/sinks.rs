@@ -19,14 +19,13 @@ fn a_file_and_standard_output_get_each_alert_with_all_its_fields() {
         columns(&daemon.drain(), "sink delivered failures set_aside"),
         ["file 2 0 0", "out 2 0 0"]
     );
-    let (alerts, sent) = (daemon.rows("alerts"), daemon.site.messages("file"));
+    let alerts = daemon.rows("alerts");
+    let sent = daemon.site.messages("file");
     assert_eq!(sent.len(), 2);
     for (alert, message) in alerts.iter().zip(&sent) {
-        alert
-            .as_object()
-            .unwrap()
-            .iter()
-            .for_each(|(key, value)| assert_eq!(&message[key], value, "{key}"));
+        for (key, value) in alert.as_object().unwrap() {
+            assert_eq!(&message[key], value, "{key}");
+        }
         assert!(
             ["two-rooms", "alice"]
                 .iter()
@@ -183,11 +182,12 @@ fn a_burst_of_one_actor_becomes_a_summary_even_through_a_kill() {
         .iter()
         .filter(|message| message["kind"] == "summary")
         .collect();
-    assert!(!summaries.is_empty() && sent[0]["id"] == 1, "{sent:?}");
+    assert!(!summaries.is_empty(), "{sent:?}");
+    assert!(sent[0]["id"] == 1, "{sent:?}");
     assert!(
-        summaries
-            .iter()
-            .all(|x| x["actor"] == "eve" && x["count"] == told_of(x).count()),
+        summaries.iter().all(
+            |summary| summary["actor"] == "eve" && summary["count"] == told_of(summary).count()
+        ),
         "{sent:?}"
     );
     assert_eq!(daemon.rows("alerts").len(), 41);
@@ -214,23 +214,18 @@ fn a_heartbeat_has_the_head_the_lag_the_verdicts_and_each_sources_age() {
         &format!("heartbeat_seconds = 1\n[sources.hr]\nsilence_seconds = 3600\n{sinks}"),
     );
     daemon.ingest(r#"{"op":"assign","user":"alice","group":"G1","source":"hr"}"#);
-    let is_current = |x: &Value| x["kind"] == "heartbeat" && x["seq"] == 2 && x["lag"] == 0;
+    let is_current =
+        |sent: &Value| sent["kind"] == "heartbeat" && sent["seq"] == 2 && sent["lag"] == 0;
     let beats = wait_for("two heartbeats", || {
-        Some(
-            daemon
-                .site
-                .messages("file")
-                .into_iter()
-                .filter(is_current)
-                .collect::<Vec<_>>(),
-        )
-        .filter(|x| x.len() > 1)
+        let mut beats = daemon.site.messages("file");
+        beats.retain(is_current);
+        (beats.len() > 1).then_some(beats)
     });
     assert_ne!(beats[0]["uid"], beats[1]["uid"]);
     daemon
         .run("verify")
         .exits(0)
-        .says(beats[1]["head"].as_str().unwrap());
+        .prints(beats[1]["head"].as_str().unwrap());
     assert_eq!(
         columns(
             &[beats[1]["verdicts"].clone()],
@@ -241,14 +236,9 @@ fn a_heartbeat_has_the_head_the_lag_the_verdicts_and_each_sources_age() {
     assert_eq!(beats[1]["sources"][0]["source"], "hr");
     assert!(beats[1]["sources"][0]["age_seconds"].is_number());
     daemon.drain();
-    assert_eq!(
-        (
-            daemon.rows("alerts").len(),
-            daemon.site.lines("deaf").len(),
-            chat.requests().len()
-        ),
-        (1, 1, 1)
-    );
+    assert_eq!(daemon.rows("alerts").len(), 1);
+    assert_eq!(daemon.site.lines("deaf").len(), 1);
+    assert_eq!(chat.requests().len(), 1);
 }
 
 #[test]
@@ -261,7 +251,8 @@ fn a_silent_source_alerts_once_until_it_has_spoken_again_even_across_a_restart()
     };
     let silences = |daemon: &Daemon, count| {
         wait_for("a silence", || {
-            Some(daemon.table("alerts", "kind source")).filter(|alerts| alerts.len() >= count)
+            let alerts = daemon.table("alerts", "kind source");
+            (alerts.len() >= count).then_some(alerts)
         })
     };
     let daemon = Daemon::with_sinks(ROOMS, &configuration(""));
@@ -291,7 +282,8 @@ fn sink_test_sends_one_sample_without_a_daemon() {
         .configure(&(hook.sink("hook", "webhook", "") + &file_sink("file", "kinds = ['denied']")));
     site.run("sink test hook --config reachd.toml").exits(0);
     site.run("sink test file --config reachd.toml").exits(0);
-    assert_eq!((hook.requests().len(), site.messages("file").len()), (1, 1));
+    assert_eq!(hook.requests().len(), 1);
+    assert_eq!(site.messages("file").len(), 1);
     assert!(hook.requests()[0].headers["webhook-signature"].starts_with("v1,"));
     site.run("sink test hok --config reachd.toml")
         .refuses("hook");
@@ -301,10 +293,10 @@ fn sink_test_sends_one_sample_without_a_daemon() {
 #[test]
 fn a_failure_is_explained_without_the_secret_or_a_secret_url() {
     let echo = |code| {
-        Receiver::new(move |x| {
+        Receiver::new(move |request| {
             reply(
                 code,
-                json!({"text": format!("{:?} {:?}", x.path.split_once('?'), x.headers)}),
+                json!({"text": format!("{:?} {:?}", request.path.split_once('?'), request.headers)}),
             )
         })
     };
@@ -339,17 +331,15 @@ fn a_failure_is_explained_without_the_secret_or_a_secret_url() {
         wait_until("a failure", || {
             daemon.sink("it")["last_error"]
                 .as_str()
-                .is_some_and(|x| x.contains(explanation))
+                .is_some_and(|error| error.contains(explanation))
         });
         let shown = format!(
             "{tested:?}{}{}",
             daemon.run("sink list").exits(0).out,
             daemon.process.err()
         );
-        assert!(
-            !shown.contains(&SECRET[6..]) && !shown.contains("hidden-"),
-            "{shown}"
-        );
+        assert!(!shown.contains(&SECRET[6..]), "{shown}");
+        assert!(!shown.contains("hidden-"), "{shown}");
         assert_eq!(columns(&[daemon.sink("it")], "backlog set_aside"), ["1 0"]);
     }
     assert!(elsewhere.requests().is_empty());

@@ -26,8 +26,8 @@ fn ids(requests: &[Request]) -> Vec<u64> {
 fn a_receiver_that_is_down_through_a_kill_gets_everything_in_order_with_the_same_ids() {
     let up = Arc::new(AtomicBool::new(false));
     let is_up = up.clone();
-    let hook = Receiver::new(move |x| {
-        if x.data()["id"] == 1 || is_up.load(Ordering::SeqCst) {
+    let hook = Receiver::new(move |request| {
+        if request.data()["id"] == 1 || is_up.load(Ordering::SeqCst) {
             status(204)
         } else {
             Reply::HangUp
@@ -58,7 +58,8 @@ fn a_receiver_that_is_down_through_a_kill_gets_everything_in_order_with_the_same
 
 #[test]
 fn a_new_sink_that_is_killed_before_it_delivers_anything_loses_nothing() {
-    let (down, up) = (Receiver::new(|_| Reply::HangUp), Receiver::willing());
+    let down = Receiver::new(|_| Reply::HangUp);
+    let up = Receiver::willing();
     let daemon = Daemon::with_sinks(ROOMS, &down.sink("hook", "webhook", ""));
     daemon.ingest(trespasses("eve", 0..3));
     let daemon = daemon
@@ -93,8 +94,9 @@ fn a_stuck_sink_holds_up_no_event_no_other_sink_and_no_shutdown() {
 
 #[test]
 fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
-    let hook = Receiver::new(|x| {
-        status([200, 400, 413, 422, 200][x.data()["id"].as_u64().unwrap() as usize - 1])
+    let hook = Receiver::new(|request| {
+        let id = request.data()["id"].as_u64().unwrap() as usize;
+        status([200, 400, 413, 422, 200][id - 1])
     });
     let daemon = Daemon::with_sinks(ROOMS, &hook.sink("hook", "webhook", ""));
     daemon.ingest(trespasses("eve", 0..5));
@@ -103,7 +105,7 @@ fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
     assert!(
         daemon
             .get("/metrics", "")
-            .1
+            .body
             .contains("\nreachd_sink_set_aside_total{sink=\"hook\"} 3\n")
     );
     let daemon = daemon.stop().serve(WITH_SINKS);
@@ -113,11 +115,9 @@ fn what_a_receiver_will_never_take_is_set_aside_counted_and_listed() {
         columns(listed["recently_set_aside"].as_array().unwrap(), "uid"),
         columns(&refused, "uid")
     );
-    daemon.run("sink list").exits(0).says("422");
-    assert_eq!(
-        (ids(&hook.requests()), daemon.rows("alerts").len()),
-        (vec![1, 2, 3, 4, 5], 5)
-    );
+    daemon.run("sink list").exits(0).prints("422");
+    assert_eq!(ids(&hook.requests()), vec![1, 2, 3, 4, 5]);
+    assert_eq!(daemon.rows("alerts").len(), 5);
 }
 
 #[test]
@@ -132,19 +132,17 @@ fn a_syslog_receiver_that_dies_without_reading_gets_the_alert_again() {
     std::thread::spawn(move || {
         // Closing with bytes unread resets the connection.
         listener.accept().unwrap().0.peek(&mut [0]).unwrap();
-        listener
-            .incoming()
-            .for_each(|stream| _ = stream.unwrap().read_to_string(&mut kept.lock()));
+        for stream in listener.incoming() {
+            let _ = stream.unwrap().read_to_string(&mut kept.lock());
+        }
     });
     let daemon = Daemon::with_sinks(ROOMS, &sink);
     daemon.ingest(trespasses("éve", 0..1));
     assert_eq!(columns(&daemon.drain(), "delivered failures"), ["1 1"]);
     let received = received.lock();
     let (length, message) = received.split_once(' ').unwrap();
-    assert!(
-        length == message.len().to_string() && message.starts_with("<107>1 "),
-        "{received}"
-    );
+    assert!(length == message.len().to_string(), "{received}");
+    assert!(message.starts_with("<107>1 "), "{received}");
 }
 
 #[test]
@@ -162,7 +160,7 @@ fn retry_after_is_obeyed() {
 
 #[test]
 fn a_wrong_credential_keeps_the_alerts_queued_until_its_file_is_mended() {
-    let splunk = Receiver::new(|x| match x.headers["authorization"].as_str() {
+    let splunk = Receiver::new(|request| match request.headers["authorization"].as_str() {
         "Splunk mended" => reply(200, json!({"text": "Success", "code": 0})),
         _ => reply(403, json!({"text": "Invalid token", "code": 4})),
     });
@@ -180,10 +178,8 @@ fn a_wrong_credential_keeps_the_alerts_queued_until_its_file_is_mended() {
 #[test]
 fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_aside() {
     let indexed = Arc::new(Mutex::new(Vec::new()));
-    let (index, mut troubles) = (
-        indexed.clone(),
-        vec![(503, 9), (400, 7), (429, 26), (200, 17)],
-    );
+    let index = indexed.clone();
+    let mut troubles = vec![(503, 9), (400, 7), (429, 26), (200, 17)];
     let splunk = Receiver::new(move |request| {
         if let Some((status, code)) = troubles.pop() {
             return reply(status, json!({"text": "Not now", "code": code}));
@@ -208,15 +204,13 @@ fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_asid
     let mut seen = Vec::new();
     for event in indexed.lock().iter() {
         let time: jiff::Timestamp = event["event"]["time"].as_str().unwrap().parse().unwrap();
-        assert!(
-            (event["time"].as_f64().unwrap() - time.as_second() as f64).abs() <= 1.0
-                && event["index"] == "iam"
-        );
-        seen.extend(
-            event["event"]["id"]
-                .as_u64()
-                .filter(|id| !seen.contains(id)),
-        );
+        assert!((event["time"].as_f64().unwrap() - time.as_second() as f64).abs() <= 1.0);
+        assert!(event["index"] == "iam");
+        if let Some(id) = event["event"]["id"].as_u64()
+            && !seen.contains(&id)
+        {
+            seen.push(id);
+        }
     }
     assert_eq!(seen, [1, 2, 4, 5, 6]);
     let request = &splunk.requests()[0];
@@ -227,15 +221,14 @@ fn splunk_is_retried_when_busy_or_misconfigured_and_only_a_bad_event_is_set_asid
 #[test]
 fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     let stored = Arc::new(Mutex::new(Vec::<(Value, u64)>::new()));
-    let (store, mut troubles, mut answered) =
-        (stored.clone(), vec![(2, 429), (5, 503), (6, 403)], false);
+    let store = stored.clone();
+    let mut troubles = vec![(2, 429), (5, 503), (6, 403)];
+    let mut answered = false;
     let elastic = Receiver::new(move |request| {
         let mut items = Vec::new();
         for pair in request.values().chunks(2) {
-            let (id, sequence) = (
-                &pair[0]["create"]["_id"],
-                pair[1]["event"]["sequence"].as_u64().unwrap(),
-            );
+            let id = &pair[0]["create"]["_id"];
+            let sequence = pair[1]["event"]["sequence"].as_u64().unwrap();
             let trouble = troubles.iter().position(|trouble| trouble.0 == sequence);
             let (status, error) = match trouble.map(|at| troubles.remove(at).1) {
                 Some(status) => (status, "es_rejected_execution_exception"),
@@ -254,10 +247,11 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
         }
         let errors = items.iter().any(|item| item["create"]["status"] != 201);
         // The first reply is lost, so what it stored comes again.
-        match std::mem::replace(&mut answered, true) {
-            true => reply(200, json!({"took": 1, "errors": errors, "items": items})),
-            false => Reply::HangUp,
+        if !answered {
+            answered = true;
+            return Reply::HangUp;
         }
+        reply(200, json!({"took": 1, "errors": errors, "items": items}))
     });
     let daemon = Daemon::with_sinks(ROOMS, "");
     daemon.ingest(trespasses("eve", 0..1));
@@ -281,15 +275,15 @@ fn elasticsearch_items_fail_singly_and_a_conflict_is_a_delivery() {
     sequences.sort_unstable();
     assert_eq!(sequences, [1, 2, 3, 5, 6, 7]);
     let request = &elastic.requests()[0];
-    assert!(request.path == "/iam/_bulk?pipeline=ours" && request.body.ends_with('\n'));
+    assert!(request.path == "/iam/_bulk?pipeline=ours");
+    assert!(request.body.ends_with('\n'));
     assert_eq!(request.headers["content-type"], "application/x-ndjson");
     assert_eq!(request.headers["authorization"], format!("ApiKey {SECRET}"));
     let document = &request.values()[1];
-    assert!(document["@timestamp"].is_string() && document["ecs"]["version"].is_string());
-    assert_eq!(
-        (&document["event"]["kind"], &document["user"]["name"]),
-        (&json!("alert"), &json!("eve"))
-    );
+    assert!(document["@timestamp"].is_string());
+    assert!(document["ecs"]["version"].is_string());
+    assert_eq!(&document["event"]["kind"], &json!("alert"));
+    assert_eq!(&document["user"]["name"], &json!("eve"));
 }
 
 #[test]
@@ -303,7 +297,7 @@ fn a_200_from_something_that_is_not_the_receiver_is_no_delivery() {
         daemon
             .rows("sink list")
             .iter()
-            .all(|x| x["failures"] != 0 || x["delivered"] != 0)
+            .all(|sink| sink["failures"] != 0 || sink["delivered"] != 0)
     });
     assert_eq!(
         daemon.table("sink list", "backlog delivered set_aside"),

@@ -14,19 +14,27 @@ const NAME: &str =
 /// The seven fields of the header, and the pairs with their escapes undone.
 fn cef(line: &str) -> (Vec<&str>, BTreeMap<String, String>) {
     let mut header: Vec<_> = line.splitn(8, '|').collect();
-    let (mut letters, mut pieces) = (header.pop().unwrap().chars(), vec![String::new()]);
+    let mut letters = header.pop().unwrap().chars();
+    let mut pieces = vec![String::new()];
     while let Some(letter) = letters.next() {
         let piece = pieces.last_mut().unwrap();
         match letter {
             '=' => pieces.push(String::new()),
             '\\' => {
-                piece.push(['\n', '\r', '\\', '=']["nr\\=".find(letters.next().unwrap()).unwrap()])
+                let escaped = match letters.next().unwrap() {
+                    'n' => '\n',
+                    'r' => '\r',
+                    sign @ ('\\' | '=') => sign,
+                    other => panic!("CEF has no escape {other:?}"),
+                };
+                piece.push(escaped);
             }
             _ => piece.push(letter),
         }
     }
     pieces.last_mut().unwrap().push(' ');
-    let (mut key, mut pairs) = (pieces[0].as_str(), BTreeMap::new());
+    let mut key = pieces[0].as_str();
+    let mut pairs = BTreeMap::new();
     for piece in &pieces[1..] {
         let (value, next) = piece.rsplit_once(' ').unwrap();
         assert!(
@@ -42,11 +50,17 @@ fn cef(line: &str) -> (Vec<&str>, BTreeMap<String, String>) {
 fn walk(value: &Value, keys: &mut Vec<String>, texts: &mut Vec<String>) {
     match value {
         Value::String(text) => texts.push(text.clone()),
-        Value::Array(items) => items.iter().for_each(|item| walk(item, keys, texts)),
-        Value::Object(members) => members.iter().for_each(|(key, member)| {
-            keys.push(key.clone());
-            walk(member, keys, texts);
-        }),
+        Value::Array(items) => {
+            for item in items {
+                walk(item, keys, texts);
+            }
+        }
+        Value::Object(members) => {
+            for (key, member) in members {
+                keys.push(key.clone());
+                walk(member, keys, texts);
+            }
+        }
         _ => {}
     }
 }
@@ -85,21 +99,18 @@ fn alerts_prints_what_a_sink_sends_and_it_is_enough_to_act_on() {
             assert!(sent[0].contains(fact), "{fact}: {}", sent[0]);
         }
     }
-    let (json, lines) = (
-        daemon.site.messages("json").remove(0),
-        daemon.site.lines("cef"),
-    );
+    let json = daemon.site.messages("json").remove(0);
+    let lines = daemon.site.lines("cef");
     let (header, pairs) = cef(&lines[0]);
-    assert_eq!((header[0], &header[..6]), ("CEF:0", &cef(&lines[1]).0[..6]));
+    assert_eq!(header[0], "CEF:0");
+    assert_eq!(&header[..6], &cef(&lines[1]).0[..6]);
     assert_eq!(
         [&pairs["suser"], &pairs["duser"], &pairs["cs1"]],
         ["dora", "alice", "two-rooms"]
     );
-    assert!(
-        json["uid"] == pairs["externalId"]
-            && pairs["externalId"].len() <= 40
-            && json["finding"] == pairs["cs5"]
-    );
+    assert!(json["uid"] == pairs["externalId"]);
+    assert!(pairs["externalId"].len() <= 40);
+    assert!(json["finding"] == pairs["cs5"]);
     assert_eq!(
         daemon.site.messages("ocsf")[0]["metadata"]["uid"],
         json["uid"]
@@ -115,29 +126,23 @@ fn a_long_plan_is_shortened_and_the_message_says_so() {
         &(sinks + &chat.sink("chat", "webhook", "format = 'slack'\nmax_bytes = 3000")),
     );
     daemon.drain();
-    let (whole, short) = (
-        daemon.site.messages("whole").remove(0),
-        daemon.site.messages("json").remove(0),
-    );
-    let (all, kept) = (
-        whole["plan"].as_array().unwrap(),
-        short["plan"].as_array().unwrap(),
-    );
-    assert!(
-        whole["shortened"] != true
-            && short["shortened"] == true
-            && short["plan_steps"] == all.len()
-    );
-    assert!(!kept.is_empty() && kept.len() < all.len() && all.starts_with(kept));
+    let whole = daemon.site.messages("whole").remove(0);
+    let short = daemon.site.messages("json").remove(0);
+    let all = whole["plan"].as_array().unwrap();
+    let kept = short["plan"].as_array().unwrap();
+    assert!(whole["shortened"] != true);
+    assert!(short["shortened"] == true);
+    assert!(short["plan_steps"] == all.len());
+    assert!(!kept.is_empty());
+    assert!(kept.len() < all.len());
+    assert!(all.starts_with(kept));
     let mut messages = ["json", "ocsf", "cef"]
         .map(|format| daemon.site.lines(format).remove(0))
         .to_vec();
     messages.push(chat.requests().remove(0).body);
     for message in messages {
-        assert!(
-            message.len() <= 3000 && message.to_lowercase().contains("shortened"),
-            "{message}"
-        );
+        assert!(message.len() <= 3000, "{message}");
+        assert!(message.to_lowercase().contains("shortened"), "{message}");
     }
 }
 
@@ -155,10 +160,9 @@ fn long_names_are_shortened_too() {
     daemon.drain();
     for format in ["json", "ocsf", "cef"] {
         let lines = daemon.site.lines(format);
-        assert!(
-            lines.len() == 1 && lines[0].len() <= 8000 && lines[0].contains("two-rooms"),
-            "{format}: {lines:?}"
-        );
+        assert!(lines.len() == 1, "{format}: {lines:?}");
+        assert!(lines[0].len() <= 8000, "{format}: {lines:?}");
+        assert!(lines[0].contains("two-rooms"), "{format}: {lines:?}");
     }
     assert!(cef(&daemon.site.lines("cef")[0]).1["suser"].chars().count() <= 1023);
 }
@@ -181,7 +185,8 @@ fn an_invariant_with_a_long_name_fits_and_stays_one_finding() {
         .map(|format| daemon.site.lines(format))
         .concat()
     {
-        assert!(line.len() <= 2048 && line.contains(&finding), "{line}");
+        assert!(line.len() <= 2048, "{line}");
+        assert!(line.contains(&finding), "{line}");
     }
     assert!(
         manager
@@ -193,7 +198,9 @@ fn an_invariant_with_a_long_name_fits_and_stays_one_finding() {
 
 #[test]
 fn a_name_forges_no_field_record_or_mention() {
-    let [slack, teams, manager] = [(); 3].map(|()| Receiver::willing());
+    let slack = Receiver::willing();
+    let teams = Receiver::willing();
+    let manager = Receiver::willing();
     let elastic = Receiver::new(|request| {
         let items = vec![json!({"create": {"status": 201}}); request.values().len() / 2];
         crate::receiver::reply(200, json!({"errors": false, "items": items}))
@@ -222,29 +229,25 @@ fn a_name_forges_no_field_record_or_mention() {
     assert_eq!(lines.len(), 2);
     for line in lines {
         let (header, pairs) = cef(&line);
-        assert!(
-            !line.contains('\r')
-                && !header.concat().contains("forged")
-                && !pairs.contains_key("forged"),
-            "{line}"
-        );
+        assert!(!line.contains('\r'), "{line}");
+        assert!(!header.concat().contains("forged"), "{line}");
+        assert!(!pairs.contains_key("forged"), "{line}");
         assert_eq!([&pairs["suser"], &pairs["duser"]], [NAME; 2]);
     }
 
     let strings = |values: Vec<Value>| {
-        let (mut keys, mut texts) = (Vec::new(), Vec::new());
+        let mut keys = Vec::new();
+        let mut texts = Vec::new();
         walk(&values.into(), &mut keys, &mut texts);
-        assert!(
-            !keys.concat().contains("forged") && texts.concat().contains("forged"),
-            "{keys:?} {texts:?}"
-        );
+        assert!(!keys.concat().contains("forged"), "{keys:?} {texts:?}");
+        assert!(texts.concat().contains("forged"), "{keys:?} {texts:?}");
         texts
     };
     let posted = |receiver: &Receiver| {
         receiver
             .requests()
             .iter()
-            .flat_map(|x| x.values())
+            .flat_map(|request| request.values())
             .collect::<Vec<_>>()
     };
     assert_eq!(
@@ -255,13 +258,8 @@ fn a_name_forges_no_field_record_or_mention() {
             .sum::<usize>(),
         4
     );
-    assert_eq!(
-        (
-            daemon.site.lines("json").len(),
-            daemon.site.lines("ocsf").len()
-        ),
-        (2, 2)
-    );
+    assert_eq!(daemon.site.lines("json").len(), 2);
+    assert_eq!(daemon.site.lines("ocsf").len(), 2);
     for values in [
         daemon.site.messages("json"),
         daemon.site.messages("ocsf"),
@@ -271,10 +269,8 @@ fn a_name_forges_no_field_record_or_mention() {
         assert!(strings(values).iter().any(|text| text == NAME));
     }
     let text = strings(posted(&slack)).concat();
-    assert!(
-        !text.contains(['<', '\r']) && !text.contains("\nCEF"),
-        "{text}"
-    );
+    assert!(!text.contains(['<', '\r']), "{text}");
+    assert!(!text.contains("\nCEF"), "{text}");
     let text = strings(posted(&teams)).concat();
     assert!(
         ["\nCEF", "<at>", "@here", "](", "://"]
@@ -283,11 +279,11 @@ fn a_name_forges_no_field_record_or_mention() {
         "{text}"
     );
 
-    let metrics = daemon.get("/metrics", "").1;
+    let metrics = daemon.get("/metrics", "").body;
+    assert!(metrics.contains(r#"forged=1 \\ \"q\" ]"#));
     assert!(
-        metrics.contains(r#"forged=1 \\ \"q\" ]"#)
-            && metrics
-                .lines()
-                .all(|x| x.starts_with("reachd_") || x.starts_with("# "))
+        metrics
+            .lines()
+            .all(|line| line.starts_with("reachd_") || line.starts_with("# "))
     );
 }

@@ -38,7 +38,7 @@ fn a_waived_finding_keeps_its_verdict_is_counted_apart_and_pages_only_when_it_tu
     daemon
         .run("verdicts")
         .exits(0)
-        .says("reachable for alice, under waiver 3");
+        .prints("reachable for alice, under waiver 3");
     daemon.ingest(format!("{EXPEL}\n{ADMIT}"));
     assert_eq!(
         daemon.table("alerts --after 3", "to waived_count"),
@@ -71,16 +71,12 @@ fn it_alerts_again_at_expiry_even_if_the_daemon_was_down_then() {
         jiff::Timestamp::now() > expires.parse().unwrap()
     });
     let daemon = site.serve(WITH_SINKS);
-    assert_eq!(
-        (daemon.table("status", COUNTS), daemon.rows("waiver list")),
-        (vec!["1 1 0 0".into()], vec![])
-    );
+    assert_eq!(daemon.table("status", COUNTS), ["1 1 0 0"]);
+    assert!(daemon.rows("waiver list").is_empty());
     assert_eq!(sent(&daemon).last().unwrap(), "waiver expired open");
     let alert = daemon.rows("alerts").pop().unwrap();
-    assert_eq!(
-        (&alert["users"][0], alert["plan"].as_array().unwrap().len()),
-        (&"alice".into(), 2)
-    );
+    assert_eq!(alert["users"][0], "alice");
+    assert_eq!(alert["plan"].as_array().unwrap().len(), 2);
 
     daemon
         .run(&format!("{WAIVE} --user alice --expires 10s"))
@@ -101,9 +97,10 @@ fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invaria
     daemon
         .run(&waive)
         .exits(0)
-        .says("Waiver 5: two-rooms for alice, bob");
+        .prints("Waiver 5: two-rooms for alice, bob");
     daemon.run("export backup.jsonl").exits(0);
-    let (before, listed) = (daemon.answers(), daemon.rows("waiver list"));
+    let before = daemon.answers();
+    let listed = daemon.rows("waiver list");
     assert_eq!(daemon.table("status", COUNTS), ["1 0 0 1"]);
     let daemon = daemon.kill().serve("--budget-ms 60000");
     assert_eq!(daemon.answers(), before);
@@ -113,10 +110,8 @@ fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invaria
     std::fs::remove_dir_all(site.path("data")).unwrap();
     site.run("restore backup.jsonl --data data").exits(0);
     let daemon = site.serve("--budget-ms 60000");
-    assert_eq!(
-        (daemon.answers(), daemon.rows("waiver list")),
-        (before, listed)
-    );
+    assert_eq!(daemon.answers(), before);
+    assert_eq!(daemon.rows("waiver list"), listed);
 
     daemon.run("waiver revoke 5").exits(0);
     daemon
@@ -130,8 +125,8 @@ fn it_survives_restarts_and_a_restore_and_ends_by_revocation_or_with_its_invaria
     daemon
         .run("whatif --policy next.policy")
         .exits(0)
-        .says("would edit the invariant")
-        .says("would end a waiver: two-rooms is violated for alice");
+        .notes("would edit the invariant")
+        .notes("would end a waiver: two-rooms is violated for alice");
     site.write("main.policy", site.read("next.policy"));
     daemon.run("reload").exits(0);
     let actions = daemon
@@ -199,8 +194,6 @@ fn a_sink_hears_only_of_those_who_are_not_waived() {
         panic!("not one message")
     };
     assert_eq!(message["plan"][0]["user"], "bob");
-    assert!(
-        !message["message"].to_string().contains("waived")
-            && message["users"] == serde_json::json!(["bob"])
-    );
+    assert!(!message["message"].to_string().contains("waived"));
+    assert!(message["users"] == serde_json::json!(["bob"]));
 }

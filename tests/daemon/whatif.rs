@@ -19,7 +19,8 @@ impl Daemon {
 #[test]
 fn it_logs_nothing_and_prints_the_alerts_that_then_follow() {
     let daemon = Daemon::on(COMPANY);
-    let (before, last) = (daemon.answers(), daemon.rows("alerts").len());
+    let before = daemon.answers();
+    let last = daemon.rows("alerts").len();
     let foretold = daemon.whatif(COMPANY_EVENTS, "--json").exits(1).rows();
     assert_eq!(daemon.answers(), before);
     daemon.ingest(COMPANY_EVENTS);
@@ -37,19 +38,19 @@ fn only_what_gets_worse_fails() {
     daemon
         .whatif(admit, "")
         .exits(1)
-        .says("two-rooms would be reachable for alice (from safe)")
-        .says("1. RoomAdmin");
+        .prints("two-rooms would be reachable for alice (from safe)")
+        .prints("1. RoomAdmin");
     daemon
         .whatif(r#"{"op":"create","user":"carol"}"#, "")
         .exits(0)
-        .says("No verdict would change.");
+        .prints("No verdict would change.");
     daemon.ingest(ROOM_EVENTS);
     let revoke = r#"{"op":"delete","group":"G2","attribute":"roomAcc","value":"2.01"}"#;
     daemon
         .whatif(revoke, "")
         .exits(0)
-        .says("(from violated)")
-        .says("warning: no rule allows this change");
+        .prints("(from violated)")
+        .notes("warning: no rule allows this change");
 }
 
 #[test]
@@ -57,23 +58,15 @@ fn a_duplicate_or_a_denied_request_changes_nothing() {
     let daemon = Daemon::on(ROOMS);
     let admit = "{\"id\":\"1\",\"op\":\"assign\",\"user\":\"alice\",\"group\":\"G1\"}\n";
     let expel = "{\"op\":\"remove\",\"user\":\"alice\",\"group\":\"G1\"}\n";
-    assert_eq!(
-        columns(
-            &daemon
-                .whatif(&[admit, expel, admit].concat(), "--json")
-                .exits(1)
-                .rows(),
-            "to"
-        ),
-        ["reachable", "safe"]
-    );
+    let ran = daemon.whatif(&[admit, expel, admit].concat(), "--json");
+    assert_eq!(columns(&ran.exits(1).rows(), "to"), ["reachable", "safe"]);
     daemon.ingest([admit, expel].concat());
     daemon
         .whatif(admit, "")
         .exits(0)
-        .says("the log already has this event");
+        .notes("the log already has this event");
     let request = r#"{"op":"add","user":"bob","attribute":"status","value":"Grad","request":true}"#;
-    daemon.whatif(request, "").exits(0).says("would be denied");
+    daemon.whatif(request, "").exits(0).notes("would be denied");
 }
 
 #[test]
@@ -121,14 +114,8 @@ fn bad_input_is_refused_and_an_undecided_answer_is_not_fine() {
         )
         .refuses("proposal.jsonl:2: `assign` needs");
     let ring = r#"{"op":"add","user":"u","attribute":"ring","value":"r0"}"#;
-    assert_eq!(
-        daemon
-            .whatif(ring, "--timeout 0.05 --json")
-            .exits(3)
-            .says("1 verdict would be unknown")
-            .out,
-        ""
-    );
+    let ran = daemon.whatif(ring, "--timeout 0.05 --json").exits(3);
+    assert_eq!(ran.notes("1 verdict would be unknown").out, "");
 }
 
 #[tokio::test]
@@ -159,7 +146,8 @@ async fn the_call_gives_outcomes_and_plans() {
     else {
         panic!("{reply:?}")
     };
-    assert_eq!((reply.seq, change.plan.len()), (1, 2));
+    assert_eq!(reply.seq, 1);
+    assert_eq!(change.plan.len(), 2);
     assert_fails(
         client.what_if(ask(vec![v1::Event::default()])).await,
         Code::InvalidArgument,
