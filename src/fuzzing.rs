@@ -1,9 +1,13 @@
-//! What the targets under `fuzz/` call. Each function takes any bytes, and panics only on a fault of ours.
+//! What the targets under `fuzz/` call. Each function takes any bytes, and panics only on a fault
+//! of ours.
+//!
+//! A text is *safe* if it has no character that could steer a terminal or reorder a line.
 #![allow(
     clippy::panic,
     reason = "a panic is how a fuzz target reports a finding"
 )]
 
+use std::error::Error;
 use std::io::{self, Read};
 use std::time::Duration;
 
@@ -12,10 +16,11 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 
 use crate::advice::{find_fix, lint, mended};
 use crate::import::directory::Directory;
-use crate::import::feeds::{Feed, FeedFormat, FeedOptions, NoEvent, Realm};
+use crate::import::feeds::{Feed, FeedFormat, FeedOptions, NoEvent, OtherEntries, Realm};
 use crate::import::{Imported, csv, entra, keycloak, ldif};
 use crate::policy::Source;
-use crate::state::{Event, World};
+use crate::reach::Budget;
+use crate::state::{Event, Refusal, World};
 use crate::store::{Head, backup};
 use crate::text::{Decoded, Encoding, Lines, is_unsafe};
 use crate::wire::json::{Json, read_event, write_line};
@@ -29,30 +34,31 @@ pub fn policy(bytes: &[u8]) {
     match load(&text) {
         Ok(world) => {
             let printed = world.to_policy_text();
+            let printed_again = load_ours(&printed).to_policy_text();
             assert_eq!(
-                load_ours(&printed).to_policy_text(),
-                printed,
+                printed_again, printed,
                 "the printed policy prints differently"
             );
             advise(&world);
         }
-        Err(message) => assert_safe(&message),
+        Err(refusal) => assert_safe(&refusal.to_string()),
     }
 }
 
 /// Lint's warnings are safe, and a mended policy parses.
 fn advise(world: &World) {
-    let budget = crate::clock::budget(Duration::from_millis(50), 64);
+    let budget = small_budget();
     let invariants: Vec<_> = world.invariants().cloned().collect();
-    lint(world, &invariants.iter().collect::<Vec<_>>(), &budget)
-        .in_full()
-        .iter()
-        .for_each(|warning| assert_safe(warning));
+    let to_lint: Vec<_> = invariants.iter().collect();
+    for warning in lint(world, &to_lint, &budget).in_full() {
+        assert_safe(&warning);
+    }
     let fix = find_fix(world, &invariants, &|_| budget.clone());
     let Some(sources) = mended(&world.policy().sources, &fix.edits) else {
         panic!("the edits do not fit the policy")
     };
-    if let Err(message) = load(&sources[0].text) {
+    if let Err(refusal) = load(&sources[0].text) {
+        let message = refusal.to_string();
         assert!(
             message.contains("limit"),
             "the mended policy does not parse: {message}"
@@ -60,26 +66,19 @@ fn advise(world: &World) {
     }
 }
 
-/// Lines do not depend on how the bytes arrive. Each is refused in a safe message, or is an event that prints safely.
+/// Lines do not depend on how the bytes arrive. Each is refused in a safe message, or is an event
+/// that prints safely.
 pub fn events(bytes: &[u8]) {
     let whole = lines(bytes);
-    let (first, rest) = bytes.split_at(bytes.len().min(1));
-    let (second, third) = rest.split_at(rest.len() / 2);
+    let in_pieces = lines(in_three_reads(bytes, 1));
     assert_eq!(
-        whole,
-        lines(first.chain(second).chain(third)),
+        whole, in_pieces,
         "the lines depend on the size of the reads"
     );
     for line in whole {
-        let shown = match line.map_err(Into::into).and_then(|line| read_event(&line)) {
-            Ok(event) => {
-                let mut json = Vec::new();
-                assert!(write_line(&mut json, &Json(&event)).is_ok());
-                String::from_utf8_lossy(&json)
-                    .trim_end_matches('\n')
-                    .to_owned()
-            }
-            Err(unreadable) => unreadable.reason,
+        let shown = match line {
+            Ok(text) => event_or_reason(&text),
+            Err(reason) => reason,
         };
         assert!(
             !shown.contains(is_unsafe),
@@ -88,13 +87,28 @@ pub fn events(bytes: &[u8]) {
     }
 }
 
+/// The event as we print it, or why the line is none.
+fn event_or_reason(line: &str) -> String {
+    match read_event(line) {
+        Ok(event) => {
+            let mut json = Vec::new();
+            assert!(write_line(&mut json, &Json(&event)).is_ok());
+            String::from_utf8_lossy(&json)
+                .trim_end_matches('\n')
+                .to_owned()
+        }
+        Err(unreadable) => unreadable.reason,
+    }
+}
+
 /// An ARBAC problem is refused in a safe message, or it becomes a policy that parses.
 pub fn arbac(bytes: &[u8]) {
     let Some(text) = decode(bytes) else { return };
-    let budgets = || crate::clock::budget(Duration::from_millis(50), 64);
-    match crate::import::arbac::import(&[Source::new("input", text)], &budgets) {
-        Ok(Imported { policy, .. }) => drop(load_ours(&policy)),
-        Err(message) => assert_safe(&message),
+    match crate::import::arbac::import(&[Source::new("input", text)], &small_budget) {
+        Ok(imported) => {
+            load_ours(&imported.policy);
+        }
+        Err(error) => assert_safe(&error.to_string()),
     }
 }
 
@@ -108,42 +122,34 @@ pub fn keycloak(bytes: &[u8]) {
     });
 }
 
+/// Graph's JSON is refused in a safe message, or it becomes a policy that parses.
 pub fn entra(bytes: &[u8]) {
     snapshot(bytes, |sources| entra::import(sources, &[]));
 }
 
+/// A table is refused in a safe message, or it becomes a policy that parses.
 pub fn csv(bytes: &[u8]) {
     snapshot(bytes, |sources| {
         csv::import(sources, &csv::CsvOptions::default())
     });
 }
 
+/// An LDIF export is refused in a safe message, or it becomes a policy that parses.
 pub fn ldif(bytes: &[u8]) {
     let open = |_: &_| Ok(Decoded::new(bytes, Encoding::default()));
     assert_imported(ldif::snapshot::import(&["input".into()], open, &[]));
 }
 
-/// In each format, records do not depend on how the bytes arrive, and each is a valid event or has a safe message.
+/// In each format, records do not depend on how the bytes arrive, and each is a valid event or has
+/// a safe message.
 pub fn feeds(bytes: &[u8]) {
     // An XML declaration names its encoding only within the first read.
-    let (first, rest) = bytes.split_at(bytes.len().min(64));
-    let (second, third) = rest.split_at(rest.len() / 2);
-    let is_xml = bytes.starts_with(b"<?xml");
-    for format in [
-        FeedFormat::Json,
-        FeedFormat::Keycloak,
-        FeedFormat::Ldif,
-        FeedFormat::Entra,
-        FeedFormat::Okta,
-        FeedFormat::Windows,
-    ] {
+    let has_declaration = bytes.starts_with(b"<?xml");
+    for format in FeedFormat::ALL {
         let whole = readings(format, bytes);
-        if !is_xml {
-            assert_eq!(
-                whole,
-                readings(format, first.chain(second).chain(third)),
-                "{format:?} depends on the reads"
-            );
+        if !has_declaration {
+            let in_pieces = readings(format, in_three_reads(bytes, 64));
+            assert_eq!(whole, in_pieces, "{format:?} depends on the reads");
         }
     }
 }
@@ -156,67 +162,74 @@ pub fn export(bytes: &[u8]) {
     }
 }
 
-/// The bytes as a record of an export. A fuzzer cannot guess the hash that stands before the record's decoder.
+/// The bytes as a record of an export. A fuzzer cannot guess the hash that stands before the
+/// record's decoder.
 pub fn record(bytes: &[u8]) {
-    let (hash, record) = (
-        hex::encode(Head::default().after(bytes).hash),
-        BASE64.encode(bytes),
-    );
+    let header = r#"{"type":"reachd_export","format":1}"#;
+    let hash = hex::encode(Head::default().after(bytes).hash);
+    let record = BASE64.encode(bytes);
     for (kind, number) in [("entry", "seq"), ("alert", "id")] {
         let row =
             format!(r#"{{"type":"{kind}","{number}":1,"hash":"{hash}","record":"{record}"}}"#);
-        export(
-            [r#"{"type":"reachd_export","format":1}"#, &row]
-                .join("\n")
-                .as_bytes(),
-        );
+        export(format!("{header}\n{row}").as_bytes());
     }
 }
 
-fn snapshot(bytes: &[u8], import: impl Fn(&[Source]) -> Result<Directory, String>) {
+/// Quick, so that the fuzzer tries many inputs.
+fn small_budget() -> Budget {
+    crate::clock::budget(Duration::from_millis(50), 64)
+}
+
+/// The bytes as a first read of at most `first_length`, and two halves of the rest.
+fn in_three_reads(bytes: &[u8], first_length: usize) -> impl Read {
+    let (first, rest) = bytes.split_at(bytes.len().min(first_length));
+    let (second, third) = rest.split_at(rest.len() / 2);
+    first.chain(second).chain(third)
+}
+
+fn snapshot<E: Error>(bytes: &[u8], import: impl Fn(&[Source]) -> Result<Directory, E>) {
     if let Some(text) = decode(bytes) {
         assert_imported(import(&[Source::new("input", text)]));
     }
 }
 
 /// A snapshot is refused in a safe message, or it becomes a policy that parses.
-fn assert_imported(directory: Result<Directory, String>) {
+fn assert_imported<E: Error>(directory: Result<Directory, E>) {
     match directory.map(Directory::finish) {
         Ok(Imported { policy, summary }) => {
             load_ours(&policy);
             assert_safe(&summary);
         }
-        Err(message) => assert_safe(&message),
+        Err(error) => assert_safe(&error.to_string()),
     }
 }
 
+/// Each record's line, with its event or the message that the user would see.
 fn readings(format: FeedFormat, source: impl Read) -> Vec<(u64, Result<Event, String>)> {
-    let (attributes, others, mut all) = (Vec::new(), Default::default(), Vec::new());
     let mut feed = Feed::new(FeedOptions {
         format,
         source: None,
-        attributes,
+        attributes: Vec::new(),
         groups_by: None,
         realm: None,
-        others,
+        others: OtherEntries::default(),
     });
-    let read = feed.read(
-        Decoded::new(source, Encoding::default()),
-        |line, reading| {
-            let reading = reading.map_err(|miss| match miss {
-                NoEvent::Skipped(reason) => reason.into(),
-                NoEvent::Invalid(unreadable) => unreadable.reason,
-            });
-            match reading.clone() {
-                Ok(mut event) => {
-                    assert_eq!(event.prepare(), Ok(()), "the daemon would refuse {event:?}")
-                }
-                Err(message) => assert_safe(&message),
+    let mut all = Vec::new();
+    let source = Decoded::new(source, Encoding::default());
+    let read = feed.read(source, |line, reading| {
+        let reading = reading.map_err(|no_event| match no_event {
+            NoEvent::Skipped(reason) => reason.into(),
+            NoEvent::Invalid(unreadable) => unreadable.reason,
+        });
+        match reading.clone() {
+            Ok(mut event) => {
+                assert_eq!(event.prepare(), Ok(()), "the daemon would refuse {event:?}")
             }
-            all.push((line, reading));
-            true
-        },
-    );
+            Err(message) => assert_safe(&message),
+        }
+        all.push((line, reading));
+        true
+    });
     assert!(read.is_ok(), "bytes in memory could not be read: {read:?}");
     all
 }
@@ -225,21 +238,21 @@ fn decode(bytes: &[u8]) -> Option<String> {
     io::read_to_string(Decoded::new(bytes, Encoding::default())).ok()
 }
 
+/// Each line, or the message that the user would see.
 fn lines(source: impl Read) -> Vec<Result<String, String>> {
-    let (mut lines, mut all) = (
-        Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES),
-        Vec::new(),
-    );
+    let mut lines = Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES);
+    let mut all = Vec::new();
     while let Ok(Some(line)) = lines.next() {
         all.push(line.text.map(String::from));
     }
     all
 }
 
-fn load(text: &str) -> Result<World, String> {
-    World::of([Source::new("input", text)].into()).map_err(|refusal| refusal.to_string())
+fn load(text: &str) -> Result<World, Refusal> {
+    World::of([Source::new("input", text)].into())
 }
 
+/// Loads a policy that we wrote, which must be safe and must parse.
 fn load_ours(text: &str) -> World {
     assert_safe(text);
     load(text)
@@ -259,10 +272,10 @@ mod tests {
 
     use super::*;
 
-    type Target = fn(&[u8]);
+    type FuzzTarget = fn(&[u8]);
 
     /// Each target with the files or folders that its inputs start from.
-    const TARGETS: [(Target, &str); 10] = [
+    const TARGETS: [(FuzzTarget, &str); 10] = [
         (policy, "config/rooms.policy"),
         (events, "config/rooms-events.jsonl"),
         (arbac, "fuzz/seed.arbac"),
@@ -274,6 +287,7 @@ mod tests {
         (ldif, "tests/fixtures/import/directory.ldif"),
         (feeds, "tests/fixtures/feeds"),
     ];
+    /// What is most likely to upset a parser or a printer.
     const SIGNS: [&str; 14] = [
         "", "\"", "\\", "\n", "\r", ",", "=", "/", " ", "é", "e\u{301}", "\u{202e}", "\\u001b",
         "\u{feff}",
@@ -286,15 +300,24 @@ mod tests {
         };
         let mut files: Vec<_> = folder.map(|file| file.unwrap().path()).collect();
         files.sort();
-        let read = |file: &std::path::PathBuf| std::fs::read(file).unwrap();
-        let joined = files
-            .iter()
-            .filter(|file| file.extension().is_some_and(|x| x == "json"))
-            .flat_map(read);
-        files.iter().map(read).chain([joined.collect()]).collect()
+        let mut samples = Vec::new();
+        let mut joined = Vec::new();
+        for file in files {
+            let bytes = std::fs::read(&file).unwrap();
+            if file
+                .extension()
+                .is_some_and(|extension| extension == "json")
+            {
+                joined.extend(&bytes);
+            }
+            samples.push(bytes);
+        }
+        samples.push(joined);
+        samples
     }
 
-    /// Mostly it swaps words, which keeps the syntax whole and so reaches what lies behind the parser.
+    /// Mostly it swaps words, which keeps the syntax whole and so reaches what lies behind the
+    /// parser.
     fn mutate(sample: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
         let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'-';
         let mut parts: Vec<&[u8]> = sample.chunk_by(|a, b| is_word(a) && is_word(b)).collect();
@@ -302,11 +325,10 @@ mod tests {
             .filter(|at| is_word(&parts[*at][0]))
             .collect();
         for _ in 0..random.usize(1..6) {
-            let [word, other] = [(); 2].map(|()| words[random.usize(..words.len())]);
-            let (anywhere, sign) = (
-                random.usize(..parts.len()),
-                SIGNS[random.usize(..SIGNS.len())].as_bytes(),
-            );
+            let word = words[random.usize(..words.len())];
+            let other = words[random.usize(..words.len())];
+            let anywhere = random.usize(..parts.len());
+            let sign = SIGNS[random.usize(..SIGNS.len())].as_bytes();
             match random.u8(..8) {
                 0 => parts[anywhere] = sign,
                 1 | 2 => parts[word] = sign,
@@ -327,9 +349,9 @@ mod tests {
             for seed in crate::testing::seeds(150) {
                 let mut random = fastrand::Rng::with_seed(seed);
                 let input = mutate(&samples[random.usize(..samples.len())], &mut random);
-                let outcome = std::panic::catch_unwind(|| target(&input));
+                let result = std::panic::catch_unwind(|| target(&input));
                 assert!(
-                    outcome.is_ok(),
+                    result.is_ok(),
                     "seed {seed} of {path}:\n{}",
                     String::from_utf8_lossy(&input)
                 );

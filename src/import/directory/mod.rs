@@ -1,8 +1,11 @@
 //! A directory as every snapshot format reads it, and its way out as a policy.
 //!
-//! A reader adds users and groups, calls [`Directory::settle_names`], and only then writes rules, which cite names.
+//! An importer adds users and groups, calls [`Directory::settle_names`], and only then writes
+//! rules, since rules cite names. Users, groups, attributes and values are known by their indices,
+//! which never change.
 
 mod cycles;
+mod guard;
 mod names;
 mod report;
 mod rules;
@@ -10,14 +13,15 @@ mod write;
 
 use std::collections::BTreeSet;
 
-pub use report::Report;
-pub use rules::{Guard, Verbs};
+pub use guard::Guard;
+pub use report::ImportReport;
+pub use rules::{RuleTarget, Trust, Verbs};
 
 use crate::ids::{IndexMap, IndexSet};
 use crate::limits;
 use crate::text::{cite, nfc};
 
-/// For what an attribute's name does not give away.
+/// How keys, password hashes and pictures start.
 const SECRET_STARTS: [&str; 9] = [
     "-----BEGIN",
     "data:image/",
@@ -30,20 +34,26 @@ const SECRET_STARTS: [&str; 9] = [
     "ssh-rsa ",
 ];
 
+/// Whether a value looks like a secret, which its attribute's name may not give away.
 pub fn is_secret_value(value: &str) -> bool {
     SECRET_STARTS.iter().any(|start| value.starts_with(start))
 }
 
-/// An attribute and one of its values, by their places in the directory.
-pub type Value = (usize, usize);
-
+/// One value of one attribute of a [`Directory`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Holder {
+pub struct ValueRef {
+    attribute: usize,
+    value: usize,
+}
+
+/// A user or a group, by its index in [`Directory::users`] or [`Directory::groups`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum EntityRef {
     User(usize),
     Group(usize),
 }
 
-#[derive(Default)]
+/// A user or a group.
 pub struct Entity {
     pub name: String,
     /// The name to take if another entity has the same one.
@@ -51,118 +61,132 @@ pub struct Entity {
     pub aka: Vec<String>,
     /// Those that a user is in, or that a group inherits.
     pub groups: Vec<usize>,
-    pub values: Vec<Value>,
+    pub values: Vec<ValueRef>,
 }
 
+impl Entity {
+    fn new(name: &str, fallback: &str, aka: Vec<String>) -> Self {
+        Self {
+            name: name.into(),
+            fallback: fallback.into(),
+            aka,
+            groups: Vec::new(),
+            values: Vec::new(),
+        }
+    }
+}
+
+/// All that an importer has read. [`Directory::finish`] writes it as a policy.
 #[derive(Default)]
 pub struct Directory {
     pub users: Vec<Entity>,
     pub groups: Vec<Entity>,
-    pub report: Report,
+    pub report: ImportReport,
+    /// Each with its values.
     attributes: IndexMap<String, IndexSet<String>>,
     /// Each with the clauses that follow its name.
     roles: IndexMap<String, String>,
+    /// Whole statements.
     rules: IndexSet<String>,
 }
 
 impl Directory {
+    /// Adds a user, and returns their index.
     pub fn add_user(&mut self, name: &str, fallback: &str, aka: Vec<String>) -> usize {
-        self.users.push(Entity {
-            name: name.into(),
-            fallback: fallback.into(),
-            aka,
-            ..Entity::default()
-        });
+        self.users.push(Entity::new(name, fallback, aka));
         self.users.len() - 1
     }
 
+    /// Adds a group, and returns its index.
     pub fn add_group(&mut self, name: &str, fallback: &str, aka: Vec<String>) -> usize {
-        self.groups.push(Entity {
-            name: name.into(),
-            fallback: fallback.into(),
-            aka,
-            ..Entity::default()
-        });
+        self.groups.push(Entity::new(name, fallback, aka));
         self.groups.len() - 1
     }
 
-    pub fn entity(&mut self, holder: Holder) -> &mut Entity {
-        match holder {
-            Holder::User(user) => &mut self.users[user],
-            Holder::Group(group) => &mut self.groups[group],
+    pub fn entity_mut(&mut self, entity: EntityRef) -> &mut Entity {
+        match entity {
+            EntityRef::User(user) => &mut self.users[user],
+            EntityRef::Group(group) => &mut self.groups[group],
         }
     }
 
-    pub fn join(&mut self, member: Holder, group: usize) {
-        self.entity(member).groups.push(group);
+    /// Puts a user into the group, or lets a group inherit it.
+    pub fn join(&mut self, member: EntityRef, group: usize) {
+        self.entity_mut(member).groups.push(group);
     }
 
-    /// `None` for what no name can spell.
-    pub fn declare(&mut self, attribute: &str, value: &str) -> Option<Value> {
-        let (attribute, value) = (nfc(attribute), nfc(value));
+    /// Adds the value to the attribute. `None` for a secret, and for what no name can spell.
+    pub fn declare(&mut self, attribute: &str, value: &str) -> Option<ValueRef> {
+        let attribute = nfc(attribute);
+        let value = nfc(value);
         if attribute.is_empty() || value.is_empty() {
             return None;
         }
         if is_secret_value(&value) {
-            self.report.skip(
-                "values that are keys, password hashes or pictures, in",
-                cite(&attribute),
-            );
+            let heading = "values that are keys, password hashes or pictures, in";
+            self.report.skip(heading, cite(&attribute));
             return None;
         }
         if attribute.len().max(value.len()) > limits::NAME_BYTES {
-            self.report.warn(
-                "values longer than a name may be were skipped, in",
-                cite(&attribute),
-            );
+            let heading = "values longer than a name may be were skipped, in";
+            self.report.warn(heading, cite(&attribute));
             return None;
         }
-        let place = match self.attributes.get_index_of(&*attribute) {
-            Some(place) => place,
+        // Most names are known already, and looking first saves copying them.
+        let attribute = match self.attributes.get_index_of(&*attribute) {
+            Some(known) => known,
             None => {
                 self.attributes
                     .insert_full(attribute.into(), IndexSet::default())
                     .0
             }
         };
-        let values = &mut self.attributes[place];
-        Some((
-            place,
-            values
-                .get_index_of(&*value)
-                .unwrap_or_else(|| values.insert_full(value.into()).0),
-        ))
+        let values = &mut self.attributes[attribute];
+        let value = match values.get_index_of(&*value) {
+            Some(known) => known,
+            None => values.insert_full(value.into()).0,
+        };
+        Some(ValueRef { attribute, value })
     }
 
-    pub fn give(&mut self, holder: Holder, attribute: &str, value: &str) -> Option<Value> {
+    /// Declares the value, and lets the user or group hold it.
+    pub fn give(&mut self, holder: EntityRef, attribute: &str, value: &str) -> Option<ValueRef> {
         let value = self.declare(attribute, value)?;
-        self.entity(holder).values.push(value);
+        self.entity_mut(holder).values.push(value);
         Some(value)
     }
 
-    /// The names of the attribute and the value.
-    pub fn pair(&self, (attribute, value): Value) -> (&str, &str) {
+    /// The name of the value's attribute.
+    pub fn attribute_name(&self, value: ValueRef) -> &str {
         self.attributes
-            .get_index(attribute)
-            .map_or(("", ""), |(name, values)| (name, &values[value]))
+            .get_index(value.attribute)
+            .map_or("", |(name, _)| name)
     }
 
-    /// All values of the attributes that pass the test.
-    pub fn values_of(&self, test: impl Fn(&str) -> bool) -> Vec<Value> {
-        let chosen = self
-            .attributes
-            .iter()
-            .enumerate()
-            .filter(|(_, (name, _))| test(name));
-        chosen
-            .flat_map(|(place, (_, values))| (0..values.len()).map(move |value| (place, value)))
-            .collect()
+    pub fn value_name(&self, value: ValueRef) -> &str {
+        &self.attributes[value.attribute][value.value]
     }
 
-    fn group_names(&self, groups: &[usize]) -> BTreeSet<&str> {
-        groups
-            .iter()
-            .map(|group| &*self.groups[*group].name)
-            .collect()
+    /// All values of the attributes whose names pass the test, attribute by attribute.
+    pub fn values_of(&self, test: impl Fn(&str) -> bool) -> Vec<ValueRef> {
+        let mut all = Vec::new();
+        for (attribute, (name, values)) in self.attributes.iter().enumerate() {
+            if test(name) {
+                all.extend((0..values.len()).map(|value| ValueRef { attribute, value }));
+            }
+        }
+        all
+    }
+
+    pub fn all_groups(&self) -> Vec<usize> {
+        (0..self.groups.len()).collect()
+    }
+
+    pub fn group_name(&self, group: usize) -> &str {
+        &self.groups[group].name
+    }
+
+    fn sorted_group_names(&self, groups: &[usize]) -> BTreeSet<&str> {
+        groups.iter().map(|group| self.group_name(*group)).collect()
     }
 }

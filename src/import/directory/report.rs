@@ -1,12 +1,13 @@
 //! What an import has to tell: in short on standard error, and in full at the top of the policy.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
 
 use crate::text::number;
 
-const EXAMPLES: usize = 5;
+/// How many items of each heading the summary shows.
+const MAX_EXAMPLES: usize = 5;
 
+/// In the order of the report, which ends with what matters most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Level {
     Skipped,
@@ -15,18 +16,39 @@ enum Level {
     Warning,
 }
 
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Heading {
+    level: Level,
+    text: &'static str,
+}
+
+impl Heading {
+    /// The line above this many items.
+    fn line(&self, items: usize) -> String {
+        let level = match self.level {
+            Level::Skipped => "skipped",
+            Level::Widened => "over-approximated",
+            Level::Note => "note",
+            Level::Warning => "warning",
+        };
+        if items == 0 {
+            format!("{level}: {}", self.text)
+        } else {
+            format!("{level}: {} ({}):", self.text, number(items))
+        }
+    }
+}
+
+/// Where the policy differs from the export, as items under headings.
+///
 /// Items must be printable already. An empty one adds its heading alone.
 #[derive(Default)]
-pub struct Report(BTreeMap<(Level, &'static str), BTreeSet<String>>);
+pub struct ImportReport {
+    sections: BTreeMap<Heading, BTreeSet<String>>,
+}
 
-impl Report {
-    fn add(&mut self, level: Level, heading: &'static str, item: String) {
-        self.0
-            .entry((level, heading))
-            .or_default()
-            .extend((!item.is_empty()).then_some(item));
-    }
-
+impl ImportReport {
+    /// Something was left out on purpose.
     pub fn skip(&mut self, heading: &'static str, item: String) {
         self.add(Level::Skipped, heading, item);
     }
@@ -36,53 +58,50 @@ impl Report {
         self.add(Level::Widened, heading, item);
     }
 
+    /// The policy may lack something that bears on a verdict.
     pub fn warn(&mut self, heading: &'static str, item: String) {
         self.add(Level::Warning, heading, item);
     }
 
+    /// Something to know about the policy as a whole.
     pub fn note(&mut self, text: &'static str) {
         self.add(Level::Note, text, String::new());
     }
 
-    fn sections(&self) -> impl Iterator<Item = (String, &BTreeSet<String>)> {
-        self.0.iter().map(|((level, heading), items)| {
-            let level = match level {
-                Level::Skipped => "skipped",
-                Level::Widened => "over-approximated",
-                Level::Note => "note",
-                Level::Warning => "warning",
-            };
-            let count = if items.is_empty() {
-                String::new()
-            } else {
-                format!(" ({}):", number(items.len()))
-            };
-            (format!("{level}: {heading}{count}"), items)
-        })
+    fn add(&mut self, level: Level, text: &'static str, item: String) {
+        let items = self.sections.entry(Heading { level, text }).or_default();
+        if !item.is_empty() {
+            items.insert(item);
+        }
     }
 
+    /// A line end and a line for each heading, with its first few items.
     pub(super) fn summary(&self) -> String {
-        let mut out = String::new();
-        for (heading, items) in self.sections() {
-            let shown: Vec<_> = items.iter().take(EXAMPLES).map(String::as_str).collect();
-            let more = if items.len() > EXAMPLES {
-                ", and more, listed at the top of the policy"
-            } else {
-                ""
-            };
-            out.push_str(format!("\n{heading} {}{more}", shown.join(", ")).trim_end());
+        let mut summary = String::new();
+        for (heading, items) in &self.sections {
+            let examples: Vec<&str> = items
+                .iter()
+                .take(MAX_EXAMPLES)
+                .map(String::as_str)
+                .collect();
+            let mut line = format!("\n{} {}", heading.line(items.len()), examples.join(", "));
+            if items.len() > MAX_EXAMPLES {
+                line.push_str(", and more, listed at the top of the policy");
+            }
+            summary.push_str(line.trim_end());
         }
-        out
+        summary
     }
 
+    /// Every heading and item, as comments of a policy.
     pub(super) fn comments(&self) -> String {
-        let mut out = String::new();
-        for (heading, items) in self.sections() {
-            let _ = writeln!(out, "# {heading}");
-            items
-                .iter()
-                .for_each(|item| out.extend(["#     ", item, "\n"]));
+        let mut comments = String::new();
+        for (heading, items) in &self.sections {
+            comments.extend(["# ", &heading.line(items.len()), "\n"]);
+            for item in items {
+                comments.extend(["#     ", item, "\n"]);
+            }
         }
-        out
+        comments
     }
 }

@@ -1,90 +1,15 @@
-//! Roles, rules and their conditions.
+//! The roles and rules of an imported policy.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::names::free_name;
-use super::{Directory, Holder, Value};
+use super::{Directory, Guard, ValueRef};
 use crate::policy::print::{self, name};
 
-/// The names as several sets, so that each rule's line stays short.
-fn sets(names: &[&str]) -> Vec<String> {
-    const WIDTH: usize = 70;
-    let mut used = 0;
-    let fits = |last: &&str, next: &&str| {
-        used += last.len() + 2;
-        let fits = used + next.len() <= WIDTH;
-        used = if fits { used } else { 0 };
-        fits
-    };
-    names.chunk_by(fits).map(print::set).collect()
-}
+/// The room for the names in one rule.
+const SET_BYTES: usize = 70;
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Guard {
-    Constant(bool),
-    Test(String),
-    Joined(String),
-}
-
-impl Guard {
-    pub const TRUE: Self = Self::Constant(true);
-
-    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(parts, " or ", true)
-    }
-
-    pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::join(parts, " and ", false)
-    }
-
-    fn join(parts: impl IntoIterator<Item = Self>, word: &str, decisive: bool) -> Self {
-        let mut parts: BTreeSet<_> = parts
-            .into_iter()
-            .filter(|part| *part != Self::Constant(!decisive))
-            .collect();
-        if parts.contains(&Self::Constant(decisive)) {
-            return Self::Constant(decisive);
-        }
-        if parts.len() < 2 {
-            return parts.pop_first().unwrap_or(Self::Constant(!decisive));
-        }
-        let word = if parts.len() > 3 {
-            format!("\n   {word}")
-        } else {
-            word.into()
-        };
-        Self::Joined(
-            parts
-                .iter()
-                .map(Self::operand)
-                .collect::<Vec<_>>()
-                .join(&word),
-        )
-    }
-
-    pub fn negated(&self) -> Self {
-        match self {
-            Self::Constant(value) => Self::Constant(!value),
-            other => Self::Test(format!("not {}", other.operand())),
-        }
-    }
-
-    fn operand(&self) -> String {
-        if let Self::Joined(text) = self {
-            format!("({text})")
-        } else {
-            self.text()
-        }
-    }
-
-    fn text(&self) -> String {
-        match self {
-            Self::Constant(value) => value.to_string(),
-            Self::Test(text) | Self::Joined(text) => text.clone(),
-        }
-    }
-}
-
+/// Which way rules let something change.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verbs {
     Grant,
@@ -93,61 +18,73 @@ pub enum Verbs {
 }
 
 impl Verbs {
-    fn pick<T>(self, grant: T, revoke: T) -> impl Iterator<Item = T> {
-        (self != Self::Revoke)
-            .then_some(grant)
-            .into_iter()
-            .chain((self != Self::Grant).then_some(revoke))
-    }
-}
-
-impl Directory {
-    pub fn is_in(&self, group: usize) -> Guard {
-        Guard::Test(format!("in {}", name(&self.groups[group].name)))
-    }
-
-    pub fn is_directly_in(&self, group: usize) -> Guard {
-        Guard::Test(format!("directly in {}", name(&self.groups[group].name)))
-    }
-
-    pub fn has(&self, value: Value) -> Guard {
-        let (attribute, value) = self.pair(value);
-        Guard::Test(format!("{} has {}", name(attribute), name(value)))
-    }
-
-    /// True of the group's members, or of the user. Conditions cannot name users, so a user gets the value as a mark.
-    pub fn single_out(&mut self, holder: Holder, attribute: &str, value: &str) -> Guard {
-        match holder {
-            Holder::Group(group) => self.is_in(group),
-            Holder::User(_) => self
-                .give(holder, attribute, value)
-                .map_or(Guard::TRUE, |mark| self.has(mark)),
+    fn of_memberships(self) -> &'static [&'static str] {
+        match self {
+            Self::Grant => &["assign"],
+            Self::Revoke => &["remove"],
+            Self::Both => &["assign", "remove"],
         }
     }
 
-    /// Declares a role, and returns the name that it got.
-    pub fn role(
+    /// Each verb with its preposition.
+    fn of_values(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Grant => &[("add", "to")],
+            Self::Revoke => &[("delete", "from")],
+            Self::Both => &[("add", "to"), ("delete", "from")],
+        }
+    }
+}
+
+/// Whose values a rule changes.
+#[derive(Clone, Copy)]
+pub enum RuleTarget {
+    User,
+    Group,
+}
+
+impl RuleTarget {
+    pub const BOTH: [Self; 2] = [Self::User, Self::Group];
+
+    fn keyword(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Group => "group",
+        }
+    }
+}
+
+/// Whether a role is declared `trusted`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trust {
+    Trusted,
+    Untrusted,
+}
+
+impl Directory {
+    /// Declares a role that users hold if they meet `held`, and returns the name that it got.
+    pub fn add_role(
         &mut self,
-        wanted: &str,
-        trusted: bool,
+        wanted_name: &str,
+        trust: Trust,
         inherits: Option<&str>,
         held: &Guard,
     ) -> String {
-        let role = free_name(wanted, |name| self.roles.contains_key(name));
-        let trusted = if trusted { " trusted" } else { "" };
-        let held = if *held == Guard::Constant(false) {
-            String::new()
-        } else {
-            format!(" held if {}", held.text())
-        };
-        self.roles.insert(
-            role.clone(),
-            format!("{trusted}{}{held}", print::clause("inherits", inherits)),
-        );
+        let mut clauses = String::new();
+        if trust == Trust::Trusted {
+            clauses.push_str(" trusted");
+        }
+        clauses.push_str(&print::clause("inherits", inherits));
+        if *held != Guard::FALSE {
+            clauses.push_str(" held if ");
+            clauses.push_str(&held.text());
+        }
+        let role = free_name(wanted_name, |name| self.roles.contains_key(name));
+        self.roles.insert(role.clone(), clauses);
         role
     }
 
-    /// A role whose requests count for every user and invariant.
+    /// Declares, once, a role whose requests count for every user and invariant.
     pub fn open_role(&mut self, role: &'static str) -> &'static str {
         self.roles
             .entry(role.into())
@@ -155,61 +92,91 @@ impl Directory {
         role
     }
 
-    /// Lets the group's owners change its members. `held` says which of them are users of this directory.
-    pub fn owners(&mut self, group: usize, held: &Guard) {
-        let role = self.role(
-            &format!("owner/{}", self.groups[group].name),
-            false,
-            None,
-            held,
-        );
+    /// Lets the group's owners change its members. `held` says which of them are users of this
+    /// directory.
+    pub fn owner_rules(&mut self, group: usize, held: &Guard) {
+        let wanted_name = format!("owner/{}", self.group_name(group));
+        let role = self.add_role(&wanted_name, Trust::Untrusted, None, held);
         self.membership_rules(&role, Verbs::Both, &[group], &Guard::TRUE);
     }
 
+    /// Lets the role change who is in the groups, for users who meet `when`.
     pub fn membership_rules(&mut self, role: &str, verbs: Verbs, groups: &[usize], when: &Guard) {
-        let sets = sets(&Vec::from_iter(self.group_names(groups)));
-        let actions = |verb| sets.iter().map(move |set| format!("{verb} {set}"));
-        let actions = verbs.pick("assign", "remove").flat_map(actions).collect();
-        self.add_rules(role, actions, when);
+        let sets = short_sets(self.sorted_group_names(groups));
+        let mut actions = Vec::new();
+        for verb in verbs.of_memberships() {
+            for set in &sets {
+                actions.push(format!("{verb} {set}"));
+            }
+        }
+        self.add_rules(role, &actions, when);
     }
 
-    /// `subject` is `user` or `group`.
+    /// Lets the role change who holds the values, for targets that meet `when`.
     pub fn value_rules(
         &mut self,
         role: &str,
         verbs: Verbs,
-        values: &[Value],
-        subject: &str,
+        values: &[ValueRef],
+        target: RuleTarget,
         when: &Guard,
     ) {
         let mut by_attribute: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
-        for (attribute, value) in values.iter().map(|value| self.pair(*value)) {
-            by_attribute.entry(attribute).or_default().insert(value);
+        for &value in values {
+            let names = by_attribute.entry(self.attribute_name(value)).or_default();
+            names.insert(self.value_name(value));
         }
+        let target = target.keyword();
         let mut actions = Vec::new();
         for (attribute, values) in by_attribute {
-            let sets = sets(&Vec::from_iter(values));
-            for (verb, direction) in verbs.pick(("add", "to"), ("delete", "from")) {
-                actions.extend(
-                    sets.iter().map(|set| {
-                        format!("{verb} {} {set} {direction} {subject}", name(attribute))
-                    }),
-                );
+            let attribute = name(attribute);
+            let sets = short_sets(values);
+            for (verb, preposition) in verbs.of_values() {
+                for set in &sets {
+                    actions.push(format!("{verb} {attribute} {set} {preposition} {target}"));
+                }
             }
         }
-        self.add_rules(role, actions, when);
+        self.add_rules(role, &actions, when);
     }
 
-    fn add_rules(&mut self, role: &str, actions: Vec<String>, when: &Guard) {
-        let when = match when {
+    /// Lets the role add and delete the values, on any of the targets and with no condition.
+    pub fn free_value_rules(&mut self, role: &str, values: &[ValueRef], targets: &[RuleTarget]) {
+        for &target in targets {
+            self.value_rules(role, Verbs::Both, values, target, &Guard::TRUE);
+        }
+    }
+
+    fn add_rules(&mut self, role: &str, actions: &[String], when: &Guard) {
+        let condition = match when {
             Guard::Constant(false) => return,
             Guard::Constant(true) => String::new(),
             when => format!(" if {}", when.text()),
         };
-        self.rules.extend(
-            actions
-                .into_iter()
-                .map(|action| format!("rule {} can {action}{when}", name(role))),
-        );
+        let role = name(role);
+        for action in actions {
+            self.rules
+                .insert(format!("rule {role} can {action}{condition}"));
+        }
     }
+}
+
+/// The names as several sets, so that each rule's line stays short.
+fn short_sets(names: BTreeSet<&str>) -> Vec<String> {
+    let mut sets = Vec::new();
+    let mut current = Vec::new();
+    let mut used_bytes = 0;
+    for name in names {
+        if !current.is_empty() && used_bytes + name.len() > SET_BYTES {
+            sets.push(print::set(&current));
+            current.clear();
+            used_bytes = 0;
+        }
+        current.push(name);
+        used_bytes += name.len() + ", ".len();
+    }
+    if !current.is_empty() {
+        sets.push(print::set(&current));
+    }
+    sets
 }

@@ -1,21 +1,35 @@
 //! A Microsoft Entra tenant, from Graph's JSON.
+//!
+//! `pages` merges the responses into one object for each id. The other files each turn one
+//! feature of Entra into memberships and rules.
 
 mod dynamic;
+mod error;
 mod gaps;
+mod groups;
+mod kinds;
+mod objects;
 mod packages;
 mod pages;
 mod paging;
+mod requests;
 mod roles;
 
 use serde_json::Value as Json;
 
-use self::pages::{Kind, Object, Objects, id_of};
-pub use self::roles::DIRECTORY_ROLE;
-use super::directory::{Directory, Guard, Holder, Verbs};
-use super::documents::{Fields, scalars};
+pub use self::error::EntraError;
+use self::kinds::ObjectKind;
+use self::objects::{GraphObject, GraphObjects};
+use super::directory::{Directory, EntityRef, Guard};
+use super::documents::{LenientFields, scalars};
 use crate::ids::{HashMap, IndexMap};
 use crate::policy::Source;
 use crate::text::cite;
+
+/// The attribute whose values are the tenant's directory roles.
+pub const DIRECTORY_ROLE: &str = "directory-role";
+/// The attribute that marks the users who may activate or ask for something.
+const ELIGIBLE_FOR: &str = "eligible-for";
 
 /// The properties of users that become values unless the user chooses others.
 const DEFAULT_PROPERTIES: &[&str] = &[
@@ -34,241 +48,168 @@ const DEFAULT_PROPERTIES: &[&str] = &[
 
 /// The properties that become values, spelled the same for an import and a feed.
 pub fn properties(chosen: &[String]) -> impl Iterator<Item = &str> {
-    let usual = |name: &str| {
+    let defaults = if chosen.is_empty() {
         DEFAULT_PROPERTIES
-            .iter()
-            .copied()
-            .find(|usual| usual.eq_ignore_ascii_case(name))
+    } else {
+        &[]
     };
-    let defaults = DEFAULT_PROPERTIES
-        .iter()
-        .copied()
-        .filter(|_| chosen.is_empty());
     chosen
         .iter()
-        .map(move |name| usual(name).unwrap_or(name))
-        .chain(defaults)
+        .map(|name| usual_spelling(name))
+        .chain(defaults.iter().copied())
 }
 
-struct Tenant<'a> {
-    directory: Directory,
-    objects: &'a Objects,
-    holders: HashMap<&'a str, Holder>,
-    /// The chosen properties that the export has, as Graph spells them.
-    properties: Vec<&'a str>,
-    /// Those of them that were not fetched for every user. Graph writes null for one that is merely empty.
-    partly_known: Vec<&'a str>,
-    /// For each group that has owners, which users they are.
-    owners: IndexMap<usize, Vec<Guard>>,
-    /// For each group, the access packages that give it.
-    givers: HashMap<usize, Vec<usize>>,
-    /// By the role's id or its template's.
-    role_names: HashMap<String, &'a str>,
+fn usual_spelling(property: &str) -> &str {
+    let mut usual = DEFAULT_PROPERTIES.iter().copied();
+    usual
+        .find(|usual| usual.eq_ignore_ascii_case(property))
+        .unwrap_or(property)
 }
 
-pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, String> {
+/// Reads the files as one tenant. The `chosen` properties become values, or else the usual ones.
+pub fn import(sources: &[Source], chosen: &[String]) -> Result<Directory, EntraError> {
     let mut directory = Directory::default();
-    let mut objects = pages::read(sources, &mut directory.report)?;
-    for object in objects.values_mut().filter(|object| object.kind.is_none()) {
-        let has_people = ["members", "owners"]
-            .iter()
-            .any(|list| object.fields.field(list).is_some());
-        object.kind = has_people.then_some(Kind::Group);
+    let objects = pages::read(sources, &mut directory.report)?;
+    let mut tenant = Tenant::new(directory, &objects, chosen);
+    for (id, object) in &objects {
+        tenant.declare(id, object);
     }
-    let users = || {
-        objects
-            .values()
-            .filter(|object| object.kind == Some(Kind::User))
-            .map(|user| &user.fields)
-    };
-    let properties: Vec<_> = properties(chosen)
-        .filter(|name| users().any(|x| x.field(name).is_some()))
-        .collect();
-    let partly_known = properties
-        .iter()
-        .copied()
-        .filter(|name| users().any(|x| x.field(name).is_none()))
-        .collect();
-    let (holders, owners, givers, role_names) = Default::default();
-    let mut tenant = Tenant {
-        directory,
-        objects: &objects,
-        holders,
-        properties,
-        partly_known,
-        owners,
-        givers,
-        role_names,
-    };
-    objects
-        .iter()
-        .for_each(|(id, object)| tenant.declare(id, object));
     tenant.directory.settle_names();
-    objects
-        .iter()
-        .for_each(|(id, object)| tenant.link(id, &object.fields));
+    for (id, object) in &objects {
+        tenant.read_memberships(id, &object.fields);
+    }
     tenant.assign_roles();
-    tenant.group_eligibility();
-    tenant.packages();
-    tenant.dynamic_groups();
-    tenant.administrators();
+    tenant.group_eligibility_rules();
+    tenant.read_packages();
+    tenant.dynamic_group_rules();
+    // These cover the values and the owners that the steps above have added.
+    tenant.administrator_rules();
     tenant.report_gaps();
-    for (group, held) in tenant.owners {
-        tenant.directory.owners(group, &Guard::any(held));
+    for (group, owners) in tenant.owners {
+        tenant.directory.owner_rules(group, &Guard::any(owners));
     }
     Ok(tenant.directory)
 }
 
+/// A tenant on its way to being a directory.
+struct Tenant<'a> {
+    directory: Directory,
+    objects: &'a GraphObjects,
+    /// The users, groups and access packages, by id in lower case.
+    entities: HashMap<&'a str, EntityRef>,
+    /// The chosen properties that the export has, as Graph spells them.
+    properties: Vec<&'a str>,
+    /// Those of them that were not fetched for every user. Graph writes null for one that is
+    /// merely empty.
+    partly_known: Vec<&'a str>,
+    /// For each group that has owners, which users they are.
+    owners: IndexMap<usize, Vec<Guard>>,
+    /// For each group, the access packages that give it.
+    packages_giving: HashMap<usize, Vec<usize>>,
+    /// By the role's id or its template's, in lower case.
+    role_names: HashMap<String, &'a str>,
+}
+
 impl<'a> Tenant<'a> {
-    fn all(&self, kind: Kind) -> impl Iterator<Item = (&'a str, &'a Json)> + use<'a> {
+    fn new(directory: Directory, objects: &'a GraphObjects, chosen: &'a [String]) -> Self {
+        let mut tenant = Self {
+            directory,
+            objects,
+            entities: HashMap::default(),
+            properties: Vec::new(),
+            partly_known: Vec::new(),
+            owners: IndexMap::default(),
+            packages_giving: HashMap::default(),
+            role_names: HashMap::default(),
+        };
+        for property in properties(chosen) {
+            let has_it = |(_, user): (&str, &Json)| user.field(property).is_some();
+            if tenant.all(ObjectKind::User).any(has_it) {
+                tenant.properties.push(property);
+                if !tenant.all(ObjectKind::User).all(has_it) {
+                    tenant.partly_known.push(property);
+                }
+            }
+        }
+        tenant
+    }
+
+    /// The id and the fields of each object of one kind.
+    fn all(&self, kind: ObjectKind) -> impl Iterator<Item = (&'a str, &'a Json)> + use<'a> {
         self.objects
             .iter()
             .filter(move |(_, object)| object.kind == Some(kind))
-            .map(|(id, x)| (&**id, &x.fields))
+            .map(|(id, object)| (id.as_str(), &object.fields))
     }
 
-    fn holder(&self, id: &str) -> Option<Holder> {
-        self.holders.get(&*id.to_lowercase()).copied()
+    fn has_none(&self, kind: ObjectKind) -> bool {
+        self.all(kind).next().is_none()
     }
 
+    /// `id` is in lower case.
+    fn kind_of(&self, id: &str) -> Option<ObjectKind> {
+        self.objects.get(id)?.kind
+    }
+
+    fn entity(&self, id: &str) -> Option<EntityRef> {
+        self.entities.get(id.to_lowercase().as_str()).copied()
+    }
+
+    /// A group or an access package.
     fn group(&self, id: &str) -> Option<usize> {
-        if let Holder::Group(group) = self.holder(id)? {
-            Some(group)
-        } else {
-            None
+        match self.entity(id)? {
+            EntityRef::Group(group) => Some(group),
+            EntityRef::User(_) => None,
         }
-    }
-
-    fn declare(&mut self, id: &'a str, Object { kind, fields }: &Object) {
-        let aka = vec![fields.text("id").unwrap_or(id).to_owned()];
-        let name = fields.text("displayName").unwrap_or(id);
-        let holder = match kind {
-            Some(Kind::User) => {
-                let name = fields.text("userPrincipalName").unwrap_or(id);
-                let user = Holder::User(self.directory.add_user(name, id, aka));
-                for property in &self.properties {
-                    for value in scalars(fields.at(property)) {
-                        self.directory.give(user, property, &value);
-                    }
-                }
-                user
-            }
-            Some(Kind::Group | Kind::Package) => {
-                let name = if *kind == Some(Kind::Package) {
-                    format!("package/{name}")
-                } else {
-                    name.into()
-                };
-                Holder::Group(
-                    self.directory
-                        .add_group(&name, &format!("{name} ({id})"), aka),
-                )
-            }
-            Some(Kind::Other) => {
-                return self
-                    .directory
-                    .report
-                    .skip("devices, applications and contacts", cite(name));
-            }
-            None if ["displayName", "principalId"]
-                .iter()
-                .any(|key| fields.field(key).is_some()) =>
-            {
-                return self
-                    .directory
-                    .report
-                    .warn("objects of an unknown type were skipped", cite(name));
-            }
-            _ => return,
-        };
-        self.holders.insert(id, holder);
     }
 
     /// The user or group, with a warning if the export lacks it.
-    fn member(&mut self, id: &str) -> Option<Holder> {
-        let holder = self.holder(id);
-        if holder.is_none()
-            && self
-                .objects
-                .get(&id.to_lowercase())
-                .is_none_or(|object| object.kind.is_none())
-        {
-            self.directory
-                .report
-                .warn("members that name no entry were skipped", cite(id));
+    fn member(&mut self, id: &str) -> Option<EntityRef> {
+        let entity = self.entity(id);
+        if entity.is_none() && self.kind_of(&id.to_lowercase()).is_none() {
+            let heading = "members that name no entry were skipped";
+            self.directory.report.warn(heading, cite(id));
         }
-        holder
+        entity
     }
 
-    fn link(&mut self, id: &str, fields: &Json) {
-        let Some(holder) = self.holders.get(id).copied() else {
-            return;
+    /// Adds a user, a group or an access package to the directory.
+    fn declare(&mut self, id: &'a str, object: &GraphObject) {
+        let fields = &object.fields;
+        let name = fields.text("displayName").unwrap_or(id);
+        let aka = vec![fields.text("id").unwrap_or(id).to_owned()];
+        let entity = match object.kind {
+            Some(ObjectKind::User) => self.declare_user(id, fields, aka),
+            Some(ObjectKind::Group) => self.declare_group(id, name, aka),
+            Some(ObjectKind::Package) => self.declare_group(id, &format!("package/{name}"), aka),
+            Some(ObjectKind::Other) => {
+                let heading = "devices, applications and contacts";
+                self.directory.report.skip(heading, cite(name));
+                return;
+            }
+            None if fields.has_any(&["displayName", "principalId"]) => {
+                let heading = "objects of an unknown type were skipped";
+                self.directory.report.warn(heading, cite(name));
+                return;
+            }
+            _ => return,
         };
-        for parent in fields.list("memberOf").iter().filter_map(id_of) {
-            if let Some(Holder::Group(group)) = self.member(&parent) {
-                self.directory.join(holder, group);
-            }
-        }
-        let Holder::Group(group) = holder else { return };
-        let name = self.directory.groups[group].name.clone();
-        for member in fields.list("members").iter().filter_map(id_of) {
-            if let Some(member) = self.member(&member) {
-                self.directory.join(member, group);
-            }
-        }
-        // Nobody can change a dynamic group's members, but its owners can change its rule.
-        for owner in fields.list("owners").iter().filter_map(id_of) {
-            let held = self
-                .holder(&owner)
-                .map(|owner| self.directory.single_out(owner, "owner-of", &name));
-            self.owners.entry(group).or_default().extend(held);
-        }
-        if scalars(fields.at("groupTypes")).any(|kind| kind == "Unified") {
-            let is_public = fields
-                .text("visibility")
-                .is_none_or(|visibility| visibility.eq_ignore_ascii_case("public"));
-            // Members may leave a private group too.
-            let verbs = if is_public {
-                Verbs::Both
-            } else {
-                Verbs::Revoke
-            };
-            let role = self.directory.open_role("self-service");
-            self.directory
-                .membership_rules(role, verbs, &[group], &Guard::TRUE);
-            if is_public {
-                self.directory.report.widen(
-                    "anyone may join Microsoft 365 groups that are not private",
-                    cite(&name),
-                );
-            }
-        }
+        self.entities.insert(id, entity);
     }
 
-    fn group_eligibility(&mut self) {
-        for (_, entry) in self.all(Kind::GroupEligibility) {
-            let id = entry.text("groupId").unwrap_or_default();
-            let Some(group) = self.group(id) else {
-                self.directory
-                    .report
-                    .warn("PIM schedules name groups that the export lacks", cite(id));
-                continue;
-            };
-            let principal = self.member(entry.text("principalId").unwrap_or_default());
-            let name = self.directory.groups[group].name.clone();
-            if entry
-                .text("accessId")
-                .is_some_and(|access| access.eq_ignore_ascii_case("owner"))
-            {
-                let held =
-                    principal.map(|owner| self.directory.single_out(owner, "owner-of", &name));
-                self.owners.entry(group).or_default().extend(held);
-            } else if let Some(principal) = principal {
-                let eligible = self.directory.single_out(principal, "eligible-for", &name);
-                let role = self.directory.open_role("activation");
-                self.directory
-                    .membership_rules(role, Verbs::Both, &[group], &eligible);
+    fn declare_user(&mut self, id: &str, fields: &Json, aka: Vec<String>) -> EntityRef {
+        let name = fields.text("userPrincipalName").unwrap_or(id);
+        let user = EntityRef::User(self.directory.add_user(name, id, aka));
+        for property in &self.properties {
+            for value in scalars(fields.at(property)) {
+                self.directory.give(user, property, &value);
             }
         }
+        user
+    }
+
+    fn declare_group(&mut self, id: &str, name: &str, aka: Vec<String>) -> EntityRef {
+        let fallback = format!("{name} ({id})");
+        EntityRef::Group(self.directory.add_group(name, &fallback, aka))
     }
 }

@@ -1,310 +1,173 @@
-//! Microsoft Graph's responses, in any order, as one object for each id.
+//! Microsoft Graph's responses, in any order: what each is a page of.
 
 use serde_json::{Map, Value as Json};
 
+use super::error::{EntraError, ResponseFault};
+use super::kinds::ObjectKind;
+use super::objects::{GraphObjects, relation_named, store};
 use super::paging::Paging;
-use crate::ids::IndexMap;
-use crate::import::directory::Report;
-use crate::import::documents::{Fields, documents, fault, items};
+use crate::import::directory::ImportReport;
+use crate::import::documents::{LenientFields, documents};
 use crate::policy::Source;
 use crate::text::cite;
 
-/// Lists that Graph serves under an object's own URL.
-const RELATIONS: [&str; 7] = [
-    "members",
-    "owners",
-    "memberOf",
-    "incompatibleAccessPackages",
-    "incompatibleGroups",
-    "resourceRoleScopes",
-    "assignmentPolicies",
-];
 /// `$expand` stops at this many members or owners, and does not say so.
 const EXPAND_LIMIT: usize = 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    User,
-    Group,
-    Package,
-    Policy,
-    Assignment,
-    Role,
-    RoleAssignment,
-    RoleEligibility,
-    /// To be a member or an owner, now or on activation.
-    GroupEligibility,
-    Other,
-}
-
-pub struct Object {
-    /// `None` while nothing has shown what it is.
-    pub kind: Option<Kind>,
-    pub fields: Json,
-}
-
-/// By id in lower case.
-pub type Objects = IndexMap<String, Object>;
-
-/// The id of an object, or of a reference to one.
-pub fn id_of(item: &Json) -> Option<String> {
-    let link = || item.text("@odata.id")?.rsplit('/').next();
-    item.as_str()
-        .or(item.text("id"))
-        .or_else(link)
-        .map(str::to_lowercase)
-}
-
-fn kind_named(name: &str) -> Option<Kind> {
-    Some(match name.to_lowercase().trim_end_matches('s') {
-        "user" => Kind::User,
-        "group" | "incompatiblegroup" => Kind::Group,
-        "accesspackage" | "incompatibleaccesspackage" => Kind::Package,
-        "assignmentpolicie"
-        | "accesspackageassignmentpolicy"
-        | "accesspackageassignmentpolicie" => Kind::Policy,
-        "assignment" | "accesspackageassignment" => Kind::Assignment,
-        "directoryrole" | "roledefinition" | "unifiedroledefinition" | "directoryroletemplate" => {
-            Kind::Role
-        }
-        name if name.starts_with("privilegedaccessgroup") => Kind::GroupEligibility,
-        name if name.contains("roleeligibility") => Kind::RoleEligibility,
-        name if name.contains("roleassignment") && !name.starts_with("app") => Kind::RoleAssignment,
-        "device" | "serviceprincipal" | "orgcontact" | "application" | "administrativeunit"
-        | "catalog" => Kind::Other,
-        _ => return None,
-    })
-}
-
-fn kind_of(item: &Json, collection: Option<Kind>) -> Option<Kind> {
-    let by_type = item
-        .text("@odata.type")
-        .and_then(|name| kind_named(name.rsplit('.').next()?));
-    let signs: [(Kind, &[&str]); 9] = [
-        (Kind::GroupEligibility, &["accessId"]),
-        (Kind::User, &["userPrincipalName"]),
-        (Kind::RoleAssignment, &["roleDefinitionId"]),
-        (Kind::Role, &["roleTemplateId", "rolePermissions"]),
-        (Kind::Other, &["appId", "deviceId"]),
-        (Kind::Policy, &["allowedTargetScope", "requestorSettings"]),
-        (Kind::Assignment, &["target", "targetId"]),
-        (
-            Kind::Package,
-            &[
-                "isHidden",
-                "incompatibleAccessPackages",
-                "incompatibleGroups",
-                "resourceRoleScopes",
-                "assignmentPolicies",
-            ],
-        ),
-        (
-            Kind::Group,
-            &[
-                "groupTypes",
-                "securityEnabled",
-                "mailEnabled",
-                "membershipRule",
-            ],
-        ),
-    ];
-    let by_shape = || {
-        signs
-            .iter()
-            .find(|(_, keys)| keys.iter().any(|key| item.field(key).is_some()))
-            .map(|x| x.0)
-    };
-    by_type.or(collection).or_else(by_shape)
-}
-
-/// `users` for `…$metadata#users(id,mail)/$entity`.
-fn collection(context: &str) -> String {
-    let mut depth = 0usize;
-    let outside = |c: &char| {
-        depth += usize::from(*c == '(');
-        let keep = depth == 0;
-        depth = depth.saturating_sub(usize::from(*c == ')'));
-        keep
-    };
-    let path: String = context
-        .rsplit("$metadata#")
-        .next()
-        .unwrap_or_default()
-        .chars()
-        .filter(outside)
-        .collect();
-    path.rsplit('/')
-        .find(|part| !part.starts_with('$'))
-        .unwrap_or_default()
-        .into()
-}
-
-/// The object and the list that a URL or a file's path names, as in `groups('ID')/members` or `ID.members.json`.
-fn relation_in(place: &str) -> Option<(String, &'static str)> {
-    let words: Vec<_> = place
-        .split(|c: char| !c.is_alphanumeric() && c != '-')
-        .filter(|x| !x.is_empty())
-        .collect();
-    words.windows(2).rev().find_map(|pair| {
-        let relation = RELATIONS
-            .iter()
-            .find(|relation| relation.eq_ignore_ascii_case(pair[1]))?;
-        let is_guid = pair[0].len() == 36
-            && pair[0]
-                .bytes()
-                .all(|byte| byte == b'-' || byte.is_ascii_hexdigit());
-        (is_guid || place.contains(&format!("('{}')/{}", pair[0], pair[1])))
-            .then(|| (pair[0].into(), *relation))
-    })
-}
-
-pub fn read(sources: &[Source], report: &mut Report) -> Result<Objects, String> {
-    let mut objects = Objects::default();
+/// The objects of all responses, sorted by id.
+pub fn read(sources: &[Source], report: &mut ImportReport) -> Result<GraphObjects, EntraError> {
+    let mut objects = GraphObjects::default();
     let mut paging = Paging::default();
     for source in sources {
-        for mut document in documents(source)? {
-            if let Some(code) = document.at("error").text("code") {
-                return Err(fault(
-                    source,
-                    &format!("it holds Graph's error {}; make the call again", cite(code)),
-                ));
-            }
-            let context = document.text("@odata.context").unwrap_or_default();
-            let next = document.text("@odata.nextLink");
-            let parent = [context, next.unwrap_or_default(), &source.name]
-                .into_iter()
-                .find_map(relation_in);
-            let name = collection(context);
-            let list = parent
-                .as_ref()
-                .map_or(name.clone(), |(id, relation)| format!("{id}/{relation}"));
-            paging.see(list, &document);
-            let fields = document.as_object_mut().into_iter().flatten();
-            let page = match fields
-                .into_iter()
-                .find(|(key, _)| key.eq_ignore_ascii_case("value"))
-            {
-                Some((_, Json::Array(page))) => std::mem::take(page),
-                _ => vec![document],
-            };
-            let stored = match parent {
-                Some((id, relation)) => {
-                    let fields =
-                        Map::from_iter([("id".into(), id.into()), (relation.into(), page.into())]);
-                    store(&mut objects, fields.into(), None)
-                }
-                None if name == "directoryObjects" => {
-                    Err("it lists members or owners, but not whose; name the file \
-                    GROUP-ID.members.json or GROUP-ID.owners.json")
-                }
-                None => page.into_iter().try_for_each(|item| {
-                    warn_of_cut_lists(&item, report);
-                    store(&mut objects, item, kind_named(&name))
-                }),
-            };
-            stored.map_err(|message| fault(source, message))?;
+        for response in documents(source)? {
+            let read = read_response(response, &source.name, &mut objects, &mut paging, report);
+            read.map_err(|fault| EntraError::Response {
+                file: source.name.clone(),
+                fault,
+            })?;
         }
     }
     paging.report(report);
     objects.sort_unstable_keys();
+    // What has members or owners, and has shown itself as nothing else, is a group.
+    for object in objects.values_mut() {
+        if object.kind.is_none() && object.fields.has_any(&["members", "owners"]) {
+            object.kind = Some(ObjectKind::Group);
+        }
+    }
     Ok(objects)
 }
 
-fn warn_of_cut_lists(item: &Json, report: &mut Report) {
-    let is_cut = |list: &str| item.list(list).len() == EXPAND_LIMIT;
-    let goes_on = |key: &String| {
-        key.strip_suffix("@odata.nextLink")
-            .is_some_and(|list| !list.is_empty())
-    };
-    if ["members", "owners", "memberOf"].into_iter().any(is_cut)
-        || item
-            .as_object()
-            .is_some_and(|fields| fields.keys().any(goes_on))
-    {
-        let heading =
-            "`$expand` cuts lists short, members and owners at 20; fetch the whole lists of";
-        report.warn(
-            heading,
-            cite(
-                item.text("displayName")
-                    .or(item.text("id"))
-                    .unwrap_or_default(),
-            ),
+fn read_response(
+    response: Json,
+    file: &str,
+    objects: &mut GraphObjects,
+    paging: &mut Paging,
+    report: &mut ImportReport,
+) -> Result<(), ResponseFault> {
+    if let Some(code) = response.at("error").text("code") {
+        return Err(ResponseFault::CallFailed { code: code.into() });
+    }
+    let context = response.text("@odata.context").unwrap_or_default();
+    let next_link = response.text("@odata.nextLink").unwrap_or_default();
+    let places = [context, next_link, file];
+    let relation = places.into_iter().find_map(Relation::named_in);
+    if let Some(relation) = relation {
+        paging.note_page(
+            format!("{}/{}", relation.object_id, relation.name),
+            &response,
         );
+        return store(objects, relation.into_object(items_of(response)), None);
+    }
+    let collection = collection_in(context);
+    if collection == "directoryObjects" {
+        return Err(ResponseFault::UnknownParent);
+    }
+    let kind = ObjectKind::named(&collection);
+    paging.note_page(collection, &response);
+    for item in items_of(response) {
+        warn_of_cut_lists(&item, report);
+        store(objects, item, kind)?;
+    }
+    Ok(())
+}
+
+/// The items of a page, or the response itself if it is one object.
+fn items_of(mut response: Json) -> Vec<Json> {
+    if let Some(fields) = response.as_object_mut()
+        && let Some((_, Json::Array(items))) = fields
+            .iter_mut()
+            .find(|(key, _)| key.eq_ignore_ascii_case("value"))
+    {
+        return std::mem::take(items);
+    }
+    vec![response]
+}
+
+/// `users` for `…$metadata#users(id,mail)/$entity`.
+fn collection_in(context: &str) -> String {
+    let path = without_brackets(context.rsplit("$metadata#").next().unwrap_or_default());
+    let name = path.rsplit('/').find(|part| !part.starts_with('$'));
+    name.unwrap_or_default().into()
+}
+
+/// The text outside all round brackets.
+fn without_brackets(text: &str) -> String {
+    let mut outside = String::new();
+    let mut depth = 0usize;
+    for c in text.chars() {
+        match c {
+            '(' => depth += 1,
+            _ if depth == 0 => outside.push(c),
+            ')' => depth -= 1,
+            _ => {}
+        }
+    }
+    outside
+}
+
+/// One list of one object, such as a group's members.
+struct Relation {
+    object_id: String,
+    name: &'static str,
+}
+
+impl Relation {
+    /// The last that a URL or a file's path names, as in `groups('ID')/members` or
+    /// `ID.members.json`.
+    fn named_in(place: &str) -> Option<Self> {
+        let words: Vec<&str> = place
+            .split(|c: char| !c.is_alphanumeric() && c != '-')
+            .filter(|word| !word.is_empty())
+            .collect();
+        for &[id, word] in words.array_windows().rev() {
+            if let Some(name) = relation_named(word)
+                && (is_guid(id) || place.contains(&format!("('{id}')/{word}")))
+            {
+                return Some(Self {
+                    object_id: id.into(),
+                    name,
+                });
+            }
+        }
+        None
+    }
+
+    /// The object, as if it had been fetched with these items in its list.
+    fn into_object(self, items: Vec<Json>) -> Json {
+        let mut fields = Map::new();
+        fields.insert("id".into(), self.object_id.into());
+        fields.insert(self.name.into(), items.into());
+        fields.into()
     }
 }
 
-/// The JSON parser bounds the depth.
-fn store(
-    objects: &mut Objects,
-    mut item: Json,
-    collection: Option<Kind>,
-) -> Result<(), &'static str> {
-    // Graph's PowerShell module keeps there what its own types lack.
-    if let Some(fields) = item.as_object_mut()
-        && let Some(Json::Object(more)) = fields.remove("AdditionalProperties")
-    {
-        fields.extend(more);
+fn is_guid(word: &str) -> bool {
+    word.len() == 36
+        && word
+            .bytes()
+            .all(|byte| byte == b'-' || byte.is_ascii_hexdigit())
+}
+
+fn warn_of_cut_lists(item: &Json, report: &mut ImportReport) {
+    let is_at_limit = ["members", "owners", "memberOf"]
+        .iter()
+        .any(|list| item.list(list).len() == EXPAND_LIMIT);
+    if is_at_limit || has_list_with_next_page(item) {
+        let heading =
+            "`$expand` cuts lists short, members and owners at 20; fetch the whole lists of";
+        let name = item.text("displayName").or(item.text("id"));
+        report.warn(heading, cite(name.unwrap_or_default()));
     }
-    if item.field("@removed").is_some() {
-        return Err(
-            "it is a later round of a delta query, not a snapshot; export the whole collection",
-        );
-    }
-    let kind = kind_of(&item, collection);
-    let id = id_of(&item).or_else(|| item.text("userPrincipalName").map(str::to_lowercase));
-    let is_link = matches!(
-        kind,
-        Some(
-            Kind::RoleAssignment
-                | Kind::RoleEligibility
-                | Kind::GroupEligibility
-                | Kind::Assignment
-                | Kind::Policy
-        )
-    );
-    let id = id.or_else(|| is_link.then(|| format!("#{}", objects.len())));
-    let (Some(id), Json::Object(fields)) = (id, item) else {
-        return Err(
-            "it holds something other than Graph's objects with their `id`; add `id` to `$select`",
-        );
+}
+
+/// Whether the item has a key such as `members@odata.nextLink`.
+fn has_list_with_next_page(item: &Json) -> bool {
+    let Some(fields) = item.as_object() else {
+        return false;
     };
-    let mut kept = Vec::with_capacity(fields.len());
-    for (key, mut value) in fields {
-        let relation = RELATIONS
-            .iter()
-            .find(|x| x.eq_ignore_ascii_case(key.trim_end_matches("@delta")));
-        let Some(&relation) = relation.filter(|_| !value.is_null()) else {
-            kept.push((key, value));
-            continue;
-        };
-        let mut list = if let Json::Array(list) = &mut value {
-            std::mem::take(list)
-        } else {
-            items(&value).into()
-        };
-        if !["resourceRoleScopes", "assignmentPolicies"].contains(&relation) {
-            for other in list.iter_mut().filter(|other| other.text("id").is_some()) {
-                let id = id_of(other).into();
-                store(objects, std::mem::replace(other, id), None)?;
-            }
-        }
-        kept.push((relation.into(), list.into()));
-    }
-    let object = objects.entry(id).or_insert_with(|| Object {
-        kind: None,
-        fields: Map::new().into(),
-    });
-    object.kind = object.kind.or(kind);
-    let Json::Object(fields) = &mut object.fields else {
-        return Ok(());
-    };
-    for (key, value) in kept {
-        match (fields.entry(key).or_insert(Json::Null), value) {
-            (Json::Array(old), Json::Array(new)) => old.extend(new),
-            (_, Json::Null) => {}
-            (old, new) => *old = new,
-        }
-    }
-    Ok(())
+    fields
+        .keys()
+        .filter_map(|key| key.strip_suffix("@odata.nextLink"))
+        .any(|list| !list.is_empty())
 }

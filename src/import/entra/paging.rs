@@ -1,78 +1,69 @@
-//! Whether all pages of Graph's lists are there. A page does not say which one it is, so only a count can show that.
+//! Whether all pages of Graph's lists are there. A page does not say which one it is, so only a
+//! count can show that.
 
 use serde_json::Value as Json;
 
-use super::pages::id_of;
+use super::objects::listed_ids;
 use crate::ids::{HashMap, HashSet};
-use crate::import::directory::Report;
-use crate::import::documents::{Fields, scalars};
+use crate::import::directory::ImportReport;
+use crate::import::documents::{LenientFields, scalars};
 use crate::text::{cite, number};
 
+/// The pages so far, of each list by its name.
 #[derive(Default)]
-struct List {
-    /// By `@odata.context`, since one list may be fetched several times with other fields.
-    has_last_page: HashMap<String, bool>,
-    is_paged: bool,
-    count: Option<usize>,
-    ids: HashSet<String>,
+pub struct Paging(HashMap<String, PagedList>);
+
+impl Paging {
+    pub fn note_page(&mut self, list: String, page: &Json) {
+        self.0.entry(list).or_default().note_page(page);
+    }
+
+    /// Warns of each list that lacks pages, or may.
+    pub fn report(self, report: &mut ImportReport) {
+        for (name, list) in self.0 {
+            list.report(&name, report);
+        }
+    }
 }
 
 #[derive(Default)]
-pub struct Paging(HashMap<String, List>);
+struct PagedList {
+    /// By `@odata.context`, since one list may be fetched several times with other fields.
+    has_last_page: HashMap<String, bool>,
+    has_several_pages: bool,
+    /// The highest `@odata.count`.
+    stated_count: Option<usize>,
+    ids: HashSet<String>,
+}
 
-impl Paging {
-    pub fn see(&mut self, list: String, document: &Json) {
-        let list = self.0.entry(list).or_default();
-        let is_last = document.text("@odata.nextLink").is_none();
-        let query = document
-            .text("@odata.context")
-            .unwrap_or_default()
-            .to_lowercase();
-        *list.has_last_page.entry(query).or_default() |= is_last;
-        list.is_paged |= !is_last;
-        list.count = list
-            .count
-            .max(scalars(document.at("@odata.count")).find_map(|count| count.parse().ok()));
-        list.ids
-            .extend(document.list("value").iter().filter_map(id_of));
+impl PagedList {
+    fn note_page(&mut self, page: &Json) {
+        let is_last = page.text("@odata.nextLink").is_none();
+        let query = page.text("@odata.context").unwrap_or_default();
+        *self.has_last_page.entry(query.to_lowercase()).or_default() |= is_last;
+        self.has_several_pages |= !is_last;
+        let count = scalars(page.at("@odata.count")).find_map(|count| count.parse().ok());
+        self.stated_count = self.stated_count.max(count);
+        self.ids.extend(listed_ids(page, "value"));
     }
 
-    pub fn report(self, report: &mut Report) {
-        for (
-            name,
-            List {
-                has_last_page,
-                is_paged,
-                count,
-                ids,
-            },
-        ) in self.0
-        {
-            if has_last_page.values().any(|is_there| !is_there) {
-                report.warn(
-                    "the last page is missing; follow `@odata.nextLink` to the end of",
-                    cite(&name),
-                );
+    fn report(&self, name: &str, report: &mut ImportReport) {
+        if self.has_last_page.values().any(|is_there| !is_there) {
+            let heading = "the last page is missing; follow `@odata.nextLink` to the end of";
+            report.warn(heading, cite(name));
+        }
+        let found = self.ids.len();
+        match self.stated_count {
+            Some(stated) if found < stated => {
+                let heading = "lists are shorter than their `@odata.count`, so pages are missing";
+                let item = format!("{} has {} of {}", cite(name), number(found), number(stated));
+                report.warn(heading, item);
             }
-            match count {
-                Some(count) if ids.len() < count => {
-                    let item = format!(
-                        "{} has {} of {}",
-                        cite(&name),
-                        number(ids.len()),
-                        number(count)
-                    );
-                    report.warn(
-                        "lists are shorter than their `@odata.count`, so pages are missing",
-                        item,
-                    );
-                }
-                None if is_paged => {
-                    let heading = "a page missing from the middle would not show; add a call with `$count=true` for";
-                    report.warn(heading, cite(&name));
-                }
-                _ => {}
+            None if self.has_several_pages => {
+                let heading = "a page missing from the middle would not show; add a call with `$count=true` for";
+                report.warn(heading, cite(name));
             }
+            _ => {}
         }
     }
 }

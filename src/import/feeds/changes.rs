@@ -1,19 +1,18 @@
 //! The changes that feeds are made of.
 
-use crate::state::{Change, Holder, UserRef};
-
 use super::NoEvent;
-use super::fields::lacks;
+use crate::state::{Change, Holder, UserRef};
 
 /// Whom a change is about.
 #[derive(Clone)]
 pub struct Subject(Holder);
 
 impl Subject {
-    /// By all the names that a record has, the most readable first.
+    /// A user, by all the names that a record has, the most readable first.
     pub fn user(names: impl IntoIterator<Item = Option<String>>) -> Result<Self, NoEvent> {
         let mut names = names.into_iter().flatten().filter(|name| !name.is_empty());
-        let mut user = UserRef::named(names.next().ok_or_else(|| lacks("the user"))?);
+        let first = names.next().ok_or_else(|| NoEvent::lacks("the user"))?;
+        let mut user = UserRef::named(first);
         for name in names {
             if name != user.name && !user.aka.contains(&name) {
                 user.aka.push(name);
@@ -34,14 +33,23 @@ impl Subject {
         }
     }
 
+    /// The user exists, under all of their names.
     pub fn created(&self) -> Change {
         Change::Create(self.as_user())
+    }
+
+    /// The user exists, and has these names too.
+    pub fn also_named(&self, names: Vec<String>) -> Change {
+        let mut user = self.as_user();
+        user.aka.extend(names);
+        Change::Create(user)
     }
 
     pub fn dropped(&self) -> Change {
         Change::Drop(self.as_user())
     }
 
+    /// The user joins the group, or leaves it.
     pub fn member(&self, joins: bool, group: String) -> Change {
         Change::Membership {
             user: self.as_user(),
@@ -50,6 +58,7 @@ impl Subject {
         }
     }
 
+    /// The subject gains the value, or loses it.
     pub fn value(&self, gains: bool, attribute: &str, value: String) -> Change {
         Change::Value {
             holder: self.0.clone(),
@@ -59,6 +68,7 @@ impl Subject {
         }
     }
 
+    /// These are now all of the subject's values of the attribute.
     pub fn replace(&self, attribute: &str, values: Vec<String>) -> Change {
         Change::ReplaceValues {
             holder: self.0.clone(),
@@ -68,12 +78,21 @@ impl Subject {
     }
 }
 
-pub fn members(group: String, members: Vec<String>) -> Change {
-    Change::ReplaceMembers { group, members }
-}
-
 /// Its members leave, but the policy still has its nesting and its rules.
 pub fn group_deleted(group: String) -> Vec<Change> {
     let report = Change::stale(format!("group {group} was deleted"));
-    vec![members(group, Vec::new()), report]
+    let members = Vec::new();
+    vec![Change::ReplaceMembers { group, members }, report]
+}
+
+/// The changes of a record that says only that the policy no longer matches the directory.
+pub fn only_stale(reason: impl AsRef<str>) -> Vec<Change> {
+    vec![Change::stale(reason)]
+}
+
+/// Whether one of the changes is about the attribute.
+pub fn touches(changes: &[Change], attribute: &str) -> bool {
+    changes
+        .iter()
+        .any(|change| change.attribute() == Some(attribute))
 }

@@ -1,110 +1,142 @@
 //! What a change to one attribute of an LDAP entry means, whether LDIF or Windows reports it.
 
-use super::changes::{Subject, members};
+use super::changes::{Subject, only_stale};
 use super::{FeedOptions, NoEvent};
-use crate::import::ldif::normalize_dn;
+use crate::import::ldif::{base_name, normalize_dn};
 use crate::state::Change;
 
-/// The net effect of an operation on one attribute.
-#[derive(Default)]
-pub struct NetEffect {
-    /// Whether all earlier values went.
-    pub cleared: bool,
-    /// Each with whether it is there afterwards.
-    pub values: Vec<(String, bool)>,
-}
-
+/// What an attribute says about access.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Meaning<'a> {
+    /// It lists a group's members by DN.
     MemberDns,
+    /// It lists a group's members by login.
     MemberLogins,
+    /// It lists the entry's groups.
     MemberOf,
+    /// It holds a name of the user.
     Login,
     /// It bears on rules or on memberships that no record lists.
     Structure,
+    /// It holds values of this attribute of the policy.
     Value(&'a str),
 }
 
-pub fn meaning<'a>(attribute: &'a str, options: &'a FeedOptions) -> Option<Meaning<'a>> {
-    let base = attribute.split(';').next().unwrap_or_default();
-    Some(match &*base.to_ascii_lowercase() {
-        "member" | "uniquemember" => Meaning::MemberDns,
-        "memberuid" => Meaning::MemberLogins,
-        "memberof" | "ismemberof" | "nsroledn" => Meaning::MemberOf,
-        "uid" | "samaccountname" => Meaning::Login,
-        "owner"
-        | "managedby"
-        | "msexchcomanagedbylink"
-        | "membermanager"
-        | "memberurl"
-        | "nsrolefilter"
-        | "primarygroupid"
-        | "gidnumber" => Meaning::Structure,
-        _ => Meaning::Value(options.followed(base)?),
-    })
-}
+impl<'a> Meaning<'a> {
+    /// `None` for an attribute that is not followed.
+    pub fn of(attribute: &'a str, options: &'a FeedOptions) -> Option<Self> {
+        let base = base_name(attribute);
+        Some(match base.to_ascii_lowercase().as_str() {
+            "member" | "uniquemember" => Self::MemberDns,
+            "memberuid" => Self::MemberLogins,
+            "memberof" | "ismemberof" | "nsroledn" => Self::MemberOf,
+            "uid" | "samaccountname" => Self::Login,
+            "owner"
+            | "managedby"
+            | "msexchcomanagedbylink"
+            | "membermanager"
+            | "memberurl"
+            | "nsrolefilter"
+            | "primarygroupid"
+            | "gidnumber" => Self::Structure,
+            _ => Self::Value(options.followed(base)?),
+        })
+    }
 
-impl Meaning<'_> {
-    pub fn normal(self, value: &str) -> String {
-        if matches!(self, Self::MemberDns | Self::MemberOf) {
-            normalize_dn(value)
-        } else {
-            value.trim().into()
+    /// One of the attribute's values, as events spell it.
+    pub fn normalize(self, value: &str) -> String {
+        match self {
+            Self::MemberDns | Self::MemberOf => normalize_dn(value),
+            _ => value.trim().into(),
         }
     }
 }
 
-/// `entry` is the subject of values and of `memberOf`; `dn` is the group of members.
-pub fn changes(
-    entry: &Subject,
-    dn: &str,
-    attribute: &str,
-    meaning: Meaning<'_>,
-    edit: NetEffect,
-) -> Result<Vec<Change>, NoEvent> {
-    let values = edit
-        .values
-        .into_iter()
-        .filter(|(value, _)| !value.is_empty());
-    let kept = values
-        .clone()
-        .filter(|(_, there)| *there)
-        .map(|(value, _)| value);
-    Ok(match (meaning, edit.cleared) {
-        (Meaning::MemberDns | Meaning::MemberLogins, true) => {
-            vec![members(dn.into(), kept.collect())]
-        }
-        (Meaning::MemberDns | Meaning::MemberLogins, false) => values
-            .map(|(member, joins)| Ok(Subject::user([Some(member)])?.member(joins, dn.into())))
-            .collect::<Result<_, NoEvent>>()?,
-        (Meaning::MemberOf, false) => values
-            .map(|(group, joins)| entry.member(joins, group))
-            .collect(),
-        (Meaning::MemberOf, true) => {
-            let report = Change::stale(format!("all of {attribute} was replaced on {dn}"));
-            kept.map(|group| entry.member(true, group))
-                .chain([report])
-                .collect()
-        }
-        (Meaning::Login, _) => {
-            let mut named = entry.as_user();
-            let before = named.aka.len();
-            named.aka.extend(kept);
-            if named.aka.len() > before {
-                vec![Change::Create(named)]
-            } else {
-                Vec::new()
-            }
-        }
-        (Meaning::Structure, _) => vec![Change::stale(format!("{attribute} changed on {dn}"))],
-        (Meaning::Value(name), true) => vec![entry.replace(name, kept.collect())],
-        (Meaning::Value(name), false) => values
-            .map(|(value, gains)| entry.value(gains, name, value))
-            .collect(),
-    })
+/// A value that an operation adds or deletes.
+pub struct TouchedValue {
+    pub text: String,
+    /// Whether it is there afterwards.
+    pub is_present: bool,
 }
 
-/// Has the daemon tell users from groups, and match values as a directory does.
-pub fn marked(change: Change) -> Change {
-    change.in_directory()
+/// What an operation comes to for one attribute.
+pub struct NetEffect<'a> {
+    /// As the record spells it.
+    pub attribute: &'a str,
+    pub meaning: Meaning<'a>,
+    /// Whether all earlier values went.
+    pub is_cleared: bool,
+    pub values: Vec<TouchedValue>,
+}
+
+impl<'a> NetEffect<'a> {
+    /// The addition or the deletion of one value, as the record spells it.
+    pub fn of_one(attribute: &'a str, meaning: Meaning<'a>, value: &str, is_present: bool) -> Self {
+        let text = meaning.normalize(value);
+        Self {
+            attribute,
+            meaning,
+            is_cleared: false,
+            values: vec![TouchedValue { text, is_present }],
+        }
+    }
+
+    /// The changes, for the entry at `dn`. `entry` is the same as a holder of values and groups.
+    pub fn into_changes(mut self, entry: &Subject, dn: &str) -> Result<Vec<Change>, NoEvent> {
+        self.values.retain(|value| !value.text.is_empty());
+        let attribute = self.attribute;
+        Ok(match self.meaning {
+            Meaning::MemberDns | Meaning::MemberLogins => self.member_changes(dn)?,
+            Meaning::MemberOf => self.member_of_changes(entry, dn),
+            Meaning::Login => match self.present_values() {
+                logins if logins.is_empty() => Vec::new(),
+                logins => vec![entry.also_named(logins)],
+            },
+            Meaning::Structure => only_stale(format!("{attribute} changed on {dn}")),
+            Meaning::Value(name) if self.is_cleared => {
+                vec![entry.replace(name, self.present_values())]
+            }
+            Meaning::Value(name) => {
+                let change = |value: TouchedValue| entry.value(value.is_present, name, value.text);
+                self.values.into_iter().map(change).collect()
+            }
+        })
+    }
+
+    fn present_values(self) -> Vec<String> {
+        let present = self.values.into_iter().filter(|value| value.is_present);
+        present.map(|value| value.text).collect()
+    }
+
+    fn member_changes(self, group: &str) -> Result<Vec<Change>, NoEvent> {
+        if self.is_cleared {
+            return Ok(vec![Change::ReplaceMembers {
+                group: group.into(),
+                members: self.present_values(),
+            }]);
+        }
+        let mut changes = Vec::new();
+        for value in self.values {
+            let member = Subject::user([Some(value.text)])?;
+            changes.push(member.member(value.is_present, group.into()));
+        }
+        Ok(changes)
+    }
+
+    fn member_of_changes(self, entry: &Subject, dn: &str) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for group in self.values {
+            if group.is_present || !self.is_cleared {
+                changes.push(entry.member(group.is_present, group.text));
+            }
+        }
+        // No event can say that a user left all their other groups.
+        if self.is_cleared {
+            let attribute = self.attribute;
+            changes.push(Change::stale(format!(
+                "all of {attribute} was replaced on {dn}"
+            )));
+        }
+        changes
+    }
 }

@@ -4,55 +4,56 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted};
-use super::fields::{at, embedded, first, foreign, is, list, scalars, text, time};
-use super::realm::role_value;
-use super::{FAILED, FeedOptions, NoEvent, Reading, UNRELATED};
+use super::changes::{Subject, group_deleted, only_stale, touches};
+use super::fields::{at, embedded, field_is, first_text, normalize_time, scalars, text};
+use super::reading::RecordError;
+use super::realm::RoleValue;
+use super::{FeedOptions, NoEvent, Reading};
+use crate::import::documents::items;
 use crate::state::{Change, Event};
-use crate::text::cite;
 
-const NO_DETAILS: &str =
-    "the event has no readable representation; turn on \"Include representation\" in the realm";
+const OPERATIONS: [&str; 4] = ["CREATE", "UPDATE", "DELETE", "ACTION"];
+/// The values of `resourceType` that bear on access, whatever the path.
 const ACCESS_TYPES: [&str; 3] = [
     "GROUP_MEMBERSHIP",
     "REALM_ROLE_MAPPING",
     "CLIENT_ROLE_MAPPING",
 ];
 
+const NO_DETAILS: &str =
+    "the event has no readable representation; turn on \"Include representation\" in the realm";
+const UNKNOWN_CLIENT: &str =
+    "the client is known by its uuid alone; give the realm with --imported";
+const UNKNOWN_PARTS: &str =
+    "the role is composite, and the event does not say what became of its parts";
+const UNKNOWN_DEFAULTS: &str =
+    "the new user's default roles and groups are unknown; give the realm with --imported";
+const UNKNOWN_REMOVALS: &str =
+    "the update may have removed attributes; name them with --imported or --attribute";
+
+/// Translates one admin event.
 pub fn translate(record: &Value, options: &FeedOptions) -> Reading {
-    let Some(operation) = text(record, "operationType") else {
-        let is_login = text(record, "type").is_some() && text(record, "realmId").is_some();
-        return Err(if is_login {
-            UNRELATED
-        } else {
-            foreign("a Keycloak admin event", "operationType")
-        });
-    };
-    if text(record, "error").is_some() {
-        return Err(FAILED);
-    }
-    let operation = operation.to_ascii_uppercase();
-    if !["CREATE", "UPDATE", "DELETE", "ACTION"].contains(&&*operation) {
-        let known = "not CREATE, UPDATE, DELETE or ACTION; export it again";
-        return Err(format!("`operationType` is {}, {known}", cite(&operation)).into());
-    }
+    let operation = successful_operation(record)?;
     let body = embedded(at(record, "representation"));
     let path = text(record, "resourcePath").unwrap_or_default();
-    let changes = Call {
+    let call = AdminCall {
         record,
-        body: &body,
+        operation: &operation,
         path: &path,
+        body: &body,
         options,
-    }
-    .changes(&operation)?;
-    let time = time(text(record, "time"));
-    // Older versions give no id. The daemon takes the changes into account too.
-    let derived = || (!time.is_empty()).then(|| format!("{time}/{path}"));
+    };
+    let changes = call.changes()?;
+    let time = normalize_time(text(record, "time"));
+    let id = match first_text(record, &["id", "uid"]) {
+        Some(id) => id,
+        None if time.is_empty() => String::new(),
+        // Older versions give no id. The daemon takes the changes into account too.
+        None => format!("{time}/{path}"),
+    };
     Ok(Event {
         changes: changes.into(),
-        id: first(record, &["id", "uid"])
-            .or_else(derived)
-            .unwrap_or_default(),
+        id,
         source: "keycloak".into(),
         actor: text(record, "authDetails.userId").unwrap_or_default(),
         time,
@@ -60,221 +61,256 @@ pub fn translate(record: &Value, options: &FeedOptions) -> Reading {
     })
 }
 
-struct Call<'a> {
+/// One of [`OPERATIONS`].
+fn successful_operation(record: &Value) -> Result<String, NoEvent> {
+    let Some(operation) = text(record, "operationType") else {
+        let is_login_event = text(record, "type").is_some() && text(record, "realmId").is_some();
+        if is_login_event {
+            return Err(NoEvent::UNRELATED);
+        }
+        return Err(NoEvent::other_format(
+            "a Keycloak admin event",
+            "operationType",
+        ));
+    };
+    if text(record, "error").is_some() {
+        return Err(NoEvent::FAILED);
+    }
+    let operation = operation.to_ascii_uppercase();
+    if !OPERATIONS.contains(&operation.as_str()) {
+        return Err(RecordError::UnknownKeycloakOperation(operation).into());
+    }
+    Ok(operation)
+}
+
+/// The call to Keycloak's admin API that an event tells of.
+struct AdminCall<'a> {
     record: &'a Value,
-    body: &'a Value,
+    operation: &'a str,
     path: &'a str,
+    /// What the caller sent.
+    body: &'a Value,
     options: &'a FeedOptions,
 }
 
-impl Call<'_> {
-    fn changes(&self, operation: &str) -> Result<Vec<Change>, NoEvent> {
-        let Self {
-            record,
-            body,
-            path,
-            options,
-        } = *self;
-        let user = |id: &str, name: Option<String>| Subject::user([name, Some(id.into())]);
-        let group = |id: &str| options.group(Some(id.into()), text(body, "path"));
-        let unexpressed = |what: &str| vec![Change::stale(format!("{what} ({operation} {path})"))];
-        let parts: Vec<_> = path.trim_matches('/').split('/').collect();
-        Ok(match (operation, &parts[..]) {
-            ("CREATE" | "DELETE", ["users", id, "groups", joined]) => {
-                vec![
-                    user(id, text(record, "details.username"))?
-                        .member(operation == "CREATE", group(joined)?),
-                ]
+impl AdminCall<'_> {
+    fn changes(&self) -> Result<Vec<Change>, NoEvent> {
+        let parts: Vec<&str> = self.path.trim_matches('/').split('/').collect();
+        let gains = self.operation == "CREATE";
+        Ok(match (self.operation, &parts[..]) {
+            ("CREATE" | "DELETE", ["users", id, "groups", group]) => {
+                let user = user(id, text(self.record, "details.username"))?;
+                vec![user.member(gains, self.group(group)?)]
             }
-            (
-                "CREATE" | "DELETE",
-                [kind @ ("users" | "groups"), id, "role-mappings", scope @ ..],
-            ) => {
-                let subject = if *kind == "users" {
-                    user(id, None)?
-                } else {
-                    Subject::group((*id).into())
-                };
-                self.roles(&subject, operation == "CREATE", scope)
+            ("CREATE" | "DELETE", ["users", id, "role-mappings", scope @ ..]) => {
+                self.role_mappings(&user(id, None)?, gains, scope)
+            }
+            ("CREATE" | "DELETE", ["groups", id, "role-mappings", scope @ ..]) => {
+                self.role_mappings(&Subject::group((*id).into()), gains, scope)
             }
             ("UPDATE", ["users", "profile"]) => {
-                unexpressed("the attributes that users may edit changed")
+                self.inexpressible("the attributes that users may edit changed")
             }
-            ("CREATE", ["users", id]) => self.new_user(&user(id, username(body))?),
-            ("UPDATE", ["users", id]) => {
-                let user = user(id, username(body))?;
-                let named = username(body).map(|_| user.created());
-                let known = options.realm.as_ref().map(|realm| &realm.user_attributes);
-                named
-                    .into_iter()
-                    .chain(self.updated(&user, known))
-                    .collect()
-            }
+            ("CREATE", ["users", id]) => self.user_created(&user(id, self.username())?),
+            ("UPDATE", ["users", id]) => self.user_updated(&user(id, self.username())?),
             ("DELETE", ["users", id]) => vec![user(id, None)?.dropped()],
-            ("CREATE", ["groups", id]) => self.attributes(&Subject::group(group(id)?)),
-            ("UPDATE", ["groups", id]) => self.updated(
-                &Subject::group(group(id)?),
-                options.realm.as_ref().map(|realm| &realm.group_attributes),
-            ),
-            ("DELETE", ["groups", id]) => group_deleted(group(id)?),
-            (_, ["groups"] | ["groups", _, "children"]) => {
-                unexpressed("the nesting of groups changed")
-            }
+            ("CREATE", ["groups", id]) => self.attributes(&Subject::group(self.group(id)?)),
+            ("UPDATE", ["groups", id]) => self.group_updated(&Subject::group(self.group(id)?)),
+            ("DELETE", ["groups", id]) => group_deleted(self.group(id)?),
+            _ => self.inexpressible(self.change_to_policy(&parts).ok_or(NoEvent::UNRELATED)?),
+        })
+    }
+
+    /// What the call did that only a new import can show.
+    fn change_to_policy(&self, parts: &[&str]) -> Option<&'static str> {
+        let is_about_access = |kind: &&str| field_is(self.record, "resourceType", kind);
+        Some(match (self.operation, parts) {
+            (_, ["groups"] | ["groups", _, "children"]) => "the nesting of groups changed",
             (
                 _,
                 ["roles" | "roles-by-id", _, "composites"]
                 | ["clients", _, "roles", _, "composites"],
-            ) => unexpressed("a composite role changed"),
+            ) => "a composite role changed",
             ("UPDATE" | "DELETE", ["roles" | "roles-by-id", _] | ["clients", _, "roles", _]) => {
-                unexpressed("a role was edited or deleted")
+                "a role was edited or deleted"
             }
-            ("DELETE", ["clients", _]) => unexpressed("a client was deleted with its roles"),
+            ("DELETE", ["clients", _]) => "a client was deleted with its roles",
             (_, ["clients", _, "authz", ..] | [.., "management", "permissions"]) => {
-                unexpressed("permissions changed")
+                "permissions changed"
             }
-            (_, ["default-groups", ..]) => unexpressed("the default groups changed"),
+            (_, ["default-groups", ..]) => "the default groups changed",
             (
                 _,
                 ["partialImport"]
                 | ["user-storage", _, "sync"]
                 | ["user-storage", _, "mappers", _, "sync"],
-            ) => unexpressed("users or groups were imported in bulk"),
+            ) => "users or groups were imported in bulk",
             (_, ["identity-provider", "instances", _, "mappers", ..]) => {
-                unexpressed("a provider's mappers changed")
+                "a provider's mappers changed"
             }
-            _ if ACCESS_TYPES
-                .iter()
-                .any(|kind| is(record, "resourceType", kind)) =>
-            {
-                unexpressed("memberships or roles changed by a path that is not known")
+            _ if ACCESS_TYPES.iter().any(is_about_access) => {
+                "memberships or roles changed by a path that is not known"
             }
-            _ => return Err(UNRELATED),
+            _ => return None,
         })
     }
 
-    fn report(&self, why: &str) -> Change {
+    /// Reports a call that events cannot express.
+    fn inexpressible(&self, what: &str) -> Vec<Change> {
+        only_stale(format!("{what} ({} {})", self.operation, self.path))
+    }
+
+    /// Reports that the other changes may not be all.
+    fn doubt(&self, why: &str) -> Change {
         Change::stale(format!("{}: {why}", self.path))
     }
 
-    fn roles(&self, subject: &Subject, gains: bool, scope: &[&str]) -> Vec<Change> {
-        let realm = self.options.realm.as_ref();
+    fn group(&self, id: &str) -> Result<String, NoEvent> {
+        self.options.group(Some(id.into()), text(self.body, "path"))
+    }
+
+    /// Keycloak stores it in lower case, whatever was submitted.
+    fn username(&self) -> Option<String> {
+        text(self.body, "username").map(|name| name.to_lowercase())
+    }
+
+    fn client_id(&self, uuid: &str) -> Option<String> {
+        if let Some(realm) = &self.options.realm
+            && let Some(id) = realm.client_ids.get(uuid)
+        {
+            return Some(id.clone());
+        }
+        text(self.record, "details.clientId")
+    }
+
+    /// `scope` is what follows `role-mappings` in the path.
+    fn role_mappings(&self, subject: &Subject, gains: bool, scope: &[&str]) -> Vec<Change> {
         let client = match scope {
-            ["clients", uuid] => {
-                let exported = realm.and_then(|realm| realm.clients.get(*uuid).cloned());
-                let Some(client) = exported.or_else(|| text(self.record, "details.clientId"))
-                else {
-                    return vec![self.report(
-                        "the client is known by its uuid alone; give the realm with --imported",
-                    )];
-                };
-                Some(client)
-            }
+            ["clients", uuid] => match self.client_id(uuid) {
+                None => return vec![self.doubt(UNKNOWN_CLIENT)],
+                client => client,
+            },
             _ => None,
         };
-        let (mut roles, mut doubt) = (Vec::new(), list(self.body).is_empty().then_some(NO_DETAILS));
-        for given in list(self.body) {
-            let Some(role) = text(given, "name").map(|name| role_value(client.as_deref(), &name))
-            else {
+        // The parts of a revoked role stay, since they may have been granted by themselves too.
+        let source_of_parts = if gains {
+            self.options.realm.as_ref()
+        } else {
+            None
+        };
+        let listed = items(self.body);
+        let mut doubt = listed.is_empty().then_some(NO_DETAILS);
+        let mut roles = Vec::new();
+        for entry in listed {
+            let Some(name) = text(entry, "name") else {
                 doubt = Some(NO_DETAILS);
                 continue;
             };
-            // The parts of a revoked role stay, since they may have been granted by themselves too.
-            if at(given, "composite") == true
-                && !(gains && realm.is_some_and(|realm| realm.has_role(&role)))
+            let role = RoleValue::new(client.as_deref(), &name);
+            if at(entry, "composite") == true
+                && !source_of_parts.is_some_and(|realm| realm.has_role(&role))
             {
-                doubt = Some(
-                    "the role is composite, and the event does not say what became of its parts",
-                );
+                doubt = Some(UNKNOWN_PARTS);
             }
             roles.push(role);
         }
-        if let Some(realm) = realm.filter(|_| gains) {
-            roles = realm.with_parts(roles.into_iter()).into_iter().collect();
+        if let Some(realm) = source_of_parts {
+            roles = realm.with_parts(&roles);
         }
-        let changes = roles
+        let mut changes: Vec<Change> = roles
             .into_iter()
-            .map(|(attribute, value)| subject.value(gains, attribute, value));
-        changes.chain(doubt.map(|why| self.report(why))).collect()
+            .map(|role| subject.value(gains, role.attribute, role.value))
+            .collect();
+        if let Some(why) = doubt {
+            changes.push(self.doubt(why));
+        }
+        changes
     }
 
     /// The groups chosen at creation, and the realm's defaults, get no event of their own.
-    fn new_user(&self, user: &Subject) -> Vec<Change> {
+    fn user_created(&self, user: &Subject) -> Vec<Change> {
         let mut changes = vec![user.created()];
         changes.extend(self.attributes(user));
         let mut groups = scalars(at(self.body, "groups"));
         if let Some(realm) = &self.options.realm {
-            groups.extend(realm.default_groups.iter().cloned());
-            let roles = realm.with_parts(realm.default_roles.iter().cloned());
-            changes.extend(
-                roles
-                    .into_iter()
-                    .map(|(attribute, value)| user.value(true, attribute, value)),
-            );
-        } else {
-            changes.push(
-                self.report("the new user's default roles and groups are unknown; give the realm with --imported"),
-            );
-        }
-        let rooted = |path: String| {
-            if path.starts_with('/') {
-                path
-            } else {
-                format!("/{path}")
+            groups.extend_from_slice(&realm.default_groups);
+            for role in realm.with_parts(&realm.default_roles) {
+                changes.push(user.value(true, role.attribute, role.value));
             }
-        };
-        changes.extend(
-            groups
-                .into_iter()
-                .map(|path| user.member(true, rooted(path))),
-        );
-        changes.extend((!self.body.is_object()).then(|| self.report(NO_DETAILS)));
+        } else {
+            changes.push(self.doubt(UNKNOWN_DEFAULTS));
+        }
+        for mut path in groups {
+            if !path.starts_with('/') {
+                path.insert(0, '/');
+            }
+            changes.push(user.member(true, path));
+        }
+        if !self.body.is_object() {
+            changes.push(self.doubt(NO_DETAILS));
+        }
         changes
     }
 
-    fn attributes(&self, subject: &Subject) -> Vec<Change> {
-        let given = at(self.body, "attributes")
-            .as_object()
-            .into_iter()
-            .flatten();
-        given
-            .filter_map(|(name, values)| {
-                Some(subject.replace(self.options.followed(name)?, scalars(values)))
-            })
-            .collect()
+    fn user_updated(&self, user: &Subject) -> Vec<Change> {
+        let mut changes = Vec::new();
+        // The name may be a new one.
+        if self.username().is_some() {
+            changes.push(user.created());
+        }
+        let realm = self.options.realm.as_ref();
+        changes.extend(self.attributes_updated(user, realm.map(|realm| &realm.user_attributes)));
+        changes
     }
 
-    /// An update that has `attributes` removes those that it does not list, so their names must come from elsewhere.
-    fn updated(&self, subject: &Subject, exported: Option<&BTreeSet<String>>) -> Vec<Change> {
+    fn group_updated(&self, group: &Subject) -> Vec<Change> {
+        let realm = self.options.realm.as_ref();
+        self.attributes_updated(group, realm.map(|realm| &realm.group_attributes))
+    }
+
+    /// The followed attributes that the body lists.
+    fn attributes(&self, subject: &Subject) -> Vec<Change> {
+        let Some(attributes) = at(self.body, "attributes").as_object() else {
+            return Vec::new();
+        };
+        let mut changes = Vec::new();
+        for (name, values) in attributes {
+            if let Some(name) = self.options.followed(name) {
+                changes.push(subject.replace(name, scalars(values)));
+            }
+        }
+        changes
+    }
+
+    /// An update that has `attributes` removes those that it does not list, so their names must
+    /// come from elsewhere: from the options, or from those `exported`.
+    fn attributes_updated(
+        &self,
+        subject: &Subject,
+        exported: Option<&BTreeSet<String>>,
+    ) -> Vec<Change> {
         if !self.body.is_object() {
-            return vec![self.report(NO_DETAILS)];
+            return vec![self.doubt(NO_DETAILS)];
         }
         if !at(self.body, "attributes").is_object() {
             return Vec::new();
         }
         let mut changes = self.attributes(subject);
-        let known = self
-            .options
-            .attributes
-            .iter()
-            .chain(exported.into_iter().flatten());
-        for name in known.filter_map(|name| self.options.followed(name)) {
-            if changes
-                .iter()
-                .all(|change| change.attribute() != Some(name))
+        let chosen = &self.options.attributes;
+        for known in chosen.iter().chain(exported.into_iter().flatten()) {
+            if let Some(name) = self.options.followed(known)
+                && !touches(&changes, name)
             {
                 changes.push(subject.replace(name, Vec::new()));
             }
         }
-        if exported.is_none() && self.options.attributes.is_empty() {
-            changes.push(self.report(
-                "the update may have removed attributes; name them with --imported or --attribute",
-            ));
+        if exported.is_none() && chosen.is_empty() {
+            changes.push(self.doubt(UNKNOWN_REMOVALS));
         }
         changes
     }
 }
 
-/// Keycloak stores it in lower case, whatever was submitted.
-fn username(user: &Value) -> Option<String> {
-    text(user, "username").map(|name| name.to_lowercase())
+fn user(id: &str, name: Option<String>) -> Result<Subject, NoEvent> {
+    Subject::user([name, Some(id.into())])
 }

@@ -10,28 +10,182 @@ use crate::ids::IndexSet;
 use crate::import::keycloak::{CLIENT_ROLE, REALM_ROLE};
 use crate::wire::json::describe;
 
+const WAY_OUT: &str = "--imported takes a file that `kc.sh export` wrote";
+
+/// Why a file is no realm export.
+#[derive(Debug, thiserror::Error)]
+enum RealmError {
+    #[error("line {}: {}; {WAY_OUT}", .0.line(), describe(.0))]
+    BadJson(serde_json::Error),
+    #[error("it has no `realm`; {WAY_OUT}")]
+    NoRealm,
+}
+
+/// A role of Keycloak, as the value that stands for it in the policy.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RoleValue {
+    pub attribute: &'static str,
+    pub value: String,
+}
+
+impl RoleValue {
+    /// A role of the client, or of the realm.
+    pub fn new(client: Option<&str>, name: &str) -> Self {
+        match client {
+            Some(client) => Self {
+                attribute: CLIENT_ROLE,
+                value: format!("{client}/{name}"),
+            },
+            None => Self {
+                attribute: REALM_ROLE,
+                value: name.into(),
+            },
+        }
+    }
+}
+
+/// What a feed needs to know of the realm that was imported.
 #[derive(Clone, Default)]
 pub struct Realm {
+    /// False while only files of users have been read.
+    pub has_settings: bool,
     /// `clientId` by uuid.
-    pub(super) clients: BTreeMap<String, String>,
+    pub(super) client_ids: BTreeMap<String, String>,
+    /// The names of the attributes that some user has.
     pub(super) user_attributes: BTreeSet<String>,
+    /// The names of the attributes that some group has.
     pub(super) group_attributes: BTreeSet<String>,
     /// A new user gets these without an event.
     pub(super) default_roles: Vec<RoleValue>,
     pub(super) default_groups: Vec<String>,
-    /// False while only files of users have been read.
-    pub has_settings: bool,
+    /// For each role, those that it contains directly.
     parts: BTreeMap<RoleValue, Vec<RoleValue>>,
 }
 
-/// An attribute and a value.
-pub type RoleValue = (&'static str, String);
+impl Realm {
+    /// Adds one file of an export. Its faults are told like those of reading the file.
+    pub fn read(&mut self, text: &str) -> io::Result<()> {
+        let file = RealmFile::parse(text).map_err(io::Error::other)?;
+        self.has_settings |=
+            file.roles.is_some() || file.default_role.is_some() || !file.clients.is_empty();
+        for client in file.clients {
+            self.add_client(client);
+        }
+        collect_attribute_names(file.users, &mut self.user_attributes);
+        collect_attribute_names(file.groups, &mut self.group_attributes);
+        if let Some(roles) = &file.roles {
+            for (client, role) in roles.all() {
+                self.add_role(client, role);
+            }
+        }
+        for name in &file.default_roles {
+            self.default_roles.push(RoleValue::new(None, name));
+        }
+        if let Some(role) = &file.default_role {
+            self.default_roles.push(RoleValue::new(None, &role.name));
+        }
+        self.default_groups.extend(file.default_groups);
+        Ok(())
+    }
 
-pub fn role_value(client: Option<&str>, name: &str) -> RoleValue {
-    client.map_or_else(
-        || (REALM_ROLE, name.into()),
-        |client| (CLIENT_ROLE, format!("{client}/{name}")),
-    )
+    fn add_client(&mut self, client: ExportedClient) {
+        for name in &client.default_roles {
+            self.default_roles
+                .push(RoleValue::new(client.client_id.as_deref(), name));
+        }
+        if let Some(uuid) = client.id
+            && let Some(client_id) = client.client_id
+        {
+            self.client_ids.insert(uuid, client_id);
+        }
+    }
+
+    fn add_role(&mut self, client: Option<&str>, role: &ExportedRole) {
+        let parts = self
+            .parts
+            .entry(RoleValue::new(client, &role.name))
+            .or_default();
+        if let Some(composites) = &role.composites {
+            parts.extend(
+                composites
+                    .all()
+                    .map(|(client, name)| RoleValue::new(client, name)),
+            );
+        }
+    }
+
+    pub(super) fn has_role(&self, role: &RoleValue) -> bool {
+        self.parts.contains_key(role)
+    }
+
+    /// The roles with all that they contain, which an import gives to their holders too.
+    pub(super) fn with_parts(&self, roles: &[RoleValue]) -> Vec<RoleValue> {
+        let mut all: IndexSet<&RoleValue> = roles.iter().collect();
+        // The set grows as it is walked.
+        let mut next = 0;
+        while let Some(&role) = all.get_index(next) {
+            if let Some(parts) = self.parts.get(role) {
+                all.extend(parts);
+            }
+            next += 1;
+        }
+        all.into_iter().cloned().collect()
+    }
+}
+
+fn collect_attribute_names(holders: Vec<ExportedHolder>, names: &mut BTreeSet<String>) {
+    for holder in holders {
+        names.extend(holder.attributes.unwrap_or_default().into_keys());
+        collect_attribute_names(holder.sub_groups.unwrap_or_default(), names);
+    }
+}
+
+// The export's JSON. Messages about it quote each type's `expecting`.
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase", expecting = "struct Export")]
+struct RealmFile {
+    realm: Option<String>,
+    clients: Vec<ExportedClient>,
+    users: Vec<ExportedHolder>,
+    groups: Vec<ExportedHolder>,
+    roles: Option<Scoped<ExportedRole>>,
+    default_role: Option<ExportedRole>,
+    default_roles: Vec<String>,
+    default_groups: Vec<String>,
+}
+
+impl RealmFile {
+    fn parse(text: &str) -> Result<Self, RealmError> {
+        let file: Self = serde_json::from_str(text).map_err(RealmError::BadJson)?;
+        if file.realm.is_none() {
+            return Err(RealmError::NoRealm);
+        }
+        Ok(file)
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase", expecting = "struct Client")]
+struct ExportedClient {
+    id: Option<String>,
+    client_id: Option<String>,
+    default_roles: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = "struct Role")]
+struct ExportedRole {
+    name: String,
+    composites: Option<Scoped<String>>,
+}
+
+/// A user or a group.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase", expecting = "struct Holder")]
+struct ExportedHolder {
+    attributes: Option<BTreeMap<String, IgnoredAny>>,
+    sub_groups: Option<Vec<ExportedHolder>>,
 }
 
 /// Roles of the realm and of its clients.
@@ -42,123 +196,12 @@ struct Scoped<T> {
 }
 
 impl<T> Scoped<T> {
+    /// Each role after its client, if it has one.
     fn all(&self) -> impl Iterator<Item = (Option<&str>, &T)> {
-        let of_clients = self
-            .client
-            .iter()
-            .flatten()
-            .flat_map(|(id, roles)| roles.iter().map(|x| (Some(&**id), x)));
-        self.realm
-            .iter()
-            .flatten()
-            .map(|role| (None, role))
-            .chain(of_clients)
-    }
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Export {
-    realm: Option<String>,
-    clients: Vec<Client>,
-    users: Vec<Holder>,
-    groups: Vec<Holder>,
-    roles: Option<Scoped<Role>>,
-    default_role: Option<Role>,
-    default_roles: Vec<String>,
-    default_groups: Vec<String>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Client {
-    id: Option<String>,
-    client_id: Option<String>,
-    default_roles: Vec<String>,
-}
-
-#[derive(Deserialize)]
-struct Role {
-    name: String,
-    composites: Option<Scoped<String>>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-struct Holder {
-    attributes: Option<BTreeMap<String, IgnoredAny>>,
-    sub_groups: Option<Vec<Holder>>,
-}
-
-fn collect_names(holders: Vec<Holder>, names: &mut BTreeSet<String>) {
-    for holder in holders {
-        names.extend(holder.attributes.unwrap_or_default().into_keys());
-        collect_names(holder.sub_groups.unwrap_or_default(), names);
-    }
-}
-
-impl Realm {
-    /// Adds one file of an export.
-    pub fn read(&mut self, text: &str) -> io::Result<()> {
-        let refuse = |why: String| {
-            io::Error::other(format!(
-                "{why}; --imported takes a file that `kc.sh export` wrote"
-            ))
-        };
-        let export: Export = serde_json::from_str(text)
-            .map_err(|error| refuse(format!("line {}: {}", error.line(), describe(&error))))?;
-        export
-            .realm
-            .ok_or_else(|| refuse("it has no `realm`".into()))?;
-        self.has_settings |=
-            export.roles.is_some() || export.default_role.is_some() || !export.clients.is_empty();
-        for Client {
-            id,
-            client_id,
-            default_roles,
-        } in export.clients
-        {
-            self.default_roles.extend(
-                default_roles
-                    .iter()
-                    .map(|name| role_value(client_id.as_deref(), name)),
-            );
-            self.clients.extend(id.zip(client_id));
-        }
-        collect_names(export.users, &mut self.user_attributes);
-        collect_names(export.groups, &mut self.group_attributes);
-        for (client, role) in export.roles.iter().flat_map(Scoped::all) {
-            let parts = role
-                .composites
-                .iter()
-                .flat_map(Scoped::all)
-                .map(|(client, name)| role_value(client, name));
-            self.parts
-                .entry(role_value(client, &role.name))
-                .or_default()
-                .extend(parts);
-        }
-        let defaults = export
-            .default_roles
-            .into_iter()
-            .chain(export.default_role.map(|role| role.name));
-        self.default_roles
-            .extend(defaults.map(|name| role_value(None, &name)));
-        self.default_groups.extend(export.default_groups);
-        Ok(())
-    }
-
-    pub(super) fn has_role(&self, role: &RoleValue) -> bool {
-        self.parts.contains_key(role)
-    }
-
-    /// The roles with all that they contain, which an import gives to their holders too.
-    pub(super) fn with_parts(&self, roles: impl Iterator<Item = RoleValue>) -> IndexSet<RoleValue> {
-        let (mut all, mut next): (IndexSet<_>, _) = (roles.collect(), 0);
-        while let Some(parts) = all.get_index(next).map(|role| self.parts.get(role)) {
-            all.extend(parts.into_iter().flatten().cloned());
-            next += 1;
-        }
-        all
+        let of_realm = self.realm.iter().flatten().map(|role| (None, role));
+        let clients = self.client.iter().flatten();
+        let of_clients =
+            clients.flat_map(|(id, roles)| roles.iter().map(|role| (Some(id.as_str()), role)));
+        of_realm.chain(of_clients)
     }
 }

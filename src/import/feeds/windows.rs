@@ -1,222 +1,198 @@
-//! Windows security events, as Winlogbeat, NXLog or `evtx_dump` write them in JSON, or flattened from XML.
+//! What the events of Windows' security log mean for access.
 
-use jiff::Timestamp;
 use serde_json::Value;
 
-use super::changes::{Subject, group_deleted};
-use super::directory::{self, NetEffect, meaning};
-use super::fields::{at, first, foreign, is, lacks, text, time};
-use super::{
-    FAILED, FeedOptions, NOT_A_USER, NOT_FOLLOWED, NoEvent, OtherEntries, Reading, UNRELATED,
-};
-use crate::import::ldif::{Kind, kind_of, normalize_dn};
+use super::changes::{Subject, group_deleted, only_stale};
+use super::directory::{Meaning, NetEffect};
+use super::fields::{field_is, text};
+use super::reading::RecordError;
+use super::windows_record::WindowsRecord;
+use super::{FeedOptions, NoEvent, OtherEntries, Reading};
+use crate::import::ldif::EntryClass;
 use crate::state::{Change, Event};
 
-const AUDIT_FAILURE: u64 = 0x0010_0000_0000_0000;
-const LOG_CLEARED: &str = "1102";
-/// Where each tool puts it.
-const PROVIDER: &[&str] = &[
-    "provider_name",
-    "SourceName",
-    "Provider",
-    "Provider.#attributes.Name",
-    "Provider_attributes.Name",
-];
-const TIME: &[&str] = &[
-    "SystemTime",
-    "TimeCreated.#attributes.SystemTime",
-    "TimeCreated_attributes.SystemTime",
-    "time_created",
-];
-
-struct Data<'a>(&'a Value);
-
-impl Data<'_> {
-    /// Windows writes a dash for a field that has no value.
-    fn get(&self, name: &str) -> Option<String> {
-        text(self.0, name).filter(|text| text != "-")
-    }
-
-    fn sid(&self, name: &str) -> Option<String> {
-        self.get(name)
-            .map(|sid| sid.trim_matches(['%', '{', '}']).to_owned())
-    }
-
-    fn dn(&self, name: &str) -> Option<String> {
-        self.get(name).map(|dn| normalize_dn(&dn))
-    }
-
-    fn entry(&self, dn: &str) -> Result<Subject, NoEvent> {
-        let guid = self
-            .get("ObjectGUID")
-            .map(|guid| guid.trim_matches(['{', '}']).to_lowercase());
-        Subject::user([self.dn(dn), guid, self.dn("NewObjectDN")])
-    }
-
-    fn kind(&self) -> Kind {
-        self.get("ObjectClass")
-            .map_or(Kind::User, |class| kind_of([&*class]))
-    }
+/// The kinds of event that we read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum SecurityEvent {
+    MemberAdded,
+    MemberRemoved,
+    GroupDeleted,
+    UserDeleted,
+    ComputerCreatedOrChanged,
+    SidHistoryAdded,
+    ObjectModified,
+    ObjectCreated,
+    ObjectRestored,
+    ObjectMoved,
+    LogCleared,
 }
 
-pub fn translate(record: &Value, options: &FeedOptions, others: &mut OtherEntries) -> Reading {
-    let or_record = |paths: &[&str]| {
-        paths
-            .iter()
-            .map(|path| at(record, path))
-            .find(|x| x.is_object())
-            .unwrap_or(record)
-    };
-    let system = or_record(&["winlog", "Event.System", "System"]);
-    let data = Data(or_record(&[
-        "winlog.event_data",
-        "Event.EventData",
-        "EventData",
-        "event_data",
-    ]));
-    let Some(code) = first(system, &["event_id", "EventID", "EventID.#text"])
-        .or_else(|| text(record, "event.code"))
-    else {
-        return Err(foreign("a Windows event", "EventID"));
-    };
-    let provider = first(system, PROVIDER).map(|name| name.to_lowercase());
-    if provider.is_some_and(|name| {
-        !name.contains(if code == LOG_CLEARED {
+impl SecurityEvent {
+    /// Security and distribution groups, each global, local or universal, have codes of their own.
+    fn with_code(code: &str) -> Option<Self> {
+        Some(match code {
+            "4728" | "4732" | "4756" | "4746" | "4751" | "4761" => Self::MemberAdded,
+            "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => Self::MemberRemoved,
+            "4730" | "4734" | "4758" | "4748" | "4753" | "4763" => Self::GroupDeleted,
+            "4726" => Self::UserDeleted,
+            "4741" | "4742" => Self::ComputerCreatedOrChanged,
+            "4765" => Self::SidHistoryAdded,
+            "5136" => Self::ObjectModified,
+            "5137" => Self::ObjectCreated,
+            "5138" => Self::ObjectRestored,
+            "5139" => Self::ObjectMoved,
+            "1102" => Self::LogCleared,
+            _ => return None,
+        })
+    }
+
+    /// Other providers use the same codes for other things.
+    fn can_come_from(self, provider: &str) -> bool {
+        let part = if self == Self::LogCleared {
             "eventlog"
         } else {
             "security"
-        })
-    }) {
-        return Err(UNRELATED);
+        };
+        provider.to_lowercase().contains(part)
     }
-    match &*code {
-        "4741" | "4742" => others.see(data.sid("TargetSid"), Kind::Other),
-        "5136" | "5137" | "5139" => {
-            others.see(data.dn("ObjectDN").or(data.dn("NewObjectDN")), data.kind())
-        }
-        _ => {}
+}
+
+/// Translates one event. `others` learns from it.
+pub fn translate(record: &Value, options: &FeedOptions, others: &mut OtherEntries) -> Reading {
+    let record = WindowsRecord::new(record);
+    let code = record
+        .code()
+        .ok_or_else(|| NoEvent::other_format("a Windows event", "EventID"))?;
+    let kind = SecurityEvent::with_code(&code).ok_or(NoEvent::UNRELATED)?;
+    if record
+        .provider()
+        .is_some_and(|provider| !kind.can_come_from(&provider))
+    {
+        return Err(NoEvent::UNRELATED);
     }
-    let group = || options.group(data.sid("TargetSid"), data.get("TargetUserName"));
-    let member = || Subject::user([data.dn("MemberName"), data.sid("MemberSid")]);
-    let changes = || match &*code {
-        "4728" | "4732" | "4756" | "4746" | "4751" | "4761" => {
-            Ok(vec![member()?.member(true, group()?)])
-        }
-        "4729" | "4733" | "4757" | "4747" | "4752" | "4762" => {
-            Ok(vec![member()?.member(false, group()?)])
-        }
-        "4726" => Ok(vec![Subject::user([data.sid("TargetSid")])?.dropped()]),
-        "4730" | "4734" | "4758" | "4748" | "4753" | "4763" => Ok(group_deleted(group()?)),
-        "4765" => Ok(vec![Change::stale(format!(
-            "{} got a SID history",
-            data.get("TargetUserName").unwrap_or_default()
-        ))]),
-        "5138" if data.kind() != Kind::Other => Ok(vec![Change::stale(format!(
-            "{} was restored",
-            data.dn("NewObjectDN").unwrap_or_default()
-        ))]),
-        LOG_CLEARED => Ok(vec![Change::stale(
-            "the security log was cleared, so changes may be lost",
-        )]),
-        "5136" => modified(&data, options),
-        "5139" if data.kind() == Kind::User => Ok(vec![data.entry("OldObjectDN")?.created()]),
-        "5139" if data.kind() == Kind::Group || is(data.0, "ObjectClass", "organizationalUnit") => {
-            Ok(vec![Change::stale(format!(
-                "{} was moved",
-                data.dn("OldObjectDN").unwrap_or_default()
-            ))])
-        }
-        _ => Err(UNRELATED),
-    };
-    let changes = match changes() {
-        Err(NoEvent::Skipped(why)) => return Err(NoEvent::Skipped(why)),
-        _ if has_failed(record, system) => return Err(FAILED),
+    learn_class(kind, &record, others);
+    let changes = match changes(kind, &record, options) {
+        Err(skipped @ NoEvent::Skipped(_)) => return Err(skipped),
+        // The record of a failure may well lack fields.
+        _ if record.has_failed() => return Err(NoEvent::FAILED),
         changes => others.leave_out(changes?)?,
     };
-    let written = first(system, TIME);
-    // NXLog's `EventTime` is local, so it is kept as it is.
-    let written = written.or_else(|| text(record, "@timestamp"));
-    let time = if written.is_some() {
-        time(written)
-    } else {
-        text(record, "EventTime").unwrap_or_default()
-    };
-    // Record numbers start again when a log is cleared. Whole seconds, since tools differ in the digits they keep.
-    let second = time
-        .parse::<Timestamp>()
-        .map_or_else(|_| time.clone(), |time| time.as_second().to_string());
-    let computer = first(system, &["computer_name", "Computer", "Hostname"]).unwrap_or_default();
-    let number = first(
-        system,
-        &[
-            "record_id",
-            "EventRecordID",
-            "RecordNumber",
-            "record_number",
-        ],
-    );
+    let time = record.time();
+    let actor = record
+        .sid("SubjectUserSid")
+        .or_else(|| record.field("SubjectUserName"));
     Ok(Event {
-        changes: changes.into_iter().map(directory::marked).collect(),
-        id: number
-            .map(|number| format!("{computer}/{number}/{second}"))
-            .unwrap_or_default(),
+        changes: changes.into_iter().map(Change::in_directory).collect(),
+        id: record.id(&time).unwrap_or_default(),
         source: "windows".into(),
-        actor: data
-            .sid("SubjectUserSid")
-            .or_else(|| data.get("SubjectUserName"))
-            .unwrap_or_default(),
+        actor: actor.unwrap_or_default(),
         time,
         ..Event::default()
     })
 }
 
-fn has_failed(record: &Value, system: &Value) -> bool {
-    let bits = |word: &str| match word.strip_prefix("0x") {
-        Some(digits) => u64::from_str_radix(digits, 16).ok(),
-        None => word
-            .parse()
-            .ok()
-            .or_else(|| word.parse().ok().map(i64::cast_unsigned)),
-    };
-    let says_so = |word: &String| {
-        word.eq_ignore_ascii_case("Audit Failure")
-            || bits(word.trim()).is_some_and(|bits| bits & AUDIT_FAILURE != 0)
-    };
-    super::fields::scalars(at(system, "Keywords"))
-        .iter()
-        .any(says_so)
-        || is(record, "event.outcome", "failure")
-        || is(record, "EventType", "AUDIT_FAILURE")
+/// Some events show what an entry is, which those about members leave out.
+fn learn_class(kind: SecurityEvent, record: &WindowsRecord<'_>, others: &mut OtherEntries) {
+    match kind {
+        SecurityEvent::ComputerCreatedOrChanged => {
+            if let Some(sid) = record.sid("TargetSid") {
+                others.learn(sid, EntryClass::Other);
+            }
+        }
+        SecurityEvent::ObjectModified
+        | SecurityEvent::ObjectCreated
+        | SecurityEvent::ObjectMoved => {
+            if let Some(dn) = record.dn("ObjectDN").or_else(|| record.dn("NewObjectDN")) {
+                others.learn(dn, record.object_class());
+            }
+        }
+        _ => {}
+    }
 }
 
-fn modified(data: &Data<'_>, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
-    if data.kind() == Kind::Other {
-        return Err(NOT_A_USER);
-    }
-    let attribute = data
-        .get("AttributeLDAPDisplayName")
-        .ok_or_else(|| lacks("the attribute"))?;
-    let meaning = meaning(&attribute, options).ok_or(NOT_FOLLOWED)?;
-    let gains = match &*data.get("OperationType").unwrap_or_default().to_lowercase() {
-        "%%14674" | "value added" => true,
-        "%%14675" | "value deleted" => false,
-        _ => {
-            return Err(String::from(
-                "`OperationType` is neither %%14674 nor %%14675; export the raw event",
-            )
-            .into());
+fn changes(
+    kind: SecurityEvent,
+    record: &WindowsRecord<'_>,
+    options: &FeedOptions,
+) -> Result<Vec<Change>, NoEvent> {
+    let group = || options.group(record.sid("TargetSid"), record.field("TargetUserName"));
+    Ok(match kind {
+        SecurityEvent::MemberAdded | SecurityEvent::MemberRemoved => {
+            let member = Subject::user([record.dn("MemberName"), record.sid("MemberSid")])?;
+            vec![member.member(kind == SecurityEvent::MemberAdded, group()?)]
         }
+        SecurityEvent::GroupDeleted => group_deleted(group()?),
+        SecurityEvent::UserDeleted => vec![Subject::user([record.sid("TargetSid")])?.dropped()],
+        SecurityEvent::SidHistoryAdded => {
+            let name = record.field("TargetUserName").unwrap_or_default();
+            only_stale(format!("{name} got a SID history"))
+        }
+        SecurityEvent::ObjectRestored if record.object_class() != EntryClass::Other => {
+            let dn = record.dn("NewObjectDN").unwrap_or_default();
+            only_stale(format!("{dn} was restored"))
+        }
+        SecurityEvent::ObjectModified => modified(record, options)?,
+        SecurityEvent::ObjectMoved => moved(record)?,
+        SecurityEvent::LogCleared => {
+            only_stale("the security log was cleared, so changes may be lost")
+        }
+        SecurityEvent::ComputerCreatedOrChanged
+        | SecurityEvent::ObjectCreated
+        | SecurityEvent::ObjectRestored => return Err(NoEvent::UNRELATED),
+    })
+}
+
+/// The entry as a user: by the DN in this field, by its GUID and by any new DN.
+fn user_at(record: &WindowsRecord<'_>, dn_field: &str) -> Result<Subject, NoEvent> {
+    Subject::user([
+        record.dn(dn_field),
+        record.object_guid(),
+        record.dn("NewObjectDN"),
+    ])
+}
+
+fn moved(record: &WindowsRecord<'_>) -> Result<Vec<Change>, NoEvent> {
+    let is_container = field_is(record.data, "ObjectClass", "organizationalUnit");
+    match record.object_class() {
+        EntryClass::User => Ok(vec![user_at(record, "OldObjectDN")?.created()]),
+        EntryClass::Other if !is_container => Err(NoEvent::UNRELATED),
+        EntryClass::Group | EntryClass::Other => {
+            let dn = record.dn("OldObjectDN").unwrap_or_default();
+            Ok(only_stale(format!("{dn} was moved")))
+        }
+    }
+}
+
+/// One value of one attribute was added or deleted.
+fn modified(record: &WindowsRecord<'_>, options: &FeedOptions) -> Result<Vec<Change>, NoEvent> {
+    let class = record.object_class();
+    if class == EntryClass::Other {
+        return Err(NoEvent::NOT_A_USER);
+    }
+    let attribute = record
+        .field("AttributeLDAPDisplayName")
+        .ok_or_else(|| NoEvent::lacks("the attribute"))?;
+    let meaning = Meaning::of(&attribute, options).ok_or(NoEvent::NOT_FOLLOWED)?;
+    let is_added = is_addition(record)?;
+    let dn = record
+        .dn("ObjectDN")
+        .ok_or_else(|| NoEvent::lacks("the entry"))?;
+    let entry = match class {
+        EntryClass::Group if meaning == Meaning::Login => return Err(NoEvent::NOT_FOLLOWED),
+        EntryClass::Group => Subject::group(dn.clone()),
+        _ => user_at(record, "ObjectDN")?,
     };
-    let dn = data.dn("ObjectDN").ok_or_else(|| lacks("the entry"))?;
-    let entry = match (data.kind(), meaning) {
-        (Kind::Group, directory::Meaning::Login) => return Err(NOT_FOLLOWED),
-        (Kind::Group, _) => Subject::group(dn.clone()),
-        _ => data.entry("ObjectDN")?,
-    };
-    let value = text(data.0, "AttributeValue").ok_or_else(|| lacks("the value"))?;
-    let edit = NetEffect {
-        cleared: false,
-        values: vec![(meaning.normal(&value), gains)],
-    };
-    directory::changes(&entry, &dn, &attribute, meaning, edit)
+    // Here a dash is a value like any other.
+    let value = text(record.data, "AttributeValue").ok_or_else(|| NoEvent::lacks("the value"))?;
+    NetEffect::of_one(&attribute, meaning, &value, is_added).into_changes(&entry, &dn)
+}
+
+/// The raw event has the number of a message, which some tools replace by its English text.
+fn is_addition(record: &WindowsRecord<'_>) -> Result<bool, RecordError> {
+    let operation = record.field("OperationType").unwrap_or_default();
+    match operation.to_lowercase().as_str() {
+        "%%14674" | "value added" => Ok(true),
+        "%%14675" | "value deleted" => Ok(false),
+        _ => Err(RecordError::UnknownWindowsOperation),
+    }
 }

@@ -1,16 +1,17 @@
-//! What changes a realm without fine-grained permissions: administrators, composites, defaults and users themselves.
+//! What changes a realm without fine-grained permissions: administrators, composites, defaults and
+//! users themselves.
 
 use serde_json::Value as Json;
 
-use super::{NAMED_BY, Realm, is_plain};
+use super::{MANAGE_USERS, NAMED_BY, RealmImport, is_plain};
 use crate::ids::{HashSet, IndexMap};
-use crate::import::directory::{Guard, Value, Verbs};
-use crate::import::documents::{Fields, scalars};
+use crate::import::directory::{Guard, RuleTarget, Trust, ValueRef, Verbs};
+use crate::import::documents::{LenientFields, scalars};
 use crate::text::cite;
 
-pub const MANAGE_USERS: &str = "manage-users";
-/// Each can get what `manage-users` has: by a composite, a mapper, a permission or another's session.
-const AS_STRONG: [&str; 6] = [
+/// Each can get what `manage-users` has: by a composite, a mapper, a permission or another's
+/// session.
+const AS_STRONG_AS_MANAGE_USERS: [&str; 6] = [
     "realm-admin",
     "manage-realm",
     "manage-clients",
@@ -18,211 +19,250 @@ const AS_STRONG: [&str; 6] = [
     "manage-identity-providers",
     "impersonation",
 ];
+/// From this version of Keycloak on, the user profile always decides who may edit an attribute.
+const USER_PROFILE_VERSION: u32 = 24;
 
-impl Realm<'_> {
+impl RealmImport<'_> {
+    /// Writes all roles and rules.
     pub(super) fn write_rules(&mut self, is_master: bool) {
-        self.defaults();
-        self.administrators(is_master);
-        self.permissions();
-        self.self_service();
-        self.follow_composites();
-        // Last, so that it covers the roles that the others declared.
-        let (groups, values) = (
-            self.all_groups(),
-            self.directory.values_of(|attribute| attribute != NAMED_BY),
-        );
-        self.directory
-            .membership_rules(MANAGE_USERS, Verbs::Both, &groups, &Guard::TRUE);
-        self.may_set(MANAGE_USERS, &values, &["user", "group"]);
-    }
-
-    pub(super) fn all_groups(&self) -> Vec<usize> {
-        (0..self.directory.groups.len()).collect()
-    }
-
-    pub(super) fn may_set(&mut self, role: &str, values: &[Value], subjects: &[&str]) {
-        for subject in subjects {
-            self.directory
-                .value_rules(role, Verbs::Both, values, subject, &Guard::TRUE);
+        for document in self.documents {
+            self.default_rules(document);
         }
+        self.administrator_roles(is_master);
+        self.report_unread_sources();
+        self.permission_rules();
+        self.self_service_rules();
+        self.give_parts_of_composites();
+        self.composite_rules();
+        // Last, so that it covers the roles that the others declared.
+        self.manage_users_rules();
     }
 
-    fn administrators(&mut self, is_master: bool) {
-        let client = if is_master {
-            "master-realm"
-        } else {
-            "realm-management"
-        };
-        for name in [MANAGE_USERS].into_iter().chain(AS_STRONG) {
-            let value = if is_master && name == "realm-admin" {
-                self.role(None, "admin")
-            } else {
-                self.role(Some(client), name)
-            };
-            let held = Guard::any(value.map(|value| self.directory.has(value)));
-            self.directory.role(
-                name,
-                true,
-                (name != MANAGE_USERS).then_some(MANAGE_USERS),
-                &held,
-            );
-            self.directory.report.widen(
-                "administrators may change any user, group and role mapping",
-                cite(name),
-            );
+    fn manage_users_rules(&mut self) {
+        let directory = &mut self.directory;
+        let groups = directory.all_groups();
+        let values = directory.values_of(|attribute| attribute != NAMED_BY);
+        directory.membership_rules(MANAGE_USERS, Verbs::Both, &groups, &Guard::TRUE);
+        directory.free_value_rules(MANAGE_USERS, &values, &RuleTarget::BOTH);
+    }
+
+    fn administrator_roles(&mut self, is_master: bool) {
+        self.administrator_role(MANAGE_USERS, None, is_master);
+        for name in AS_STRONG_AS_MANAGE_USERS {
+            self.administrator_role(name, Some(MANAGE_USERS), is_master);
         }
         self.directory.report.note(
-            "administrators are `trusted`: they count for users who hold or can get their role, and for everyone in \
-             an invariant with `by manage-users`",
+            "administrators are `trusted`: they count for users who hold or can get their role, \
+             and for everyone in an invariant with `by manage-users`",
         );
-        let has_providers = |part: &Json| {
-            !part.list("identityProviderMappers").is_empty()
-                || !part
-                    .at("components")
-                    .list("org.keycloak.storage.UserStorageProvider")
-                    .is_empty()
+    }
+
+    /// A role of the policy, which is held by whoever has Keycloak's role of that name.
+    fn administrator_role(&mut self, name: &str, inherits: Option<&str>, is_master: bool) {
+        let value = if !is_master {
+            self.declare_role(Some("realm-management"), name)
+        } else if name == "realm-admin" {
+            self.declare_role(None, "admin")
+        } else {
+            self.declare_role(Some("master-realm"), name)
         };
-        if self.parts.iter().any(has_providers) {
-            let heading = "identity providers or user federation can grant groups and roles by rules that are not in \
-                this policy; `by manage-users` in an invariant covers them";
+        let directory = &mut self.directory;
+        let held = value.map_or(Guard::FALSE, |value| directory.has(value));
+        directory.add_role(name, Trust::Trusted, inherits, &held);
+        let heading = "administrators may change any user, group and role mapping";
+        directory.report.widen(heading, cite(name));
+    }
+
+    /// Warns of what can grant groups and roles, and is not translated.
+    fn report_unread_sources(&mut self) {
+        if self.documents.iter().any(has_providers) {
+            let heading = "identity providers or user federation can grant groups and roles by \
+                rules that are not in this policy; `by manage-users` in an invariant covers them";
             self.directory.report.warn(heading, String::new());
         }
-        for organization in self
-            .parts
+        for organization in self.all("organizations") {
+            let heading = "organizations are not read, nor what their members get";
+            let name = organization.text("name").unwrap_or_default();
+            self.directory.report.warn(heading, cite(name));
+        }
+    }
+
+    /// A new user gets the defaults without an event, so anyone may.
+    fn default_rules(&mut self, document: &Json) {
+        let roles = self.default_roles(document);
+        let groups: Vec<usize> = scalars(document.at("defaultGroups"))
+            .map(|path| self.group_at(&path))
+            .collect();
+        if roles.is_empty() && groups.is_empty() {
+            return;
+        }
+        let directory = &mut self.directory;
+        let heading = "anyone may get the defaults of new users";
+        for &role in &roles {
+            directory
+                .report
+                .widen(heading, cite(directory.value_name(role)));
+        }
+        for &group in &groups {
+            directory
+                .report
+                .widen(heading, cite(directory.group_name(group)));
+        }
+        let role = directory.open_role("defaults");
+        directory.value_rules(role, Verbs::Grant, &roles, RuleTarget::User, &Guard::TRUE);
+        directory.membership_rules(role, Verbs::Grant, &groups, &Guard::TRUE);
+    }
+
+    fn default_roles(&mut self, document: &Json) -> Vec<ValueRef> {
+        let mut roles = Vec::new();
+        roles.extend(self.declare_roles(None, document.at("defaultRoles")));
+        roles.extend(self.declare_roles(None, document.at("defaultRole").at("name")));
+        for client in document.list("clients") {
+            roles.extend(self.declare_roles(client.text("clientId"), client.at("defaultRoles")));
+        }
+        roles
+    }
+
+    fn self_service_rules(&mut self) {
+        let editable = SelfEditable::of(self.documents);
+        let directory = &mut self.directory;
+        let values =
+            directory.values_of(|attribute| is_plain(attribute) && editable.includes(attribute));
+        if values.is_empty() {
+            return;
+        }
+        let mut attributes: Vec<&str> = values
             .iter()
-            .flat_map(|part| part.list("organizations"))
-        {
-            let name = cite(organization.text("name").unwrap_or_default());
-            self.directory.report.warn(
-                "organizations are not read, nor what their members get",
-                name,
-            );
+            .map(|value| directory.attribute_name(*value))
+            .collect();
+        attributes.dedup();
+        let cited: Vec<String> = attributes.into_iter().map(cite).collect();
+        for attribute in cited {
+            let heading = "users may edit attributes that the export does not protect";
+            directory.report.widen(heading, attribute);
         }
+        let role = directory.open_role("self-service");
+        directory.free_value_rules(role, &values, &[RuleTarget::User]);
     }
 
-    /// A new user gets these without an event.
-    fn defaults(&mut self) {
-        for part in self.parts {
-            let names =
-                scalars(part.at("defaultRoles")).chain(scalars(part.at("defaultRole").at("name")));
-            let mut roles: Vec<_> = names.filter_map(|name| self.role(None, &name)).collect();
-            for client in part.list("clients") {
-                roles.extend(
-                    scalars(client.at("defaultRoles"))
-                        .filter_map(|x| self.role(client.text("clientId"), &x)),
-                );
-            }
-            let groups: Vec<_> = scalars(part.at("defaultGroups"))
-                .map(|path| self.group_at(&path))
-                .collect();
-            let directory = &mut self.directory;
-            let names = roles.iter().map(|role| directory.pair(*role).1);
-            let names: Vec<_> = names
-                .chain(groups.iter().map(|x| &*directory.groups[*x].name))
-                .map(cite)
-                .collect();
-            if names.is_empty() {
-                continue;
-            }
-            names.into_iter().for_each(|name| {
-                directory
-                    .report
-                    .widen("anyone may get the defaults of new users", name)
-            });
-            let role = directory.open_role("defaults");
-            directory.value_rules(role, Verbs::Grant, &roles, "user", &Guard::TRUE);
-            directory.membership_rules(role, Verbs::Grant, &groups, &Guard::TRUE);
-        }
-    }
-
-    /// Without a user profile, Keycloak before 24 lets users write any attribute of their own.
-    fn self_service(&mut self) {
-        let providers = self.parts.iter().flat_map(|x| {
-            x.at("components")
-                .list("org.keycloak.userprofile.UserProfileProvider")
-        });
-        let mut texts = providers
-            .flat_map(|provider| scalars(provider.at("config").at("kc.user.profile.config")));
-        let profile = texts
-            .next()
-            .map(|text| serde_json::from_str::<Json>(&text).ok());
-        let major = |version: &str| version.split('.').next()?.parse::<u32>().ok();
-        let recent = self
-            .parts
-            .iter()
-            .filter_map(|part| major(part.text("keycloakVersion")?))
-            .any(|major| major >= 24);
-        let editable = |attribute: &str| match &profile {
-            Some(Some(profile)) if recent => {
-                match profile
-                    .list("attributes")
-                    .iter()
-                    .find(|entry| entry.text("name") == Some(attribute))
-                {
-                    Some(entry) => {
-                        scalars(entry.at("permissions").at("edit")).any(|who| who == "user")
-                    }
-                    None => profile.text("unmanagedAttributePolicy") == Some("ENABLED"),
-                }
-            }
-            None => !recent,
-            Some(_) => true,
-        };
-        let values = self
-            .directory
-            .values_of(|attribute| is_plain(attribute) && editable(attribute));
-        for value in values.iter().filter(|(_, place)| *place == 0) {
-            let name = cite(self.directory.pair(*value).0);
-            self.directory.report.widen(
-                "users may edit attributes that the export does not protect",
-                name,
-            );
-        }
-        if !values.is_empty() {
-            let role = self.directory.open_role("self-service");
-            self.may_set(role, &values, &["user"]);
-        }
-    }
-
-    /// An event maps the composite alone, so rules let what it implies come and go with it.
-    fn follow_composites(&mut self) {
-        let Self {
-            directory,
-            composites,
-            ..
-        } = self;
+    /// Whoever holds a composite gets its parts, and theirs.
+    fn give_parts_of_composites(&mut self) {
+        let directory = &mut self.directory;
         for holder in directory.users.iter_mut().chain(&mut directory.groups) {
-            let mut seen: HashSet<Value> = holder.values.iter().copied().collect();
+            let mut held: HashSet<ValueRef> = holder.values.iter().copied().collect();
+            // The list grows as it is walked.
             let mut next = 0;
-            while let Some(implied) = holder.values.get(next).map(|value| composites.get(value)) {
-                holder.values.extend(
-                    implied
-                        .into_iter()
-                        .flatten()
-                        .filter(|value| seen.insert(**value)),
-                );
+            while let Some(value) = holder.values.get(next) {
+                if let Some(parts) = self.composites.get(value) {
+                    holder
+                        .values
+                        .extend(parts.iter().filter(|part| held.insert(**part)));
+                }
                 next += 1;
             }
         }
-        let mut implied_by: IndexMap<Value, Vec<Guard>> = IndexMap::default();
-        for (composite, implied) in composites.iter().filter(|(_, implied)| !implied.is_empty()) {
-            implied.iter().for_each(|role| {
-                implied_by
-                    .entry(*role)
+    }
+
+    /// An event maps the composite alone, so rules let its parts come and go with it.
+    fn composite_rules(&mut self) {
+        let directory = &mut self.directory;
+        let mut composites_by_part: IndexMap<ValueRef, Vec<Guard>> = IndexMap::default();
+        for (&composite, parts) in &self.composites {
+            if parts.is_empty() {
+                continue;
+            }
+            for &part in parts {
+                composites_by_part
+                    .entry(part)
                     .or_default()
-                    .push(directory.has(*composite))
-            });
+                    .push(directory.has(composite));
+            }
             let heading = "holders of a composite role hold its parts directly, and may gain or lose them with it";
             directory
                 .report
-                .widen(heading, cite(directory.pair(*composite).1));
+                .widen(heading, cite(directory.value_name(composite)));
         }
-        for (value, composites) in implied_by {
-            let (role, held) = (directory.open_role("composites"), Guard::any(composites));
-            directory.value_rules(role, Verbs::Grant, &[value], "user", &held);
-            for subject in ["user", "group"] {
-                directory.value_rules(role, Verbs::Revoke, &[value], subject, &held.negated());
+        for (part, composites) in composites_by_part {
+            let role = directory.open_role("composites");
+            let has_composite = Guard::any(composites);
+            directory.value_rules(
+                role,
+                Verbs::Grant,
+                &[part],
+                RuleTarget::User,
+                &has_composite,
+            );
+            for target in RuleTarget::BOTH {
+                directory.value_rules(
+                    role,
+                    Verbs::Revoke,
+                    &[part],
+                    target,
+                    &has_composite.negated(),
+                );
             }
         }
     }
+}
+
+fn has_providers(document: &Json) -> bool {
+    let federations = document
+        .at("components")
+        .list("org.keycloak.storage.UserStorageProvider");
+    !document.list("identityProviderMappers").is_empty() || !federations.is_empty()
+}
+
+/// Which of their own attributes users may write.
+enum SelfEditable {
+    All,
+    Nothing,
+    ByProfile(Json),
+}
+
+impl SelfEditable {
+    fn of(documents: &[Json]) -> Self {
+        let enforces_profile = documents
+            .iter()
+            .filter_map(major_version)
+            .any(|major| major >= USER_PROFILE_VERSION);
+        if !enforces_profile {
+            return Self::All;
+        }
+        match documents.iter().find_map(user_profile) {
+            // One that cannot be read may allow anything.
+            Some(text) => serde_json::from_str(&text).map_or(Self::All, Self::ByProfile),
+            None => Self::Nothing,
+        }
+    }
+
+    fn includes(&self, attribute: &str) -> bool {
+        let profile = match self {
+            Self::All => return true,
+            Self::Nothing => return false,
+            Self::ByProfile(profile) => profile,
+        };
+        let managed = profile.list("attributes");
+        match managed
+            .iter()
+            .find(|entry| entry.text("name") == Some(attribute))
+        {
+            Some(entry) => scalars(entry.at("permissions").at("edit")).any(|who| who == "user"),
+            None => profile.text("unmanagedAttributePolicy") == Some("ENABLED"),
+        }
+    }
+}
+
+fn major_version(document: &Json) -> Option<u32> {
+    let version = document.text("keycloakVersion")?;
+    version.split('.').next()?.parse().ok()
+}
+
+/// The realm's user profile, which is JSON inside a string.
+fn user_profile(document: &Json) -> Option<String> {
+    let providers = document
+        .at("components")
+        .list("org.keycloak.userprofile.UserProfileProvider");
+    providers
+        .iter()
+        .find_map(|provider| scalars(provider.at("config").at("kc.user.profile.config")).next())
 }

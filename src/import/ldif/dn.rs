@@ -1,91 +1,123 @@
-//! Distinguished names (RFC 4514), which a directory matches whatever their case, spacing and escapes.
+//! Distinguished names (RFC 4514), which a directory matches whatever their case, spacing and
+//! escapes.
+//!
+//! A DN is a list of relative names, parted by commas. Each is one `type=value`, or several that
+//! are joined by `+` in any order.
 
 use crate::text::nfc;
 
-/// The one spelling of all DNs that name the same entry: lower case, no optional spaces, the fewest escapes.
+/// The one spelling of all DNs that name the same entry: lower case, no optional spaces, the
+/// fewest escapes. What is no DN is only trimmed and put in lower case.
 pub fn normalize_dn(dn: &str) -> String {
-    let mut out = String::with_capacity(dn.len());
-    let mut rdn = Vec::new();
-    let mut rest = bare(dn);
+    let mut normal = String::with_capacity(dn.len());
+    let mut relative_name = Vec::new();
+    let mut rest = without_extensions(dn);
     while !rest.is_empty() {
-        let Some((kind, value, separator, after)) = component(rest) else {
+        let Some(component) = DnComponent::first_of(rest) else {
             return dn.trim().to_lowercase();
         };
-        let mut pair = kind.to_lowercase() + "=";
-        for (index, word) in nfc(&value.to_lowercase()).split_whitespace().enumerate() {
-            pair.push_str(if index > 0 { " " } else { "" });
-            for c in word.chars() {
-                pair.push_str(if matches!(c, ',' | '+' | '"' | '\\' | '<' | '>' | ';') {
-                    "\\"
-                } else {
-                    ""
-                });
-                pair.push(c);
+        relative_name.push(component.normal_form());
+        rest = component.rest;
+        if !component.is_joined_to_next || rest.is_empty() {
+            if !normal.is_empty() {
+                normal.push(',');
             }
-        }
-        rdn.push(pair);
-        rest = after;
-        if separator != Some(b'+') || rest.is_empty() {
-            rdn.sort();
-            out.push_str(if out.is_empty() { "" } else { "," });
-            out.push_str(&rdn.join("+"));
-            rdn.clear();
+            relative_name.sort();
+            normal.push_str(&relative_name.join("+"));
+            relative_name.clear();
         }
     }
-    out
+    normal
 }
 
 /// `Ann Lee` for `cn=Ann Lee,dc=example`.
 pub fn first_value(dn: &str) -> Option<String> {
-    component(bare(dn))
-        .map(|(_, value, ..)| value.trim().to_owned())
-        .filter(|value| !value.is_empty())
+    let component = DnComponent::first_of(without_extensions(dn))?;
+    let value = component.value.trim();
+    (!value.is_empty()).then(|| value.to_owned())
 }
 
-/// Without Active Directory's `<GUID=…>;` and `<TTL=…>,` in front, or a `uniqueMember`'s `#'0101'B` behind.
-fn bare(dn: &str) -> &str {
+/// Without Active Directory's `<GUID=…>;` and `<TTL=…>,` in front, or a `uniqueMember`'s
+/// `#'0101'B` behind.
+fn without_extensions(dn: &str) -> &str {
     let mut dn = dn.trim_start();
-    while let Some((_, rest)) = dn.strip_prefix('<').and_then(|rest| rest.split_once('>')) {
+    while dn.starts_with('<')
+        && let Some((_, rest)) = dn.split_once('>')
+    {
         dn = rest.trim_start_matches([';', ',']);
     }
-    match dn
-        .strip_suffix("'B")
-        .and_then(|rest| rest.rsplit_once("#'"))
+    if let Some(rest) = dn.strip_suffix("'B")
+        && let Some((name, bits)) = rest.rsplit_once("#'")
+        && bits.bytes().all(|bit| matches!(bit, b'0' | b'1'))
     {
-        Some((name, bits)) if bits.bytes().all(|bit| matches!(bit, b'0' | b'1')) => name,
-        _ => dn,
+        return name;
+    }
+    dn
+}
+
+/// One `type=value`, and what follows it.
+struct DnComponent<'a> {
+    attribute: &'a str,
+    /// With its quotes and escapes undone.
+    value: String,
+    /// Whether a `+` ended it.
+    is_joined_to_next: bool,
+    rest: &'a str,
+}
+
+impl<'a> DnComponent<'a> {
+    fn first_of(text: &'a str) -> Option<Self> {
+        let (attribute, rest) = text.split_once('=')?;
+        let rest = rest.trim_start();
+        let bytes = rest.as_bytes();
+        let mut in_quotes = rest.starts_with('"');
+        let mut at = usize::from(in_quotes);
+        let mut value = Vec::new();
+        while let Some(&byte) = bytes.get(at) {
+            match byte {
+                b'\\' => at += unescape(&bytes[at + 1..], &mut value),
+                b'"' if in_quotes => in_quotes = false,
+                b',' | b';' | b'+' if !in_quotes => break,
+                _ => value.push(byte),
+            }
+            at += 1;
+        }
+        Some(Self {
+            attribute: attribute.trim(),
+            value: String::from_utf8(value).ok()?,
+            is_joined_to_next: bytes.get(at) == Some(&b'+'),
+            rest: rest.get(at + 1..).unwrap_or_default().trim_start(),
+        })
+    }
+
+    fn normal_form(&self) -> String {
+        let mut normal = self.attribute.to_lowercase() + "=";
+        let value = self.value.to_lowercase();
+        for (index, word) in nfc(&value).split_whitespace().enumerate() {
+            if index > 0 {
+                normal.push(' ');
+            }
+            for c in word.chars() {
+                if matches!(c, ',' | '+' | '"' | '\\' | '<' | '>' | ';') {
+                    normal.push('\\');
+                }
+                normal.push(c);
+            }
+        }
+        normal
     }
 }
 
-/// The first `type=value` with its escapes undone, the sign that ended it, and what follows.
-fn component(text: &str) -> Option<(&str, String, Option<u8>, &str)> {
-    let (kind, rest) = text.split_once('=')?;
-    let rest = rest.trim_start();
-    let bytes = rest.as_bytes();
-    let mut quoted = rest.starts_with('"');
-    let (mut value, mut at) = (Vec::new(), usize::from(quoted));
-    while let Some(&byte) = bytes.get(at) {
-        match byte {
-            b'\\' => {
-                let coded = bytes
-                    .get(at + 1..at + 3)
-                    .and_then(|digits| hex::decode(digits).ok());
-                at += if coded.is_some() { 2 } else { 1 };
-                value.extend(coded.unwrap_or_else(|| bytes.get(at).into_iter().copied().collect()));
-            }
-            b'"' if quoted => quoted = false,
-            b',' | b';' | b'+' if !quoted => break,
-            _ => value.push(byte),
-        }
-        at += 1;
+/// Adds the byte that follows a backslash, as two hex digits or as itself. Says how long that was.
+fn unescape(after_backslash: &[u8], value: &mut Vec<u8>) -> usize {
+    if let Some(digits) = after_backslash.get(..2)
+        && let Ok(byte) = hex::decode(digits)
+    {
+        value.extend(byte);
+        return 2;
     }
-    let after = rest.get(at + 1..).unwrap_or_default().trim_start();
-    Some((
-        kind.trim(),
-        String::from_utf8(value).ok()?,
-        bytes.get(at).copied(),
-        after,
-    ))
+    value.extend(after_backslash.first());
+    1
 }
 
 #[cfg(test)]

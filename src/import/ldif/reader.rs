@@ -3,203 +3,209 @@
 use std::io::{self, Read};
 
 use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
 
+use super::{AttributeLine, LdifRecord};
 use crate::limits;
 use crate::text::{Decoded, Lines};
 
-/// One unfolded line. The `-` that closes a block of a modify has the name `-` and no value.
-#[derive(Debug)]
-pub struct Attribute {
-    pub line: u64,
-    /// As written, with any `;options`.
-    pub name: String,
-    pub value: Vec<u8>,
+/// What is wrong with a line of LDIF.
+#[derive(Debug, thiserror::Error)]
+pub enum LdifFault {
+    /// It is too long, or no text.
+    #[error("{0}")]
+    UnreadableLine(String),
+    #[error("the record is larger than {} MiB; split it", limits::POLICY_BYTES >> 20)]
+    TooLarge,
+    #[error("a second `dn` in one record; put a blank line above it")]
+    SecondDn,
+    #[error("the `dn` is not UTF-8; export the entry again")]
+    BinaryDn,
+    #[error("the record does not start with `dn:`; add that, or take out the blank line above")]
+    NoDn,
+    #[error(
+        "the line is not `name: value`; start a comment with `#`, and a continued line with one space"
+    )]
+    NoName,
+    #[error("the value after `::` is not base64; export the entry again")]
+    BadBase64,
+    #[error("`:<` asks to read a URL, which reachd never does; export with the values in the file")]
+    Url,
 }
 
-impl Attribute {
-    /// Whether this is the attribute, whatever its letter case and options.
-    pub fn is(&self, name: &str) -> bool {
-        self.name
-            .split(';')
-            .next()
-            .is_some_and(|base| base.eq_ignore_ascii_case(name))
-    }
-
-    /// `None` for binary data.
-    pub fn text(&self) -> Option<&str> {
-        str::from_utf8(&self.value).ok()
-    }
-}
-
-#[derive(Debug, Default)]
-pub struct Record {
-    /// That of the `dn`.
-    pub line: u64,
-    /// As written.
-    pub dn: String,
-    /// Every line after the `dn`, in order.
-    pub attributes: Vec<Attribute>,
-    /// The comments directly above the `dn`, without their `#`.
-    pub comments: Vec<String>,
-}
-
-impl Record {
-    /// The attribute's values that are text.
-    pub fn texts<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.attributes
-            .iter()
-            .filter(move |attribute| attribute.is(name))
-            .filter_map(Attribute::text)
-    }
-}
-
+/// The first fault of a record, and its line.
 #[derive(Debug)]
 pub struct BadRecord {
     pub line: u64,
-    pub message: String,
+    pub fault: LdifFault,
 }
 
-pub struct Reader<R> {
+/// Reads records in bounded memory. A bad one spoils no other.
+pub struct LdifReader<R> {
     lines: Lines<R>,
-    /// Whether `ldapsearch` said that it did not get every entry.
-    pub cut_short: bool,
+    is_cut_short: bool,
 }
 
-/// A record in the making.
-#[derive(Default)]
-struct Draft {
-    record: Record,
-    bytes: usize,
-    fault: Option<BadRecord>,
-    /// Inside what `ldapsearch` prints between entries.
-    aside: bool,
-    failed_search: bool,
-}
-
-impl<R: Read> Reader<R> {
+impl<R: Read> LdifReader<R> {
     pub fn new(source: Decoded<R>) -> Self {
         Self {
             lines: Lines::new(source, limits::POLICY_LINE_BYTES),
-            cut_short: false,
+            is_cut_short: false,
         }
     }
 
-    /// Never reads past the blank line that ends the record.
-    pub fn next(&mut self) -> io::Result<Option<Result<Record, BadRecord>>> {
-        let mut draft = Draft::default();
-        let (mut unfolded, mut start) = (String::new(), 0);
+    /// Whether `ldapsearch` has said that it did not get every entry.
+    pub fn is_cut_short(&self) -> bool {
+        self.is_cut_short
+    }
+
+    /// The next record. It never reads past the blank line that ends it.
+    pub fn next(&mut self) -> io::Result<Option<Result<LdifRecord, BadRecord>>> {
         loop {
-            let line = self.lines.next()?;
-            let ended = line.is_none();
-            let (number, text) = line.map_or((0, Ok("")), |line| (line.number, line.text));
-            let text = text.unwrap_or_else(|message| {
-                draft.fault.get_or_insert(BadRecord {
-                    line: number,
-                    message,
-                });
-                "#"
-            });
-            draft.bytes += text.len() + size_of::<Attribute>();
-            if draft.bytes > limits::POLICY_BYTES {
-                draft.fail(
-                    number,
-                    &format!(
-                        "the record is larger than {} MiB; split it",
-                        limits::POLICY_BYTES >> 20
-                    ),
-                );
+            let mut paragraph = Paragraph::default();
+            let has_more = self.read_paragraph(&mut paragraph)?;
+            self.is_cut_short |= paragraph.tells_of_failed_search;
+            if let Some(bad) = paragraph.first_fault {
+                return Ok(Some(Err(bad)));
             }
-            if let Some(more) = text.strip_prefix(' ').filter(|_| !unfolded.is_empty()) {
-                unfolded.push_str(if draft.fault.is_none() { more } else { "" });
+            if paragraph.has_dn() {
+                return Ok(Some(Ok(paragraph.record)));
+            }
+            if !has_more {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Unfolds lines up to a blank one. False if the input ends first.
+    fn read_paragraph(&mut self, paragraph: &mut Paragraph) -> io::Result<bool> {
+        let mut unfolded = String::new();
+        let mut first_line = 0;
+        while let Some(line) = self.lines.next()? {
+            let text = match line.text {
+                Ok(text) => text,
+                Err(error) => {
+                    paragraph.fail(line.number, LdifFault::UnreadableLine(error));
+                    // As a comment, it neither ends the record nor continues a line.
+                    "#"
+                }
+            };
+            paragraph.count_line(line.number, text);
+            if !unfolded.is_empty()
+                && let Some(continuation) = text.strip_prefix(' ')
+            {
+                // A bad record must not go on growing.
+                if paragraph.first_fault.is_none() {
+                    unfolded.push_str(continuation);
+                }
                 continue;
             }
-            draft.take(start, &unfolded);
+            paragraph.add_line(first_line, &unfolded);
+            if text.trim().is_empty() {
+                return Ok(true);
+            }
             unfolded.clear();
-            if !text.trim().is_empty() {
-                unfolded.push_str(text);
-                start = number;
-                continue;
-            }
-            self.cut_short |= draft.failed_search;
-            match std::mem::take(&mut draft) {
-                Draft {
-                    fault: Some(fault), ..
-                } => return Ok(Some(Err(fault))),
-                Draft { record, .. } if record.line > 0 => return Ok(Some(Ok(record))),
-                _ if ended => return Ok(None),
-                _ => {}
-            }
+            unfolded.push_str(text);
+            first_line = line.number;
         }
+        // The end of the input counts as a blank line.
+        paragraph.count_line(0, "");
+        paragraph.add_line(first_line, &unfolded);
+        Ok(false)
     }
 }
 
-impl Draft {
-    fn fail(&mut self, line: u64, message: &str) {
-        self.fault.get_or_insert_with(|| BadRecord {
-            line,
-            message: message.into(),
-        });
+/// The lines between two blank ones: a record, or only comments and remarks of `ldapsearch`.
+#[derive(Default)]
+struct Paragraph {
+    record: LdifRecord,
+    /// About how much memory the lines take.
+    bytes: usize,
+    first_fault: Option<BadRecord>,
+    /// Whether this is what `ldapsearch` prints between entries.
+    is_search_remark: bool,
+    tells_of_failed_search: bool,
+}
+
+impl Paragraph {
+    fn has_dn(&self) -> bool {
+        self.record.line > 0
     }
 
-    fn take(&mut self, line: u64, text: &str) {
-        if text.is_empty() || self.fault.is_some() {
+    fn fail(&mut self, line: u64, fault: LdifFault) {
+        self.first_fault.get_or_insert(BadRecord { line, fault });
+    }
+
+    fn count_line(&mut self, line: u64, text: &str) {
+        self.bytes = self
+            .bytes
+            .saturating_add(text.len() + size_of::<AttributeLine>());
+        if self.bytes > limits::POLICY_BYTES {
+            self.fail(line, LdifFault::TooLarge);
+        }
+    }
+
+    /// Takes an unfolded line.
+    fn add_line(&mut self, line: u64, text: &str) {
+        if text.is_empty() || self.first_fault.is_some() {
             return;
         }
-        let begun = self.record.line > 0;
         if let Some(comment) = text.strip_prefix('#') {
-            self.record
-                .comments
-                .extend((!begun).then(|| comment.trim().to_owned()));
+            if !self.has_dn() {
+                self.record.comments.push(comment.trim().to_owned());
+            }
             return;
         }
-        match attribute(line, text) {
-            Err(message) => self.fail(line, message),
-            Ok(dn) if dn.is("dn") && begun => self.fail(
-                line,
-                "a second `dn` in one record; put a blank line above it",
-            ),
-            Ok(dn) if dn.is("dn") => match String::from_utf8(dn.value) {
-                Ok(dn) => (self.record.line, self.record.dn) = (line, dn),
-                Err(_) => self.fail(line, "the `dn` is not UTF-8; export the entry again"),
-            },
-            Ok(other) if begun => self.record.attributes.push(other),
-            Ok(other) if other.is("version") => {}
-            Ok(other) if self.aside || other.is("search") || other.is("ref") => {
-                self.aside = true;
-                self.failed_search |= other.is("result") && !other.value.starts_with(b"0");
-            }
-            Ok(_) => self.fail(
-                line,
-                "the record does not start with `dn:`; add that, or take out the blank line above",
-            ),
+        let added = parse_line(line, text).and_then(|attribute| self.add_attribute(attribute));
+        if let Err(fault) = added {
+            self.fail(line, fault);
         }
+    }
+
+    fn add_attribute(&mut self, attribute: AttributeLine) -> Result<(), LdifFault> {
+        if attribute.is("dn") {
+            if self.has_dn() {
+                return Err(LdifFault::SecondDn);
+            }
+            self.record.dn = String::from_utf8(attribute.value).map_err(|_| LdifFault::BinaryDn)?;
+            self.record.line = attribute.line;
+        } else if self.has_dn() {
+            self.record.attributes.push(attribute);
+        } else if self.is_search_remark || attribute.is_any(&["search", "ref"]) {
+            self.is_search_remark = true;
+            self.tells_of_failed_search |=
+                attribute.is("result") && !attribute.value.starts_with(b"0");
+        } else if !attribute.is("version") {
+            return Err(LdifFault::NoDn);
+        }
+        Ok(())
     }
 }
 
-fn attribute(line: u64, text: &str) -> Result<Attribute, &'static str> {
+/// Reads `name: text`, `name:: base64` or `-`.
+fn parse_line(line: u64, text: &str) -> Result<AttributeLine, LdifFault> {
     if text.trim_end() == "-" {
-        return Ok(Attribute {
+        return Ok(AttributeLine {
             line,
             name: "-".into(),
             value: Vec::new(),
         });
     }
-    let is_name = |name: &str| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic());
-    let (name, rest) = (text.split_once(':').filter(|(name, _)| is_name(name.trim_end())))
-        .ok_or("the line is not `name: value`; start a comment with `#`, and a continued line with one space")?;
+    let (name, rest) = text.split_once(':').ok_or(LdifFault::NoName)?;
+    let name = name.trim_end();
+    if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(LdifFault::NoName);
+    }
     let value = match rest.strip_prefix(':') {
-        Some(coded) => (base64::engine::general_purpose::STANDARD.decode(coded.trim()))
-            .map_err(|_| "the value after `::` is not base64; export the entry again")?,
-        None if rest.starts_with('<') => {
-            return Err(
-                "`:<` asks to read a URL, which reachd never does; export with the values in the file",
-            );
-        }
+        Some(encoded) => BASE64
+            .decode(encoded.trim())
+            .map_err(|_| LdifFault::BadBase64)?,
+        None if rest.starts_with('<') => return Err(LdifFault::Url),
         None => rest.trim_start_matches(' ').into(),
     };
-    Ok(Attribute {
+    Ok(AttributeLine {
         line,
-        name: name.trim_end().into(),
+        name: name.into(),
         value,
     })
 }
@@ -207,23 +213,28 @@ fn attribute(line: u64, text: &str) -> Result<Attribute, &'static str> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::text::Encoding;
 
     #[test]
     fn a_bad_record_spoils_only_itself() {
-        let text = "version: 1\n\n# by\n  ann\ndn:: Y249YQ==\ncn: a\n b\n-\n\ndn: cn=b\nx:< file:///x\n\n\
-                    search: 2\nresult: 4 Size limit exceeded\n\ndn: cn=c";
-        let mut reader = Reader::new(Decoded::new(text.as_bytes(), Default::default()));
-        let first = reader.next().unwrap().unwrap().unwrap();
-        assert_eq!(
-            (first.line, &*first.dn, &*first.comments[0]),
-            (5, "cn=a", "by ann")
-        );
-        assert_eq!(
-            (first.texts("CN").next(), &*first.attributes[1].name),
-            (Some("ab"), "-")
-        );
-        assert_eq!(reader.next().unwrap().unwrap().unwrap_err().line, 11);
-        assert_eq!(reader.next().unwrap().unwrap().unwrap().dn, "cn=c");
-        assert!(reader.next().unwrap().is_none() && reader.cut_short);
+        let text = "version: 1\n\n\
+                    # by\n  ann\ndn:: Y249YQ==\ncn: a\n b\n-\n\n\
+                    dn: cn=b\nx:< file:///x\n\n\
+                    search: 2\nresult: 4 Size limit exceeded\n\n\
+                    dn: cn=c";
+        let mut reader = LdifReader::new(Decoded::new(text.as_bytes(), Encoding::default()));
+        let mut next = || reader.next().unwrap();
+
+        let first = next().unwrap().unwrap();
+        assert_eq!(first.line, 5);
+        assert_eq!(first.dn, "cn=a");
+        assert_eq!(first.comments[0], "by ann");
+        assert_eq!(first.first_text("CN"), Some("ab"));
+        assert_eq!(first.attributes[1].name, "-");
+
+        assert_eq!(next().unwrap().unwrap_err().line, 11);
+        assert_eq!(next().unwrap().unwrap().dn, "cn=c");
+        assert!(next().is_none());
+        assert!(reader.is_cut_short());
     }
 }

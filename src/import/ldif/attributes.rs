@@ -1,0 +1,75 @@
+//! Which attributes become values, and which never may.
+
+/// The attributes that become values unless the user chooses others.
+pub const DEFAULT_ATTRIBUTES: &[&str] = &[
+    "businessCategory",
+    "company",
+    "department",
+    "departmentNumber",
+    "employeeType",
+    "title",
+];
+
+/// These give a secret away wherever they stand in a name.
+const SECRET_PARTS: [&str; 22] = [
+    "password",
+    "passwd",
+    "passphrase",
+    "pwd",
+    "secret",
+    "credential",
+    "token",
+    "photo",
+    "picture",
+    "avatar",
+    "certificate",
+    "pkcs",
+    "private",
+    "keytab",
+    "keydata",
+    "keypackage",
+    "nthash",
+    "totp",
+    "hotp",
+    "recovery",
+    "thumbnail",
+    ";binary",
+];
+/// These do so only as a whole name.
+const SECRET_NAMES: [&str; 5] = [
+    "audio",
+    "otp",
+    "pin",
+    "ntsecuritydescriptor",
+    "krbextradata",
+];
+
+/// Whether an attribute's name says that it holds a password, a key, a photo or other binary data.
+pub fn is_secret(attribute: &str) -> bool {
+    let name = attribute.to_lowercase();
+    let base = super::base_name(&name);
+    SECRET_PARTS.iter().any(|part| name.contains(part))
+        || base.ends_with("key")
+        || base.ends_with("keys")
+        || SECRET_NAMES.contains(&base)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn secrets_are_known_by_name() {
+        for name in [
+            "userPassword",
+            "unicodePwd",
+            "jpegPhoto",
+            "sshPublicKey",
+            "x;binary",
+            "krbPrincipalKey",
+        ] {
+            assert!(is_secret(name), "{name}");
+        }
+        assert!(!DEFAULT_ATTRIBUTES.iter().any(|name| is_secret(name)));
+    }
+}
