@@ -243,7 +243,11 @@ fn lines(source: impl Read) -> Vec<Result<String, String>> {
     let mut lines = Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES);
     let mut all = Vec::new();
     while let Ok(Some(line)) = lines.next() {
-        all.push(line.text.map(String::from));
+        all.push(
+            line.text
+                .map(String::from)
+                .map_err(|error| error.to_string()),
+        );
     }
     all
 }

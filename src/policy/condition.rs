@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::{AttributeId, GroupId, Policy, ValueId};
 
+/// A formula over what a user or a group holds. With `direct`, a test ignores what is inherited.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Condition {
     Constant(bool),
@@ -31,13 +32,16 @@ impl Condition {
         match self {
             Self::Constant(_) => {}
             Self::Not(inner) => inner.each_test(!positive, visit),
-            Self::All(parts) | Self::Any(parts) => parts
-                .iter()
-                .for_each(|part| part.each_test(positive, visit)),
+            Self::All(parts) | Self::Any(parts) => {
+                for part in parts {
+                    part.each_test(positive, visit);
+                }
+            }
             Self::Values { .. } | Self::In { .. } => visit(self, positive),
         }
     }
 
+    /// Whether `test` accepts any of what `each_test` visits.
     pub fn any_test(&self, mut test: impl FnMut(&Self, bool) -> bool) -> bool {
         let mut found = false;
         self.each_test(true, &mut |leaf, positive| found |= test(leaf, positive));
@@ -53,6 +57,7 @@ pub enum Test {
 }
 
 impl Policy {
+    /// The condition that makes this one test.
     pub fn test(&self, test: Test, direct: bool) -> Condition {
         match test {
             Test::In(group) => Condition::In { group, direct },
@@ -71,14 +76,17 @@ impl Policy {
 
 /// Conditions that are built, and not read. They come out as short as is easy.
 impl Condition {
+    /// The conjunction of the parts.
     pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
         Self::join(true, parts)
     }
 
+    /// The disjunction of the parts.
     pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
         Self::join(false, parts)
     }
 
+    /// Flattens parts of the same kind, and folds constants away.
     fn join(is_conjunction: bool, parts: impl IntoIterator<Item = Self>) -> Self {
         let mut flat = Vec::new();
         for part in parts {
@@ -90,51 +98,49 @@ impl Condition {
                 other => flat.push(other),
             }
         }
-        match flat.len() {
-            0 | 1 => flat.pop().unwrap_or(Self::Constant(is_conjunction)),
-            _ if is_conjunction => Self::All(flat.into()),
-            _ => Self::Any(flat.into()),
+        if flat.len() <= 1 {
+            flat.pop().unwrap_or(Self::Constant(is_conjunction))
+        } else if is_conjunction {
+            Self::All(flat.into())
+        } else {
+            Self::Any(flat.into())
         }
     }
 
-    /// The condition itself, or its negation.
+    /// The condition itself if `sign` is true, and otherwise its negation.
     pub fn signed(self, sign: bool) -> Self {
+        if sign {
+            return self;
+        }
         match self {
-            _ if sign => self,
             Self::Constant(value) => Self::Constant(!value),
             Self::Not(inner) => *inner,
             other => Self::Not(other.into()),
         }
     }
 
-    /// Calls `visit` as `assuming` would.
+    /// Calls `visit` for each test of a single value or group.
+    ///
+    /// It gets the test, whether that is direct, and whether the condition wants it to be true.
     pub fn each_single(&self, policy: &Policy, mut visit: impl FnMut(Test, bool, bool)) {
-        self.each_test(true, &mut |leaf, sign| match leaf {
-            Self::In { group, direct } => visit(Test::In(*group), *direct, sign),
+        self.each_test(true, &mut |leaf, positive| match leaf {
+            Self::In { group, direct } => visit(Test::In(*group), *direct, positive),
             Self::Values {
                 attribute,
                 direct,
                 exact,
                 values,
             } => {
-                for value in if *exact {
-                    policy.scope(*attribute)
-                } else {
-                    values
-                } {
-                    visit(
-                        Test::Has(*value),
-                        *direct,
-                        values.binary_search(value).is_ok() == sign,
-                    );
+                for value in tested_values(policy, *attribute, *exact, values) {
+                    let is_listed = values.binary_search(value).is_ok();
+                    visit(Test::Has(*value), *direct, is_listed == positive);
                 }
             }
             _ => {}
         });
     }
 
-    /// What is left once some tests are decided. `decide` gets each test, whether it is direct, and whether the
-    /// condition wants it to be true.
+    /// What is left once some tests are decided. `decide` is called as `each_single` calls `visit`.
     pub fn assuming(
         &self,
         policy: &Policy,
@@ -143,51 +149,68 @@ impl Condition {
         self.assuming_under(true, policy, decide)
     }
 
+    /// `positive` tells whether this part stands under an even number of `not`s.
     fn assuming_under(
         &self,
-        sign: bool,
+        positive: bool,
         policy: &Policy,
         decide: &mut impl FnMut(Test, bool, bool) -> Option<bool>,
     ) -> Self {
         match self {
             Self::Constant(_) => self.clone(),
-            Self::Not(inner) => inner.assuming_under(!sign, policy, decide).signed(false),
+            Self::Not(inner) => {
+                let remainder = inner.assuming_under(!positive, policy, decide);
+                remainder.signed(false)
+            }
             Self::All(parts) | Self::Any(parts) => {
-                let parts: Vec<_> = parts
-                    .iter()
-                    .map(|part| part.assuming_under(sign, policy, decide))
-                    .collect();
-                Self::join(matches!(self, Self::All(_)), parts)
+                // `decide` must see every part, and `join` would stop at a deciding constant.
+                let mut remainders = Vec::with_capacity(parts.len());
+                for part in parts {
+                    remainders.push(part.assuming_under(positive, policy, decide));
+                }
+                Self::join(matches!(self, Self::All(_)), remainders)
             }
-            Self::In { group, direct } => {
-                decide(Test::In(*group), *direct, sign).map_or_else(|| self.clone(), Self::Constant)
-            }
+            Self::In { group, direct } => match decide(Test::In(*group), *direct, positive) {
+                Some(truth) => Self::Constant(truth),
+                None => self.clone(),
+            },
             Self::Values {
                 attribute,
                 direct,
                 exact,
                 values,
             } => {
-                let tested = if *exact {
-                    policy.scope(*attribute)
-                } else {
-                    values
-                };
-                let tests = tested
-                    .iter()
-                    .map(|value| (Test::Has(*value), values.binary_search(value).is_ok()));
-                let decided: Vec<_> = tests
-                    .map(|(test, listed)| (test, listed, decide(test, *direct, listed == sign)))
-                    .collect();
-                if decided.iter().all(|(.., truth)| truth.is_none()) {
-                    return self.clone();
+                let mut parts = Vec::new();
+                let mut has_decided = false;
+                for value in tested_values(policy, *attribute, *exact, values) {
+                    let test = Test::Has(*value);
+                    let is_listed = values.binary_search(value).is_ok();
+                    let truth = decide(test, *direct, is_listed == positive);
+                    has_decided |= truth.is_some();
+                    let part = truth.map_or_else(|| policy.test(test, *direct), Self::Constant);
+                    parts.push(part.signed(is_listed));
                 }
-                Self::all(decided.into_iter().map(|(test, listed, truth)| {
-                    truth
-                        .map_or_else(|| policy.test(test, *direct), Self::Constant)
-                        .signed(listed)
-                }))
+                // As it was written, it is shorter than its parts.
+                if has_decided {
+                    Self::all(parts)
+                } else {
+                    self.clone()
+                }
             }
         }
+    }
+}
+
+/// `has` tests only the values that it lists. `is` also tests that the others are absent.
+fn tested_values<'a>(
+    policy: &'a Policy,
+    attribute: AttributeId,
+    exact: bool,
+    listed: &'a [ValueId],
+) -> &'a [ValueId] {
+    if exact {
+        policy.scope(attribute)
+    } else {
+        listed
     }
 }

@@ -1,49 +1,40 @@
 //! Checks statements against each other, and builds the [`Policy`] with its indices.
+//!
+//! A check that fails records its error and goes on, so that one run finds them all. What has been
+//! built by then is thrown away.
 
 use std::sync::Arc;
 
-use super::diagnostic::Errors;
-use super::hierarchy::{Fault, Member};
-use super::parser::{Abandoned, Parser, Statements};
-use super::symbols::{Symbol, Symbols, did_you_mean, place};
-use super::{Diagnostics, Hierarchy, Policy, Source, Span, UserSeed, Vocabulary};
+use indexmap::map::Entry;
+
+use super::diagnostic::ErrorCollector;
+use super::hierarchy::{HierarchyError, Member};
+use super::parser::{Abandoned, Parser, Statements, UserStatement};
+use super::symbols::{Symbol, Symbols, did_you_mean};
+use super::{Diagnostics, Hierarchy, Policy, Role, Source, Span, Vocabulary};
 use crate::ids::{HashMap, slot};
 use crate::limits;
-use crate::text::{cite, number};
+use crate::text::{cite, number, printable};
 
-struct Linker<'a> {
-    sources: &'a [Source],
-    symbols: Symbols<'a>,
-    errors: Errors,
-    repeats: usize,
-}
+/// How many members of a cycle its error names.
+const CYCLE_MEMBERS_SHOWN: usize = 30;
 
+/// Reads the files as one policy.
 pub fn policy(sources: Arc<[Source]>, known: &Vocabulary) -> Result<Policy, Diagnostics> {
     let mut linker = Linker::new(&sources, Symbols::fresh(known))?;
     let mut statements = Statements::default();
-    for (file, source) in sources.iter().enumerate() {
-        Parser::new(
-            &source.text,
-            file as u32,
-            &mut linker.symbols,
-            &mut linker.errors,
-        )
-        .file(&mut statements);
+    for file in 0..sources.len() {
+        linker.parser(file).file(&mut statements);
     }
-    let policy = linker.link(statements);
+    let mut policy = linker.link(statements);
     linker.errors.finish(&sources)?;
-    let (vocabulary, role_names) = (
-        linker.symbols.vocabulary.into_owned(),
-        linker.symbols.roles.into_owned(),
-    );
-    Ok(Policy {
-        sources,
-        vocabulary,
-        role_names,
-        ..policy
-    })
+    policy.vocabulary = linker.symbols.vocabulary.into_owned();
+    policy.role_names = linker.symbols.roles.into_owned();
+    policy.sources = sources;
+    Ok(policy)
 }
 
+/// Reads a text that declares nothing, and uses the names of `policy`.
 pub fn fragment<T>(
     policy: &Policy,
     source: Source,
@@ -52,179 +43,172 @@ pub fn fragment<T>(
 ) -> Result<T, Diagnostics> {
     let sources = [source];
     let mut linker = Linker::new(&sources, Symbols::of(policy))?;
-    let parsed = parse(&mut Parser::new(
-        &sources[0].text,
-        0,
-        &mut linker.symbols,
-        &mut linker.errors,
-    ));
+    let parsed = parse(&mut linker.parser(0));
     linker.check_uses(policy, is_user);
     linker.errors.finish(&sources)?;
+    // The parser records an error before it gives up, so `finish` has failed already.
     parsed.map_err(|Abandoned| Diagnostics {
         shown: Vec::new(),
         total: 1,
     })
 }
 
+/// This comes before parsing, which relies on every offset fitting into a [`Span`].
 fn check_sizes(sources: &[Source]) -> Result<(), Diagnostics> {
-    let mut errors = Errors::default();
-    let mut total = 0;
+    let mut errors = ErrorCollector::default();
+    let mut total_bytes = 0;
     for (file, source) in sources.iter().enumerate() {
-        let at = |start: usize| Span {
-            file: file as u32,
-            start: start as u32,
-            end: start as u32,
-        };
-        total += source.text.len();
-        if total > limits::POLICY_BYTES {
-            let message = format!(
-                "the policy is larger than the limit of {} MiB",
-                limits::POLICY_BYTES >> 20
-            );
-            errors.add(at(0), message, "split the users between several daemons");
+        total_bytes += source.text.len();
+        if total_bytes > limits::POLICY_BYTES {
+            let limit = limits::POLICY_BYTES >> 20;
+            let message = format!("the policy is larger than the limit of {limit} MiB");
+            let hint = "split the users between several daemons";
+            errors.add(empty_span(file, 0), message, hint);
             break;
         }
-        let mut start = 0;
-        for end in
-            memchr::memchr2_iter(b'\n', b'\r', source.text.as_bytes()).chain([source.text.len()])
-        {
-            if end - start > limits::POLICY_LINE_BYTES {
-                let message = format!(
-                    "this line is longer than the limit of {} MiB",
-                    limits::POLICY_LINE_BYTES >> 20
-                );
-                errors.add(at(start), message, "a line may end between any two words");
-            }
-            start = end + 1;
-        }
+        check_line_lengths(file, &source.text, &mut errors);
     }
     errors.finish(sources)
 }
 
+fn check_line_lengths(file: usize, text: &str, errors: &mut ErrorCollector) {
+    let breaks = memchr::memchr2_iter(b'\n', b'\r', text.as_bytes());
+    let mut start = 0;
+    for end in breaks.chain([text.len()]) {
+        if end - start > limits::POLICY_LINE_BYTES {
+            let limit = limits::POLICY_LINE_BYTES >> 20;
+            let message = format!("this line is longer than the limit of {limit} MiB");
+            let hint = "a line may end between any two words";
+            errors.add(empty_span(file, start), message, hint);
+        }
+        start = end + 1;
+    }
+}
+
+fn empty_span(file: usize, offset: usize) -> Span {
+    Span {
+        file: file as u32,
+        start: offset as u32,
+        end: offset as u32,
+    }
+}
+
+struct Linker<'a> {
+    sources: &'a [Source],
+    symbols: Symbols<'a>,
+    errors: ErrorCollector,
+    /// How many second declarations have been reported.
+    repeats: usize,
+}
+
 impl<'a> Linker<'a> {
     fn new(sources: &'a [Source], symbols: Symbols<'a>) -> Result<Self, Diagnostics> {
-        check_sizes(sources).map(|()| Self {
+        check_sizes(sources)?;
+        Ok(Self {
             sources,
             symbols,
-            errors: Errors::default(),
+            errors: ErrorCollector::default(),
             repeats: 0,
         })
     }
 
-    fn link(&mut self, statements: Statements) -> Policy {
-        let Statements {
-            scopes,
-            roles,
-            groups,
-            users,
-            rules,
-            invariants,
-            repeats,
-        } = statements;
-        for (symbol, span, first) in repeats {
-            let kind = match symbol {
-                Symbol::Attribute(_) | Symbol::Value(_) => "attribute",
-                Symbol::Group(_) => "group",
-                Symbol::Role(_) => "role",
-            };
-            let name = self.symbols.name(symbol).to_owned();
-            self.repeated(kind, &name, span, first);
-        }
-        self.check_unique(
-            "rule",
-            rules
-                .iter()
-                .filter_map(|rule| Some((rule.name.as_deref()?, rule.span))),
-        );
-        self.check_unique(
-            "invariant",
-            invariants
-                .iter()
-                .map(|invariant| (&*invariant.name, invariant.span)),
-        );
+    fn parser(&mut self, file: usize) -> Parser<'_, 'a> {
+        let text = &self.sources[file].text;
+        Parser::new(text, file as u32, &mut self.symbols, &mut self.errors)
+    }
 
+    /// Gives the policy without its sources and names, which are still borrowed here.
+    fn link(&mut self, statements: Statements) -> Policy {
+        self.check_repeats(&statements);
+        let scopes = statements.scopes;
+        let values = scopes.iter().flat_map(|(_, values)| values);
         let mut policy = Policy {
-            declared_values: scopes
-                .iter()
-                .flat_map(|(_, values)| values)
-                .map(|value| value.index())
-                .collect(),
+            declared_values: values.map(|value| value.index()).collect(),
             scopes: scopes.into_iter().collect(),
-            groups: groups.into_iter().collect(),
-            invariants: invariants.into_iter().map(Arc::new).collect(),
-            rules,
+            groups: statements.groups.into_iter().collect(),
+            roles: vec![Role::default(); self.symbols.roles.len()],
+            rules: statements.rules,
+            invariants: statements.invariants.into_iter().map(Arc::new).collect(),
             ..Policy::default()
         };
-        policy
-            .roles
-            .resize_with(self.symbols.roles.len(), Default::default);
-        for (id, role) in roles {
+        for (id, role) in statements.roles {
             policy.roles[id.index()] = role;
         }
         policy.index_rules();
-        self.link_users(&mut policy, users);
+        let user_spans = self.link_users(&mut policy, statements.users);
+        self.link_user_aliases(&mut policy, &user_spans);
         self.link_group_aliases(&mut policy);
         self.link_hierarchies(&mut policy);
         self.check_uses(&policy, &|_| false);
         policy
     }
 
-    /// Finding the first declaration's line reads the file, so it is done only for errors that may be shown.
-    fn repeated(&mut self, kind: &str, name: &str, span: Span, first: Span) {
-        self.repeats += 1;
-        let hint = if self.repeats <= 4 * limits::ERRORS_SHOWN {
-            format!(
-                "the first is at {}; merge the two, or rename one",
-                place(self.sources, first)
-            )
-        } else {
-            "merge the two, or rename one".into()
-        };
-        self.errors.add(
-            span,
-            format!("the {kind} {} is declared twice", cite(name)),
-            hint,
-        );
+    fn check_repeats(&mut self, statements: &Statements) {
+        for repeat in &statements.repeats {
+            let name = self.symbols.name(repeat.symbol).to_owned();
+            self.report_repeat(repeat.symbol.keyword(), &name, repeat.span, repeat.first);
+        }
+        let rules = statements.rules.iter();
+        let rule_names = rules.filter_map(|rule| Some((rule.name.as_deref()?, rule.span)));
+        self.check_unique("rule", rule_names);
+        let invariants = statements.invariants.iter();
+        let invariant_names = invariants.map(|invariant| (&*invariant.name, invariant.span));
+        self.check_unique("invariant", invariant_names);
     }
 
     fn check_unique<'n>(&mut self, kind: &str, names: impl Iterator<Item = (&'n str, Span)>) {
-        let mut seen = HashMap::default();
+        let mut first_spans = HashMap::default();
         for (name, span) in names {
-            let first = *seen.entry(name).or_insert(span);
+            let first = *first_spans.entry(name).or_insert(span);
             if first != span {
-                self.repeated(kind, name, span, first);
+                self.report_repeat(kind, name, span, first);
             }
         }
     }
 
-    fn ambiguous(&mut self, kind: &str, alias: &str, span: Span) {
-        let message = format!("{} names more than one {kind}", cite(alias));
-        self.errors.add(
-            span,
-            message,
-            format!("take it out of this `aka`, or merge the {kind}s"),
-        );
+    fn report_repeat(&mut self, kind: &str, name: &str, span: Span, first: Span) {
+        self.repeats += 1;
+        let mut hint = String::from("merge the two, or rename one");
+        // Finding the first one's line reads the file, so it is done only for errors that may be shown.
+        if self.repeats <= ErrorCollector::MAX_PENDING {
+            let source = &self.sources[first.file as usize];
+            let (line, _) = source.locate(first.start as usize);
+            hint = format!("the first is at {}:{line}; {hint}", printable(&source.name));
+        }
+        let message = format!("the {kind} {} is declared twice", cite(name));
+        self.errors.add(span, message, hint);
     }
 
-    fn link_users(&mut self, policy: &mut Policy, users: Vec<(Box<str>, Span, UserSeed)>) {
+    fn report_ambiguous(&mut self, kind: &str, alias: &str, span: Span) {
+        let message = format!("{} names more than one {kind}", cite(alias));
+        let hint = format!("take it out of this `aka`, or merge the {kind}s");
+        self.errors.add(span, message, hint);
+    }
+
+    /// Gives the place of each user's declaration, in the order of `policy.users`.
+    fn link_users(&mut self, policy: &mut Policy, users: Vec<UserStatement>) -> Vec<Span> {
         let mut spans = Vec::with_capacity(users.len());
         policy.users.reserve(users.len());
-        for (name, span, seed) in users {
-            match policy.users.entry(name) {
-                indexmap::map::Entry::Occupied(first) => {
-                    self.repeated("user", first.key(), span, spans[first.index()])
+        for user in users {
+            match policy.users.entry(user.name) {
+                Entry::Occupied(first) => {
+                    self.report_repeat("user", first.key(), user.span, spans[first.index()]);
                 }
-                indexmap::map::Entry::Vacant(place) => {
-                    place.insert(seed);
-                    spans.push(span);
+                Entry::Vacant(entry) => {
+                    entry.insert(user.seed);
+                    spans.push(user.span);
                 }
             }
         }
+        spans
+    }
+
+    fn link_user_aliases(&mut self, policy: &mut Policy, spans: &[Span]) {
         for (index, (name, seed)) in policy.users.iter().enumerate() {
             for alias in seed.aka.iter().filter(|alias| *alias != name) {
                 let owner = *policy.user_aliases.entry(alias.clone()).or_insert(index);
                 if owner != index || policy.users.contains_key(alias) {
-                    self.ambiguous("user", alias, spans[index]);
+                    self.report_ambiguous("user", alias, spans[index]);
                 }
             }
         }
@@ -233,105 +217,104 @@ impl<'a> Linker<'a> {
     fn link_group_aliases(&mut self, policy: &mut Policy) {
         for (&id, group) in &policy.groups {
             for alias in &group.aka {
-                let named = self
-                    .symbols
-                    .vocabulary
-                    .find_group(alias)
-                    .filter(|other| policy.groups.contains_key(other));
-                let owner = named
-                    .unwrap_or_else(|| *policy.group_aliases.entry(alias.clone()).or_insert(id));
+                let owner = match self.symbols.vocabulary.find_group(alias) {
+                    Some(named) if policy.groups.contains_key(&named) => named,
+                    _ => *policy.group_aliases.entry(alias.clone()).or_insert(id),
+                };
                 if owner != id {
-                    let span = self
-                        .symbols
-                        .declaration(Symbol::Group(id))
-                        .unwrap_or_default();
-                    self.ambiguous("group", alias, span);
+                    let span = self.declaration(Symbol::Group(id));
+                    self.report_ambiguous("group", alias, span);
                 }
             }
         }
     }
 
-    fn link_hierarchies(&mut self, policy: &mut Policy) {
-        let mut groups = vec![None; self.symbols.vocabulary.groups().len()];
-        for (id, group) in &policy.groups {
-            *slot(&mut groups, id.index()) = Some(&group.juniors[..]);
-        }
-        policy.group_order = self.hierarchy("group", &groups, Symbol::Group);
-        let roles: Vec<_> = policy
-            .roles
-            .iter()
-            .map(|role| Some(&role.juniors[..]))
-            .collect();
-        policy.role_order = self.hierarchy("role", &roles, Symbol::Role);
+    fn declaration(&self, symbol: Symbol) -> Span {
+        self.symbols.declaration(symbol).unwrap_or_default()
     }
 
+    fn link_hierarchies(&mut self, policy: &mut Policy) {
+        let mut group_juniors = vec![None; self.symbols.vocabulary.groups().len()];
+        for (id, group) in &policy.groups {
+            *slot(&mut group_juniors, id.index()) = Some(&group.juniors[..]);
+        }
+        policy.group_order = self.hierarchy(&group_juniors, Symbol::Group);
+
+        let roles = policy.roles.iter();
+        let role_juniors: Vec<_> = roles.map(|role| Some(&role.juniors[..])).collect();
+        policy.role_order = self.hierarchy(&role_juniors, Symbol::Role);
+    }
+
+    /// Empty if it is faulty.
     fn hierarchy<T: Member + Default>(
         &mut self,
-        kind: &str,
         juniors: &[Option<&[T]>],
         symbol: fn(T) -> Symbol,
     ) -> Hierarchy<T> {
-        Hierarchy::new(juniors).unwrap_or_else(|faults| {
-            for fault in faults {
-                let name = |member: T| cite(self.symbols.name(symbol(member)));
-                let (member, message, hint) = match fault {
-                    Fault::Cycle(cycle) => {
-                        let mut names: Vec<_> =
-                            cycle.iter().take(30).map(|member| name(*member)).collect();
-                        names.extend((cycle.len() > names.len()).then(|| "…".into()));
-                        names.push(name(cycle[0]));
-                        let hint =
-                            format!("{}; take out one of these links", names.join(" inherits "));
-                        (
-                            cycle[0],
-                            format!(
-                                "the {kind} {} inherits itself through a cycle",
-                                name(cycle[0])
-                            ),
-                            hint,
-                        )
-                    }
-                    Fault::TooDeep(member) => {
-                        let limit = number(limits::HIERARCHY_DEPTH);
-                        (
-                            member,
-                            format!("{kind}s are nested deeper than the limit of {limit}"),
-                            "flatten them".into(),
-                        )
-                    }
-                    Fault::TooLarge(member) => {
-                        let limit = number(limits::HIERARCHY_PAIRS);
-                        let message = format!(
-                            "more than the limit of {limit} pairs of {kind}s inherit one another"
-                        );
-                        (member, message, "flatten them".into())
-                    }
-                };
-                self.errors.add(
-                    self.symbols.declaration(symbol(member)).unwrap_or_default(),
-                    message,
-                    hint,
-                );
+        let errors = match Hierarchy::new(juniors) {
+            Ok(hierarchy) => return hierarchy,
+            Err(errors) => errors,
+        };
+        for error in errors {
+            match error {
+                HierarchyError::Cycle(members) => {
+                    let cycle: Vec<_> = members.into_iter().map(symbol).collect();
+                    self.report_cycle(&cycle);
+                }
+                HierarchyError::TooDeep(member) => self.report_too_deep(symbol(member)),
+                HierarchyError::TooLarge(member) => self.report_too_large(symbol(member)),
             }
-            Hierarchy::default()
-        })
+        }
+        Hierarchy::default()
     }
 
+    fn report_cycle(&mut self, cycle: &[Symbol]) {
+        let cited = |member: &Symbol| cite(self.symbols.name(*member));
+        let first = cycle[0];
+        let mut names: Vec<_> = cycle.iter().take(CYCLE_MEMBERS_SHOWN).map(cited).collect();
+        if cycle.len() > CYCLE_MEMBERS_SHOWN {
+            names.push("…".into());
+        }
+        names.push(cited(&first));
+        let kind = first.keyword();
+        let message = format!(
+            "the {kind} {} inherits itself through a cycle",
+            cited(&first)
+        );
+        let hint = format!("{}; take out one of these links", names.join(" inherits "));
+        self.errors.add(self.declaration(first), message, hint);
+    }
+
+    fn report_too_deep(&mut self, member: Symbol) {
+        let kind = member.keyword();
+        let limit = number(limits::HIERARCHY_DEPTH);
+        let message = format!("{kind}s are nested deeper than the limit of {limit}");
+        self.errors
+            .add(self.declaration(member), message, "flatten them");
+    }
+
+    fn report_too_large(&mut self, member: Symbol) {
+        let kind = member.keyword();
+        let limit = number(limits::HIERARCHY_PAIRS);
+        let message =
+            format!("more than the limit of {limit} pairs of {kind}s inherit one another");
+        self.errors
+            .add(self.declaration(member), message, "flatten them");
+    }
+
+    /// Reports the names that are used and never declared.
     fn check_uses(&mut self, policy: &Policy, is_user: &dyn Fn(&str) -> bool) {
         self.symbols.report_undeclared(&mut self.errors);
-        let mut unknown = self.symbols.named_users.iter().filter(|(name, _)| {
-            !(policy.users.contains_key(&**name)
-                || policy.user_by_alias(name).is_some()
-                || is_user(name))
-        });
+        let is_known = |name: &str| {
+            policy.users.contains_key(name) || policy.user_by_alias(name).is_some() || is_user(name)
+        };
+        let named = self.symbols.named_users.iter();
+        let mut unknown = named.filter(|(name, _)| !is_known(name));
         for (name, span) in unknown.by_ref().take(limits::ERRORS_SHOWN) {
+            let message = format!("the user {} is not declared", cite(name));
             let hint = did_you_mean(name, policy.users.keys().map(|name| &**name))
                 .unwrap_or_else(|| "declare it in a statement that starts with `user`".into());
-            self.errors.add(
-                *span,
-                format!("the user {} is not declared", cite(name)),
-                hint,
-            );
+            self.errors.add(*span, message, hint);
         }
         self.errors.add_unseen(unknown.count());
     }

@@ -1,4 +1,8 @@
 //! The policy language: text to a checked [`Policy`], and back.
+//!
+//! The `lexer` cuts text into tokens, and the `parser` makes statements of them, with an id from
+//! `symbols` for each name. Then `link` checks the statements against each other. `print` and
+//! `rewrite` go the other way.
 
 mod condition;
 mod diagnostic;
@@ -8,7 +12,9 @@ mod link;
 mod parser;
 pub mod print;
 mod rewrite;
+mod rule;
 mod scheme;
+mod source;
 mod symbols;
 #[cfg(test)]
 mod tests;
@@ -20,9 +26,11 @@ use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
 pub use condition::{Condition, Test};
-pub use diagnostic::{Diagnostic, Diagnostics, Source, Span};
+pub use diagnostic::{Diagnostic, Diagnostics};
 pub use hierarchy::Hierarchy;
+pub use rule::{Action, Head, Object, Rule, Target};
 pub use scheme::Classification;
+pub use source::{Source, Span};
 pub use vocabulary::{AttributeId, GroupId, ValueId, Vocabulary};
 
 use crate::ids::{HashMap, IndexMap, IndexSet, index_type};
@@ -43,32 +51,43 @@ pub struct Policy {
     pub vocabulary: Vocabulary,
     /// Each declared attribute's values, in the order written.
     pub scopes: IndexMap<AttributeId, Vec<ValueId>>,
+    /// The values of all scopes, by their ids.
     pub declared_values: FixedBitSet,
     pub groups: IndexMap<GroupId, Group>,
     pub group_order: Hierarchy<GroupId>,
     pub role_names: IndexSet<Box<str>>,
+    /// By [`RoleId`], as are their names.
     pub roles: Vec<Role>,
     pub role_order: Hierarchy<RoleId>,
+    /// By primary name, in the order written.
     pub users: IndexMap<Box<str>, UserSeed>,
     pub rules: Vec<Rule>,
     pub invariants: Vec<Arc<Invariant>>,
     group_aliases: HashMap<Box<str>, GroupId>,
+    /// Each with its owner's index in `users`.
     user_aliases: HashMap<Box<str>, usize>,
     rules_by_head: HashMap<Head, SmallVec<[RuleId; 4]>>,
 }
 
+/// What a `group` statement says.
 #[derive(Clone, Debug, Default)]
 pub struct Group {
+    /// Its other names.
     pub aka: Vec<Box<str>>,
+    /// The groups that it inherits directly.
     pub juniors: Vec<GroupId>,
     /// Its values when it is first declared, sorted.
     pub seed: Vec<ValueId>,
 }
 
+/// What a `role` statement says.
 #[derive(Clone, Debug, Default)]
 pub struct Role {
+    /// Whether it is assumed not to help a user, unless an invariant names it.
     pub trusted: bool,
+    /// The roles that it inherits directly.
     pub juniors: Vec<RoleId>,
+    /// A user who meets this condition holds the role.
     pub held: Option<Condition>,
 }
 
@@ -80,102 +99,7 @@ pub struct UserSeed {
     pub values: SmallVec<[ValueId; 6]>,
 }
 
-/// The kind of direct fact that a request changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Target {
-    UserValue(ValueId),
-    GroupValue(ValueId),
-    Membership(GroupId),
-}
-
-/// A target and a direction: one row's worth of the paper's six relations.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Head {
-    pub target: Target,
-    /// Add or assign, as against delete or remove.
-    pub grants: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Rule {
-    pub name: Option<Box<str>>,
-    pub role: RoleId,
-    pub action: Action,
-    pub when: Condition,
-    pub line: u32,
-    pub span: Span,
-}
-
-#[derive(Clone, Debug)]
-pub struct Action {
-    pub grants: bool,
-    pub object: Object,
-}
-
-#[derive(Clone, Debug)]
-pub enum Object {
-    UserValues(AttributeId, SmallVec<[ValueId; 2]>),
-    /// With the sorted groups that the rule is limited to; empty for all.
-    GroupValues(AttributeId, SmallVec<[ValueId; 2]>, Box<[GroupId]>),
-    Memberships(SmallVec<[GroupId; 2]>),
-}
-
-impl Rule {
-    pub fn heads(&self) -> impl Iterator<Item = Head> {
-        let targets: SmallVec<[Target; 2]> = match &self.action.object {
-            Object::UserValues(_, values) => values.iter().map(|v| Target::UserValue(*v)).collect(),
-            Object::GroupValues(_, values, _) => {
-                values.iter().map(|v| Target::GroupValue(*v)).collect()
-            }
-            Object::Memberships(groups) => groups.iter().map(|g| Target::Membership(*g)).collect(),
-        };
-        let grants = self.action.grants;
-        targets
-            .into_iter()
-            .map(move |target| Head { target, grants })
-    }
-
-    /// The groups that a group rule is limited to; empty for all.
-    pub fn only(&self) -> &[GroupId] {
-        match &self.action.object {
-            Object::GroupValues(_, _, only) => only,
-            _ => &[],
-        }
-    }
-
-    /// The same rule for only these members of its action's set.
-    pub fn limited_to(&self, members: &[Target]) -> Self {
-        let mut rule = self.clone();
-        match &mut rule.action.object {
-            Object::UserValues(_, values) => {
-                values.retain(|value| members.contains(&Target::UserValue(*value)))
-            }
-            Object::GroupValues(_, values, _) => {
-                values.retain(|value| members.contains(&Target::GroupValue(*value)))
-            }
-            Object::Memberships(groups) => {
-                groups.retain(|group| members.contains(&Target::Membership(*group)))
-            }
-        }
-        rule
-    }
-
-    /// Takes groups out of those that a group rule is limited to. At least one must stay.
-    pub fn spare(&mut self, groups: &[GroupId]) {
-        if let Object::GroupValues(_, _, only) = &mut self.action.object {
-            *only = only
-                .iter()
-                .copied()
-                .filter(|group| !groups.contains(group))
-                .collect();
-        }
-    }
-
-    pub fn covers(&self, group: GroupId) -> bool {
-        self.only().is_empty() || self.only().binary_search(&group).is_ok()
-    }
-}
-
+/// A state that no user may be in, or be able to reach.
 #[derive(Clone, Debug)]
 pub struct Invariant {
     pub name: String,
@@ -185,9 +109,11 @@ pub struct Invariant {
     /// Empty for every role that is not trusted.
     pub roles: Vec<RoleId>,
     pub severity: Severity,
+    /// The place of its name.
     pub span: Span,
 }
 
+/// How much an alert matters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Severity {
     Low,
@@ -197,7 +123,12 @@ pub enum Severity {
     Critical,
 }
 
-crate::string_enum::string_enum!(Severity { Low = "low", Medium = "medium", High = "high", Critical = "critical" });
+crate::string_enum::string_enum!(Severity {
+    Low = "low",
+    Medium = "medium",
+    High = "high",
+    Critical = "critical",
+});
 
 impl Policy {
     /// Reads the files as one policy. Names keep the ids that they have in `known`.
@@ -240,12 +171,10 @@ impl Policy {
 
     fn index_rules(&mut self) {
         for (index, rule) in self.rules.iter().enumerate() {
-            rule.heads().for_each(|head| {
-                self.rules_by_head
-                    .entry(head)
-                    .or_default()
-                    .push(RuleId::new(index))
-            });
+            for head in rule.heads() {
+                let rules = self.rules_by_head.entry(head).or_default();
+                rules.push(RuleId::new(index));
+            }
         }
     }
 
@@ -253,6 +182,7 @@ impl Policy {
         &self.rules[id.index()]
     }
 
+    /// The rules that can make this change, in the order written.
     pub fn rules_for(&self, head: Head) -> &[RuleId] {
         self.rules_by_head.get(&head).map_or(&[], |rules| rules)
     }
@@ -260,13 +190,11 @@ impl Policy {
     /// The rule's name, or else its file and line.
     pub fn rule_label(&self, id: RuleId) -> String {
         let rule = self.rule(id);
-        match &rule.name {
-            Some(name) => name.to_string(),
-            None => format!(
-                "{}:{}",
-                self.sources[rule.span.file as usize].name, rule.line
-            ),
+        if let Some(name) = &rule.name {
+            return name.to_string();
         }
+        let file = &self.sources[rule.span.file as usize].name;
+        format!("{file}:{}", rule.line)
     }
 
     pub fn role(&self, id: RoleId) -> &Role {
@@ -281,6 +209,7 @@ impl Policy {
         self.role_names.get_index_of(name).map(RoleId::new)
     }
 
+    /// The attribute's declared values, in the order written. Empty if it is not declared.
     pub fn scope(&self, attribute: AttributeId) -> &[ValueId] {
         self.scopes.get(&attribute).map_or(&[], |values| values)
     }
@@ -300,20 +229,18 @@ impl Policy {
 
     /// The primary name of the declared user who has `alias` among their other names.
     pub fn user_by_alias(&self, alias: &str) -> Option<&str> {
-        self.user_aliases
-            .get(alias)
-            .and_then(|index| self.users.get_index(*index))
-            .map(|(name, _)| &**name)
+        let index = *self.user_aliases.get(alias)?;
+        let (name, _) = self.users.get_index(index)?;
+        Some(name)
     }
 }
 
 #[cfg(test)]
 impl Policy {
+    /// The policy of a text that must be valid.
     pub fn of(text: &str) -> Self {
-        Self::parse(
-            [Source::new("test.policy", text)].into(),
-            &Vocabulary::default(),
-        )
-        .unwrap_or_else(|errors| panic!("{errors}\n{text}"))
+        let sources = [Source::new("test.policy", text)];
+        let parsed = Self::parse(sources.into(), &Vocabulary::default());
+        parsed.unwrap_or_else(|errors| panic!("{errors}\n{text}"))
     }
 }

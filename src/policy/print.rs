@@ -2,29 +2,39 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use super::lexer::{is_keyword, is_name_char};
-use super::{Condition, GroupId, Invariant, Object, Policy, RoleId, Rule, Severity, ValueId};
+use super::{
+    Action, AttributeId, Condition, GroupId, Invariant, Object, Policy, Role, RoleId, Rule,
+    Severity, ValueId,
+};
 use crate::text::printable;
+
+/// An `attribute` statement is folded before a line grows longer than about this.
+const FOLD_AT_BYTES: usize = 116;
 
 /// A name as the language spells it. The result is safe on a terminal.
 pub fn name(text: &str) -> Cow<'_, str> {
     if !text.is_empty() && text.chars().all(is_name_char) && !is_keyword(text) {
         return Cow::Borrowed(text);
     }
-    Cow::Owned(printable(&serde_json::Value::from(text).to_string()).into_owned())
+    let quoted = serde_json::Value::from(text).to_string();
+    Cow::Owned(printable(&quoted).into_owned())
 }
 
+/// "a, b, c".
 pub fn names(items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let mut out = String::new();
     for item in items {
-        out.push_str(if out.is_empty() { "" } else { ", " });
+        if !out.is_empty() {
+            out.push_str(", ");
+        }
         out.push_str(&name(item.as_ref()));
     }
     out
 }
 
+/// One name by itself, and any other number of them in braces.
 pub fn set(
     items: impl IntoIterator<Item = impl AsRef<str>, IntoIter: ExactSizeIterator>,
 ) -> String {
@@ -55,7 +65,7 @@ pub fn with<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
     let mut out = String::new();
     for (attribute, values) in by_attribute {
         let lead = if out.is_empty() { " with" } else { "," };
-        let _ = write!(out, "{lead} {} = {}", name(attribute), set(values));
+        out.extend([lead, " ", &name(attribute), " = ", &set(values)]);
     }
     out
 }
@@ -65,188 +75,215 @@ pub fn attribute<'a>(attribute: &str, values: impl IntoIterator<Item = &'a str>)
     let mut out = format!("attribute {} = {{", name(attribute));
     let mut line_start = 0;
     for (index, value) in values.into_iter().map(name).enumerate() {
-        out.push_str(if index > 0 { "," } else { "" });
-        if index > 0 && out.len() - line_start + value.len() > 116 {
-            line_start = out.len() + 1;
-            out.push_str("\n   ");
+        if index > 0 {
+            out.push(',');
+            if out.len() - line_start + value.len() > FOLD_AT_BYTES {
+                line_start = out.len() + 1;
+                out.push_str("\n   ");
+            }
+            out.push(' ');
         }
-        out.push_str(if index > 0 { " " } else { "" });
         out.push_str(&value);
     }
     out + "}"
 }
 
+fn directly(direct: bool) -> &'static str {
+    if direct { "directly " } else { "" }
+}
+
+fn is_disjunction(condition: &Condition) -> bool {
+    matches!(condition, Condition::Any(_))
+}
+
+fn is_compound(condition: &Condition) -> bool {
+    matches!(condition, Condition::All(_) | Condition::Any(_))
+}
+
 impl Policy {
-    fn value_set(&self, values: &[ValueId]) -> String {
-        set(values
-            .iter()
-            .map(|value| self.vocabulary.value_name(*value)))
+    pub(super) fn value_names<'a>(
+        &'a self,
+        values: &'a [ValueId],
+    ) -> impl ExactSizeIterator<Item = &'a str> {
+        let vocabulary = &self.vocabulary;
+        values.iter().map(|value| vocabulary.value_name(*value))
     }
 
-    fn group_names<'a>(&'a self, groups: &'a [GroupId]) -> impl ExactSizeIterator<Item = &'a str> {
-        groups
-            .iter()
-            .map(|group| self.vocabulary.group_name(*group))
+    pub(super) fn group_names<'a>(
+        &'a self,
+        groups: &'a [GroupId],
+    ) -> impl ExactSizeIterator<Item = &'a str> {
+        let vocabulary = &self.vocabulary;
+        groups.iter().map(|group| vocabulary.group_name(*group))
     }
 
     fn role_clause(&self, word: &str, roles: &[RoleId]) -> String {
         clause(word, roles.iter().map(|role| self.role_name(*role)))
     }
 
+    /// The condition, with the parentheses that make it read back as the same tree.
     pub fn condition_text(&self, condition: &Condition) -> String {
-        let directly = |direct: bool| if direct { "directly " } else { "" };
-        let join = |parts: &[Condition], word: &str, bracket: fn(&Condition) -> bool| {
-            let texts = parts.iter().map(|part| match self.condition_text(part) {
-                text if bracket(part) => format!("({text})"),
-                text => text,
-            });
-            texts.collect::<Vec<_>>().join(word)
-        };
-        let compound = |part: &Condition| matches!(part, Condition::All(_) | Condition::Any(_));
         match condition {
             Condition::Constant(value) => value.to_string(),
-            Condition::Not(inner) => {
-                format!("not {}", join(std::slice::from_ref(inner), "", compound))
-            }
-            Condition::All(parts) => join(parts, " and ", compound),
-            Condition::Any(parts) => join(parts, " or ", |part| matches!(part, Condition::Any(_))),
+            Condition::Not(inner) => format!("not {}", self.operand_text(inner, is_compound)),
+            Condition::All(parts) => self.chain_text(parts, " and ", is_compound),
+            Condition::Any(parts) => self.chain_text(parts, " or ", is_disjunction),
             Condition::Values {
                 attribute,
                 direct,
                 exact,
                 values,
-            } => format!(
-                "{} {}{} {}",
-                name(self.vocabulary.attribute_name(*attribute)),
-                directly(*direct),
-                if *exact { "is" } else { "has" },
-                self.value_set(values)
-            ),
+            } => {
+                let attribute = name(self.vocabulary.attribute_name(*attribute));
+                let verb = if *exact { "is" } else { "has" };
+                let values = set(self.value_names(values));
+                format!("{attribute} {}{verb} {values}", directly(*direct))
+            }
             Condition::In { group, direct } => {
-                format!(
-                    "{}in {}",
-                    directly(*direct),
-                    name(self.vocabulary.group_name(*group))
-                )
+                let group = name(self.vocabulary.group_name(*group));
+                format!("{}in {group}", directly(*direct))
             }
         }
     }
 
+    fn chain_text(
+        &self,
+        parts: &[Condition],
+        separator: &str,
+        needs_parentheses: fn(&Condition) -> bool,
+    ) -> String {
+        let mut texts = Vec::new();
+        for part in parts {
+            texts.push(self.operand_text(part, needs_parentheses));
+        }
+        texts.join(separator)
+    }
+
+    fn operand_text(
+        &self,
+        operand: &Condition,
+        needs_parentheses: fn(&Condition) -> bool,
+    ) -> String {
+        let text = self.condition_text(operand);
+        if needs_parentheses(operand) {
+            format!("({text})")
+        } else {
+            text
+        }
+    }
+
+    /// The whole `rule` statement.
     pub fn rule_text(&self, rule: &Rule) -> String {
-        let label = rule
-            .name
-            .as_ref()
-            .map(|label| format!("{}: ", name(label)))
-            .unwrap_or_default();
-        let on_values = |attribute, values: &[ValueId], subject: &str| {
-            let (verb, direction) = if rule.action.grants {
-                ("add", "to")
-            } else {
-                ("delete", "from")
-            };
-            let attribute = name(self.vocabulary.attribute_name(attribute));
-            format!(
-                "{verb} {attribute} {} {direction} {subject}",
-                self.value_set(values)
-            )
+        let label = match &rule.name {
+            Some(label) => format!("{}: ", name(label)),
+            None => String::new(),
         };
-        let action = match &rule.action.object {
-            Object::UserValues(attribute, values) => on_values(*attribute, values, "user"),
-            Object::GroupValues(attribute, values, only) => on_values(
-                *attribute,
-                values,
-                format!("group {}", names(self.group_names(only))).trim_end(),
-            ),
-            Object::Memberships(groups) => {
-                format!(
-                    "{} {}",
-                    if rule.action.grants {
-                        "assign"
-                    } else {
-                        "remove"
-                    },
-                    set(self.group_names(groups))
-                )
-            }
-        };
+        let role = name(self.role_name(rule.role));
+        let action = self.action_text(&rule.action);
         let when = match &rule.when {
             Condition::Constant(true) => String::new(),
             when => format!(" if {}", self.condition_text(when)),
         };
-        format!(
-            "rule {label}{} can {action}{when}",
-            name(self.role_name(rule.role))
-        )
+        format!("rule {label}{role} can {action}{when}")
+    }
+
+    fn action_text(&self, action: &Action) -> String {
+        match &action.object {
+            Object::UserValues(attribute, values) => {
+                let change = self.value_change_text(action.grants, *attribute, values);
+                format!("{change} user")
+            }
+            Object::GroupValues(attribute, values, only) => {
+                let change = self.value_change_text(action.grants, *attribute, values);
+                if only.is_empty() {
+                    format!("{change} group")
+                } else {
+                    format!("{change} group {}", names(self.group_names(only)))
+                }
+            }
+            Object::Memberships(groups) => {
+                let verb = if action.grants { "assign" } else { "remove" };
+                format!("{verb} {}", set(self.group_names(groups)))
+            }
+        }
+    }
+
+    /// "add a x to", or "delete a x from".
+    fn value_change_text(
+        &self,
+        grants: bool,
+        attribute: AttributeId,
+        values: &[ValueId],
+    ) -> String {
+        let attribute = name(self.vocabulary.attribute_name(attribute));
+        let values = set(self.value_names(values));
+        if grants {
+            format!("add {attribute} {values} to")
+        } else {
+            format!("delete {attribute} {values} from")
+        }
     }
 
     /// The condition, with whom it is about and whose requests count.
     pub fn invariant_scope(&self, invariant: &Invariant) -> String {
-        let (users, roles) = (
-            clause("for", &invariant.users),
-            self.role_clause("by", &invariant.roles),
-        );
-        format!("{}{users}{roles}", self.condition_text(&invariant.never))
+        let condition = self.condition_text(&invariant.never);
+        let users = clause("for", &invariant.users);
+        let roles = self.role_clause("by", &invariant.roles);
+        format!("{condition}{users}{roles}")
     }
 
     /// "never ...", with the clauses that differ from their defaults.
     pub fn invariant_body(&self, invariant: &Invariant) -> String {
-        let severity =
-            (invariant.severity != Severity::default()).then(|| invariant.severity.word());
-        format!(
-            "never {}{}",
-            self.invariant_scope(invariant),
-            clause("severity", severity)
-        )
+        let mut body = format!("never {}", self.invariant_scope(invariant));
+        if invariant.severity != Severity::default() {
+            body += &format!(" severity {}", invariant.severity);
+        }
+        body
     }
 
+    /// The whole `invariant` statement.
     pub fn invariant_text(&self, invariant: &Invariant) -> String {
-        format!(
-            "invariant {}: {}",
-            name(&invariant.name),
-            self.invariant_body(invariant)
-        )
+        let body = self.invariant_body(invariant);
+        format!("invariant {}: {body}", name(&invariant.name))
     }
 
+    /// Every `attribute` statement, in the order written.
     pub fn attribute_statements(&self) -> impl Iterator<Item = String> {
-        let words = &self.vocabulary;
         self.scopes.iter().map(|(id, values)| {
             attribute(
-                words.attribute_name(*id),
-                values.iter().map(|value| words.value_name(*value)),
+                self.vocabulary.attribute_name(*id),
+                self.value_names(values),
             )
         })
     }
 
+    /// Every `role` statement, in the order in which the roles were first named.
     pub fn role_statements(&self) -> impl Iterator<Item = String> {
-        self.role_names
-            .iter()
-            .zip(&self.roles)
-            .map(|(role_name, role)| {
-                let trusted = if role.trusted { " trusted" } else { "" };
-                let held = role
-                    .held
-                    .as_ref()
-                    .map(|held| format!(" held if {}", self.condition_text(held)));
-                let inherits = self.role_clause("inherits", &role.juniors);
-                format!(
-                    "role {}{trusted}{inherits}{}",
-                    name(role_name),
-                    held.unwrap_or_default()
-                )
-            })
+        let roles = self.role_names.iter().zip(&self.roles);
+        roles.map(|(role_name, role)| self.role_statement(role_name, role))
     }
 
-    /// `values` stand in place of the group's seed.
+    fn role_statement(&self, role_name: &str, role: &Role) -> String {
+        let mut text = format!("role {}", name(role_name));
+        if role.trusted {
+            text += " trusted";
+        }
+        text += &self.role_clause("inherits", &role.juniors);
+        if let Some(held) = &role.held {
+            text += &format!(" held if {}", self.condition_text(held));
+        }
+        text
+    }
+
+    /// The `group` statement, with `values` in place of its seed. Empty if it is not declared.
     pub fn group_statement(&self, id: GroupId, values: impl Iterator<Item = ValueId>) -> String {
         let Some(group) = self.groups.get(&id) else {
             return String::new();
         };
-        format!(
-            "group {}{}{}{}",
-            name(self.vocabulary.group_name(id)),
-            clause("aka", &group.aka),
-            clause("inherits", self.group_names(&group.juniors)),
-            with(values.map(|value| self.vocabulary.pair(value)))
-        )
+        let group_name = name(self.vocabulary.group_name(id));
+        let aka = clause("aka", &group.aka);
+        let inherits = clause("inherits", self.group_names(&group.juniors));
+        let with = with(values.map(|value| self.vocabulary.pair(value)));
+        format!("group {group_name}{aka}{inherits}{with}")
     }
 }

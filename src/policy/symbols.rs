@@ -3,17 +3,19 @@
 
 use std::borrow::Cow;
 
-use super::diagnostic::Errors;
-use super::{AttributeId, GroupId, Policy, RoleId, Source, Span, ValueId, Vocabulary};
+use super::diagnostic::ErrorCollector;
+use super::{AttributeId, GroupId, Policy, RoleId, Span, ValueId, Vocabulary};
 use crate::ids::{HashMap, IndexSet};
 use crate::limits;
 use crate::text::{cite, nearest};
 
+/// A name in the text, unquoted and in its normal form.
 pub struct Name<'a> {
     pub text: Cow<'a, str>,
     pub span: Span,
 }
 
+/// Something that has an id, and must be declared to be used.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Symbol {
     Attribute(AttributeId),
@@ -22,18 +24,33 @@ pub enum Symbol {
     Role(RoleId),
 }
 
+impl Symbol {
+    /// The word that starts the statement in which it is declared.
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Self::Attribute(_) | Self::Value(_) => "attribute",
+            Self::Group(_) => "group",
+            Self::Role(_) => "role",
+        }
+    }
+}
+
+/// The names of one run of the parser, with where they are declared and used.
 pub struct Symbols<'p> {
     /// The policy that a fragment is read against.
     base: Option<&'p Policy>,
+    /// It is copied only when the text has a new name.
     pub vocabulary: Cow<'p, Vocabulary>,
     pub roles: Cow<'p, IndexSet<Box<str>>>,
     declared: HashMap<Symbol, Span>,
+    /// Uses of names that were not declared by then.
     early_uses: Vec<(Symbol, Span)>,
     /// The users that `for` clauses name.
     pub named_users: Vec<(String, Span)>,
 }
 
 impl<'p> Symbols<'p> {
+    /// For a whole policy, in which nothing is declared yet. Names keep their ids in `known`.
     pub fn fresh(known: &'p Vocabulary) -> Self {
         Self {
             base: None,
@@ -45,6 +62,7 @@ impl<'p> Symbols<'p> {
         }
     }
 
+    /// For a fragment, in which all that the policy declares may be used.
     pub fn of(policy: &'p Policy) -> Self {
         Self {
             base: Some(policy),
@@ -54,28 +72,32 @@ impl<'p> Symbols<'p> {
     }
 
     pub fn attribute(&mut self, name: &str) -> AttributeId {
-        self.vocabulary
-            .find_attribute(name)
-            .unwrap_or_else(|| self.vocabulary.to_mut().intern_attribute(name))
+        match self.vocabulary.find_attribute(name) {
+            Some(known) => known,
+            None => self.vocabulary.to_mut().intern_attribute(name),
+        }
     }
 
     pub fn value(&mut self, attribute: AttributeId, name: &str) -> ValueId {
-        let found = self.vocabulary.find_value(attribute, name);
-        found.unwrap_or_else(|| self.vocabulary.to_mut().intern_value(attribute, name))
+        match self.vocabulary.find_value(attribute, name) {
+            Some(known) => known,
+            None => self.vocabulary.to_mut().intern_value(attribute, name),
+        }
     }
 
     pub fn group(&mut self, name: &str) -> GroupId {
-        self.vocabulary
-            .find_group(name)
-            .unwrap_or_else(|| self.vocabulary.to_mut().intern_group(name))
+        match self.vocabulary.find_group(name) {
+            Some(known) => known,
+            None => self.vocabulary.to_mut().intern_group(name),
+        }
     }
 
     pub fn role(&mut self, name: &str) -> RoleId {
-        RoleId::new(
-            self.roles
-                .get_index_of(name)
-                .unwrap_or_else(|| self.roles.to_mut().insert_full(name.into()).0),
-        )
+        if let Some(index) = self.roles.get_index_of(name) {
+            return RoleId::new(index);
+        }
+        let (index, _) = self.roles.to_mut().insert_full(name.into());
+        RoleId::new(index)
     }
 
     /// Fails with the place of the first declaration.
@@ -84,10 +106,12 @@ impl<'p> Symbols<'p> {
         if first == span { Ok(()) } else { Err(first) }
     }
 
+    /// The place of the symbol's first declaration.
     pub fn declaration(&self, symbol: Symbol) -> Option<Span> {
         self.declared.get(&symbol).copied()
     }
 
+    /// Remembers the use, unless the symbol is known to be declared.
     pub fn note_use(&mut self, symbol: Symbol, span: Span) {
         if !self.is_declared(symbol) {
             self.early_uses.push((symbol, span));
@@ -115,81 +139,86 @@ impl<'p> Symbols<'p> {
         }
     }
 
-    /// Reports each use of a name that was never declared. The values of an undeclared attribute share its error.
-    pub fn report_undeclared(&self, errors: &mut Errors) {
-        let mut undeclared = self.early_uses.iter().filter(|(symbol, _)| match *symbol {
-            Symbol::Value(value)
-                if !self.is_declared(Symbol::Attribute(self.vocabulary.attribute_of(value))) =>
-            {
-                false
-            }
-            _ => !self.is_declared(*symbol),
-        });
+    /// Reports each use of a name that was never declared.
+    pub fn report_undeclared(&self, errors: &mut ErrorCollector) {
+        let uses = self.early_uses.iter();
+        let mut undeclared = uses.filter(|(symbol, _)| self.needs_own_error(*symbol));
         for &(symbol, span) in undeclared.by_ref().take(limits::ERRORS_SHOWN) {
-            let (message, way_out) = self.describe_undeclared(symbol);
-            let rivals = self.of_the_same_kind(symbol);
-            let rivals = rivals
-                .into_iter()
-                .filter(|rival| self.is_declared(*rival))
-                .map(|rival| self.name(rival));
             errors.add(
                 span,
-                message,
-                did_you_mean(self.name(symbol), rivals).unwrap_or(way_out),
+                self.undeclared_message(symbol),
+                self.undeclared_hint(symbol),
             );
         }
         errors.add_unseen(undeclared.count());
     }
 
-    fn describe_undeclared(&self, symbol: Symbol) -> (String, String) {
-        let name = cite(self.name(symbol));
-        let kind = match symbol {
-            Symbol::Attribute(_) => "attribute",
-            Symbol::Group(_) => "group",
-            Symbol::Role(_) => "role",
-            Symbol::Value(value) => {
-                let attribute = cite(self.vocabulary.pair(value).0);
-                let message = format!("{name} is not a value of the attribute {attribute}");
-                return (
-                    message,
-                    format!("add it to the `attribute` statement of {attribute}"),
-                );
+    /// The values of an undeclared attribute share its error.
+    fn needs_own_error(&self, symbol: Symbol) -> bool {
+        if let Symbol::Value(value) = symbol {
+            let attribute = self.vocabulary.attribute_of(value);
+            if !self.is_declared(Symbol::Attribute(attribute)) {
+                return false;
             }
-        };
-        (
-            format!("the {kind} {name} is not declared"),
-            format!("declare it in a statement that starts with `{kind}`"),
-        )
+        }
+        !self.is_declared(symbol)
     }
 
-    fn of_the_same_kind(&self, symbol: Symbol) -> Vec<Symbol> {
-        let words = &self.vocabulary;
+    fn undeclared_message(&self, symbol: Symbol) -> String {
+        let name = cite(self.name(symbol));
         match symbol {
-            Symbol::Attribute(_) => words.attributes().map(Symbol::Attribute).collect(),
-            Symbol::Group(_) => words.groups().map(Symbol::Group).collect(),
-            Symbol::Role(_) => (0..self.roles.len())
-                .map(RoleId::new)
-                .map(Symbol::Role)
-                .collect(),
             Symbol::Value(value) => {
-                let sibling =
-                    |other: &ValueId| words.attribute_of(*other) == words.attribute_of(value);
-                words.values().filter(sibling).map(Symbol::Value).collect()
+                let attribute = self.cite_attribute_of(value);
+                format!("{name} is not a value of the attribute {attribute}")
+            }
+            _ => format!("the {} {name} is not declared", symbol.keyword()),
+        }
+    }
+
+    fn undeclared_hint(&self, symbol: Symbol) -> String {
+        let mut candidates = self.of_the_same_kind(symbol);
+        candidates.retain(|candidate| self.is_declared(*candidate));
+        let names = candidates.into_iter().map(|candidate| self.name(candidate));
+        if let Some(question) = did_you_mean(self.name(symbol), names) {
+            return question;
+        }
+        let keyword = symbol.keyword();
+        match symbol {
+            Symbol::Value(value) => {
+                let attribute = self.cite_attribute_of(value);
+                format!("add it to the `{keyword}` statement of {attribute}")
+            }
+            _ => format!("declare it in a statement that starts with `{keyword}`"),
+        }
+    }
+
+    fn cite_attribute_of(&self, value: ValueId) -> String {
+        let (attribute, _) = self.vocabulary.pair(value);
+        cite(attribute)
+    }
+
+    /// All that could have been meant in its place.
+    fn of_the_same_kind(&self, symbol: Symbol) -> Vec<Symbol> {
+        let vocabulary = &self.vocabulary;
+        match symbol {
+            Symbol::Attribute(_) => vocabulary.attributes().map(Symbol::Attribute).collect(),
+            Symbol::Group(_) => vocabulary.groups().map(Symbol::Group).collect(),
+            Symbol::Role(_) => {
+                let roles = (0..self.roles.len()).map(RoleId::new);
+                roles.map(Symbol::Role).collect()
+            }
+            Symbol::Value(value) => {
+                let attribute = vocabulary.attribute_of(value);
+                let is_sibling = |other: &ValueId| vocabulary.attribute_of(*other) == attribute;
+                let siblings = vocabulary.values().filter(is_sibling);
+                siblings.map(Symbol::Value).collect()
             }
         }
     }
 }
 
+/// A hint that names the nearest candidate, if one is near.
 pub fn did_you_mean<'a>(typo: &str, candidates: impl Iterator<Item = &'a str>) -> Option<String> {
-    nearest(typo, candidates).map(|name| format!("did you mean {}?", cite(name)))
-}
-
-/// "file:line".
-pub fn place(sources: &[Source], span: Span) -> String {
-    let source = &sources[span.file as usize];
-    format!(
-        "{}:{}",
-        crate::text::printable(&source.name),
-        source.locate(span.start as usize).0
-    )
+    let name = nearest(typo, candidates)?;
+    Some(format!("did you mean {}?", cite(name)))
 }

@@ -1,11 +1,14 @@
+//! The language as a whole: its errors, its limits, and printing what was read.
+
 use super::*;
 use crate::state::World;
 use crate::testing::{self, random::Author};
 
+/// The errors of a text that must have some.
 fn errors(text: &str) -> Diagnostics {
-    Policy::parse([Source::new("p", text)].into(), &Vocabulary::default())
-        .map(drop)
-        .expect_err(text)
+    let sources = [Source::new("p", text)];
+    let parsed = Policy::parse(sources.into(), &Vocabulary::default());
+    parsed.expect_err(text)
 }
 
 #[test]
@@ -20,13 +23,8 @@ error: the attribute `romAcc` is not declared
 
 1 error";
     for end in ["\n", "\r\n", "\r"] {
-        assert_eq!(
-            errors(&format!(
-                "attribute roomAcc = x{end}invariant é: never romAcc has x{end}"
-            ))
-            .to_string(),
-            expected
-        );
+        let text = format!("attribute roomAcc = x{end}invariant é: never romAcc has x{end}");
+        assert_eq!(errors(&text).to_string(), expected);
     }
 }
 
@@ -106,24 +104,19 @@ fn each_mistake_makes_one_error_that_says_what_to_do() {
     ] {
         let found = errors(text);
         assert_eq!(found.total, 1, "{found}");
-        assert!(
-            found.shown[0].message.contains(message) && found.shown[0].hint.contains(hint),
-            "{found}"
-        );
+        assert!(found.shown[0].message.contains(message), "{found}");
+        assert!(found.shown[0].hint.contains(hint), "{found}");
     }
 }
 
 #[test]
 fn the_first_fifty_errors_are_shown_in_order_and_all_are_counted() {
-    let text: String = (0..300)
-        .map(|n| {
-            if n % 2 == 0 {
-                format!("user u{n} in G{n}\n")
-            } else {
-                "role ,\n".into()
-            }
-        })
-        .collect();
+    // The linker finds the one kind after the parser has found all of the other.
+    let mut text = String::new();
+    for n in 0..150 {
+        text += &format!("user u{n} in G{n}\n");
+        text += "role ,\n";
+    }
     let found = errors(&text);
     assert!(found.shown.iter().map(|error| error.line).eq(1..=50));
     assert!(
@@ -161,15 +154,25 @@ fn control_characters_do_not_reach_the_terminal() {
     );
 }
 
+/// The conditions of the rules, and then those of the invariants.
+fn conditions(policy: &Policy) -> Vec<&Condition> {
+    let of_rules = policy.rules.iter().map(|rule| &rule.when);
+    let of_invariants = policy.invariants.iter().map(|invariant| &invariant.never);
+    of_rules.chain(of_invariants).collect()
+}
+
 #[test]
 fn a_printed_policy_reads_as_the_same_policy() {
-    let odd = r#"attribute "a b" = {"\u202e", "in", "\"", ""#.to_owned()
-        + "\\n\"} user \"x y\" aka \"#\" with \"a b\" = \"in\"";
-    let texts = testing::cases()
-        .into_iter()
-        .map(|(_, text)| text)
-        .chain([odd]);
-    for text in texts.chain(testing::seeds(200).map(|seed| Author::new(seed).policy().join("\n"))) {
+    let odd_names =
+        r##"attribute "a b" = {"\u202e", "in", "\"", "\n"} user "x y" aka "#" with "a b" = "in""##;
+    let mut texts = vec![odd_names.to_owned()];
+    for (_, text) in testing::cases() {
+        texts.push(text);
+    }
+    for seed in testing::seeds(200) {
+        texts.push(Author::new(seed).policy().join("\n"));
+    }
+    for text in texts {
         let world = World::from_text(&text);
         let printed = world.to_policy_text();
         let mut again = World {
@@ -180,16 +183,8 @@ fn a_printed_policy_reads_as_the_same_policy() {
             .load_policy([Source::new("printed", &printed)].into(), &mut Vec::new())
             .unwrap();
         assert_eq!(again.to_policy_text(), printed);
-        let conditions = |policy: &Policy| -> Vec<Condition> {
-            policy
-                .rules
-                .iter()
-                .map(|rule| rule.when.clone())
-                .chain(policy.invariants.iter().map(|x| x.never.clone()))
-                .collect()
-        };
         assert_eq!(
-            conditions(&again.policy),
+            conditions(again.policy()),
             conditions(world.policy()),
             "{printed}"
         );
@@ -199,9 +194,8 @@ fn a_printed_policy_reads_as_the_same_policy() {
 #[test]
 fn schemes_and_restrictions_are_the_papers() {
     let classify = |rules: &str| {
-        let class = Classification::of(&Policy::of(&format!(
-            "attribute a = {{x, y}} attribute b = z role R group G {rules}"
-        )));
+        let text = format!("attribute a = {{x, y}} attribute b = z role R group G {rules}");
+        let class = Classification::of(&Policy::of(&text));
         format!("{}: {}", class.scheme, class.restrictions().join(", "))
     };
     assert_eq!(

@@ -17,6 +17,7 @@ index_type!(
     GroupId
 );
 
+/// Every name that a policy or an event has used, with its id. It only grows.
 #[derive(Clone, Debug, Default)]
 pub struct Vocabulary {
     attributes: IndexSet<Box<str>>,
@@ -49,19 +50,31 @@ impl Vocabulary {
         self.groups.get_index_of(name).map(GroupId::new)
     }
 
+    /// The attribute's id, which is new if the name is.
     pub fn intern_attribute(&mut self, name: &str) -> AttributeId {
-        self.find_attribute(name)
-            .unwrap_or_else(|| AttributeId::new(self.attributes.insert_full(name.into()).0))
+        if let Some(known) = self.find_attribute(name) {
+            return known;
+        }
+        let (index, _) = self.attributes.insert_full(name.into());
+        AttributeId::new(index)
     }
 
+    /// The value's id, which is new if the attribute has had no value of this name.
     pub fn intern_value(&mut self, attribute: AttributeId, name: &str) -> ValueId {
-        self.find_value(attribute, name)
-            .unwrap_or_else(|| ValueId::new(self.values.insert_full((attribute, name.into())).0))
+        if let Some(known) = self.find_value(attribute, name) {
+            return known;
+        }
+        let (index, _) = self.values.insert_full((attribute, name.into()));
+        ValueId::new(index)
     }
 
+    /// The group's id, which is new if the name is.
     pub fn intern_group(&mut self, name: &str) -> GroupId {
-        self.find_group(name)
-            .unwrap_or_else(|| GroupId::new(self.groups.insert_full(name.into()).0))
+        if let Some(known) = self.find_group(name) {
+            return known;
+        }
+        let (index, _) = self.groups.insert_full(name.into());
+        GroupId::new(index)
     }
 
     pub fn attribute_name(&self, attribute: AttributeId) -> &str {
@@ -78,24 +91,25 @@ impl Vocabulary {
 
     /// The names of the value's attribute and of the value.
     pub fn pair(&self, value: ValueId) -> (&str, &str) {
-        (
-            self.attribute_name(self.attribute_of(value)),
-            self.value_name(value),
-        )
+        let attribute = self.attribute_of(value);
+        (self.attribute_name(attribute), self.value_name(value))
     }
 
     pub fn group_name(&self, group: GroupId) -> &str {
         &self.groups[group.index()]
     }
 
+    /// Every attribute's id, declared or not.
     pub fn attributes(&self) -> impl ExactSizeIterator<Item = AttributeId> + use<> {
         (0..self.attributes.len()).map(AttributeId::new)
     }
 
+    /// Every value's id, declared or not.
     pub fn values(&self) -> impl ExactSizeIterator<Item = ValueId> + use<> {
         (0..self.values.len()).map(ValueId::new)
     }
 
+    /// Every group's id, declared or not.
     pub fn groups(&self) -> impl ExactSizeIterator<Item = GroupId> + use<> {
         (0..self.groups.len()).map(GroupId::new)
     }

@@ -11,30 +11,33 @@ fn users(first: &[String], total: u64) -> String {
     super::users(&first[..first.len().min(USERS_SHOWN)], total)
 }
 
-/// What is known about it.
+/// How many rules the fix changes, and what is proven of it.
 pub fn verdict(fix: &Fix) -> String {
-    let rules = count(
-        fix.edits
-            .iter()
-            .map(|edit| u64::from(edit.rule_count))
-            .sum::<u64>(),
-        "rule",
-    );
-    match (fix.edits.is_empty(), fix.is_proven, fix.is_minimal) {
-        (true, true, _) => "Nobody is reachable, so no rule needs to change.".into(),
-        (true, false, _) => "Not proven: the time ended before a plan or a proof was found.".into(),
-        (false, true, true) => {
-            format!("Change {rules}, and it is proven that nobody is reachable. No fewer would do.")
-        }
-        (false, true, false) => format!(
-            "Change {rules}, and it is proven that nobody is reachable. Not proven minimal: the time ended first, and fewer may do."
-        ),
-        (false, false, _) => {
-            format!(
-                "Not proven: changing {rules} closes some plans, but the time ended before a proof, and others may be left."
-            )
-        }
+    if fix.edits.is_empty() {
+        return if fix.is_proven {
+            "Nobody is reachable, so no rule needs to change.".into()
+        } else {
+            "Not proven: the time ended before a plan or a proof was found.".into()
+        };
     }
+    let rule_count: u64 = fix
+        .edits
+        .iter()
+        .map(|edit| u64::from(edit.rule_count))
+        .sum();
+    let rules = count(rule_count, "rule");
+    if !fix.is_proven {
+        return format!(
+            "Not proven: changing {rules} closes some plans, but the time ended before a proof, \
+             and others may be left."
+        );
+    }
+    let minimality = if fix.is_minimal {
+        "No fewer would do."
+    } else {
+        "Not proven minimal: the time ended first, and fewer may do."
+    };
+    format!("Change {rules}, and it is proven that nobody is reachable. {minimality}")
 }
 
 /// What comes before the list of losses.
@@ -51,46 +54,51 @@ pub fn price(fix: &Fix) -> &'static str {
     }
 }
 
+/// Something harmless that the fix puts out of reach, and for whom.
 pub fn loss(loss: &Loss) -> String {
-    format!(
-        "{}, for {}",
-        printable(&loss.condition),
-        users(&loss.users, loss.user_count)
-    )
+    let users = users(&loss.users, loss.user_count);
+    format!("{}, for {users}", printable(&loss.condition))
 }
 
+/// What to take from users who are violated already, since no change of rules helps them.
 pub fn removal(removal: &Removal) -> String {
-    let action = |change: &Change| match change {
-        Change::Value {
-            attribute, value, ..
-        } => format!("delete {} {}", name(attribute), name(value)),
-        _ => format!(
-            "remove from group {}",
-            name(change.group().unwrap_or_default())
-        ),
-    };
-    let actions = removal
-        .changes
-        .iter()
-        .map(action)
-        .collect::<Vec<_>>()
-        .join(", and ");
-    let advice = match (removal.changes.is_empty(), removal.verdict) {
-        (true, Verdict::Violated) => {
+    let users = users(&removal.users, removal.users.len() as u64);
+    let mut sentence = format!("{users}: {}", advice(removal));
+    if !removal.worsens.is_empty() {
+        let invariants = names(&removal.worsens);
+        sentence += &format!("; but that makes {invariants} worse for them");
+    }
+    sentence
+}
+
+fn advice(removal: &Removal) -> String {
+    if removal.changes.is_empty() {
+        return if removal.verdict == Verdict::Violated {
             "no removal of their own values or groups ends the violation".into()
+        } else {
+            "the time ended before the fewest removals were found".into()
+        };
+    }
+    let instructions: Vec<_> = removal.changes.iter().map(instruction).collect();
+    let instructions = instructions.join(", and ");
+    match removal.verdict {
+        Verdict::Safe => instructions,
+        verdict => {
+            format!(
+                "{instructions}; that leaves them {verdict}, so look for a fix again afterwards"
+            )
         }
-        (true, _) => "the time ended before the fewest removals were found".into(),
-        (false, Verdict::Safe) => actions,
-        (false, verdict) => {
-            format!("{actions}; that leaves them {verdict}, so look for a fix again afterwards")
-        }
-    };
-    let harm = match &removal.worsens[..] {
-        [] => String::new(),
-        others => format!("; but that makes {} worse for them", names(others)),
-    };
-    format!(
-        "{}: {advice}{harm}",
-        users(&removal.users, removal.users.len() as u64)
-    )
+    }
+}
+
+/// A removal only ever deletes a value or ends a membership.
+fn instruction(change: &Change) -> String {
+    if let Change::Value {
+        attribute, value, ..
+    } = change
+    {
+        return format!("delete {} {}", name(attribute), name(value));
+    }
+    let group = change.group().unwrap_or_default();
+    format!("remove from group {}", name(group))
 }

@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::{Findings, Scene, Standing};
+use super::{Findings, InvariantSummary, MonitorExcerpt};
 use crate::policy::print::name;
 use crate::prose;
 use crate::reach::Budget;
+use crate::state::{UserId, Verdict};
 use crate::text::{printable, shorten};
 
 const HEADER: [&str; 12] = [
@@ -24,95 +25,82 @@ const HEADER: [&str; 12] = [
 ];
 const STEPS_SHOWN: usize = 40;
 /// Excel holds 32,767 characters in a cell, and spills the rest into the next row.
-const CELL_BYTES: usize = 32_000;
+const MAX_CELL_BYTES: usize = 32_000;
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
-/// A spreadsheet would run a cell that starts like a formula, even in quotes. An apostrophe makes it text. Where lists
-/// are written with semicolons, each of those starts a cell too.
-fn cell(text: &str) -> String {
-    let defuse = |part: &str| {
-        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-        if start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || part.starts_with('\'')
-        {
-            format!("'{part}")
-        } else {
-            part.into()
-        }
-    };
-    shorten(
-        &printable(text)
-            .split(';')
-            .map(defuse)
-            .collect::<Vec<_>>()
-            .join(";"),
-        CELL_BYTES,
-    )
-    .into()
-}
-
+/// Writes the report. `seq` is the last entry of the log that the verdicts reflect.
 pub fn write_csv(
-    scene: &Scene,
+    excerpt: &MonitorExcerpt,
     seq: u64,
     budgets: &(dyn Fn() -> Budget + Sync),
     mut out: impl Write,
 ) -> io::Result<()> {
     // Without the byte-order mark, Excel reads the file in the machine's code page.
     out.write_all("\u{feff}".as_bytes())?;
-    let mut format = csv::WriterBuilder::new();
-    let mut rows = format
+    let mut writer = csv::WriterBuilder::new()
         .quote_style(csv::QuoteStyle::Always)
         .terminator(csv::Terminator::CRLF)
         .from_writer(out);
-    rows.write_record(HEADER)?;
-    let (world, seq) = (&scene.world, seq.to_string());
-    for watch in &scene.watches {
-        let (standing, mut findings) = (
-            Standing::of(world, watch),
-            Findings::new(world, watch, budgets),
-        );
+    writer.write_record(HEADER)?;
+    for watch in &excerpt.watches {
+        let invariant = InvariantSummary::of(&excerpt.world, watch);
+        let mut findings = Findings::new(&excerpt.world, watch, budgets);
         for (user, verdict) in findings.users() {
-            let (flips, waiver, who) = (
-                findings.plan(user, verdict),
-                findings.waiver(user, verdict),
-                world.user_name(user),
-            );
-            let steps = world.view(user).replay(
-                who,
-                &flips,
-                &watch.cache.authority,
-                &watch.invariant().never,
-            );
-            let steps = steps.unwrap_or_default();
-            let length = Some(steps.len())
-                .filter(|length| *length > 0)
-                .map(|x| x.to_string())
-                .unwrap_or_default();
-            let plan = prose::plan(&steps, &name(who), STEPS_SHOWN).join(" ");
-            let terms = waiver.map(|x| {
-                [
-                    x.id.to_string(),
-                    x.owner.clone(),
-                    x.reason.clone(),
-                    format!("{:.0}", x.expires),
-                ]
-            });
-            let terms = terms.unwrap_or_default();
-            let about = [
-                &*standing.name,
-                standing.severity.word(),
-                &standing.statement,
-                who,
-                verdict.word(),
-                &length,
-                plan.trim(),
-            ];
-            rows.write_record(
-                about
-                    .into_iter()
-                    .chain(terms.iter().map(String::as_str))
-                    .chain([&*seq])
-                    .map(cell),
-            )?;
+            let row = row(&invariant, &mut findings, user, verdict, seq);
+            writer.write_record(row)?;
         }
     }
-    rows.flush()
+    writer.flush()
+}
+
+/// The cells under [`HEADER`]. What does not apply is empty.
+fn row(
+    invariant: &InvariantSummary,
+    findings: &mut Findings<'_>,
+    user: UserId,
+    verdict: Verdict,
+    seq: u64,
+) -> [String; HEADER.len()] {
+    let user_name = findings.world.user_name(user);
+    let steps = findings.steps(user, verdict);
+    let step_count = match steps.len() {
+        0 => String::new(),
+        length => length.to_string(),
+    };
+    let plan = prose::plan(&steps, &name(user_name), STEPS_SHOWN).join(" ");
+    let waiver = findings.waiver(user, verdict);
+    let waiver_id = waiver.map(|waiver| waiver.id.to_string());
+    let waiver_expires = waiver.map(|waiver| format!("{:.0}", waiver.expires));
+    [
+        cell(&invariant.name),
+        cell(invariant.severity.word()),
+        cell(&invariant.statement),
+        cell(user_name),
+        cell(verdict.word()),
+        cell(&step_count),
+        cell(plan.trim()),
+        cell(&waiver_id.unwrap_or_default()),
+        cell(waiver.map_or("", |waiver| &waiver.owner)),
+        cell(waiver.map_or("", |waiver| &waiver.reason)),
+        cell(&waiver_expires.unwrap_or_default()),
+        cell(&seq.to_string()),
+    ]
+}
+
+/// The text in a form that a spreadsheet takes as text, and that fits into one cell.
+fn cell(text: &str) -> String {
+    // Where lists are written with semicolons, each of those starts a cell too.
+    let parts: Vec<_> = printable(text).split(';').map(escape_formula).collect();
+    shorten(&parts.join(";"), MAX_CELL_BYTES).into_owned()
+}
+
+/// A spreadsheet would run a cell that starts like a formula, even in quotes. An apostrophe makes it text.
+fn escape_formula(text: &str) -> String {
+    let start = text.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+    // A text's own apostrophe gets one too, so that a reader can always take ours off again.
+    if start.starts_with(FORMULA_STARTS) || text.starts_with('\'') {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
 }

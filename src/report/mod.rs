@@ -6,6 +6,7 @@ pub mod html;
 mod picture;
 mod profile;
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -15,49 +16,60 @@ pub use findings::Findings;
 
 use crate::monitor::{Counts, InvariantMonitor, Monitor};
 use crate::policy::Severity;
+use crate::reach::Budget;
 use crate::state::{UserId, Waiver, World};
 
 /// How things stand, in a few numbers.
 pub struct Overview {
     pub time: Timestamp,
-    /// The log's last entry with its hash, and the last one that the verdicts reflect.
+    /// The `seq` of the log's last entry, and its hash in hex.
     pub head: (u64, String),
+    /// The last entry that the verdicts reflect.
     pub analysed: u64,
     /// Whether the policy files on disk are refused.
     pub is_policy_stale: bool,
     /// The worst first.
-    pub invariants: Vec<Standing>,
+    pub invariants: Vec<InvariantSummary>,
     pub waivers: Vec<Arc<Waiver>>,
 }
 
-pub struct Standing {
+/// One invariant, with how many users have each verdict.
+pub struct InvariantSummary {
     pub name: String,
+    /// "never ...", without the severity.
     pub statement: String,
     pub severity: Severity,
     pub counts: Counts,
 }
 
 /// A copy of the state and of some invariants' verdicts, so that drawing them does not hold up the monitor.
-pub struct Scene {
+pub struct MonitorExcerpt {
     pub world: World,
     pub watches: Vec<InvariantMonitor>,
 }
 
-impl Scene {
-    /// `users` must be sorted.
+impl MonitorExcerpt {
+    /// Copies these invariants for these users, who must be sorted.
     pub fn of<'a>(
         monitor: &Monitor,
         watches: impl IntoIterator<Item = &'a InvariantMonitor>,
         users: &[UserId],
     ) -> Self {
+        let watches = watches.into_iter().map(|watch| watch.excerpt(users));
         Self {
             world: monitor.world.excerpt(users),
-            watches: watches.into_iter().map(|x| x.excerpt(users)).collect(),
+            watches: watches.collect(),
         }
+    }
+
+    /// One for each of its invariants, in their order.
+    fn findings<'a>(&'a self, budgets: &'a (dyn Fn() -> Budget + Sync)) -> Vec<Findings<'a>> {
+        let findings_of = |watch| Findings::new(&self.world, watch, budgets);
+        self.watches.iter().map(findings_of).collect()
     }
 }
 
-impl Standing {
+impl InvariantSummary {
     pub fn of(world: &World, watch: &InvariantMonitor) -> Self {
         let invariant = watch.invariant();
         let statement = format!("never {}", world.policy().invariant_scope(invariant));
@@ -69,8 +81,11 @@ impl Standing {
         }
     }
 
+    /// Sorts by the worst verdict, then by severity, then by the number of users who are not safe.
     pub fn worst_first(invariants: &mut [Self]) {
-        invariants
-            .sort_by_key(|x| std::cmp::Reverse((x.counts.urgency(), x.severity, x.counts.open())));
+        invariants.sort_by_key(|invariant| {
+            let counts = &invariant.counts;
+            Reverse((counts.urgency(), invariant.severity, counts.open()))
+        });
     }
 }

@@ -7,6 +7,7 @@ use crate::state::{Authority, Fact, Flip, Step, View};
 /// Of a longer plan, the middle is left out.
 const FIRST_STEPS: usize = 20;
 const LAST_STEPS: usize = 5;
+/// For one step, and for each end of the plan.
 const MAX_ROUTES: usize = 12;
 
 /// How a user comes to hold a value, or to be in a group.
@@ -18,8 +19,9 @@ pub struct Route {
     pub through: Vec<GroupId>,
 }
 
+/// A step, with what it changes of all that the goal and the plan's rules read.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Frame {
+pub struct ShownStep {
     /// From 1.
     pub number: usize,
     pub step: Step,
@@ -29,65 +31,16 @@ pub struct Frame {
     pub lost: Vec<Test>,
 }
 
-/// It names no user, so users in the same position share it.
+/// All that a diagram of a plan shows. It names no user, so users in the same position share it.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Picture {
     /// What the user has today that the goal or a step relies on. Empty without a plan.
     pub today: Vec<Route>,
-    pub frames: Vec<Frame>,
-    pub steps: usize,
+    pub steps: Vec<ShownStep>,
+    /// The length of the whole plan.
+    pub step_count: usize,
     /// What makes the last state a forbidden one.
     pub end: Vec<Route>,
-}
-
-/// One route for each direct fact that gives it.
-pub fn routes(view: &View<'_>, held: Test) -> Vec<Route> {
-    let order = &view.policy.group_order;
-    let own = matches!(held, Test::Has(value) if view.is_true(Fact::Value(value))).then(Vec::new);
-    let inherited = view.holdings().groups.iter().filter_map(|&joined| {
-        let sources = match &held {
-            Test::Has(value) => view.holders(*value),
-            Test::In(group) => std::slice::from_ref(group),
-        };
-        let source = *order
-            .below(joined)
-            .iter()
-            .find(|junior| sources.binary_search(junior).is_ok())?;
-        let next = |senior: &GroupId| {
-            let juniors = &view
-                .policy
-                .groups
-                .get(senior)
-                .filter(|_| *senior != source)?
-                .juniors;
-            juniors
-                .iter()
-                .copied()
-                .find(|junior| order.inherits(*junior, source))
-        };
-        let mut through: Vec<_> = std::iter::successors(Some(joined), next).collect();
-        through.reverse();
-        Some(through)
-    });
-    own.into_iter()
-        .chain(inherited)
-        .map(|through| Route { held, through })
-        .collect()
-}
-
-/// Adds what the condition wants to be so or, with `both_ways`, all that it reads.
-fn note_tests(policy: &Policy, condition: &Condition, both_ways: bool, tests: &mut IndexSet<Test>) {
-    condition.each_single(policy, |test, _, is_wanted| {
-        tests.extend((is_wanted || both_ways).then_some(test))
-    });
-}
-
-fn routes_to(view: &View<'_>, tests: &IndexSet<Test>) -> Vec<Route> {
-    tests
-        .iter()
-        .flat_map(|test| routes(view, *test))
-        .take(MAX_ROUTES)
-        .collect()
 }
 
 impl Picture {
@@ -98,74 +51,142 @@ impl Picture {
         authority: &Authority,
         plan: &[Flip],
     ) -> Option<Self> {
-        let (policy, steps) = (
-            view.policy,
-            view.clone()
-                .replay("*", plan, authority, &invariant.never)?,
-        );
-        let (mut forbidden, mut end) = (IndexSet::default(), view.clone());
-        note_tests(policy, &invariant.never, false, &mut forbidden);
-        let mut read = forbidden.clone();
-        note_tests(policy, &invariant.never, true, &mut read);
-        let (mut rules, mut own_roles) = (IndexSet::default(), Vec::new());
-        for &flip in plan {
-            let (rule, role) = end.permit(flip, authority)?;
-            let held = policy
-                .role(role)
-                .held
-                .as_ref()
-                .filter(|_| authority.counted(policy.rule(rule).role).is_none());
-            if rules.insert((rule, role)) {
-                held.into_iter()
-                    .chain([&policy.rule(rule).when])
-                    .for_each(|x| note_tests(policy, x, true, &mut read));
-            }
-            own_roles.push(held.is_some());
-            end.apply(flip);
-        }
+        let steps = view
+            .clone()
+            .replay("*", plan, authority, &invariant.never)?;
+        let forbidden = wanted_tests(view.policy, &invariant.never);
+        let mut relevant = forbidden.clone();
+        add_tests(view.policy, &invariant.never, &mut relevant);
+        let own_roles = trace_rules(view, authority, plan, &mut relevant)?;
 
-        let (mut state, mut frames) = (view.clone(), Vec::new());
-        for (at, (step, &flip)) in steps.into_iter().zip(plan).enumerate() {
-            let is_shown = at < FIRST_STEPS || at + LAST_STEPS >= plan.len();
-            let is_held = |view: &View<'_>, test: Test| view.meets(&policy.test(test, false));
-            let before: Vec<_> = read
-                .iter()
-                .filter(|_| is_shown)
-                .map(|test| (*test, is_held(&state, *test)))
-                .collect();
-            state.apply(flip);
-            if is_shown {
-                let changed = |was| {
-                    before
-                        .iter()
-                        .filter(|x| x.1 == was && is_held(&state, x.0) != was)
-                        .map(|x| x.0)
-                        .collect()
-                };
-                let (gained, lost): (IndexSet<_>, IndexSet<_>) = (changed(false), changed(true));
-                let (gained, lost) = (
-                    routes_to(&state, &gained),
-                    lost.into_iter().take(MAX_ROUTES).collect(),
-                );
-                frames.push(Frame {
-                    number: at + 1,
-                    step,
-                    is_own_role: own_roles[at],
-                    gained,
-                    lost,
-                });
-            }
-        }
-        let today = if plan.is_empty() {
-            Vec::new()
-        } else {
-            routes_to(view, &read)
+        let mut picture = Self {
+            step_count: plan.len(),
+            ..Self::default()
         };
-        Some(Self {
-            today,
-            frames,
-            steps: plan.len(),
-            end: routes_to(&end, &forbidden),
-        })
+        if !plan.is_empty() {
+            picture.today = routes_to(view, &relevant);
+        }
+        let mut state = view.clone();
+        for (index, (step, &flip)) in steps.into_iter().zip(plan).enumerate() {
+            let is_shown = index < FIRST_STEPS || index + LAST_STEPS >= plan.len();
+            if !is_shown {
+                state.apply(flip);
+                continue;
+            }
+            let before = held_among(&state, &relevant);
+            state.apply(flip);
+            let after = held_among(&state, &relevant);
+            let lost = before.difference(&after).take(MAX_ROUTES);
+            picture.steps.push(ShownStep {
+                number: index + 1,
+                step,
+                is_own_role: own_roles[index],
+                gained: routes_to(&state, after.difference(&before)),
+                lost: lost.copied().collect(),
+            });
+        }
+        picture.end = routes_to(&state, &forbidden);
+        Some(picture)
     }
+}
+
+/// Follows the plan, and adds all that its rules read to `relevant`.
+///
+/// Tells for each step whether its role counts only because the user holds it.
+fn trace_rules(
+    view: &View<'_>,
+    authority: &Authority,
+    plan: &[Flip],
+    relevant: &mut IndexSet<Test>,
+) -> Option<Vec<bool>> {
+    let policy = view.policy;
+    let mut state = view.clone();
+    let mut traced = IndexSet::default();
+    let mut own_roles = Vec::new();
+    for &flip in plan {
+        let (rule_id, role) = state.permit(flip, authority)?;
+        let rule = policy.rule(rule_id);
+        let held = match authority.counted(rule.role) {
+            Some(_) => None,
+            None => policy.role(role).held.as_ref(),
+        };
+        if traced.insert((rule_id, role)) {
+            if let Some(held) = held {
+                add_tests(policy, held, relevant);
+            }
+            add_tests(policy, &rule.when, relevant);
+        }
+        own_roles.push(held.is_some());
+        state.apply(flip);
+    }
+    Some(own_roles)
+}
+
+/// The tests that the condition wants to be true.
+fn wanted_tests(policy: &Policy, condition: &Condition) -> IndexSet<Test> {
+    let mut tests = IndexSet::default();
+    condition.each_single(policy, |test, _, is_wanted| {
+        if is_wanted {
+            tests.insert(test);
+        }
+    });
+    tests
+}
+
+/// Adds all the tests that the condition reads, whichever way it wants them.
+fn add_tests(policy: &Policy, condition: &Condition, tests: &mut IndexSet<Test>) {
+    condition.each_single(policy, |test, _, _| {
+        tests.insert(test);
+    });
+}
+
+/// Those of the tests that the user meets, directly or not.
+fn held_among(view: &View<'_>, tests: &IndexSet<Test>) -> IndexSet<Test> {
+    let is_held = |test: &Test| view.meets(&view.policy.test(*test, false));
+    tests.iter().copied().filter(is_held).collect()
+}
+
+fn routes_to<'a>(view: &View<'_>, tests: impl IntoIterator<Item = &'a Test>) -> Vec<Route> {
+    let all = tests.into_iter().flat_map(|test| routes(view, *test));
+    all.take(MAX_ROUTES).collect()
+}
+
+/// One route for each direct fact that gives the user `held`.
+pub fn routes(view: &View<'_>, held: Test) -> Vec<Route> {
+    let mut routes = Vec::new();
+    if let Test::Has(value) = held
+        && view.is_true(Fact::Value(value))
+    {
+        let through = Vec::new();
+        routes.push(Route { held, through });
+    }
+    // The groups that give it without inheriting it, sorted.
+    let origins = match &held {
+        Test::Has(value) => view.holders(*value),
+        Test::In(group) => std::slice::from_ref(group),
+    };
+    for &joined in view.holdings().groups.iter() {
+        let mut inherited = view.policy.group_order.below(joined).iter();
+        if let Some(&origin) = inherited.find(|group| origins.binary_search(group).is_ok()) {
+            let through = inheritance_path(view.policy, origin, joined);
+            routes.push(Route { held, through });
+        }
+    }
+    routes
+}
+
+/// The groups from `junior` up to `senior`, each of which is inherited directly by the next.
+fn inheritance_path(policy: &Policy, junior: GroupId, senior: GroupId) -> Vec<GroupId> {
+    let leads_to_junior = |group: &GroupId| policy.group_order.inherits(*group, junior);
+    let mut path = vec![senior];
+    let mut current = senior;
+    while current != junior
+        && let Some(group) = policy.groups.get(&current)
+        && let Some(next) = group.juniors.iter().copied().find(leads_to_junior)
+    {
+        path.push(next);
+        current = next;
+    }
+    path.reverse();
+    path
 }

@@ -1,5 +1,6 @@
 //! One user's page, as parts that name no user. A report of many users holds each part once.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::findings::Findings;
@@ -8,110 +9,122 @@ use crate::ids::IndexSet;
 use crate::policy::Test;
 use crate::state::{Fact, UserId, Verdict, World};
 
+/// One item on a user's page.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Part {
     Heading(&'static str),
+    /// Stands in a section that has nothing else.
     Note(&'static str),
-    /// With the invariant's place in the scene.
-    Finding {
-        invariant: usize,
-        verdict: Verdict,
-        waiver: Option<u64>,
-        picture: Option<Arc<Picture>>,
-    },
+    Verdict(OpenVerdict),
     Route(Route),
     /// A value or group that the policy lacks.
     Unmodelled(Fact),
-    /// With its place in the timeline.
+    /// With its index in the timeline.
     Change(usize),
 }
 
-/// `changes` are the places in the timeline of those that moved the user.
+/// A verdict of the user's that is not `safe`.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct OpenVerdict {
+    /// Its index in the monitor's excerpt.
+    pub invariant: usize,
+    pub verdict: Verdict,
+    pub waiver_id: Option<u64>,
+    pub picture: Option<Arc<Picture>>,
+}
+
+/// The page from top to bottom. `changes` are the indices in the timeline of those that moved the user.
 pub fn parts(
     world: &World,
     invariants: &mut [Findings<'_>],
     user: UserId,
     changes: &[usize],
 ) -> Vec<Part> {
-    let mut found = Vec::new();
-    for (invariant, findings) in invariants.iter_mut().enumerate() {
-        if let Some(verdict) = findings
-            .watch
-            .verdict(user)
-            .filter(|verdict| verdict.is_open())
-        {
-            let (plan, waiver) = (
-                findings.plan(user, verdict),
-                findings.waiver(user, verdict).map(|waiver| waiver.id),
-            );
-            let picture = findings.picture(user, &plan).map(Arc::new);
-            found.push((
-                waiver.is_none(),
-                verdict,
-                Part::Finding {
-                    invariant,
-                    verdict,
-                    waiver,
-                    picture,
-                },
-            ));
-        }
-    }
-    found.sort_by_key(|(is_open, verdict, _)| std::cmp::Reverse((*is_open, *verdict)));
-    let sections = [
-        (
-            "Findings",
-            found.into_iter().map(|(.., part)| part).collect(),
-            "Safe under every invariant that is about this user.",
-        ),
-        ("Groups and values", holdings(world, user), "None."),
-        (
-            "Timeline",
-            changes.iter().copied().map(Part::Change).collect(),
-            "No recent change of verdict.",
-        ),
-    ];
-    let section = |(heading, parts, otherwise): (_, Vec<Part>, _)| {
-        let note = parts.is_empty().then_some(Part::Note(otherwise));
-        std::iter::once(Part::Heading(heading))
-            .chain(parts)
-            .chain(note)
-    };
-    sections.into_iter().flat_map(section).collect()
+    let mut page = Vec::new();
+    let verdicts = open_verdicts(invariants, user);
+    let all_safe = "Safe under every invariant that is about this user.";
+    add_section(&mut page, "Findings", verdicts, all_safe);
+    add_section(
+        &mut page,
+        "Groups and values",
+        holdings(world, user),
+        "None.",
+    );
+    let changes = changes.iter().copied().map(Part::Change).collect();
+    add_section(
+        &mut page,
+        "Timeline",
+        changes,
+        "No recent change of verdict.",
+    );
+    page
 }
 
+fn add_section(
+    page: &mut Vec<Part>,
+    heading: &'static str,
+    parts: Vec<Part>,
+    if_empty: &'static str,
+) {
+    page.push(Part::Heading(heading));
+    if parts.is_empty() {
+        page.push(Part::Note(if_empty));
+    }
+    page.extend(parts);
+}
+
+/// Those without a waiver first, then the worst.
+fn open_verdicts(invariants: &mut [Findings<'_>], user: UserId) -> Vec<Part> {
+    let mut verdicts = Vec::new();
+    for (invariant, findings) in invariants.iter_mut().enumerate() {
+        if let Some(verdict) = findings.watch.verdict(user)
+            && verdict.is_open()
+        {
+            let plan = findings.plan(user, verdict);
+            verdicts.push(OpenVerdict {
+                invariant,
+                verdict,
+                waiver_id: findings.waiver(user, verdict).map(|waiver| waiver.id),
+                picture: findings.picture(user, &plan).map(Arc::new),
+            });
+        }
+    }
+    verdicts.sort_by_key(|open| Reverse((open.waiver_id.is_none(), open.verdict)));
+    verdicts.into_iter().map(Part::Verdict).collect()
+}
+
+/// How the user holds each group and value, and then what they hold that the policy lacks.
 fn holdings(world: &World, user: UserId) -> Vec<Part> {
-    let (view, policy) = (world.view(user), world.policy());
-    let groups: IndexSet<_> = view
-        .holdings()
-        .groups
-        .iter()
-        .flat_map(|x| policy.group_order.below(*x))
-        .copied()
-        .collect();
-    let values = view.holdings().values.iter().chain(
-        groups
-            .iter()
-            .flat_map(|group| world.group_values().of(*group)),
-    );
-    let mut values: Vec<_> = values
-        .copied()
-        .filter(|value| policy.declares_value(*value))
-        .collect();
+    let view = world.view(user);
+    let mut parts = Vec::new();
+    for held in effective_holdings(world, user) {
+        parts.extend(routes(&view, held).into_iter().map(Part::Route));
+    }
+    for fact in view.holdings().facts() {
+        if !world.is_declared(fact) {
+            parts.push(Part::Unmodelled(fact));
+        }
+    }
+    parts
+}
+
+/// The declared groups that the user is in, directly or not, and then such values by name.
+fn effective_holdings(world: &World, user: UserId) -> Vec<Test> {
+    let policy = world.policy();
+    let view = world.view(user);
+    let mut groups = IndexSet::default();
+    for joined in view.holdings().groups.iter() {
+        groups.extend(policy.group_order.below(*joined).iter().copied());
+    }
+    let mut values = view.holdings().values.to_vec();
+    for group in &groups {
+        values.extend(world.group_values().of(*group));
+    }
+    values.retain(|value| policy.declares_value(*value));
     values.sort_unstable_by_key(|value| policy.vocabulary.pair(*value));
     values.dedup();
-    let tests = groups
-        .into_iter()
-        .map(Test::In)
-        .chain(values.into_iter().map(Test::Has));
-    let unmodelled = view
-        .holdings()
-        .facts()
-        .filter(|fact| !world.is_declared(*fact))
-        .map(Part::Unmodelled);
-    tests
-        .flat_map(|test| routes(&view, test))
-        .map(Part::Route)
-        .chain(unmodelled)
-        .collect()
+
+    let mut held: Vec<_> = groups.into_iter().map(Test::In).collect();
+    held.extend(values.into_iter().map(Test::Has));
+    held
 }

@@ -15,7 +15,7 @@ use super::{Service, find_user};
 use crate::daemon::errors::Error;
 
 use crate::report::html::{self, MATCHES_SHOWN, Site};
-use crate::report::{Findings, Scene};
+use crate::report::{Findings, MonitorExcerpt};
 use crate::state::UserId;
 use crate::text::nfc;
 use crate::wire::v1::ReportFormat;
@@ -104,7 +104,12 @@ fn apologise(error: &Error) -> Response {
         Error::NotFound { .. } => (StatusCode::NOT_FOUND, "Not found"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "Not available"),
     };
-    respond(status, title, "", html::apology(title, &error.to_string()))
+    respond(
+        status,
+        title,
+        "",
+        html::error_page(title, &error.to_string()),
+    )
 }
 
 impl Service {
@@ -157,7 +162,7 @@ fn overview(service: &Service, _: &Asked, _: &Within) -> Page {
 fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let (name, monitor) = (nfc(&asked.name), service.shared.monitor.read());
     let unknown = || Error::no_invariant(&monitor.world, &name);
-    let scene = Scene::of(
+    let scene = MonitorExcerpt::of(
         &monitor,
         [monitor.watch(&name).ok_or_else(unknown)?],
         &monitor.world.seen_users(),
@@ -186,7 +191,7 @@ fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
 
 fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
     let monitor = service.shared.monitor.read();
-    let scene = Scene::of(
+    let scene = MonitorExcerpt::of(
         &monitor,
         monitor.watches(),
         &[find_user(&monitor.world, &asked.name)?],

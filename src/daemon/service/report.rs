@@ -10,7 +10,7 @@ use crate::daemon::errors::Error;
 use crate::monitor::{InvariantMonitor, Monitor};
 use crate::reach::Budget;
 use crate::report::html;
-use crate::report::{Overview, Scene, Standing, write_csv};
+use crate::report::{InvariantSummary, MonitorExcerpt, Overview, write_csv};
 use crate::state::World;
 use crate::wire::v1::{self, ReportFormat};
 
@@ -46,9 +46,9 @@ impl Service {
         let mut invariants: Vec<_> = monitor
             .watches()
             .iter()
-            .map(|watch| Standing::of(&monitor.world, watch))
+            .map(|watch| InvariantSummary::of(&monitor.world, watch))
             .collect();
-        Standing::worst_first(&mut invariants);
+        InvariantSummary::worst_first(&mut invariants);
         Overview {
             time: jiff::Timestamp::now(),
             head: (head.seq, hex::encode(head.hash)),
@@ -65,7 +65,7 @@ impl Service {
         self.blocking(move |service| {
             let monitor = service.shared.monitor.read();
             let (scene, overview) = (
-                Scene::of(&monitor, monitor.watches(), &monitor.world.seen_users()),
+                MonitorExcerpt::of(&monitor, monitor.watches(), &monitor.world.seen_users()),
                 service.overview(&monitor),
             );
             let (budgets, last_alert) = (|| within(PLAN_TIME), monitor.alert_id);

@@ -7,14 +7,14 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::{AttributeLine, LdifRecord};
 use crate::limits;
-use crate::text::{Decoded, Lines};
+use crate::text::{Decoded, LineError, Lines};
 
 /// What is wrong with a line of LDIF.
 #[derive(Debug, thiserror::Error)]
 pub enum LdifFault {
     /// It is too long, or no text.
-    #[error("{0}")]
-    UnreadableLine(String),
+    #[error(transparent)]
+    UnreadableLine(LineError),
     #[error("the record is larger than {} MiB; split it", limits::POLICY_BYTES >> 20)]
     TooLarge,
     #[error("a second `dn` in one record; put a blank line above it")]

@@ -1,6 +1,6 @@
-//! The grammar of conditions.
+//! The grammar of conditions. `not` binds most tightly, then `and`, then `or`.
 
-use super::{Abandoned, Parsed, Parser};
+use super::{Parsed, Parser};
 use crate::limits;
 use crate::policy::Condition;
 
@@ -12,17 +12,25 @@ pub enum About {
 }
 
 impl Parser<'_, '_> {
+    /// A text that is one condition about a user.
     pub fn lone_condition(&mut self) -> Parsed<Condition> {
         let condition = self.condition(About::User, 0)?;
-        self.end().map(|()| condition)
+        self.end()?;
+        Ok(condition)
     }
 
+    /// `depth` counts the parentheses and `not`s around it.
     pub(super) fn condition(&mut self, about: About, depth: usize) -> Parsed<Condition> {
         self.chain("or", Condition::Any, |parser| {
-            parser.chain("and", Condition::All, |parser| parser.unary(about, depth))
+            parser.conjunction(about, depth)
         })
     }
 
+    fn conjunction(&mut self, about: About, depth: usize) -> Parsed<Condition> {
+        self.chain("and", Condition::All, |parser| parser.unary(about, depth))
+    }
+
+    /// One `part`, or several with `word` between them, which are then joined.
     fn chain(
         &mut self,
         word: &str,
@@ -42,50 +50,47 @@ impl Parser<'_, '_> {
     }
 
     fn unary(&mut self, about: About, depth: usize) -> Parsed<Condition> {
-        if depth > limits::CONDITION_DEPTH {
-            let message = format!(
-                "this condition is nested deeper than the limit of {}",
-                limits::CONDITION_DEPTH
-            );
-            self.errors.add(
-                self.previous.span,
-                message,
-                "take out parentheses or `not`s that change nothing",
-            );
-            return Err(Abandoned);
+        // The limit keeps this recursion, and every later one over a condition, within the stack.
+        let limit = limits::CONDITION_DEPTH;
+        if depth > limit {
+            let message = format!("this condition is nested deeper than the limit of {limit}");
+            let hint = "take out parentheses or `not`s that change nothing";
+            return self.abandon(self.previous.span, message, hint);
         }
         if self.take("not") {
-            return Ok(Condition::Not(Box::new(self.unary(about, depth + 1)?)));
+            let inner = self.unary(about, depth + 1)?;
+            return Ok(Condition::Not(Box::new(inner)));
         }
         if self.take("(") {
             let inner = self.condition(about, depth + 1)?;
-            self.expect(
-                &[")"],
-                "close the parenthesis, or join the tests with `and` or `or`",
-            )?;
+            let hint = "close the parenthesis, or join the tests with `and` or `or`";
+            self.expect(&[")"], hint)?;
             return Ok(inner);
         }
+        self.test(about)
+    }
+
+    fn test(&mut self, about: About) -> Parsed<Condition> {
         match self.token.text {
-            "true" | "false" => {
+            word @ ("true" | "false") => {
                 self.advance();
-                Ok(Condition::Constant(self.previous.text == "true"))
+                Ok(Condition::Constant(word == "true"))
             }
             "in" | "directly" => self.membership_test(about),
             _ if self.at_name() => self.value_test(),
-            _ => self.unexpected(
-                "a condition",
-                "write `ATTRIBUTE has VALUE`, `ATTRIBUTE is {VALUES}` or `in GROUP`",
-            ),
+            _ => {
+                let hint = "write `ATTRIBUTE has VALUE`, `ATTRIBUTE is {VALUES}` or `in GROUP`";
+                self.unexpected("a condition", hint)
+            }
         }
     }
 
+    /// `[directly] in GROUP`
     fn membership_test(&mut self, about: About) -> Parsed<Condition> {
         let start = self.token.span;
         let direct = self.take("directly");
-        self.expect(
-            &["in"],
-            "write `directly in GROUP` or `ATTRIBUTE directly has VALUE`",
-        )?;
+        let hint = "write `directly in GROUP` or `ATTRIBUTE directly has VALUE`";
+        self.expect(&["in"], hint)?;
         let name = self.name("a group")?;
         if about == About::Group {
             self.errors.add(
@@ -94,24 +99,22 @@ impl Parser<'_, '_> {
                 "to limit the rule to some groups, name them after `group`",
             );
         }
-        Ok(Condition::In {
-            group: self.group_use(&name),
-            direct,
-        })
+        let group = self.group_use(&name);
+        Ok(Condition::In { group, direct })
     }
 
+    /// `ATTRIBUTE [directly] (has | is) SET`
     fn value_test(&mut self) -> Parsed<Condition> {
         let attribute = self.attribute_use()?;
         let direct = self.take("directly");
-        let exact = self.expect(
-            &["has", "is"],
-            "write `ATTRIBUTE has VALUE` or `ATTRIBUTE is {VALUES}`",
-        )? == "is";
+        let hint = "write `ATTRIBUTE has VALUE` or `ATTRIBUTE is {VALUES}`";
+        let exact = self.expect(&["has", "is"], hint)? == "is";
+        let values = self.value_set(attribute)?;
         Ok(Condition::Values {
             attribute,
             direct,
             exact,
-            values: self.value_set(attribute)?,
+            values,
         })
     }
 }

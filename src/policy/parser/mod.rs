@@ -1,4 +1,6 @@
 //! Recursive descent over tokens. After an error it skips to the next statement, so one run finds them all.
+//!
+//! This file has the pieces that statements and conditions share: words, names, lists and sets.
 
 mod conditions;
 mod statements;
@@ -7,12 +9,12 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-pub use statements::Statements;
+pub use statements::{Statements, UserStatement};
 
-use super::diagnostic::Errors;
-use super::lexer::{Kind, Lexer, Token};
+use super::diagnostic::ErrorCollector;
+use super::lexer::{Lexer, Token, TokenKind};
 use super::symbols::{Name, Symbol, Symbols, did_you_mean};
-use super::{AttributeId, GroupId, RoleId, ValueId};
+use super::{AttributeId, GroupId, RoleId, Span, ValueId};
 use crate::limits;
 use crate::text::{cite, nfc};
 
@@ -21,12 +23,14 @@ pub struct Abandoned;
 
 type Parsed<T> = Result<T, Abandoned>;
 
+/// Reads one text. Names go to `symbols`, and errors to `errors`.
 pub struct Parser<'a, 'p> {
     lexer: Lexer<'a>,
+    /// The next one to be consumed.
     token: Token<'a>,
     previous: Token<'a>,
     symbols: &'a mut Symbols<'p>,
-    errors: &'a mut Errors,
+    errors: &'a mut ErrorCollector,
 }
 
 impl<'a, 'p> Parser<'a, 'p> {
@@ -34,7 +38,7 @@ impl<'a, 'p> Parser<'a, 'p> {
         text: &'a str,
         file: u32,
         symbols: &'a mut Symbols<'p>,
-        errors: &'a mut Errors,
+        errors: &'a mut ErrorCollector,
     ) -> Self {
         let mut lexer = Lexer::new(text, file);
         let token = lexer.next();
@@ -52,6 +56,8 @@ impl<'a, 'p> Parser<'a, 'p> {
         self.token = self.lexer.next();
     }
 
+    /// Consumes the token if it is `word`.
+    ///
     /// A quoted token keeps its quotes, so it never equals a keyword or a sign.
     fn take(&mut self, word: &str) -> bool {
         let found = self.token.text == word;
@@ -61,89 +67,96 @@ impl<'a, 'p> Parser<'a, 'p> {
         found
     }
 
+    /// Consumes one of `words`, and tells which.
     fn expect(&mut self, words: &[&'static str], hint: &str) -> Parsed<&'static str> {
-        if let Some(word) = words.iter().find(|word| self.take(word)) {
-            return Ok(word);
+        for word in words {
+            if self.take(word) {
+                return Ok(word);
+            }
         }
-        let listed: Vec<String> = words.iter().map(|word| format!("`{word}`")).collect();
-        let typo = did_you_mean(self.token.text, words.iter().copied())
-            .filter(|_| self.token.text.len() > 1);
-        self.unexpected(&listed.join(" or "), typo.as_deref().unwrap_or(hint))
+        let quoted: Vec<String> = words.iter().map(|word| format!("`{word}`")).collect();
+        let wanted = quoted.join(" or ");
+        // Any one character is near to any other, so it says nothing of what was meant.
+        if self.token.text.len() > 1
+            && let Some(question) = did_you_mean(self.token.text, words.iter().copied())
+        {
+            return self.unexpected(&wanted, &question);
+        }
+        self.unexpected(&wanted, hint)
     }
 
-    fn unexpected<T>(&mut self, wanted: &str, hint: &str) -> Parsed<T> {
-        let Token {
-            kind, text, span, ..
-        } = self.token;
-        match kind {
-            Kind::End => self.errors.add(self.previous.span, format!("expected {wanted}, but the text ends"), hint),
-            Kind::Unclosed => {
-                self.errors.add(span, "this quoted name is not closed", "end it with `\"` on the same line");
-            }
-            Kind::Stray => self.errors.add(
-                span,
-                format!("unexpected character {}", cite(text)),
-                "a name with other characters than letters, digits and `_ . + - @ /` goes in straight double quotes",
-            ),
-            _ => self.errors.add(span, format!("expected {wanted}, found {}", cite(text)), hint),
-        }
+    /// Records an error, and gives up the statement.
+    fn abandon<T>(&mut self, span: Span, message: impl Into<String>, hint: &str) -> Parsed<T> {
+        self.errors.add(span, message, hint);
         Err(Abandoned)
     }
 
-    fn at_name(&self) -> bool {
-        matches!(self.token.kind, Kind::Name | Kind::Quoted)
+    /// Gives up because the token is not what is `wanted`.
+    fn unexpected<T>(&mut self, wanted: &str, hint: &str) -> Parsed<T> {
+        let span = self.token.span;
+        let found = cite(self.token.text);
+        match self.token.kind {
+            TokenKind::End => {
+                let message = format!("expected {wanted}, but the text ends");
+                self.abandon(self.previous.span, message, hint)
+            }
+            TokenKind::Unclosed => {
+                let hint = "end it with `\"` on the same line";
+                self.abandon(span, "this quoted name is not closed", hint)
+            }
+            TokenKind::Stray => {
+                let hint = "a name with other characters than letters, digits and `_ . + - @ /` \
+                            goes in straight double quotes";
+                self.abandon(span, format!("unexpected character {found}"), hint)
+            }
+            _ => self.abandon(span, format!("expected {wanted}, found {found}"), hint),
+        }
     }
 
+    fn at_name(&self) -> bool {
+        matches!(self.token.kind, TokenKind::Name | TokenKind::Quoted)
+    }
+
+    /// Consumes a name. `what` says in an error what it should have been.
     fn name(&mut self, what: &str) -> Parsed<Name<'a>> {
-        let Token {
-            kind, text, span, ..
-        } = self.token;
-        let text = match kind {
-            Kind::Name => nfc(text),
-            Kind::Quoted => self.unquote()?,
-            Kind::Keyword => {
-                return self.unexpected(
-                    what,
-                    &format!("`{text}` is a keyword; as a name, write it as \"{text}\""),
-                );
+        let written = self.token.text;
+        let span = self.token.span;
+        let text = match self.token.kind {
+            TokenKind::Name => nfc(written),
+            TokenKind::Quoted => self.unquote()?,
+            TokenKind::Keyword => {
+                let hint =
+                    format!("`{written}` is a keyword; as a name, write it as \"{written}\"");
+                return self.unexpected(what, &hint);
             }
             _ => {
-                return self.unexpected(
-                    what,
-                    "a name is a run of letters, digits and `_ . + - @ /`, or is quoted",
-                );
+                let hint = "a name is a run of letters, digits and `_ . + - @ /`, or is quoted";
+                return self.unexpected(what, hint);
             }
         };
         self.advance();
         if text.is_empty() {
-            self.errors
-                .add(span, "a name cannot be empty", "write `{}` for no values");
-        } else if text.len() > limits::NAME_BYTES {
-            let message = format!(
-                "this name is longer than the limit of {} bytes",
-                limits::NAME_BYTES
-            );
-            self.errors.add(span, message, "use a shorter one");
-            return Err(Abandoned);
+            let hint = "write `{}` for no values";
+            self.errors.add(span, "a name cannot be empty", hint);
+        }
+        if text.len() > limits::NAME_BYTES {
+            let limit = limits::NAME_BYTES;
+            let message = format!("this name is longer than the limit of {limit} bytes");
+            return self.abandon(span, message, "use a shorter one");
         }
         Ok(Name { text, span })
     }
 
     fn unquote(&mut self) -> Parsed<Cow<'a, str>> {
-        serde_json::from_str::<String>(self.token.text)
-            .map(|name| nfc(&name).into_owned().into())
-            .map_err(|_| {
-                let hint =
-                    "quoted names are JSON strings: write a backslash as `\\\\` and a tab as `\\t`";
-                self.errors.add(
-                    self.token.span,
-                    "this quoted name has a bad escape or a control character",
-                    hint,
-                );
-                Abandoned
-            })
+        if let Ok(name) = serde_json::from_str::<String>(self.token.text) {
+            return Ok(Cow::Owned(nfc(&name).into_owned()));
+        }
+        let message = "this quoted name has a bad escape or a control character";
+        let hint = "quoted names are JSON strings: write a backslash as `\\\\` and a tab as `\\t`";
+        self.abandon(self.token.span, message, hint)
     }
 
+    /// `NAME, NAME, ...`, with at least one name.
     fn names(&mut self, what: &str, mut each: impl FnMut(&mut Self, Name<'a>)) -> Parsed<()> {
         loop {
             let name = self.name(what)?;
@@ -154,23 +167,25 @@ impl<'a, 'p> Parser<'a, 'p> {
         }
     }
 
+    /// One name, or any number in braces. A comma may follow the last.
     fn set(&mut self, what: &str, mut each: impl FnMut(&mut Self, Name<'a>)) -> Parsed<()> {
-        let braced = self.take("{");
-        while !(braced && self.take("}")) {
+        if !self.take("{") {
             let name = self.name(what)?;
             each(self, name);
-            if !braced
-                || self.expect(
-                    &[",", "}"],
-                    "a set is written `{a, b}`; quote a name that has spaces",
-                )? == "}"
-            {
+            return Ok(());
+        }
+        while !self.take("}") {
+            let name = self.name(what)?;
+            each(self, name);
+            let hint = "a set is written `{a, b}`; quote a name that has spaces";
+            if self.expect(&[",", "}"], hint)? == "}" {
                 break;
             }
         }
         Ok(())
     }
 
+    /// Consumes an attribute's name, which must be declared somewhere.
     fn attribute_use(&mut self) -> Parsed<AttributeId> {
         let name = self.name("an attribute")?;
         let attribute = self.symbols.attribute(&name.text);
@@ -189,6 +204,7 @@ impl<'a, 'p> Parser<'a, 'p> {
         Ok(sorted(values))
     }
 
+    /// The id of a group, which must be declared somewhere.
     fn group_use(&mut self, name: &Name<'_>) -> GroupId {
         let group = self.symbols.group(&name.text);
         self.symbols.note_use(Symbol::Group(group), name.span);
@@ -203,6 +219,15 @@ impl<'a, 'p> Parser<'a, 'p> {
         Ok(sorted(groups))
     }
 
+    fn group_set(&mut self) -> Parsed<SmallVec<[GroupId; 2]>> {
+        let mut groups = SmallVec::new();
+        self.set("a group", |parser, name| {
+            groups.push(parser.group_use(&name));
+        })?;
+        Ok(sorted(groups))
+    }
+
+    /// The id of a role, which must be declared somewhere.
     fn role_use(&mut self, name: &Name<'_>) -> RoleId {
         let role = self.symbols.role(&name.text);
         self.symbols.note_use(Symbol::Role(role), name.span);
@@ -215,14 +240,16 @@ impl<'a, 'p> Parser<'a, 'p> {
         Ok(roles)
     }
 
+    /// Requires that nothing is left of a fragment.
     fn end(&mut self) -> Parsed<()> {
         match self.token.kind {
-            Kind::End => Ok(()),
+            TokenKind::End => Ok(()),
             _ => self.unexpected("the end of the text", "join tests with `and` or `or`"),
         }
     }
 }
 
+/// The items in order, each once.
 fn sorted<A: smallvec::Array<Item: Ord>>(mut items: SmallVec<A>) -> SmallVec<A> {
     items.sort_unstable();
     items.dedup();

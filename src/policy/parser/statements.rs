@@ -4,14 +4,17 @@ use smallvec::SmallVec;
 
 use super::conditions::About;
 use super::{Parsed, Parser, sorted};
-use crate::policy::lexer::Kind;
-use crate::policy::symbols::{Name, Symbol, did_you_mean};
+use crate::policy::lexer::TokenKind;
+use crate::policy::symbols::{Symbol, did_you_mean};
 use crate::policy::{
     Action, AttributeId, Condition, Group, GroupId, Invariant, Object, Role, RoleId, Rule,
     Severity, Span, UserSeed, ValueId,
 };
 
-const STARTS: [&str; 6] = ["attribute", "role", "group", "user", "rule", "invariant"];
+const STATEMENT_KEYWORDS: [&str; 6] = ["attribute", "role", "group", "user", "rule", "invariant"];
+const STATEMENT_HINT: &str = "a statement starts with `attribute`, `role`, `group`, `user`, `rule` \
+                              or `invariant`; quote a name that has spaces";
+const INVARIANT_HINT: &str = "write `invariant NAME: never CONDITION`";
 
 /// What the files say, before it is checked as a whole.
 #[derive(Default)]
@@ -19,94 +22,118 @@ pub struct Statements {
     pub scopes: Vec<(AttributeId, Vec<ValueId>)>,
     pub roles: Vec<(RoleId, Role)>,
     pub groups: Vec<(GroupId, Group)>,
-    pub users: Vec<(Box<str>, Span, UserSeed)>,
+    pub users: Vec<UserStatement>,
     pub rules: Vec<Rule>,
     pub invariants: Vec<Invariant>,
-    /// Second declarations, each with the place of the first.
-    pub repeats: Vec<(Symbol, Span, Span)>,
+    pub repeats: Vec<Redeclaration>,
 }
 
-impl<'a> Parser<'a, '_> {
-    pub fn file(&mut self, out: &mut Statements) {
-        while self.token.kind != Kind::End {
-            if self.statement(out).is_err() {
-                while self.token.kind != Kind::End && !self.at_statement() {
-                    self.advance();
-                }
+/// What a `user` statement says.
+pub struct UserStatement {
+    pub name: Box<str>,
+    /// The place of the name.
+    pub span: Span,
+    pub seed: UserSeed,
+}
+
+/// A second declaration of an attribute, a group or a role.
+pub struct Redeclaration {
+    pub symbol: Symbol,
+    pub span: Span,
+    pub first: Span,
+}
+
+impl Parser<'_, '_> {
+    /// Adds the statements of a whole file.
+    pub fn file(&mut self, statements: &mut Statements) {
+        while self.token.kind != TokenKind::End {
+            if self.statement(statements).is_err() {
+                self.skip_to_next_statement();
             }
         }
     }
 
+    /// A text that is one `invariant` statement.
     pub fn lone_invariant(&mut self) -> Parsed<Invariant> {
-        self.expect(&["invariant"], "write `invariant NAME: never CONDITION`")?;
+        self.expect(&["invariant"], INVARIANT_HINT)?;
         let invariant = self.invariant()?;
-        self.end().map(|()| invariant)
+        self.end()?;
+        Ok(invariant)
+    }
+
+    fn skip_to_next_statement(&mut self) {
+        while self.token.kind != TokenKind::End && !self.at_statement() {
+            self.advance();
+        }
     }
 
     /// `user` and `group` also end an action, and a keyword may have been meant as a name.
     fn at_statement(&self) -> bool {
-        let inside = matches!(
+        let needs_more = matches!(
             self.previous.text,
             "to" | "from" | "{" | "," | "=" | "has" | "is" | "in"
-        ) && self.previous.line == self.token.line;
-        STARTS.contains(&self.token.text) && !inside
+        );
+        let is_inside_statement = needs_more && self.previous.line == self.token.line;
+        STATEMENT_KEYWORDS.contains(&self.token.text) && !is_inside_statement
     }
 
-    fn statement(&mut self, out: &mut Statements) -> Parsed<()> {
+    /// Consumes the keyword. The function for each kind of statement reads what follows it.
+    fn statement(&mut self, statements: &mut Statements) -> Parsed<()> {
         let word = self.token.text;
-        if !STARTS.contains(&word) {
-            let hint = did_you_mean(word, STARTS.into_iter()).unwrap_or_else(|| {
-                "a statement starts with `attribute`, `role`, `group`, `user`, `rule` or `invariant`; \
-                 quote a name that has spaces"
-                    .into()
-            });
-            return self.unexpected("a statement", &hint);
+        if !STATEMENT_KEYWORDS.contains(&word) {
+            let question = did_you_mean(word, STATEMENT_KEYWORDS.into_iter());
+            let hint = question.as_deref().unwrap_or(STATEMENT_HINT);
+            return self.unexpected("a statement", hint);
         }
         self.advance();
         match word {
-            "attribute" => self.attribute(out),
-            "role" => self.role(out),
-            "group" => self.group(out),
-            "user" => self.user(out),
-            "rule" => self.rule().map(|rule| out.rules.push(rule)),
-            _ => self
-                .invariant()
-                .map(|invariant| out.invariants.push(invariant)),
+            "attribute" => self.attribute(statements)?,
+            "role" => self.role(statements)?,
+            "group" => self.group(statements)?,
+            "user" => self.user(statements)?,
+            "rule" => statements.rules.push(self.rule()?),
+            _ => statements.invariants.push(self.invariant()?),
         }
+        Ok(())
     }
 
-    fn declare(&mut self, symbol: Symbol, name: &Name<'_>, out: &mut Statements) -> bool {
-        let declared = self.symbols.declare(symbol, name.span);
-        declared
-            .map_err(|first| out.repeats.push((symbol, name.span, first)))
-            .is_ok()
+    /// Tells whether this is the symbol's first declaration.
+    fn declare(&mut self, symbol: Symbol, span: Span, statements: &mut Statements) -> bool {
+        let Err(first) = self.symbols.declare(symbol, span) else {
+            return true;
+        };
+        statements.repeats.push(Redeclaration {
+            symbol,
+            span,
+            first,
+        });
+        false
     }
 
-    fn attribute(&mut self, out: &mut Statements) -> Parsed<()> {
+    /// `NAME = SET`
+    fn attribute(&mut self, statements: &mut Statements) -> Parsed<()> {
         let name = self.name("the attribute's name")?;
         let attribute = self.symbols.attribute(&name.text);
-        self.declare(Symbol::Attribute(attribute), &name, out);
+        self.declare(Symbol::Attribute(attribute), name.span, statements);
         self.expect(&["="], "write `attribute NAME = {VALUE, VALUE}`")?;
         let mut values = Vec::new();
         self.set("a value", |parser, name| {
             let value = parser.symbols.value(attribute, &name.text);
+            let declared = parser.symbols.declare(Symbol::Value(value), name.span);
             // A set that names a member twice is still that set.
-            if parser
-                .symbols
-                .declare(Symbol::Value(value), name.span)
-                .is_ok()
-            {
+            if declared.is_ok() {
                 values.push(value);
             }
         })?;
-        out.scopes.push((attribute, values));
+        statements.scopes.push((attribute, values));
         Ok(())
     }
 
-    fn role(&mut self, out: &mut Statements) -> Parsed<()> {
+    /// `NAME [trusted] [inherits ROLES] [held if CONDITION]`
+    fn role(&mut self, statements: &mut Statements) -> Parsed<()> {
         let name = self.name("the role's name")?;
         let id = self.symbols.role(&name.text);
-        let first = self.declare(Symbol::Role(id), &name, out);
+        let is_first = self.declare(Symbol::Role(id), name.span, statements);
         let mut role = Role {
             trusted: self.take("trusted"),
             ..Role::default()
@@ -118,90 +145,93 @@ impl<'a> Parser<'a, '_> {
             self.expect(&["if"], "write `held if CONDITION`")?;
             role.held = Some(self.condition(About::User, 0)?);
         }
-        out.roles.extend(first.then_some((id, role)));
+        if is_first {
+            statements.roles.push((id, role));
+        }
         Ok(())
     }
 
-    fn aka(&mut self) -> Parsed<Vec<Box<str>>> {
-        let mut aka = Vec::new();
+    /// `[aka NAMES]`
+    fn aka_clause(&mut self) -> Parsed<Vec<Box<str>>> {
+        let mut aliases = Vec::new();
         if self.take("aka") {
-            self.names("another name", |_, name| aka.push(name.text.into()))?;
+            self.names("another name", |_, name| aliases.push(name.text.into()))?;
         }
-        Ok(aka)
+        Ok(aliases)
     }
 
-    fn with(&mut self) -> Parsed<SmallVec<[ValueId; 6]>> {
+    /// `[with ATTRIBUTE = SET, ...]`
+    fn with_clause(&mut self) -> Parsed<SmallVec<[ValueId; 6]>> {
         let mut values = SmallVec::new();
-        let mut more = self.take("with");
-        while more {
+        let mut has_more = self.take("with");
+        while has_more {
             let attribute = self.attribute_use()?;
-            self.expect(
-                &["="],
-                "write `with ATTRIBUTE = VALUE`, and several values in braces",
-            )?;
+            let hint = "write `with ATTRIBUTE = VALUE`, and several values in braces";
+            self.expect(&["="], hint)?;
             values.extend(self.value_set(attribute)?);
-            more = self.take(",");
+            has_more = self.take(",");
         }
         Ok(sorted(values))
     }
 
-    fn group(&mut self, out: &mut Statements) -> Parsed<()> {
+    /// `NAME [aka NAMES] [inherits GROUPS] [with ...]`
+    fn group(&mut self, statements: &mut Statements) -> Parsed<()> {
         let name = self.name("the group's name")?;
         let id = self.symbols.group(&name.text);
-        let first = self.declare(Symbol::Group(id), &name, out);
-        let aka = self.aka()?;
-        let juniors = if self.take("inherits") {
-            self.group_list()?.into_vec()
-        } else {
-            Vec::new()
-        };
-        let group = Group {
-            aka,
-            juniors,
-            seed: self.with()?.into_vec(),
-        };
-        out.groups.extend(first.then_some((id, group)));
+        let is_first = self.declare(Symbol::Group(id), name.span, statements);
+        let aka = self.aka_clause()?;
+        let mut juniors = Vec::new();
+        if self.take("inherits") {
+            juniors = self.group_list()?.into_vec();
+        }
+        let seed = self.with_clause()?.into_vec();
+        if is_first {
+            statements.groups.push((id, Group { aka, juniors, seed }));
+        }
         Ok(())
     }
 
-    fn user(&mut self, out: &mut Statements) -> Parsed<()> {
+    /// `NAME [aka NAMES] [in GROUPS] [with ...]`
+    fn user(&mut self, statements: &mut Statements) -> Parsed<()> {
         let name = self.name("the user's name")?;
-        // Declared even if the rest is broken, so that one mistake makes one error.
         let mut seed = UserSeed::default();
-        let rest = self.user_seed(&mut seed);
-        out.users.push((name.text.into(), name.span, seed));
-        rest
+        let parsed = self.user_seed(&mut seed);
+        // Declared even if the rest is broken, so that one mistake makes one error.
+        statements.users.push(UserStatement {
+            name: name.text.into(),
+            span: name.span,
+            seed,
+        });
+        parsed
     }
 
     fn user_seed(&mut self, seed: &mut UserSeed) -> Parsed<()> {
-        seed.aka = self.aka()?;
+        seed.aka = self.aka_clause()?;
         if self.take("in") {
             seed.groups = self.group_list()?;
         }
-        seed.values = self.with()?;
+        seed.values = self.with_clause()?;
         Ok(())
     }
 
+    /// `[NAME:] ROLE can ACTION [if CONDITION]`
     fn rule(&mut self) -> Parsed<Rule> {
-        let start = self.previous;
-        let first = self.name("a role, or the rule's name")?;
-        let (name, role) = if self.take(":") {
-            (Some(first.text.into()), self.name("a role")?)
-        } else {
-            (None, first)
-        };
-        self.expect(
-            &["can"],
-            "write `rule ROLE can ...` or `rule NAME: ROLE can ...`",
-        )?;
-        let role = self.role_use(&role);
+        let keyword = self.previous;
+        let mut name = None;
+        let mut role_name = self.name("a role, or the rule's name")?;
+        if self.take(":") {
+            name = Some(role_name.text.into());
+            role_name = self.name("a role")?;
+        }
+        let hint = "write `rule ROLE can ...` or `rule NAME: ROLE can ...`";
+        self.expect(&["can"], hint)?;
+        let role = self.role_use(&role_name);
         let action = self.action()?;
         let mut when = Condition::TRUE;
         if self.take("if") {
-            let about = if matches!(action.object, Object::GroupValues(..)) {
-                About::Group
-            } else {
-                About::User
+            let about = match action.object {
+                Object::GroupValues(..) => About::Group,
+                Object::UserValues(..) | Object::Memberships(_) => About::User,
             };
             when = self.condition(about, 0)?;
         }
@@ -210,91 +240,85 @@ impl<'a> Parser<'a, '_> {
             role,
             action,
             when,
-            line: start.line,
-            span: start.span.to(self.previous.span),
+            line: keyword.line,
+            span: keyword.span.to(self.previous.span),
         })
     }
 
     fn action(&mut self) -> Parsed<Action> {
         let hint = "values are added and deleted; groups are assigned and removed";
         let verb = self.expect(&["add", "delete", "assign", "remove"], hint)?;
-        let grants = matches!(verb, "add" | "assign");
-        if matches!(verb, "assign" | "remove") {
-            let mut groups = SmallVec::new();
-            self.set("a group", |parser, name| {
-                groups.push(parser.group_use(&name))
-            })?;
-            return Ok(Action {
-                grants,
-                object: Object::Memberships(sorted(groups)),
-            });
-        }
-        let attribute = self.attribute_use()?;
-        let values = self.value_set(attribute)?;
-        let hint = "write `add ATTRIBUTE VALUE to user` or `delete ATTRIBUTE VALUE from group`";
-        self.expect(&[if grants { "to" } else { "from" }], hint)?;
-        let object = match self.expect(&["user", "group"], hint)? {
-            "user" => Object::UserValues(attribute, values),
-            _ if self.at_name() => {
-                Object::GroupValues(attribute, values, self.group_list()?.into_boxed_slice())
-            }
-            _ => Object::GroupValues(attribute, values, Box::default()),
+        let object = match verb {
+            "add" => self.values_object("to")?,
+            "delete" => self.values_object("from")?,
+            _ => Object::Memberships(self.group_set()?),
         };
+        let grants = matches!(verb, "add" | "assign");
         Ok(Action { grants, object })
     }
 
-    fn invariant(&mut self) -> Parsed<Invariant> {
-        let name = self.name("the invariant's name")?;
-        let hint = "write `invariant NAME: never CONDITION`";
-        self.expect(&[":"], hint)?;
-        self.expect(&["never"], hint)?;
-        let never = self.condition(About::User, 0)?;
-        let mut users = Vec::new();
-        if self.take("for") {
-            self.names("a user", |parser, user| {
-                parser
-                    .symbols
-                    .named_users
-                    .push((user.text.to_string(), user.span));
-                users.push(user.text.into_owned());
-            })?;
+    /// `ATTRIBUTE SET`, the preposition, and then `user` or `group [GROUPS]`.
+    fn values_object(&mut self, preposition: &'static str) -> Parsed<Object> {
+        let attribute = self.attribute_use()?;
+        let values = self.value_set(attribute)?;
+        let hint = "write `add ATTRIBUTE VALUE to user` or `delete ATTRIBUTE VALUE from group`";
+        self.expect(&[preposition], hint)?;
+        if self.expect(&["user", "group"], hint)? == "user" {
+            return Ok(Object::UserValues(attribute, values));
         }
-        let roles = if self.take("by") {
-            self.role_list()?
-        } else {
-            Vec::new()
-        };
-        let severity = if self.take("severity") {
-            self.severity()?
-        } else {
-            Severity::default()
-        };
-        Ok(Invariant {
-            name: name.text.into_owned(),
-            never,
-            users,
-            roles,
-            severity,
-            span: name.span,
-        })
+        let mut only = Box::default();
+        if self.at_name() {
+            only = self.group_list()?.into_boxed_slice();
+        }
+        Ok(Object::GroupValues(attribute, values, only))
     }
 
+    /// `NAME: never CONDITION [for USERS] [by ROLES] [severity WORD]`
+    fn invariant(&mut self) -> Parsed<Invariant> {
+        let name = self.name("the invariant's name")?;
+        self.expect(&[":"], INVARIANT_HINT)?;
+        self.expect(&["never"], INVARIANT_HINT)?;
+        let mut invariant = Invariant {
+            name: name.text.into_owned(),
+            never: self.condition(About::User, 0)?,
+            users: Vec::new(),
+            roles: Vec::new(),
+            severity: Severity::default(),
+            span: name.span,
+        };
+        if self.take("for") {
+            invariant.users = self.user_list()?;
+        }
+        if self.take("by") {
+            invariant.roles = self.role_list()?;
+        }
+        if self.take("severity") {
+            invariant.severity = self.severity()?;
+        }
+        Ok(invariant)
+    }
+
+    fn user_list(&mut self) -> Parsed<Vec<String>> {
+        let mut users = Vec::new();
+        self.names("a user", |parser, name| {
+            let user = name.text.into_owned();
+            parser.symbols.named_users.push((user.clone(), name.span));
+            users.push(user);
+        })?;
+        Ok(users)
+    }
+
+    /// An unknown word is an error that leaves the rest of the statement usable.
     fn severity(&mut self) -> Parsed<Severity> {
-        let name: Name<'a> = self.name("a severity")?;
-        Ok(name
-            .text
-            .parse()
-            .unwrap_or_else(|error: crate::string_enum::UnknownWord| {
-                let hint = did_you_mean(
-                    &name.text,
-                    Severity::ALL.iter().map(|severity| severity.word()),
-                );
-                self.errors.add(
-                    name.span,
-                    error.to_string(),
-                    hint.unwrap_or_else(|| "the default is `medium`".into()),
-                );
-                Severity::default()
-            }))
+        let name = self.name("a severity")?;
+        match name.text.parse::<Severity>() {
+            Ok(severity) => Ok(severity),
+            Err(error) => {
+                let question = did_you_mean(&name.text, error.known.iter().copied());
+                let hint = question.as_deref().unwrap_or("the default is `medium`");
+                self.errors.add(name.span, error.to_string(), hint);
+                Ok(Severity::default())
+            }
+        }
     }
 }

@@ -6,65 +6,118 @@ use maud::{Markup, html};
 use super::text;
 use crate::policy::{Test, Vocabulary};
 use crate::prose;
-use crate::report::picture::{Frame, Picture, Route};
+use crate::report::picture::{Picture, Route, ShownStep};
 use crate::text::{count, printable};
 
-pub fn chip(words: &Vocabulary, held: Test) -> Markup {
-    html! {
-        @match held {
-            Test::Has(value) => span.value { span.kind { (text(words.pair(value).0)) } " " (text(words.pair(value).1)) },
-            Test::In(group) => span.group { span.kind { "group" } " " (text(words.group_name(group))) },
+/// A value or a group, in a box of its own.
+pub fn chip(vocabulary: &Vocabulary, held: Test) -> Markup {
+    match held {
+        Test::Has(value) => {
+            let (attribute, value) = vocabulary.pair(value);
+            html! {
+                span.value { span.kind { (text(attribute)) } " " (text(value)) }
+            }
+        }
+        Test::In(group) => {
+            let group = vocabulary.group_name(group);
+            html! {
+                span.group { span.kind { "group" } " " (text(group)) }
+            }
         }
     }
 }
 
 /// From the value, through the groups that hand it down, to the user.
-pub fn route(words: &Vocabulary, route: &Route, user: &str) -> Markup {
-    let value = matches!(route.held, Test::Has(_)).then_some(route.held);
+pub fn route(vocabulary: &Vocabulary, route: &Route, user: &str) -> Markup {
     html! {
         span.route {
-            @for held in value.into_iter().chain(route.through.iter().copied().map(Test::In)) {
-                span.hop { (chip(words, held)) span.arrow role="img" aria-label="to" {} }
+            // A group is the first of `through` already.
+            @if let Test::Has(_) = route.held {
+                (hop(vocabulary, route.held))
+            }
+            @for group in &route.through {
+                (hop(vocabulary, Test::In(*group)))
             }
             span.person { (text(user)) }
         }
     }
 }
 
-fn frame(words: &Vocabulary, frame: &Frame, user: &str) -> Markup {
+fn hop(vocabulary: &Vocabulary, held: Test) -> Markup {
     html! {
-        li.step data-number=(frame.number) {
-            p.action {
-                strong { (text(&frame.step.role)) } @if frame.is_own_role { " (a role that " (text(user)) " holds)" }
-                " " (prose::action(&frame.step.change, &printable(user)))
-            }
-            p.rule { "by rule " code { (printable(&frame.step.rule)) } }
-            @for gained in &frame.gained { (route(words, gained, user)) }
-            @for lost in &frame.lost { span.route { span.kind { "no longer" } s { (chip(words, *lost)) } } }
+        span.hop {
+            (chip(vocabulary, held))
+            span.arrow role="img" aria-label="to" {}
         }
     }
 }
 
-pub fn diagram(words: &Vocabulary, picture: &Picture, user: &str) -> Markup {
-    let before = |at: usize| {
-        at.checked_sub(1)
-            .map_or(0, |earlier| picture.frames[earlier].number)
-    };
+/// The whole picture, with `user` for the one whom it is about.
+pub fn diagram(vocabulary: &Vocabulary, picture: &Picture, user: &str) -> Markup {
+    let has_plan = picture.step_count > 0;
     html! {
         ol.path {
-            @if picture.steps > 0 {
+            @if has_plan {
                 li.today {
-                    p.action { strong { "Today" } @if picture.today.is_empty() { ", with nothing that these steps rely on" } }
-                    @for held in &picture.today { (route(words, held, user)) }
+                    p.action {
+                        strong { "Today" }
+                        @if picture.today.is_empty() {
+                            ", with nothing that these steps rely on"
+                        }
+                    }
+                    (routes(vocabulary, &picture.today, user))
                 }
             }
-            @for (at, step) in picture.frames.iter().enumerate() {
-                @if step.number > before(at) + 1 { li.gap { p.rule { (count(step.number - before(at) - 1, "step")) " left out" } } }
-                (frame(words, step, user))
+            @for (index, shown) in picture.steps.iter().enumerate() {
+                @let left_out = steps_left_out_before(picture, index);
+                @if left_out > 0 {
+                    li.gap { p.rule { (count(left_out, "step")) " left out" } }
+                }
+                (step(vocabulary, shown, user))
             }
             li.end {
-                p.action { strong { "Forbidden state" } @if picture.steps == 0 { ", today" } }
-                @for held in &picture.end { (route(words, held, user)) }
+                p.action {
+                    strong { "Forbidden state" }
+                    @if !has_plan { ", today" }
+                }
+                (routes(vocabulary, &picture.end, user))
+            }
+        }
+    }
+}
+
+fn steps_left_out_before(picture: &Picture, index: usize) -> usize {
+    let previous = picture.steps[..index].last();
+    let previous_number = previous.map_or(0, |shown| shown.number);
+    picture.steps[index].number - previous_number - 1
+}
+
+fn routes(vocabulary: &Vocabulary, routes: &[Route], user: &str) -> Markup {
+    html! {
+        @for held in routes {
+            (route(vocabulary, held, user))
+        }
+    }
+}
+
+fn step(vocabulary: &Vocabulary, shown: &ShownStep, user: &str) -> Markup {
+    let step = &shown.step;
+    html! {
+        li.step data-number=(shown.number) {
+            p.action {
+                strong { (text(&step.role)) }
+                @if shown.is_own_role {
+                    " (a role that " (text(user)) " holds)"
+                }
+                " " (prose::action(&step.change, &printable(user)))
+            }
+            p.rule { "by rule " code { (printable(&step.rule)) } }
+            (routes(vocabulary, &shown.gained, user))
+            @for lost in &shown.lost {
+                span.route {
+                    span.kind { "no longer" }
+                    s { (chip(vocabulary, *lost)) }
+                }
             }
         }
     }
