@@ -82,21 +82,27 @@ impl ImportArgs {
         let encoding = self.encoding.unwrap_or_default();
         let attributes = &self.attributes[..];
         let sources = || files::read_policy(&self.files, encoding);
-        let imported = match self.format {
+        let mut directory = match self.format {
             ExportFormat::Arbac => {
                 let budgets = || clock::budget(ARBAC_QUESTION_TIME, limits::SOLVER_MEMORY_MIB);
                 return arbac::import(&sources()?, &budgets).map_err(CliError::other);
             }
-            ExportFormat::Keycloak => keycloak::import(&sources()?, attributes),
+            ExportFormat::Keycloak => {
+                keycloak::import(&sources()?, attributes).map_err(CliError::other)?
+            }
             ExportFormat::Ldif => ldif::snapshot::import(
                 &self.files,
                 |path| Decoded::open(path, encoding),
                 attributes,
-            ),
-            ExportFormat::Entra => entra::import(&sources()?, attributes),
-            ExportFormat::Csv => csv::import(&sources()?, &self.csv_options()),
+            )
+            .map_err(CliError::other)?,
+            ExportFormat::Entra => {
+                entra::import(&sources()?, attributes).map_err(CliError::other)?
+            }
+            ExportFormat::Csv => {
+                csv::import(&sources()?, &self.csv_options()).map_err(CliError::other)?
+            }
         };
-        let mut directory = imported.map_err(CliError::other)?;
         self.refuse_empty(&directory)?;
         self.warn_of_absent_attributes(&mut directory);
         Ok(directory.finish())
