@@ -140,12 +140,12 @@ impl Analyser<'_> {
         let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources().clone());
         self.shared.store.record(alerts, monitor.seq)?;
         let invariants = monitor
-            .watches()
+            .invariant_monitors()
             .iter()
             .map(|watch| (watch.invariant().clone(), watch.counts()))
             .collect();
         let undecided = monitor
-            .watches()
+            .invariant_monitors()
             .iter()
             .filter(|watch| watch.verdicts().unknown > 0);
         let (undecided, waivers) = (

@@ -8,6 +8,7 @@ use crate::state::{Change, EntryKind, Event, Step, Verdict, Waiver, WaiverAction
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
 
+/// One piece of news, caused by one entry of the log.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Alert {
     /// From 1, without gaps.
@@ -22,12 +23,15 @@ pub struct Alert {
     pub detail: Detail,
 }
 
+/// What an alert is about.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Detail {
     Verdict(Transition),
+    /// The event made a change that no rule allows.
     Unauthorized,
+    /// The event was a request that no rule allows.
     Denied,
-    /// `group`, or `attribute`, or `attribute` and `value`.
+    /// A name that the policy lacks: `group`, or `attribute`, or `attribute` and `value`.
     Unmodelled {
         group: String,
         attribute: String,
@@ -39,15 +43,17 @@ pub enum Detail {
         before: String,
         after: String,
     },
+    /// A source of events has not been heard from for this long.
     Silence {
         source: String,
         seconds: u64,
     },
-    /// With the first few changes of the sync.
+    /// A sync found changes that no event had told. It has the first few of them.
     Drift {
         change_count: u64,
         changes: Vec<Change>,
     },
+    /// A feed saw something happen that it cannot express as changes.
     Stale {
         reason: String,
     },
@@ -84,11 +90,13 @@ pub struct Transition {
 }
 
 impl Transition {
+    /// Whether every user who moved is waived.
     pub fn is_waived(&self) -> bool {
         self.waived_count > 0 && self.waived_count >= self.user_count
     }
 }
 
+/// Which [`Detail`] an alert has, as filters and sinks name it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     Verdict,
@@ -129,12 +137,11 @@ impl Alert {
         }
     }
 
+    /// The name of the invariant that it is about, if any.
     pub fn invariant(&self) -> Option<&str> {
         match &self.detail {
-            Detail::Verdict(Transition { invariant, .. })
-            | Detail::Invariant {
-                name: invariant, ..
-            } => Some(invariant),
+            Detail::Verdict(transition) => Some(&transition.invariant),
+            Detail::Invariant { name, .. } => Some(name),
             Detail::Waiver { waiver, .. } => Some(&waiver.invariant),
             _ => None,
         }
@@ -143,9 +150,7 @@ impl Alert {
     /// What it does to a finding, whether by a verdict or by a waiver.
     pub fn finding(&self) -> Option<&Transition> {
         match &self.detail {
-            Detail::Waiver { finding, .. } => {
-                Some(finding).filter(|finding| finding.user_count > 0)
-            }
+            Detail::Waiver { finding, .. } if finding.user_count > 0 => Some(finding),
             _ => self.transition(),
         }
     }
@@ -153,9 +158,7 @@ impl Alert {
     pub fn finding_mut(&mut self) -> Option<&mut Transition> {
         match &mut self.detail {
             Detail::Verdict(moved) => Some(moved),
-            Detail::Waiver { finding, .. } => {
-                Some(finding).filter(|finding| finding.user_count > 0)
-            }
+            Detail::Waiver { finding, .. } if finding.user_count > 0 => Some(finding),
             _ => None,
         }
     }
@@ -166,16 +169,15 @@ impl Alert {
             Detail::Verdict(moved) if moved.is_waived() => return None,
             Detail::Verdict(moved) if moved.waived_count > 0 => {
                 moved.user_count -= std::mem::take(&mut moved.waived_count);
-                (moved.users, moved.plan) = (
-                    std::mem::take(&mut moved.unwaived_users),
-                    std::mem::take(&mut moved.unwaived_plan),
-                );
+                moved.users = std::mem::take(&mut moved.unwaived_users);
+                moved.plan = std::mem::take(&mut moved.unwaived_plan);
             }
             _ => {}
         }
         Some(self)
     }
 
+    /// The change of verdicts, if it is a `verdict` alert.
     pub fn transition(&self) -> Option<&Transition> {
         match &self.detail {
             Detail::Verdict(transition) => Some(transition),

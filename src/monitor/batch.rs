@@ -124,8 +124,7 @@ impl<'a> BatchSolver<'a> {
     /// The verdict alone, for any user's state among the world's groups.
     pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
         let found = self.locate(&view.under(self.policy));
-        let region = self.cache.region(found.region);
-        region.map_or(Verdict::Unknown, |region| region.verdict())
+        self.cache.verdict(found.region).unwrap_or(Verdict::Unknown)
     }
 
     /// The plan alone, if the user is `reachable`.
@@ -192,7 +191,7 @@ impl<'a> BatchSolver<'a> {
         for id in self.cache.surplus() {
             self.cache.remove(id);
         }
-        self.cache.retired.clear();
+        self.cache.forget_retired();
         let budget = || Some((self.budgets)());
         self.cache.locate(view, None, GROUPS_VERSION, budget)
     }
@@ -212,8 +211,8 @@ impl<'a> BatchSolver<'a> {
             return draft;
         };
         draft.decision.verdict = region.verdict();
-        draft.decision.method = region.method;
-        match &region.evidence {
+        draft.decision.method = region.method();
+        match region.evidence() {
             Evidence::Plan(plan) if found.solved => draft.flips = plan.to_vec(),
             // The plan was made for another user, and may have steps that this one does not need.
             Evidence::Plan(plan) => {
@@ -251,7 +250,7 @@ impl<'a> BatchSolver<'a> {
             }
         }
         let budget = (self.budgets)();
-        let flaw = reach::certify(self.policy, &self.cache.invariant, None, proof, &budget).err();
+        let flaw = reach::certify(self.policy, self.cache.invariant(), None, proof, &budget).err();
         self.checked.push((proof.clone(), flaw));
         flaw
     }

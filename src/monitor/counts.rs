@@ -13,6 +13,7 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// The users who have the verdict and are not waived.
     pub fn of(&self, verdict: Verdict) -> u64 {
         match verdict {
             Verdict::Safe => self.safe,
@@ -28,13 +29,11 @@ impl Counts {
         self.reachable + self.violated + self.unknown
     }
 
+    /// The worst verdict of any user who is not waived.
     pub fn worst(&self) -> Verdict {
-        Verdict::ALL
-            .iter()
-            .copied()
-            .filter(|verdict| self.of(*verdict) > 0)
-            .max()
-            .unwrap_or_default()
+        let verdicts = Verdict::ALL.iter().copied();
+        let present = verdicts.filter(|verdict| self.of(*verdict) > 0);
+        present.max().unwrap_or(Verdict::Safe)
     }
 
     /// Sorts the invariants that need attention last.
@@ -42,6 +41,7 @@ impl Counts {
         (self.worst(), self.waived > 0)
     }
 
+    /// Counts in this many users who are not waived.
     pub fn add(&mut self, verdict: Verdict, users: u64) {
         match verdict {
             Verdict::Safe => self.safe += users,
@@ -52,23 +52,30 @@ impl Counts {
         }
     }
 
+    /// Counts out this many users who are not waived.
+    pub fn remove(&mut self, verdict: Verdict, users: u64) {
+        let mut gone = Self::default();
+        gone.add(verdict, users);
+        *self = self.minus(gone);
+    }
+
     pub fn add_user(&mut self, verdict: Verdict, is_waived: bool) {
         if is_waived {
-            self.waived += 1
+            self.waived += 1;
         } else {
-            self.add(verdict, 1)
+            self.add(verdict, 1);
         }
     }
 
     pub fn plus(self, other: Self) -> Self {
-        self.zip(other, u64::saturating_add)
+        self.combine(other, u64::saturating_add)
     }
 
     pub fn minus(self, other: Self) -> Self {
-        self.zip(other, u64::saturating_sub)
+        self.combine(other, u64::saturating_sub)
     }
 
-    fn zip(self, other: Self, join: fn(u64, u64) -> u64) -> Self {
+    fn combine(self, other: Self, join: fn(u64, u64) -> u64) -> Self {
         Self {
             safe: join(self.safe, other.safe),
             reachable: join(self.reachable, other.reachable),

@@ -1,4 +1,8 @@
-//! From a change to the watches, and roughly the regions, that mention it.
+//! From a change to the monitors, and roughly the regions, that mention it.
+//!
+//! A region is known here only by its *digest*, which it may share with others of the same monitor. After
+//! [`Index::update`], each trigger of each of that monitor's regions has the bit of the region's digest, and each user's
+//! row has the digest of their place. So a look-up can name a monitor in vain, and never misses one.
 
 use std::sync::Arc;
 
@@ -10,30 +14,50 @@ use crate::state::UserId;
 
 /// Tests have few regions, and must still see two of them share a digest.
 const DIGESTS: u32 = if cfg!(test) { 3 } else { u128::BITS };
+const CACHE_LINE_BYTES: usize = 64;
 
-/// A region's id, cut down to a bit of a `u128`.
+/// A region's id, cut down to the position of a bit in a `u128`.
 fn digest(region: RegionId) -> u8 {
     (u32::from(region) % DIGESTS) as u8
 }
 
-/// The watches with a region that has the trigger, each with a bit for the digest of every such region.
-type Watching = Vec<(u32, u128)>;
+/// The regions of one monitor that have one trigger.
+#[derive(Clone)]
+struct Subscription {
+    number: u32,
+    /// A bit for the digest of each. Never 0.
+    digests: u128,
+}
 
+impl Subscription {
+    fn number(&self) -> usize {
+        self.number as usize
+    }
+
+    fn has(&self, digest: u8) -> bool {
+        (self.digests >> digest) & 1 == 1
+    }
+}
+
+/// Finds the monitors that a change concerns, without a look at any of them.
 pub struct Index {
-    /// Shared with the copies that `whatif` makes, until one of them learns a region.
-    by_trigger: Arc<Vec<Watching>>,
-    /// For each user, the digest of their region in each watch. A user's row lies together, so that an event costs one
+    /// For each trigger, sorted by the monitors' numbers. Shared with the copies that `whatif` makes, until one of
+    /// them learns a region.
+    by_trigger: Arc<Vec<Vec<Subscription>>>,
+    /// For each user, the digest of their place in each monitor. A user's row lies together, so that an event costs one
     /// trip to memory and not one for each invariant.
     rows: Vec<u8>,
-    watches: usize,
+    /// The number of monitors.
+    row_length: usize,
 }
 
 impl Index {
-    pub fn new(watches: usize) -> Self {
+    /// An empty index for this many monitors.
+    pub fn new(monitor_count: usize) -> Self {
         Self {
             by_trigger: Arc::default(),
             rows: Vec::new(),
-            watches,
+            row_length: monitor_count,
         }
     }
 
@@ -41,93 +65,112 @@ impl Index {
     pub fn without_users(&self) -> Self {
         Self {
             by_trigger: self.by_trigger.clone(),
-            ..Self::new(self.watches)
+            ..Self::new(self.row_length)
         }
     }
 
-    fn entries(&self, trigger: Trigger) -> &[(u32, u128)] {
+    fn subscriptions(&self, trigger: Trigger) -> &[Subscription] {
         self.by_trigger
             .get(trigger.index())
-            .map_or(&[], |watches| watches)
+            .map_or(&[], Vec::as_slice)
     }
 
+    /// The last row may be short, and those of users whom no invariant is about may be missing.
+    fn row(&self, user: UserId) -> &[u8] {
+        let start = user.index() * self.row_length;
+        let rest = self.rows.get(start..).unwrap_or_default();
+        rest.get(..self.row_length).unwrap_or(rest)
+    }
+
+    /// Loads the users' rows into the processor's cache.
     pub fn prefetch(&self, users: &[UserId]) {
-        const CACHE_LINE: usize = 64;
-        let rows = users.iter().filter_map(|user| {
-            self.rows
-                .get(user.index() * self.watches..)?
-                .get(..self.watches)
-        });
-        let touched = rows.flat_map(|row| row.iter().step_by(CACHE_LINE).chain(row.last()));
-        std::hint::black_box(touched.fold(0, |all, digest| all | digest));
-    }
-
-    pub fn watching(&self, trigger: Trigger) -> impl Iterator<Item = u32> {
-        self.entries(trigger).iter().map(|(watch, _)| *watch)
-    }
-
-    /// Every watch in which the user's region has the trigger, and a few others.
-    pub fn watching_user(&self, trigger: Trigger, user: UserId) -> impl Iterator<Item = u32> {
-        let row = self
-            .rows
-            .get(user.index() * self.watches..)
-            .unwrap_or_default();
-        let may_have = |(watch, regions): &&(u32, u128)| {
-            row.get(*watch as usize)
-                .is_some_and(|x| regions >> x & 1 == 1)
-        };
-        self.entries(trigger)
-            .iter()
-            .filter(may_have)
-            .map(|(watch, _)| *watch)
-    }
-
-    /// Takes in the regions that the watch has lost and gained, and the users that it has moved.
-    pub fn update(&mut self, number: u32, watch: &mut InvariantMonitor) {
-        while let Some((id, triggers)) = watch.cache.retired.pop() {
-            triggers
-                .iter()
-                .for_each(|trigger| self.mark(*trigger, number, id, false));
-            let alike = watch
-                .cache
-                .regions()
-                .map(|(other, _)| other)
-                .filter(|other| digest(*other) == digest(id));
-            let alike: Vec<_> = alike.collect();
-            watch.cache.unindexed.extend(alike);
-        }
-        while let Some(id) = watch.cache.unindexed.pop() {
-            for trigger in watch
-                .cache
-                .region(id)
-                .into_iter()
-                .flat_map(|region| region.triggers.iter())
-            {
-                self.mark(*trigger, number, id, true);
+        let mut read = 0;
+        for user in users {
+            let row = self.row(*user);
+            for digest in row.iter().step_by(CACHE_LINE_BYTES).chain(row.last()) {
+                read |= digest;
             }
         }
-        watch.report_places(|user, place| {
-            *slot(
-                &mut self.rows,
-                user.index() * self.watches + number as usize,
-            ) = digest(place);
+        std::hint::black_box(read);
+    }
+
+    /// The number of every monitor in which some region has the trigger.
+    pub fn monitors_with(&self, trigger: Trigger) -> impl Iterator<Item = usize> {
+        self.subscriptions(trigger).iter().map(Subscription::number)
+    }
+
+    /// The number of every monitor in which the user's region has the trigger, and of a few others.
+    pub fn monitors_for_user(&self, trigger: Trigger, user: UserId) -> impl Iterator<Item = usize> {
+        let row = self.row(user);
+        let may_have_it = move |subscription: &&Subscription| {
+            let digest = row.get(subscription.number());
+            digest.is_some_and(|digest| subscription.has(*digest))
+        };
+        let subscriptions = self.subscriptions(trigger).iter();
+        subscriptions.filter(may_have_it).map(Subscription::number)
+    }
+
+    /// Whether the trigger has the region's bit.
+    pub fn has_trigger(&self, number: usize, region: RegionId, trigger: Trigger) -> bool {
+        let subscriptions = self.subscriptions(trigger);
+        let found = subscriptions.binary_search_by_key(&number, Subscription::number);
+        found.is_ok_and(|position| subscriptions[position].has(digest(region)))
+    }
+
+    /// Whether the user's row has the region's digest.
+    pub fn has_place(&self, number: usize, user: UserId, region: RegionId) -> bool {
+        self.row(user).get(number) == Some(&digest(region))
+    }
+
+    /// Takes in the regions that the monitor has lost and gained, and the users that it has moved.
+    pub fn update(&mut self, number: usize, monitor: &mut InvariantMonitor) {
+        while let Some(retired) = monitor.pop_retired() {
+            for &trigger in retired.triggers.iter() {
+                self.clear_bit(trigger, number, retired.id);
+            }
+            // Some of those bits may have stood for other regions too.
+            monitor.mark_unindexed(|other| digest(other) == digest(retired.id));
+        }
+        while let Some(id) = monitor.pop_unindexed() {
+            if let Some(region) = monitor.cache().region(id) {
+                for &trigger in region.triggers() {
+                    self.set_bit(trigger, number, id);
+                }
+            }
+        }
+        monitor.report_places(|user, place| {
+            let cell = user.index() * self.row_length + number;
+            *slot(&mut self.rows, cell) = digest(place);
         });
     }
 
-    fn mark(&mut self, trigger: Trigger, watch: u32, region: RegionId, has_it: bool) {
-        let watches = slot(Arc::make_mut(&mut self.by_trigger), trigger.index());
-        let at = watches.partition_point(|(other, _)| *other < watch);
-        if watches.get(at).is_none_or(|(other, _)| *other != watch) {
-            watches.insert(at, (watch, 0));
+    fn subscriptions_mut(&mut self, trigger: Trigger) -> &mut Vec<Subscription> {
+        slot(Arc::make_mut(&mut self.by_trigger), trigger.index())
+    }
+
+    fn set_bit(&mut self, trigger: Trigger, number: usize, region: RegionId) {
+        let bit = 1 << digest(region);
+        let subscriptions = self.subscriptions_mut(trigger);
+        match subscriptions.binary_search_by_key(&number, Subscription::number) {
+            Ok(position) => subscriptions[position].digests |= bit,
+            Err(position) => {
+                let subscription = Subscription {
+                    number: number as u32,
+                    digests: bit,
+                };
+                subscriptions.insert(position, subscription);
+            }
         }
-        let (regions, bit) = (&mut watches[at].1, 1 << digest(region));
-        *regions = if has_it {
-            *regions | bit
-        } else {
-            *regions & !bit
+    }
+
+    fn clear_bit(&mut self, trigger: Trigger, number: usize, region: RegionId) {
+        let subscriptions = self.subscriptions_mut(trigger);
+        let Ok(position) = subscriptions.binary_search_by_key(&number, Subscription::number) else {
+            return;
         };
-        if *regions == 0 {
-            watches.remove(at);
+        subscriptions[position].digests &= !(1 << digest(region));
+        if subscriptions[position].digests == 0 {
+            subscriptions.remove(position);
         }
     }
 }

@@ -1,26 +1,56 @@
 //! Log entries in, verdict changes out.
 //!
-//! Each invariant keeps regions: sets of states that one proof or one plan covers. Each user is in one of them. An
-//! entry looks only at the users whose region mentions what changed, and calls the solver only for a state that no
-//! region has. No user's verdict depends on another user.
+//! Each invariant keeps *regions*: sets of states that one proof or one plan covers. Each user is in one of them, which
+//! is the user's *place*. An entry looks only at the users whose region mentions what changed, and calls the solver
+//! only for a state that no region has. No user's verdict depends on another user.
+//!
+//! # What holds between two entries
+//!
+//! 1. There is one [`InvariantMonitor`] for each of the world's invariants, in the world's order. Its position is its
+//!    *number* in the index.
+//! 2. A user has a place exactly if they are live and the invariant is about them. The place is a region that exists.
+//! 3. The user's state lies in that region: it meets the goal, or the plan works from it, or the proof has it. A
+//!    *placeholder* region has no evidence; its users keep the verdict that they came with.
+//! 4. A region's count of users is the number of places that name it. All counts by verdict are sums of these.
+//! 5. The cache's `count` and `bytes` are those of the regions that it has. `by_use` lists every region with a plan or
+//!    a proof once, and `placeholders` lists at most one region for each verdict. Neither names a region that is gone.
+//! 6. For each trigger of each region, the index has the bit of that region's digest under the monitor's number. The
+//!    only exception is a region listed in `unindexed`, and such a region has no users. `retired` is empty: the index
+//!    has cleared the bits of every region that is gone, and set again those that it shared with another.
+//! 7. A user's row in the index has the digest of their place under each monitor's number.
+//! 8. A user is recorded as waived, with their verdict, exactly if one of the world's waivers covers that verdict. The
+//!    waived counts are the sums of those records.
+//! 9. Every change of verdict has been raised as an alert.
+//!
+//! # Why it matters
+//!
+//! Nothing ever looks at all users again. A change finds its users through 6 and 7, and passes over a region whose
+//! count is 0. So with a missing bit, a stale row or a count that is too low, the monitor does not see a user leave
+//! their proof, and says `safe` of them for good, without any error. The same follows if a region is given up on the
+//! word of 5 while it has users, as its id then goes to another. A slip in 8 hides an open finding among the waived.
+//! A bit too many, on the other hand, only costs time.
+//!
+//! Debug builds check all this after each entry, in `consistency.rs`.
 
+mod affected;
 mod alert;
 mod batch;
+mod consistency;
 mod counts;
+mod dependencies;
 #[allow(dead_code, reason = "its callers are about to move here")]
 mod grouping;
 mod index;
 mod invariant;
 mod raise;
 mod recorded;
+mod redefine;
 mod region;
 mod region_cache;
 mod retry;
-mod revise;
 #[cfg(test)]
 mod tests;
 mod trigger;
-mod waived;
 mod what_if;
 
 use std::sync::Arc;
@@ -36,13 +66,13 @@ pub use retry::{DetachedQuestion, Round};
 pub use what_if::{Forecast, Proposal};
 
 use crate::parallel;
-use crate::policy::Policy;
+use crate::policy::{Invariant, Policy};
 use crate::reach::Budget;
-use crate::state::{Body, Effect, Entry, PREFETCH_BATCH, Refusal, UserId, World};
+use crate::state::{Body, Change, Effect, Entry, PREFETCH_BATCH, Refusal, UserId, Waivers, World};
+use affected::Affected;
 use index::Index;
-use invariant::Moment;
-use raise::Raiser;
-use revise::Edit;
+use invariant::EntryContext;
+use raise::AlertWriter;
 
 /// Ground tasks are only a cache; past this size they are made anew when needed.
 const MAX_GROUND_BYTES: usize = 256 << 20;
@@ -56,29 +86,40 @@ pub type Budgets = Arc<dyn Fn(u32) -> Budget + Send + Sync>;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Work {
     pub events: u64,
+    /// The events that took at least one call of the solver.
     pub events_solved: u64,
     pub solver_calls: u64,
 }
 
+/// Keeps every user's verdict under every invariant up to date with the log.
 pub struct Monitor {
+    /// As of `seq`. Only [`Self::analyse`] may change it.
     pub world: World,
-    /// The last entry that has been analysed, and the last alert.
+    /// The last entry that has been analysed.
     pub seq: u64,
+    /// The last alert that has been raised.
     pub alert_id: u64,
     pub work: Work,
     /// In the order of the world's invariants.
-    watches: Vec<InvariantMonitor>,
+    monitors: Vec<InvariantMonitor>,
     index: Index,
+    /// Goes up with each entry that changes a group's values.
     groups_version: u64,
     budgets: Budgets,
+    /// What the last entry did, and whom that affects. They are fields so that an event allocates nothing.
     effects: Vec<Effect>,
-    /// Pairs of a watch and a user to look at again.
-    suspects: Vec<(u32, UserId)>,
+    affected: Affected,
+}
+
+/// What an entry other than an event may replace, as it was before that entry.
+struct Definitions {
+    policy: Arc<Policy>,
+    waivers: Arc<Waivers>,
 }
 
 impl Monitor {
-    /// Takes up work after `last`, with the verdicts of the recorded. It raises alerts only for a recorded verdict that
-    /// it proves wrong.
+    /// Takes up work after the entry `last`, with the verdicts that were recorded by then. It raises alerts only for a
+    /// recorded verdict that it proves wrong.
     pub fn resume(
         world: World,
         recorded: &RecordedVerdicts,
@@ -86,341 +127,224 @@ impl Monitor {
         alert_id: u64,
         budgets: Budgets,
     ) -> (Self, Vec<Alert>) {
-        let now = Moment {
-            world: &world,
-            groups_version: 0,
-            budgets: &budgets,
-        };
-        let watches = parallel::map(world.invariants().cloned().collect(), |invariant| {
-            let recorded = recorded.of(&invariant.name);
-            let mut watch = InvariantMonitor::new(&world, invariant.clone());
-            world
-                .live_users()
-                .for_each(|user| watch.resume(now, user, recorded(user)));
-            watch
+        let context = EntryContext::new(&world, 0, &budgets);
+        let invariants = world.invariants().cloned().collect();
+        let monitors = parallel::map(invariants, |invariant: Arc<Invariant>| {
+            let recorded_verdict = recorded.of(&invariant.name);
+            let mut monitor = InvariantMonitor::new(&world, invariant.clone());
+            for user in world.live_users() {
+                monitor.resume(context, user, recorded_verdict(user));
+            }
+            monitor
         });
-        let (seq, work, index, effects, suspects) = (
-            last.map_or(0, |entry| entry.seq),
-            Work::default(),
-            Index::new(watches.len()),
-            vec![],
-            vec![],
-        );
-        let mut monitor = Self {
+        let mut resumed = Self {
             world,
-            seq,
+            seq: last.map_or(0, |entry| entry.seq),
             alert_id,
-            work,
-            watches,
-            index,
+            work: Work::default(),
+            index: Index::new(monitors.len()),
+            monitors,
             groups_version: 0,
             budgets,
-            effects,
-            suspects,
+            effects: Vec::new(),
+            affected: Affected::default(),
         };
         let mut alerts = Vec::new();
         if let Some(last) = last {
-            monitor.collect(last, 0..monitor.watches.len(), &mut alerts);
+            resumed.publish_all(last, &mut alerts);
+            debug_assert_eq!(resumed.check_invariants(), Ok(()));
         }
-        (monitor, alerts)
+        (resumed, alerts)
     }
 
-    pub fn watches(&self) -> &[InvariantMonitor] {
-        &self.watches
+    /// A copy with only these users, who must be sorted. Its counts are still those of all users.
+    fn excerpt(&self, users: &[UserId], budgets: Budgets) -> Self {
+        let mut index = self.index.without_users();
+        let mut monitors = Vec::with_capacity(self.monitors.len());
+        for (number, original) in self.monitors.iter().enumerate() {
+            let mut monitor = original.excerpt(users);
+            index.update(number, &mut monitor);
+            monitors.push(monitor);
+        }
+        Self {
+            world: self.world.excerpt(users),
+            seq: self.seq,
+            alert_id: self.alert_id,
+            work: Work::default(),
+            monitors,
+            index,
+            groups_version: self.groups_version,
+            budgets,
+            effects: Vec::new(),
+            affected: Affected::default(),
+        }
     }
 
-    pub fn watch(&self, invariant: &str) -> Option<&InvariantMonitor> {
-        self.watches
-            .iter()
-            .find(|watch| watch.invariant().name == invariant)
+    /// One for each of the world's invariants, in their order.
+    pub fn invariant_monitors(&self) -> &[InvariantMonitor] {
+        &self.monitors
     }
 
+    /// The monitor of the invariant that has this name.
+    pub fn invariant_monitor(&self, name: &str) -> Option<&InvariantMonitor> {
+        Some(&self.monitors[self.number_of(name)?])
+    }
+
+    fn number_of(&self, name: &str) -> Option<usize> {
+        let is_named = |monitor: &InvariantMonitor| monitor.invariant().name == name;
+        self.monitors.iter().position(is_named)
+    }
+
+    /// The verdicts as they stand, for [`Self::resume`] to take up later.
     pub fn recorded(&self) -> RecordedVerdicts {
-        RecordedVerdicts(
-            self.watches
-                .iter()
-                .map(|watch| (watch.invariant().name.clone(), watch.verdict_of_each()))
-                .collect(),
-        )
+        let mut recorded = RecordedVerdicts::default();
+        for monitor in &self.monitors {
+            let name = monitor.invariant().name.clone();
+            recorded.0.insert(name, monitor.verdict_of_each());
+        }
+        recorded
     }
 
-    /// Makes the analysis of these entries quicker.
+    /// Makes the analysis of these entries quicker, by loading their users into the processor's cache.
     pub fn prefetch(&self, entries: &[Entry]) {
-        let changes = entries
-            .iter()
-            .filter_map(|entry| entry.event()?.changes.first());
-        self.index.prefetch(
-            &self
-                .world
-                .prefetch(changes.filter_map(|change| change.user_name())),
-        );
+        let events = entries.iter().filter_map(Entry::event);
+        let first_changes = events.filter_map(|event| event.changes.first());
+        let users = self
+            .world
+            .prefetch(first_changes.filter_map(Change::user_name));
+        self.index.prefetch(&users);
     }
 
     /// Applies the next entry, and adds the alerts that it raises.
     pub fn analyse(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) -> Result<(), Refusal> {
-        let earlier = entry
-            .event()
-            .is_none()
-            .then(|| (self.world.policy().clone(), self.world.waivers().clone()));
+        let is_event = entry.event().is_some();
+        let earlier = (!is_event).then(|| Definitions {
+            policy: self.world.policy().clone(),
+            waivers: self.world.waivers().clone(),
+        });
         self.world.replay(entry, &mut self.effects)?;
         self.seq = entry.seq;
-        Raiser {
-            entry,
-            world: &self.world,
-            last_id: &mut self.alert_id,
-            alerts,
-        }
-        .about_the_entry(&self.effects);
+        AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts)
+            .about_the_entry(&self.effects);
 
         let calls_before = self.work.solver_calls;
-        let everywhere = self.find_suspects();
-        if let Some((policy, _)) = earlier
-            .as_ref()
-            .filter(|_| self.effects.contains(&Effect::Redefined))
-        {
-            self.redefine(entry, policy, &everywhere, alerts);
-        } else if let Body::Settlement { invariant, .. } = &entry.body {
-            let now = Moment {
-                world: &self.world,
-                groups_version: self.groups_version,
-                budgets: &self.budgets,
-            };
-            let settled = self
-                .watches
-                .iter()
-                .position(|watch| watch.invariant().name == *invariant);
-            settled
-                .into_iter()
-                .for_each(|watch| self.watches[watch].settle_unknown(now));
-            self.collect(entry, settled.into_iter(), alerts);
-        } else if everywhere.is_empty() {
-            self.refresh_suspects(entry, alerts);
-        } else {
-            self.refresh_all(entry, &everywhere, alerts);
+        self.update_verdicts(entry, earlier.as_ref(), alerts);
+        if let Some(earlier) = earlier {
+            let mut writer = AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts);
+            writer.about_waivers(&earlier.waivers, &mut self.monitors);
         }
-        if let Some((_, waivers)) = earlier {
-            let mut raiser = Raiser {
-                entry,
-                world: &self.world,
-                last_id: &mut self.alert_id,
-                alerts,
-            };
-            raiser.about_waivers(&waivers, &mut self.watches);
-        }
-        let solved = self.work.solver_calls > calls_before;
-        if solved {
+
+        let has_solved = self.work.solver_calls > calls_before;
+        if has_solved {
             self.bound_grounds();
         }
-        if entry.event().is_some() {
+        if is_event {
             self.work.events += 1;
-            self.work.events_solved += u64::from(solved);
+            self.work.events_solved += u64::from(has_solved);
         }
+        debug_assert_eq!(self.check_last_entry(), Ok(()), "entry {}", self.seq);
         Ok(())
     }
 
-    /// Fills `suspects`, sorted, and gives the users that every watch must look at.
-    fn find_suspects(&mut self) -> Vec<UserId> {
-        let Self {
-            world,
-            watches,
-            index,
-            effects,
-            suspects,
-            ..
-        } = self;
-        let groups_changed = effects
-            .iter()
-            .any(|effect| matches!(effect, Effect::Flipped(None, _)));
-        self.groups_version += u64::from(groups_changed);
-
-        let (mut everywhere, mut distinct) = (Vec::new(), 0);
-        suspects.clear();
-        for effect in effects.iter() {
-            match *effect {
-                Effect::Created(user) | Effect::Dropped(user) => everywhere.push(user),
-                // What a membership hands down is read from the groups, so it cannot be told while both change.
-                Effect::Flipped(Some(user), _) if groups_changed => everywhere.push(user),
-                Effect::Flipped(Some(user), flip) => trigger::fired_by(world, flip, |trigger| {
-                    for watch in index.watching_user(trigger, user) {
-                        if watches[watch as usize].is_triggered(user, trigger) {
-                            suspects.push((watch, user));
-                        }
-                    }
-                }),
-                Effect::Flipped(None, flip) => trigger::fired_by(world, flip, |trigger| {
-                    for watch in index.watching(trigger) {
-                        let reached = watches[watch as usize].users_reached_by(
-                            world,
-                            &world.view_of_groups(),
-                            flip,
-                        );
-                        suspects.extend(reached.into_iter().map(|user| (watch, user)));
-                        // Many changes in one entry can name the same users again and again.
-                        if suspects.len() > 2 * distinct.max(world.seen_user_count()) {
-                            suspects.sort_unstable();
-                            suspects.dedup();
-                            distinct = suspects.len();
-                        }
-                    }
-                }),
-                Effect::Met(_) | Effect::Redefined => {}
-            }
-        }
-        suspects.sort_unstable();
-        suspects.dedup();
-        everywhere.sort_unstable();
-        everywhere.dedup();
-        everywhere
-    }
-
-    /// Matches the watches to the world's invariants, and looks again at the users whom that may move.
-    fn redefine(
+    /// Brings the places up to date with the entry's effects.
+    fn update_verdicts(
         &mut self,
         entry: &Entry,
-        earlier: &Policy,
-        everywhere: &[UserId],
+        earlier: Option<&Definitions>,
         alerts: &mut Vec<Alert>,
     ) {
-        let world = &self.world;
-        let mut old: crate::ids::IndexMap<String, (InvariantMonitor, Vec<UserId>)> = self
-            .watches
-            .drain(..)
-            .map(|watch| (watch.invariant().name.clone(), (watch, Vec::new())))
-            .collect();
-        self.suspects
-            .drain(..)
-            .for_each(|(watch, user)| old[watch as usize].1.push(user));
-        let matched: Vec<_> = world
-            .invariants()
-            .map(|new| (new.clone(), old.shift_remove(&new.name)))
-            .collect();
+        if affected::changes_groups(&self.effects) {
+            self.groups_version += 1;
+        }
+        self.affected
+            .find(&self.world, &self.effects, &self.index, &self.monitors);
 
-        let mut raiser = Raiser {
-            entry,
-            world,
-            last_id: &mut self.alert_id,
-            alerts,
-        };
-        for (new, (watch, _)) in matched
-            .iter()
-            .filter_map(|(new, old)| Some((new, old.as_ref()?)))
+        if let Some(earlier) = earlier
+            && self.effects.contains(&Effect::Redefined)
         {
-            raiser.about_an_edit(earlier, watch.invariant(), Some(new));
-        }
-        for (mut watch, _) in old.into_values() {
-            raiser.about_an_edit(earlier, watch.invariant(), None);
-            watch.withdraw(world);
-            raiser.about_moves(&mut watch, earlier);
-        }
-
-        let edit = Edit::new(earlier, world.policy());
-        let now = Moment {
-            world,
-            groups_version: self.groups_version,
-            budgets: &self.budgets,
-        };
-        let revised = parallel::map(matched, |(invariant, old)| {
-            let (mut watch, mut users) = match old {
-                None => (
-                    InvariantMonitor::new(world, invariant),
-                    world.live_users().collect(),
-                ),
-                Some((watch, users)) if Arc::ptr_eq(watch.invariant(), &invariant) => {
-                    (watch, [&users, everywhere].concat())
-                }
-                Some((mut watch, users)) => {
-                    let touched = watch.revise(now, &edit, invariant);
-                    (watch, [&users, &touched, everywhere].concat())
-                }
-            };
-            users.sort_unstable();
-            users.dedup();
-            users.into_iter().for_each(|user| watch.refresh(now, user));
-            watch.leave_index();
-            watch
-        });
-        self.watches = revised;
-        self.index = Index::new(self.watches.len());
-        self.collect(entry, 0..self.watches.len(), alerts);
-    }
-
-    fn refresh_suspects(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
-        let suspects = std::mem::take(&mut self.suspects);
-        let now = Moment {
-            world: &self.world,
-            groups_version: self.groups_version,
-            budgets: &self.budgets,
-        };
-        for some in suspects.chunks(PREFETCH_BATCH) {
-            self.world
-                .prefetch_users(some.iter().map(|(_, user)| *user));
-            some.iter()
-                .for_each(|(watch, user)| self.watches[*watch as usize].refresh(now, *user));
-        }
-        self.collect(
-            entry,
-            suspects
-                .chunk_by(|a, b| a.0 == b.0)
-                .map(|same| same[0].0 as usize),
-            alerts,
-        );
-        self.suspects = suspects;
-    }
-
-    fn refresh_all(&mut self, entry: &Entry, everywhere: &[UserId], alerts: &mut Vec<Alert>) {
-        let now = Moment {
-            world: &self.world,
-            groups_version: self.groups_version,
-            budgets: &self.budgets,
-        };
-        let others = self
-            .suspects
-            .drain(..)
-            .filter(|(_, user)| everywhere.binary_search(user).is_err());
-        others.for_each(|(watch, user)| self.watches[watch as usize].refresh(now, user));
-        let refresh = |watch: &mut InvariantMonitor| {
-            everywhere.iter().for_each(|user| watch.refresh(now, *user))
-        };
-        if everywhere.len() < MANY_USERS {
-            self.watches.iter_mut().for_each(refresh);
+            self.redefine(entry, &earlier.policy, alerts);
+        } else if let Body::Settlement { invariant, .. } = &entry.body {
+            self.settle_unknown(entry, invariant, alerts);
+        } else if self.affected.everywhere().is_empty() {
+            self.refresh_triggered(entry, alerts);
         } else {
-            parallel::map(self.watches.iter_mut().collect(), refresh);
+            self.refresh_everywhere(entry, alerts);
         }
-        self.collect(entry, 0..self.watches.len(), alerts);
     }
 
-    /// Turns what these watches did during the entry into alerts and index entries.
-    fn collect(
-        &mut self,
-        entry: &Entry,
-        watches: impl Iterator<Item = usize>,
-        alerts: &mut Vec<Alert>,
-    ) {
-        let mut raiser = Raiser {
-            entry,
-            world: &self.world,
-            last_id: &mut self.alert_id,
-            alerts,
-        };
-        for number in watches {
-            let watch = &mut self.watches[number];
-            raiser.about_moves(watch, self.world.policy());
-            if watch.solver_calls > 0 {
-                watch.cache.sweep();
+    /// Puts into effect the late answers that [`Self::offer`] has taken in.
+    fn settle_unknown(&mut self, entry: &Entry, invariant: &str, alerts: &mut Vec<Alert>) {
+        if let Some(number) = self.number_of(invariant) {
+            let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+            self.monitors[number].settle_unknown(context);
+            self.publish(number, entry, alerts);
+        }
+    }
+
+    /// The path of nearly every event: only the monitors in which it triggered a region are touched.
+    fn refresh_triggered(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
+        let affected = std::mem::take(&mut self.affected);
+        let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+        for batch in affected.triggered().chunks(PREFETCH_BATCH) {
+            self.world
+                .prefetch_users(batch.iter().map(|triggered| triggered.user));
+            for triggered in batch {
+                self.monitors[triggered.number()].refresh(context, triggered.user);
             }
-            self.index.update(number as u32, watch);
-            watch.failures = 0;
-            self.work.solver_calls += std::mem::take(&mut watch.solver_calls);
+        }
+        for number in affected.triggered_monitors() {
+            self.publish(number, entry, alerts);
+        }
+        self.affected = affected;
+    }
+
+    /// For an entry with users whom every monitor must look at.
+    fn refresh_everywhere(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
+        let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+        let everywhere = self.affected.everywhere();
+        for triggered in self.affected.triggered() {
+            if everywhere.binary_search(&triggered.user).is_err() {
+                self.monitors[triggered.number()].refresh(context, triggered.user);
+            }
+        }
+        if everywhere.len() < MANY_USERS {
+            for monitor in &mut self.monitors {
+                monitor.refresh_each(context, everywhere);
+            }
+        } else {
+            let monitors = self.monitors.iter_mut().collect();
+            parallel::map(monitors, |monitor: &mut InvariantMonitor| {
+                monitor.refresh_each(context, everywhere)
+            });
+        }
+        self.publish_all(entry, alerts);
+    }
+
+    fn publish_all(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
+        for number in 0..self.monitors.len() {
+            self.publish(number, entry, alerts);
         }
     }
 
+    /// Turns what one monitor did during the entry into alerts, and tells the index. Every monitor that an entry
+    /// touches must come through here.
+    fn publish(&mut self, number: usize, entry: &Entry, alerts: &mut Vec<Alert>) {
+        let monitor = &mut self.monitors[number];
+        let mut writer = AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts);
+        writer.about_moves(monitor, self.world.policy());
+        self.work.solver_calls += monitor.finish_entry();
+        self.index.update(number, monitor);
+    }
+
+    /// Drops the ground tasks that do not fit into [`MAX_GROUND_BYTES`].
     fn bound_grounds(&mut self) {
-        let mut total = 0;
-        for watch in &mut self.watches {
-            total += watch.cache.ground_bytes();
-            if total > MAX_GROUND_BYTES {
-                total -= watch.cache.ground_bytes();
-                watch.cache.forget_ground();
+        let mut kept_bytes = 0;
+        for monitor in &mut self.monitors {
+            let bytes = monitor.cache().ground_bytes();
+            if kept_bytes + bytes > MAX_GROUND_BYTES {
+                monitor.forget_ground();
+            } else {
+                kept_bytes += bytes;
             }
         }
     }

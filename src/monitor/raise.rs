@@ -1,125 +1,139 @@
 //! Makes the alerts of one entry.
+//!
+//! Alerts are numbered without gaps. They come in this order: about the entry itself, about edits of invariants, about
+//! verdicts, about waivers. Each alert about verdicts or waivers leaves its monitor's waived users up to date, so that
+//! the open count after one alert is the open count before the next.
 
-use super::invariant::Move;
-use super::{Alert, Detail, InvariantMonitor, Transition, USERS_SHOWN};
+use std::cmp::Reverse;
+
+use super::alert::{Alert, Detail, Transition, USERS_SHOWN};
+use super::invariant::{InvariantMonitor, Move};
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
-    Body, Change, Effect, Entry, Event, Op, Outcome, Undeclared, UserId, Verdict, Waiver,
+    Body, Change, Effect, Entry, Event, Outcome, Step, Undeclared, UserId, Verdict, Waiver,
     WaiverAction, Waivers, World,
 };
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
 const CHANGES_QUOTED: usize = 20;
 
-pub struct Raiser<'a> {
-    pub entry: &'a Entry,
-    pub world: &'a World,
-    pub last_id: &'a mut u64,
-    pub alerts: &'a mut Vec<Alert>,
+/// Adds alerts that one entry causes to a list.
+pub struct AlertWriter<'a> {
+    entry: &'a Entry,
+    /// With the entry applied.
+    world: &'a World,
+    last_id: &'a mut u64,
+    alerts: &'a mut Vec<Alert>,
 }
 
-impl Raiser<'_> {
+impl<'a> AlertWriter<'a> {
+    pub fn new(
+        entry: &'a Entry,
+        world: &'a World,
+        last_id: &'a mut u64,
+        alerts: &'a mut Vec<Alert>,
+    ) -> Self {
+        Self {
+            entry,
+            world,
+            last_id,
+            alerts,
+        }
+    }
+
     fn raise(&mut self, severity: Severity, detail: Detail) {
-        *self.last_id += 1;
-        let Entry {
-            seq, time, caller, ..
-        } = self.entry;
-        let quoted = if matches!(detail, Detail::Unauthorized) {
-            usize::MAX
-        } else {
-            CHANGES_QUOTED
+        let changes_quoted = match detail {
+            Detail::Unauthorized => usize::MAX,
+            _ => CHANGES_QUOTED,
         };
-        let event = self.entry.event().map(|event| Event {
-            changes: event.changes.iter().take(quoted).cloned().collect(),
-            id: event.id.clone(),
-            source: event.source.clone(),
-            actor: event.actor.clone(),
-            role: event.role.clone(),
-            time: event.time.clone(),
-            request: event.request,
-            sent_as: None,
-        });
+        *self.last_id += 1;
         self.alerts.push(Alert {
             id: *self.last_id,
-            seq: *seq,
-            time: *time,
-            caller: caller.clone(),
+            seq: self.entry.seq,
+            time: self.entry.time,
+            caller: self.entry.caller.clone(),
             cause: self.entry.kind(),
-            event,
+            event: self.entry.event().map(|event| quote(event, changes_quoted)),
             severity,
             detail,
         });
     }
 
+    /// The alerts that depend on no invariant.
     pub fn about_the_entry(&mut self, effects: &[Effect]) {
-        match self.entry.body {
-            Body::Event(_, Outcome::Unauthorized) => {
-                self.raise(Severity::High, Detail::Unauthorized)
-            }
-            Body::Event(_, Outcome::Denied) => self.raise(Severity::Low, Detail::Denied),
-            Body::Silence {
-                ref source,
-                seconds,
-            } => self.raise(
-                Severity::High,
-                Detail::Silence {
+        match &self.entry.body {
+            Body::Event(event, outcome) => self.about_an_event(event, *outcome),
+            Body::Silence { source, seconds } => {
+                let detail = Detail::Silence {
                     source: source.clone(),
-                    seconds,
-                },
-            ),
-            Body::Sync(ref all) if !all.is_empty() => {
-                let changes = all.iter().take(CHANGES_QUOTED).cloned().collect();
-                self.raise(
-                    Severity::Medium,
-                    Detail::Drift {
-                        change_count: all.len() as u64,
-                        changes,
-                    },
-                );
+                    seconds: *seconds,
+                };
+                self.raise(Severity::High, detail);
+            }
+            Body::Sync(changes) if !changes.is_empty() => {
+                let detail = Detail::Drift {
+                    change_count: changes.len() as u64,
+                    changes: changes.iter().take(CHANGES_QUOTED).cloned().collect(),
+                };
+                self.raise(Severity::Medium, detail);
             }
             _ => {}
         }
-        let changes = self.entry.event().map_or(&[][..], |event| &event.changes);
-        if let Some(Change::Stale { reason, .. }) =
-            changes.iter().find(|change| change.op() == Op::Stale)
-        {
-            self.raise(
-                Severity::High,
-                Detail::Stale {
-                    reason: reason.clone(),
-                },
-            );
-        }
-        let words = self.world.vocabulary();
         for effect in effects {
-            let (group, (attribute, value)) = match *effect {
-                Effect::Met(Undeclared::Group(group)) => (words.group_name(group), ("", "")),
-                Effect::Met(Undeclared::Attribute(attribute)) => {
-                    ("", (words.attribute_name(attribute), ""))
-                }
-                Effect::Met(Undeclared::Value(value)) => ("", words.pair(value)),
-                _ => continue,
-            };
-            let detail = Detail::Unmodelled {
-                group: group.into(),
-                attribute: attribute.into(),
-                value: value.into(),
-            };
-            self.raise(Severity::Medium, detail);
+            if let Effect::Met(name) = effect {
+                self.about_an_undeclared_name(*name);
+            }
         }
     }
 
+    fn about_an_event(&mut self, event: &Event, outcome: Outcome) {
+        match outcome {
+            Outcome::Unauthorized => self.raise(Severity::High, Detail::Unauthorized),
+            Outcome::Denied => self.raise(Severity::Low, Detail::Denied),
+            _ => {}
+        }
+        for change in &event.changes {
+            if let Change::Stale { reason, .. } = change {
+                let reason = reason.clone();
+                self.raise(Severity::High, Detail::Stale { reason });
+                break;
+            }
+        }
+    }
+
+    fn about_an_undeclared_name(&mut self, name: Undeclared) {
+        let words = self.world.vocabulary();
+        let (group, attribute, value) = match name {
+            Undeclared::Group(group) => (words.group_name(group), "", ""),
+            Undeclared::Attribute(attribute) => ("", words.attribute_name(attribute), ""),
+            Undeclared::Value(value) => {
+                let (attribute, value) = words.pair(value);
+                ("", attribute, value)
+            }
+        };
+        let detail = Detail::Unmodelled {
+            group: group.into(),
+            attribute: attribute.into(),
+            value: value.into(),
+        };
+        self.raise(Severity::Medium, detail);
+    }
+
     /// Weakening an invariant silences its findings, so any edit is reported at least as loudly as they are.
+    /// `old` belongs to the policy `earlier`, and `new` is absent if the invariant was removed.
     pub fn about_an_edit(&mut self, earlier: &Policy, old: &Invariant, new: Option<&Invariant>) {
         let before = earlier.invariant_body(old);
-        let after = new
-            .map(|new| self.world.policy().invariant_body(new))
-            .unwrap_or_default();
+        let after = match new {
+            Some(new) => self.world.policy().invariant_body(new),
+            None => String::new(),
+        };
         if before != after {
+            let name = old.name.clone();
+            let severity = old.severity.max(Severity::High);
             self.raise(
-                old.severity.max(Severity::High),
+                severity,
                 Detail::Invariant {
-                    name: old.name.clone(),
+                    name,
                     before,
                     after,
                 },
@@ -127,149 +141,186 @@ impl Raiser<'_> {
         }
     }
 
-    /// One alert for each `from` and `to`. `policy` is the one that the watch's invariant belongs to.
-    pub fn about_moves(&mut self, watch: &mut InvariantMonitor, policy: &Policy) {
-        if watch.moves.is_empty() {
+    /// One alert for each `from` and `to`. `policy` is the one that the monitor's invariant belongs to.
+    pub fn about_moves(&mut self, monitor: &mut InvariantMonitor, policy: &Policy) {
+        if !monitor.has_moves() {
             return;
         }
-        let (world, mut open_count) = (self.world, watch.open_before_moves());
-        let (invariant, mut moves) = (watch.invariant().clone(), std::mem::take(&mut watch.moves));
+        let mut open_count = monitor.open_before_moves();
+        let mut moves = monitor.take_moves();
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
-        moves.sort_unstable_by_key(|moved| (moved.from, moved.to, world.user_name(moved.user)));
-        for same in moves.chunk_by(|a, b| (a.from, a.to) == (b.from, b.to)) {
-            let (first, open_count_before, mut unwaived) = (&same[0], open_count, Vec::new());
-            for moved @ &Move { from, to, user, .. } in same {
-                let is_waived = world
-                    .waivers()
-                    .covering(&invariant.name, user, to)
-                    .is_some();
-                let was_waived = watch.waived.set(user, is_waived.then_some(to));
-                let (was_open, is_open) =
-                    (from.is_open() && !was_waived, to.is_open() && !is_waived);
-                open_count = (open_count + u64::from(is_open)).saturating_sub(was_open.into());
-                unwaived.extend((was_open || is_open).then_some(moved));
-            }
-            let waived_count = (same.len() - unwaived.len()) as u64;
-            unwaived.truncate(if waived_count == 0 { 0 } else { USERS_SHOWN });
-            let transition = Transition {
-                invariant: invariant.name.clone(),
-                statement: policy.invariant_body(&invariant),
-                from: first.from,
-                to: first.to,
-                user_count: same.len() as u64,
-                users: same
-                    .iter()
-                    .map(|moved| world.user_name(moved.user).into())
-                    .collect(),
-                open_count,
-                open_count_before,
-                waived_count,
-                unwaived_users: unwaived
-                    .iter()
-                    .map(|moved| world.user_name(moved.user).into())
-                    .collect(),
-                unwaived_plan: unwaived
-                    .first()
-                    .and_then(|moved| watch.plan_after(world, moved))
-                    .unwrap_or_default(),
-                plan: watch.plan_after(world, first).unwrap_or_default(),
-            };
-            self.raise(invariant.severity, Detail::Verdict(transition));
+        moves
+            .sort_unstable_by_key(|moved| (moved.from, moved.to, self.world.user_name(moved.user)));
+        for alike in moves.chunk_by(|one, next| one.from == next.from && one.to == next.to) {
+            let transition = self.transition(monitor, policy, alike, open_count);
+            open_count = transition.open_count;
+            self.raise(monitor.invariant().severity, Detail::Verdict(transition));
         }
     }
 
-    /// One alert for each waiver that the entry began or ended. It must follow the alerts about moves.
-    pub fn about_waivers(&mut self, earlier: &Waivers, watches: &mut [InvariantMonitor]) {
-        let now: &Waivers = self.world.waivers();
-        let end = match self.entry.body {
+    /// Describes moves that share `from` and `to`, and records which of their users are now waived.
+    fn transition(
+        &self,
+        monitor: &mut InvariantMonitor,
+        policy: &Policy,
+        moves: &[Move],
+        open_count_before: u64,
+    ) -> Transition {
+        let mut open_count = open_count_before;
+        let mut unwaived = Vec::new();
+        for moved in moves {
+            let is_waived = monitor.is_covered(self.world, moved.user, moved.to);
+            let was_waived = monitor.set_waived(moved.user, is_waived.then_some(moved.to));
+            let was_open = moved.from.is_open() && !was_waived;
+            let is_open = moved.to.is_open() && !is_waived;
+            open_count = (open_count + u64::from(is_open)).saturating_sub(u64::from(was_open));
+            if was_open || is_open {
+                unwaived.push(moved);
+            }
+        }
+        let waived_count = (moves.len() - unwaived.len()) as u64;
+        // If nobody is waived, the list would only repeat `users`.
+        unwaived.truncate(if waived_count == 0 { 0 } else { USERS_SHOWN });
+
+        let first = &moves[0];
+        Transition {
+            invariant: monitor.invariant().name.clone(),
+            statement: policy.invariant_body(monitor.invariant()),
+            from: first.from,
+            to: first.to,
+            user_count: moves.len() as u64,
+            users: self.names(moves.iter().map(|moved| moved.user)),
+            open_count,
+            open_count_before,
+            waived_count,
+            unwaived_users: self.names(unwaived.iter().map(|moved| moved.user)),
+            unwaived_plan: self.plan_after(monitor, unwaived.first().copied()),
+            plan: self.plan_after(monitor, Some(first)),
+        }
+    }
+
+    fn plan_after(&self, monitor: &InvariantMonitor, moved: Option<&Move>) -> Vec<Step> {
+        let plan = moved.and_then(|moved| monitor.plan_after(self.world, moved));
+        plan.unwrap_or_default()
+    }
+
+    fn names(&self, users: impl Iterator<Item = UserId>) -> Vec<String> {
+        users
+            .map(|user| self.world.user_name(user).into())
+            .collect()
+    }
+
+    /// One alert for each waiver that the entry ended or began. It must follow the alerts about moves.
+    pub fn about_waivers(&mut self, earlier: &Waivers, monitors: &mut [InvariantMonitor]) {
+        let now = self.world.waivers();
+        let ending = match self.entry.body {
             Body::EndWaiver {
                 is_expired: true, ..
             } => WaiverAction::Expired,
             Body::EndWaiver { .. } => WaiverAction::Revoked,
             _ => WaiverAction::Lapsed,
         };
-        for (these, others, action) in [(earlier, now, end), (now, earlier, WaiverAction::Granted)]
-        {
-            for waiver in these.all().filter(|waiver| others.get(waiver.id).is_none()) {
-                let users = these
-                    .covers()
-                    .filter(|(_, cover)| cover.waiver == waiver.id)
-                    .map(|(user, _)| user);
-                let watch = watches
-                    .iter_mut()
-                    .find(|watch| watch.invariant().name == waiver.invariant);
-                let (severity, finding) = match watch {
-                    Some(watch) => (watch.invariant().severity, self.cover_anew(watch, users)),
-                    None => (
-                        Severity::Low,
-                        Transition {
-                            invariant: waiver.invariant.clone(),
-                            ..Transition::default()
-                        },
-                    ),
-                };
-                let waiver = Waiver {
-                    users: Vec::new(),
-                    ..(**waiver).clone()
-                };
-                let severity = if finding.user_count == 0 {
-                    Severity::Low
-                } else {
-                    severity
-                };
-                self.raise(
-                    severity,
-                    Detail::Waiver {
-                        waiver,
-                        action,
-                        finding,
-                    },
-                );
+        for waiver in earlier.all() {
+            if now.get(waiver.id).is_none() {
+                self.about_a_waiver(waiver, ending, earlier, monitors);
+            }
+        }
+        for waiver in now.all() {
+            if earlier.get(waiver.id).is_none() {
+                self.about_a_waiver(waiver, WaiverAction::Granted, now, monitors);
             }
         }
     }
 
-    /// Brings the watch's waived users up to date, and gives those for whom that changes something.
+    /// `in_force` are the waivers of a time when this one was among them.
+    fn about_a_waiver(
+        &mut self,
+        waiver: &Waiver,
+        action: WaiverAction,
+        in_force: &Waivers,
+        monitors: &mut [InvariantMonitor],
+    ) {
+        let mut severity = Severity::Low;
+        let mut finding = Transition {
+            invariant: waiver.invariant.clone(),
+            ..Transition::default()
+        };
+        // A waiver that lapses may have lost its invariant.
+        let mut monitors = monitors.iter_mut();
+        if let Some(monitor) = monitors.find(|monitor| monitor.invariant().name == waiver.invariant)
+        {
+            let covers = in_force
+                .covers()
+                .filter(|(_, cover)| cover.waiver == waiver.id);
+            finding = self.cover_anew(monitor, covers.map(|(user, _)| user));
+            if finding.user_count > 0 {
+                severity = monitor.invariant().severity;
+            }
+        }
+        let waiver = Waiver {
+            users: Vec::new(),
+            ..waiver.clone()
+        };
+        self.raise(
+            severity,
+            Detail::Waiver {
+                waiver,
+                action,
+                finding,
+            },
+        );
+    }
+
+    /// Brings the record of whether these users are waived up to date, and describes those for whom it changes.
     fn cover_anew(
         &self,
-        watch: &mut InvariantMonitor,
+        monitor: &mut InvariantMonitor,
         users: impl Iterator<Item = UserId>,
     ) -> Transition {
-        let (world, invariant, open_count_before) =
-            (self.world, watch.invariant().clone(), watch.counts().open());
-        let mut changed: Vec<_> = users
-            .filter_map(|user| Some((watch.verdict(user)?, user)))
-            .collect();
-        changed.retain(|&(verdict, user)| {
-            let is_waived = world
-                .waivers()
-                .covering(&invariant.name, user, verdict)
-                .is_some();
-            watch.waived.set(user, is_waived.then_some(verdict)) != is_waived
-        });
-        changed.sort_unstable_by_key(|(verdict, user)| {
-            (std::cmp::Reverse(*verdict), world.user_name(*user))
-        });
-        let worst = changed
-            .first()
-            .map_or(Verdict::Safe, |(verdict, _)| *verdict);
+        let world = self.world;
+        let open_count_before = monitor.counts().open();
+        let mut changed = Vec::new();
+        for user in users {
+            let Some(verdict) = monitor.verdict(user) else {
+                continue;
+            };
+            let is_waived = monitor.is_covered(world, user, verdict);
+            let was_waived = monitor.set_waived(user, is_waived.then_some(verdict));
+            if is_waived != was_waived {
+                changed.push(user);
+            }
+        }
+        changed
+            .sort_unstable_by_key(|user| (Reverse(monitor.verdict(*user)), world.user_name(*user)));
+
+        let worst_user = changed.first().copied();
+        let worst = worst_user.and_then(|user| monitor.verdict(user));
+        let plan = worst_user.and_then(|user| monitor.plan(world, user));
         Transition {
-            invariant: invariant.name.clone(),
-            statement: world.policy().invariant_body(&invariant),
-            from: worst,
-            to: worst,
+            invariant: monitor.invariant().name.clone(),
+            statement: world.policy().invariant_body(monitor.invariant()),
+            from: worst.unwrap_or(Verdict::Safe),
+            to: worst.unwrap_or(Verdict::Safe),
             user_count: changed.len() as u64,
-            users: changed
-                .iter()
-                .map(|(_, user)| world.user_name(*user).into())
-                .collect(),
-            open_count: watch.counts().open(),
+            users: self.names(changed.into_iter()),
+            open_count: monitor.counts().open(),
             open_count_before,
-            plan: changed
-                .first()
-                .and_then(|(_, user)| watch.plan(world, *user))
-                .unwrap_or_default(),
+            plan: plan.unwrap_or_default(),
             ..Transition::default()
         }
+    }
+}
+
+/// The event with only its first changes.
+fn quote(event: &Event, change_count: usize) -> Event {
+    Event {
+        changes: event.changes.iter().take(change_count).cloned().collect(),
+        id: event.id.clone(),
+        source: event.source.clone(),
+        actor: event.actor.clone(),
+        role: event.role.clone(),
+        time: event.time.clone(),
+        request: event.request,
+        sent_as: None,
     }
 }

@@ -1,124 +1,107 @@
 //! A region: a set of states that share a verdict, with the evidence for it.
+//!
+//! A region's evidence never changes, and so neither do its triggers or its size. A state that it covers stays covered
+//! until one of those triggers fires.
 
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::trigger::{Topic, Trigger, against};
-use crate::ids::HashSet;
-use crate::policy::{GroupId, Head, Policy, Target};
+use super::dependencies::Dependencies;
+use super::trigger::Trigger;
+use crate::policy::{GroupId, Head, Policy};
 use crate::reach::{Ground, Method, Proof, Question};
-use crate::state::{Authority, Fact, Flip, Holdings, Verdict, View};
+use crate::state::{Fact, Flip, Verdict, View};
 
+/// Which states a region has, and why they have its verdict.
 #[derive(Clone)]
 pub enum Evidence {
     /// The states that meet the goal.
     Goal,
     /// The states from which this plan works, once the steps that change nothing are passed over.
     Plan(Arc<[Flip]>),
+    /// The states of this inductive invariant, from which no request leads to the goal.
     Proof(Arc<Proof>),
-    /// No set at all. Its users keep their verdict until something changes that bears on the question.
-    None(Verdict),
+    /// No set at all: a placeholder. Its users keep their verdict until something changes that bears on the question.
+    Missing(Verdict),
 }
 
+/// Which of a region's users a change to a group's value may have taken out of it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Affects {
+    #[default]
+    Nobody,
+    /// Those who are effectively in the group.
+    Members,
+    Everyone,
+}
+
+/// Whether the groups' values fit a proof, as of one version of them.
+#[derive(Clone, Copy)]
+struct GroupsFit {
+    version: u64,
+    fits: bool,
+}
+
+/// A set of states that share a verdict under one invariant.
 #[derive(Clone)]
 pub struct Region {
-    pub evidence: Evidence,
-    pub method: Option<Method>,
-    pub users: usize,
-    /// Sorted. A user stays inside until one of these fires.
-    pub triggers: Arc<[Trigger]>,
-    /// Sorted. The region stays as it is while the rules for these do.
-    pub heads: Arc<[Head]>,
+    evidence: Evidence,
+    method: Option<Method>,
+    user_count: usize,
+    dependencies: Dependencies,
     /// For a proof.
-    demands: Option<Arc<UserDemands>>,
-    /// For a proof: whether the groups' values fit it, as of which version of them.
-    groups_fit: Option<(u64, bool)>,
+    user_facts: Option<Arc<UserFacts>>,
+    /// For a proof. All users share the groups, so this is worked out once for each change to them.
+    groups_fit: Option<GroupsFit>,
 }
 
 impl Region {
-    /// `ground` is needed only where there is no evidence.
+    /// A region without users. `ground` is needed only where the evidence is missing.
     pub fn new(
         evidence: Evidence,
         policy: &Policy,
         question: Question<'_>,
         ground: Option<&Ground>,
     ) -> Self {
-        let (mut triggers, mut heads) = (Vec::new(), Vec::new());
-        let group_gains = |value| Head {
-            target: Target::GroupValue(value),
-            grants: true,
+        let dependencies = match &evidence {
+            Evidence::Goal => Dependencies::of_goal(policy, question),
+            Evidence::Plan(plan) => Dependencies::of_plan(policy, question, plan),
+            Evidence::Proof(proof) => Dependencies::of_proof(proof),
+            Evidence::Missing(_) => Dependencies::of_question(ground),
         };
-        match (&evidence, ground) {
-            (Evidence::Goal, _) => against(policy, question.goal, true, true, &mut triggers),
-            (Evidence::Plan(plan), _) => {
-                let mut steps = HashSet::default();
-                plan.iter().for_each(|step| _ = steps.insert(*step));
-                heads.extend(steps.iter().map(|step| step.head()));
-                steps
-                    .into_iter()
-                    .for_each(|step| against_step(policy, question.authority, step, &mut triggers));
-                // Meeting the goal takes a user out as well: that is `violated`.
-                [true, false]
-                    .into_iter()
-                    .for_each(|sign| against(policy, question.goal, sign, true, &mut triggers));
-            }
-            (Evidence::Proof(proof), _) => {
-                let mut exits = HashSet::default();
-                proof.exits().for_each(|exit| _ = exits.insert(exit));
-                triggers.extend(exits.iter().copied().map(Trigger::of));
-                triggers.extend(
-                    proof
-                        .bounds
-                        .iter()
-                        .map(|frame| Trigger::new(Topic::GroupValue(frame.value), true)),
-                );
-                heads.extend(
-                    exits
-                        .into_iter()
-                        .map(Flip::head)
-                        .chain(proof.bounds.iter().map(|x| group_gains(x.value))),
-                );
-            }
-            (Evidence::None(_), Some(ground)) => {
-                triggers.extend(
-                    ground
-                        .flips()
-                        .flat_map(|flip| [Trigger::of(flip), Trigger::of(flip.opposite())]),
-                );
-                triggers.extend(
-                    ground
-                        .bounded_values()
-                        .map(|value| Trigger::new(Topic::GroupValue(value), true)),
-                );
-                heads.extend(
-                    ground
-                        .flips()
-                        .map(Flip::head)
-                        .chain(ground.bounded_values().map(group_gains)),
-                );
-            }
-            (Evidence::None(_), None) => triggers.push(Trigger::ANY),
-        }
-        triggers.sort_unstable();
-        triggers.dedup();
-        heads.sort_unstable();
-        heads.dedup();
-        let demands = if let Evidence::Proof(proof) = &evidence {
-            Some(Arc::new(UserDemands::of(proof)))
-        } else {
-            None
+        let user_facts = match &evidence {
+            Evidence::Proof(proof) => Some(Arc::new(UserFacts::of(proof))),
+            _ => None,
         };
-        let (triggers, heads) = (triggers.into(), heads.into());
         Self {
             evidence,
             method: None,
-            users: 0,
-            triggers,
-            heads,
-            demands,
+            user_count: 0,
+            dependencies,
+            user_facts,
             groups_fit: None,
         }
+    }
+
+    /// Notes which of the solver's methods gave the evidence.
+    pub fn found_by(mut self, method: Method) -> Self {
+        self.method = Some(method);
+        self
+    }
+
+    /// Takes over the users and the method of the region that this one replaces.
+    pub fn succeed(&mut self, old: &Self) {
+        self.user_count = old.user_count;
+        self.method = old.method;
+    }
+
+    pub fn evidence(&self) -> &Evidence {
+        &self.evidence
+    }
+
+    pub fn method(&self) -> Option<Method> {
+        self.method
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -126,157 +109,172 @@ impl Region {
             Evidence::Goal => Verdict::Violated,
             Evidence::Plan(_) => Verdict::Reachable,
             Evidence::Proof(_) => Verdict::Safe,
-            Evidence::None(verdict) => verdict,
+            Evidence::Missing(verdict) => verdict,
         }
     }
 
-    /// Whether it is empty, and the groups did not fit it when it was last tried.
-    pub fn is_deserted(&self) -> bool {
-        self.users == 0 && matches!(self.groups_fit, Some((_, false)))
+    /// How many users have this region as their place.
+    pub fn user_count(&self) -> usize {
+        self.user_count
+    }
+
+    pub fn add_user(&mut self) {
+        self.user_count += 1;
+    }
+
+    pub fn remove_user(&mut self) {
+        self.user_count -= 1;
+    }
+
+    pub fn remove_all_users(&mut self) {
+        self.user_count = 0;
+    }
+
+    /// Sorted. A user stays inside until one of these fires.
+    pub fn triggers(&self) -> &[Trigger] {
+        &self.dependencies.triggers
+    }
+
+    pub fn into_triggers(self) -> Arc<[Trigger]> {
+        self.dependencies.triggers
     }
 
     pub fn is_triggered_by(&self, trigger: Trigger) -> bool {
-        self.triggers.binary_search(&trigger).is_ok()
+        self.triggers().binary_search(&trigger).is_ok()
+    }
+
+    /// The region stays as it is while the rules for these do.
+    pub fn heads(&self) -> &[Head] {
+        &self.dependencies.heads
+    }
+
+    /// Whether it is empty, and the groups did not fit it when it was last tried.
+    pub fn is_obsolete(&self) -> bool {
+        self.user_count == 0 && self.groups_fit.is_some_and(|known| !known.fits)
     }
 
     /// Whether a state that does not meet the goal is inside. `groups_version` changes with any group's values.
     pub fn covers(&mut self, view: &View<'_>, question: Question<'_>, groups_version: u64) -> bool {
         match &self.evidence {
-            Evidence::Goal | Evidence::None(_) => false,
+            Evidence::Goal | Evidence::Missing(_) => false,
             Evidence::Plan(plan) => view
                 .clone()
                 .follows(plan, question.authority, question.goal),
             Evidence::Proof(proof) => {
-                let fit = match self.groups_fit {
-                    Some((version, fit)) if version == groups_version => fit,
-                    _ => {
-                        self.groups_fit
-                            .insert((groups_version, groups_fit(proof, view)))
-                            .1
-                    }
+                let groups = match self.groups_fit {
+                    Some(known) if known.version == groups_version => known,
+                    _ => *self.groups_fit.insert(GroupsFit {
+                        version: groups_version,
+                        fits: groups_fit(proof, view),
+                    }),
                 };
-                fit && self
-                    .demands
-                    .as_ref()
-                    .is_some_and(|demands| demands.are_met(view))
+                groups.fits
+                    && self
+                        .user_facts
+                        .as_ref()
+                        .is_some_and(|facts| facts.hold(view))
                     && proof.clauses_hold(view)
             }
         }
     }
 
-    /// Which of its users a change to a group's value, which triggers the region, may have taken out.
-    pub fn reach_of(&self, view: &View<'_>, group: GroupId, flip: Flip) -> Reach {
+    /// Whom `flip`, a change to a value of `group` that triggers the region, may have taken out. `groups` has the change.
+    pub fn affected_by(&self, groups: &View<'_>, group: GroupId, flip: Flip) -> Affects {
         match &self.evidence {
-            Evidence::Proof(proof)
-                if groups_fit(proof, view) && !proof.exits().any(|exit| exit == flip) =>
-            {
-                Reach::Nobody
-            }
-            Evidence::Proof(_) | Evidence::None(_) => Reach::Everyone,
-            Evidence::Goal => Reach::Members,
-            Evidence::Plan(plan) => {
-                let inherits = |senior| view.policy.group_order.inherits(senior, group);
-                let involved = |step: &Flip| matches!(step.fact, Fact::Member(x) | Fact::GroupValue(x, _) if inherits(x));
-                if plan.iter().any(involved) {
-                    Reach::Everyone
+            Evidence::Goal => Affects::Members,
+            Evidence::Missing(_) => Affects::Everyone,
+            Evidence::Proof(proof) => {
+                // A trigger names the value and not the group, so the proof may not be about this group at all.
+                let stands = groups_fit(proof, groups) && !proof.exits().any(|exit| exit == flip);
+                if stands {
+                    Affects::Nobody
                 } else {
-                    Reach::Members
+                    Affects::Everyone
+                }
+            }
+            Evidence::Plan(plan) => {
+                // A plan that joins or changes the group reads its values even for users who are not in it yet.
+                let is_involved = plan
+                    .iter()
+                    .any(|step| involves(groups.policy, *step, group));
+                if is_involved {
+                    Affects::Everyone
+                } else {
+                    Affects::Members
                 }
             }
         }
     }
 
+    /// Roughly the memory that it takes.
     pub fn bytes(&self) -> usize {
         let evidence = match &self.evidence {
             Evidence::Plan(plan) => size_of_val(&**plan),
             Evidence::Proof(proof) => proof.bytes(),
-            Evidence::Goal | Evidence::None(_) => 0,
+            Evidence::Goal | Evidence::Missing(_) => 0,
         };
-        let demands = self
-            .demands
-            .as_ref()
-            .map_or(0, |x| (x.barred_values.len() + x.barred_groups.len()) / 8);
-        evidence + demands + size_of_val(&*self.triggers) + size_of_val(&*self.heads)
+        let user_facts = self.user_facts.as_ref().map_or(0, |facts| facts.bytes());
+        evidence + user_facts + self.dependencies.bytes()
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reach {
-    Nobody,
-    /// Those who are effectively in the group.
-    Members,
-    Everyone,
-}
-
-/// Replay may use any rule for the step, so the guards of all of them are watched.
-fn against_step(policy: &Policy, authority: &Authority, step: Flip, out: &mut Vec<Trigger>) {
-    // A step that was passed over must be taken once its fact changes.
-    out.push(Trigger::of(step.opposite()));
-    // The plan changes what this group hands down, which the state as it stands does not show.
-    out.extend(
-        step.subject()
-            .into_iter()
-            .flat_map(|group| Trigger::both_ways(Topic::Within(group))),
-    );
-    for rule in policy
-        .rules_for(step.head())
-        .iter()
-        .map(|id| policy.rule(*id))
-    {
-        against(policy, &rule.when, true, step.subject().is_none(), out);
-        if authority.counted(rule.role).is_none() {
-            Authority::held(policy, rule.role)
-                .for_each(|(_, held)| against(policy, held, true, true, out));
+/// Whether the step is about the group, or about one that inherits it.
+fn involves(policy: &Policy, step: Flip, group: GroupId) -> bool {
+    match step.fact {
+        Fact::Member(senior) | Fact::GroupValue(senior, _) => {
+            policy.group_order.inherits(senior, group)
         }
+        Fact::Value(_) => false,
     }
 }
 
-/// The proof's single facts about the user, and about groups. The latter sort last.
-fn halves(proof: &Proof) -> (&[Flip], &[Flip]) {
-    proof
-        .never
-        .split_at(proof.never.partition_point(|flip| flip.subject().is_none()))
+/// Where the proof's single facts about the user end. Those about groups sort after them.
+fn user_fact_count(proof: &Proof) -> usize {
+    proof.never.partition_point(|flip| flip.subject().is_none())
 }
 
+/// Whether all holds that the proof says about the groups' values.
 fn groups_fit(proof: &Proof, view: &View<'_>) -> bool {
-    halves(proof).1.iter().all(|flip| !view.agrees(*flip))
-        && proof.bounds.iter().all(|frame| frame.holds(view))
+    let barred = &proof.never[user_fact_count(proof)..];
+    barred.iter().all(|flip| !view.agrees(*flip))
+        && proof.bounds.iter().all(|bound| bound.holds(view))
 }
 
 /// A proof's single facts about the user. It can bar a thousand groups, and a user is in a few, so the test runs over
 /// what the user holds.
 #[derive(Default)]
-struct UserDemands {
+struct UserFacts {
     barred_values: FixedBitSet,
     barred_groups: FixedBitSet,
     required: Vec<Fact>,
 }
 
-impl UserDemands {
+impl UserFacts {
     fn of(proof: &Proof) -> Self {
-        let mut demands = Self::default();
-        for flip in halves(proof).0 {
-            match flip.fact {
-                Fact::Value(value) if flip.to => {
-                    demands.barred_values.grow_and_insert(value.index())
+        let mut facts = Self::default();
+        for never in &proof.never[..user_fact_count(proof)] {
+            match never.fact {
+                Fact::Value(value) if never.to => {
+                    facts.barred_values.grow_and_insert(value.index())
                 }
-                Fact::Member(group) if flip.to => {
-                    demands.barred_groups.grow_and_insert(group.index())
+                Fact::Member(group) if never.to => {
+                    facts.barred_groups.grow_and_insert(group.index())
                 }
-                fact => demands.required.push(fact),
+                fact => facts.required.push(fact),
             }
         }
-        demands
+        facts
     }
 
-    fn are_met(&self, view: &View<'_>) -> bool {
-        let Holdings { values, groups } = view.holdings();
-        !groups
-            .iter()
-            .any(|group| self.barred_groups.contains(group.index()))
-            && !values
-                .iter()
-                .any(|value| self.barred_values.contains(value.index()))
+    fn hold(&self, view: &View<'_>) -> bool {
+        let mut groups = view.holdings().groups.iter();
+        let mut values = view.holdings().values.iter();
+        !groups.any(|group| self.barred_groups.contains(group.index()))
+            && !values.any(|value| self.barred_values.contains(value.index()))
             && self.required.iter().all(|fact| view.is_true(*fact))
+    }
+
+    fn bytes(&self) -> usize {
+        (self.barred_values.len() + self.barred_groups.len()) / 8
     }
 }

@@ -1,4 +1,9 @@
 //! One invariant's regions. It finds the region of a state, and calls the solver only for a state outside them all.
+//!
+//! Region 0 is always the goal's. `count` and `bytes` are the sums over `regions`. `by_use` lists every region with a
+//! plan or a proof once, `placeholders` at most one for each verdict, and neither names a region that is gone.
+//! Each region that is added goes on `unindexed`, and each that is removed on `retired`, until the index takes it off.
+//! The id of a region that is removed goes to the next new one, so its users must have left before.
 
 use std::sync::Arc;
 
@@ -6,7 +11,7 @@ use fixedbitset::FixedBitSet;
 
 use super::region::{Evidence, Region};
 use super::trigger::Trigger;
-use crate::ids::HashSet;
+use crate::ids::{HashSet, slot};
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
 use crate::state::{Authority, Verdict, View};
@@ -16,8 +21,9 @@ const MAX_REGIONS: usize = 512;
 const MAX_BYTES: usize = 64 << 20;
 /// Below this many, a region that nobody can be in is kept for the day that the groups change back.
 const FEW_REGIONS: usize = if cfg!(test) { 2 } else { 48 };
-const MAX_STUCK: usize = 4096;
+const MAX_FAILED_STARTS: usize = 4096;
 
+/// A region's position in its cache.
 pub type RegionId = u16;
 
 /// Where a state was found.
@@ -27,30 +33,39 @@ pub struct Located {
     pub solved: bool,
 }
 
+/// A region that is gone, and whose triggers the index still has.
+#[derive(Clone)]
+pub struct Retired {
+    pub id: RegionId,
+    pub triggers: Arc<[Trigger]>,
+}
+
+/// The answers that are known for one invariant, each good for a set of states.
 #[derive(Clone)]
 pub struct RegionCache {
-    pub invariant: Arc<Invariant>,
-    pub authority: Authority,
+    invariant: Arc<Invariant>,
+    authority: Authority,
     ground: Option<Arc<Ground>>,
-    /// The first is always the goal's.
+    /// By id.
     regions: Vec<Option<Region>>,
-    /// Those with a plan or a proof, the most recently useful first.
+    /// The order in which to try regions, the most recently useful first.
     by_use: Vec<RegionId>,
-    /// The regions without evidence that go with `ground`.
-    holding: Vec<RegionId>,
+    /// The regions without evidence whose triggers are those of `ground`. Only these take new users.
+    placeholders: Vec<RegionId>,
     /// Starts of `ground` on which the solver has run out of budget.
-    stuck: HashSet<FixedBitSet>,
+    failed_starts: HashSet<FixedBitSet>,
     /// The regions whose triggers are not in the monitor's index yet.
-    pub unindexed: Vec<RegionId>,
-    /// The triggers of regions that are gone, which the index still has.
-    pub retired: Vec<(RegionId, Arc<[Trigger]>)>,
+    unindexed: Vec<RegionId>,
+    retired: Vec<Retired>,
     count: usize,
     bytes: usize,
 }
 
 impl RegionCache {
+    /// The region of the states that meet the goal.
     pub const GOAL: RegionId = 0;
 
+    /// A cache with only the goal's region.
     pub fn new(policy: &Policy, invariant: Arc<Invariant>) -> Self {
         let mut cache = Self {
             authority: Authority::new(policy, &invariant.roles),
@@ -58,8 +73,8 @@ impl RegionCache {
             ground: None,
             regions: Vec::new(),
             by_use: Vec::new(),
-            holding: Vec::new(),
-            stuck: HashSet::default(),
+            placeholders: Vec::new(),
+            failed_starts: HashSet::default(),
             unindexed: Vec::new(),
             retired: Vec::new(),
             count: 0,
@@ -72,14 +87,18 @@ impl RegionCache {
     /// The same regions, empty. What the solver has failed on may be tried again in it.
     pub fn without_users(&self) -> Self {
         let mut copy = self.clone();
-        copy.regions
-            .iter_mut()
-            .flatten()
-            .for_each(|region| region.users = 0);
-        copy.stuck.clear();
+        for region in copy.regions.iter_mut().flatten() {
+            region.remove_all_users();
+        }
+        copy.failed_starts.clear();
         copy
     }
 
+    pub fn invariant(&self) -> &Arc<Invariant> {
+        &self.invariant
+    }
+
+    /// The invariant's goal, and the roles that count for it.
     pub fn question(&self) -> Question<'_> {
         Question {
             goal: &self.invariant.never,
@@ -87,18 +106,46 @@ impl RegionCache {
         }
     }
 
+    /// Puts another definition in force. The caller must replace or remove each region that does not hold under it.
+    pub fn redefine(&mut self, invariant: Arc<Invariant>, authority: Authority) {
+        self.invariant = invariant;
+        self.authority = authority;
+        self.forget_ground();
+    }
+
     pub fn region(&self, id: RegionId) -> Option<&Region> {
         self.regions.get(usize::from(id))?.as_ref()
     }
 
-    pub fn region_mut(&mut self, id: RegionId) -> Option<&mut Region> {
+    fn region_mut(&mut self, id: RegionId) -> Option<&mut Region> {
         self.regions.get_mut(usize::from(id))?.as_mut()
     }
 
+    /// In the order of their ids.
     pub fn regions(&self) -> impl Iterator<Item = (RegionId, &Region)> {
-        (0..)
-            .zip(&self.regions)
-            .filter_map(|(id, region)| Some((id, region.as_ref()?)))
+        let slots = (0..).zip(&self.regions);
+        slots.filter_map(|(id, region)| Some((id, region.as_ref()?)))
+    }
+
+    /// The ids of the regions that `pick` chooses.
+    pub fn ids_where(&self, mut pick: impl FnMut(RegionId, &Region) -> bool) -> Vec<RegionId> {
+        let picked = self.regions().filter(|(id, region)| pick(*id, region));
+        picked.map(|(id, _)| id).collect()
+    }
+
+    /// The verdict of a region that exists.
+    pub fn verdict(&self, id: RegionId) -> Option<Verdict> {
+        self.region(id).map(Region::verdict)
+    }
+
+    /// Counts one user out of a region and into another.
+    pub fn count_move(&mut self, from: Option<RegionId>, to: Option<RegionId>) {
+        if let Some(left) = from.and_then(|id| self.region_mut(id)) {
+            left.remove_user();
+        }
+        if let Some(entered) = to.and_then(|id| self.region_mut(id)) {
+            entered.add_user();
+        }
     }
 
     /// A known region that has the state, trying `hint` first.
@@ -108,6 +155,7 @@ impl RegionCache {
         hint: Option<RegionId>,
         groups_version: u64,
     ) -> Option<RegionId> {
+        // Not `self.question()`, which would borrow the regions too.
         let question = Question {
             goal: &self.invariant.never,
             authority: &self.authority,
@@ -115,21 +163,19 @@ impl RegionCache {
         if view.meets(question.goal) {
             return Some(Self::GOAL);
         }
-        let regions = &mut self.regions;
-        let mut covers = |id: RegionId| {
-            regions[usize::from(id)]
-                .as_mut()
-                .is_some_and(|region| region.covers(view, question, groups_version))
+        let mut covers = |id: RegionId| match &mut self.regions[usize::from(id)] {
+            Some(region) => region.covers(view, question, groups_version),
+            None => false,
         };
-        if let Some(id) = hint.filter(|id| covers(*id)) {
-            return Some(id);
+        if hint.is_some_and(&mut covers) {
+            return hint;
         }
-        let at = self
-            .by_use
-            .iter()
-            .position(|id| Some(*id) != hint && covers(*id))?;
-        self.by_use.swap(at, at / 2);
-        Some(self.by_use[at / 2])
+        let mut candidates = self.by_use.iter();
+        let position = candidates.position(|&id| Some(id) != hint && covers(id))?;
+        let found = self.by_use[position];
+        // Halfway to the front: a region that is often useful soon gets there, and one lucky hit does not.
+        self.by_use.swap(position, position / 2);
+        Some(found)
     }
 
     /// The region of the state, which is `unknown` if no region has it and `budget` does not suffice or is `None`.
@@ -148,11 +194,9 @@ impl RegionCache {
         }
         let answer = budget().and_then(|budget| self.solve(view, &budget));
         let solved = answer.is_some();
-        let region = answer.and_then(|answer| self.learn(view.policy, answer));
-        Located {
-            region: region.unwrap_or_else(|| self.holding(view, Verdict::Unknown)),
-            solved,
-        }
+        let learned = answer.and_then(|answer| self.learn(view.policy, answer));
+        let region = learned.unwrap_or_else(|| self.placeholder(view, Verdict::Unknown));
+        Located { region, solved }
     }
 
     /// `None` if the solver has already failed on the same question.
@@ -160,17 +204,17 @@ impl RegionCache {
         let Some(ground) = self.ground(view, budget) else {
             return Some(Answer::Unknown);
         };
-        if !self.stuck.is_empty() && self.stuck.contains(&ground.start(view)) {
+        if !self.failed_starts.is_empty() && self.failed_starts.contains(&ground.start(view)) {
             return None;
         }
         let answer = reach::solve(&ground, view, self.question(), Tactics::default(), budget);
-        if matches!(answer, Answer::Unknown) && self.stuck.len() < MAX_STUCK {
-            self.stuck.insert(ground.start(view));
+        if matches!(answer, Answer::Unknown) && self.failed_starts.len() < MAX_FAILED_STARTS {
+            self.failed_starts.insert(ground.start(view));
         }
         Some(answer)
     }
 
-    /// The ground task, made anew if the groups have outgrown it.
+    /// The ground task, made anew if the groups have outgrown it. `None` if the budget does not suffice for that.
     pub fn ground(&mut self, view: &View<'_>, budget: &Budget) -> Option<Arc<Ground>> {
         if self.fitting_ground(view).is_none() {
             self.forget_ground();
@@ -179,6 +223,7 @@ impl RegionCache {
         self.ground.clone()
     }
 
+    /// The ground task, if there is one and it is still good for the groups' values.
     pub fn fitting_ground(&self, view: &View<'_>) -> Option<&Arc<Ground>> {
         self.ground.as_ref().filter(|ground| ground.fits(view))
     }
@@ -187,108 +232,177 @@ impl RegionCache {
         self.ground.as_ref().map_or(0, |ground| ground.bytes())
     }
 
+    /// Drops the ground task, and what is known only in its terms. Its placeholders keep the users that they have.
     pub fn forget_ground(&mut self) {
         self.ground = None;
-        self.holding.clear();
-        self.stuck.clear();
+        self.placeholders.clear();
+        self.failed_starts.clear();
     }
 
-    /// Keeps an answer as a region.
+    /// Keeps an answer as a region, unless it is `unknown`.
     pub fn learn(&mut self, policy: &Policy, answer: Answer) -> Option<RegionId> {
         let (evidence, method) = match answer {
             Answer::Reachable { plan, method, .. } => (Evidence::Plan(plan.into()), method),
             Answer::Safe { proof, method } => (Evidence::Proof(Arc::new(proof)), method),
             Answer::Unknown => return None,
         };
-        let mut region = Region::new(evidence, policy, self.question(), None);
-        region.method = Some(method);
-        let id = self.insert(region);
+        let region = Region::new(evidence, policy, self.question(), None);
+        let id = self.insert(region.found_by(method));
         self.by_use.insert(self.by_use.len() / 2, id);
         Some(id)
     }
 
     /// The region for users who have this verdict without evidence at hand.
-    pub fn holding(&mut self, view: &View<'_>, verdict: Verdict) -> RegionId {
+    pub fn placeholder(&mut self, view: &View<'_>, verdict: Verdict) -> RegionId {
+        // The triggers of a ground task that the groups have outgrown would miss changes.
         if self.ground.is_some() && self.fitting_ground(view).is_none() {
             self.forget_ground();
         }
-        let known = self.holding.iter().find(|id| {
-            self.region(**id)
-                .is_some_and(|region| region.verdict() == verdict)
-        });
-        known.copied().unwrap_or_else(|| {
-            let region = Region::new(
-                Evidence::None(verdict),
-                view.policy,
-                self.question(),
-                self.ground.as_deref(),
-            );
-            let id = self.insert(region);
-            self.holding.push(id);
-            id
-        })
-    }
-
-    fn insert(&mut self, region: Region) -> RegionId {
-        let id = self
-            .regions
-            .iter()
-            .position(Option::is_none)
-            .unwrap_or(self.regions.len()) as RegionId;
-        self.count += 1;
-        self.put(id, region);
+        for &id in &self.placeholders {
+            if self.verdict(id) == Some(verdict) {
+                return id;
+            }
+        }
+        let evidence = Evidence::Missing(verdict);
+        let region = Region::new(
+            evidence,
+            view.policy,
+            self.question(),
+            self.ground.as_deref(),
+        );
+        let id = self.insert(region);
+        self.placeholders.push(id);
         id
     }
 
-    /// Puts a region in the place of another, with its users.
-    pub fn put(&mut self, id: RegionId, mut region: Region) {
-        if let Some(old) = crate::ids::slot(&mut self.regions, usize::from(id)).take() {
-            (region.users, region.method) = (old.users, old.method);
-            self.bytes -= old.bytes();
-        }
+    fn insert(&mut self, region: Region) -> RegionId {
+        let free = self.regions.iter().position(Option::is_none);
+        let id = free.unwrap_or(self.regions.len()) as RegionId;
+        self.count += 1;
+        self.store(id, region);
+        id
+    }
+
+    /// Puts a region in the place of another, with its users. The old one's triggers are not retired, so this is only
+    /// for a cache whose index is about to be built anew.
+    pub fn replace(&mut self, id: RegionId, mut region: Region) {
+        let Some(old) = self.region(id) else {
+            return;
+        };
+        region.succeed(old);
+        self.bytes -= old.bytes();
+        self.store(id, region);
+    }
+
+    fn store(&mut self, id: RegionId, region: Region) {
         if !self.unindexed.contains(&id) {
             self.unindexed.push(id);
         }
         self.bytes += region.bytes();
-        self.regions[usize::from(id)] = Some(region);
+        *slot(&mut self.regions, usize::from(id)) = Some(region);
     }
 
-    /// If too much is kept: the regions to give up, those with the fewest users first.
+    /// If too much is kept: the half of the regions to give up, those with the fewest users first.
     pub fn surplus(&self) -> Vec<RegionId> {
         if self.count <= MAX_REGIONS && self.bytes <= MAX_BYTES {
             return Vec::new();
         }
-        let mut kept: Vec<_> = self
-            .regions()
-            .filter(|(id, _)| *id != Self::GOAL && !self.holding.contains(id))
-            .collect();
-
-        kept.sort_by_key(|(_, region)| region.users);
-        kept.iter()
-            .take(kept.len() / 2)
-            .map(|(id, _)| *id)
-            .collect()
+        let mut surplus =
+            self.ids_where(|id, _| id != Self::GOAL && !self.placeholders.contains(&id));
+        surplus.sort_by_key(|id| self.region(*id).map(Region::user_count));
+        surplus.truncate(surplus.len() / 2);
+        surplus
     }
 
     /// Drops the empty regions that the groups have left. Each would slow every search, and blur the index.
-    pub fn sweep(&mut self) {
+    pub fn remove_obsolete(&mut self) {
         if self.count > FEW_REGIONS {
-            let dead: Vec<_> = self
-                .regions()
-                .filter(|(_, region)| region.is_deserted())
-                .map(|(id, _)| id)
-                .collect();
-            dead.into_iter().for_each(|id| self.remove(id));
+            for id in self.ids_where(|_, region| region.is_obsolete()) {
+                self.remove(id);
+            }
         }
     }
 
+    /// The region must have no users.
     pub fn remove(&mut self, id: RegionId) {
         let Some(region) = self.regions[usize::from(id)].take() else {
             return;
         };
-        (self.count, self.bytes) = (self.count - 1, self.bytes - region.bytes());
-        self.retired.push((id, region.triggers));
+        debug_assert_eq!(region.user_count(), 0, "region {id} is still in use");
+        self.count -= 1;
+        self.bytes -= region.bytes();
         self.by_use.retain(|other| *other != id);
-        self.holding.retain(|other| *other != id);
+        self.placeholders.retain(|other| *other != id);
+        let triggers = region.into_triggers();
+        self.retired.push(Retired { id, triggers });
+    }
+
+    /// Hands the index a region whose triggers it must clear.
+    pub fn pop_retired(&mut self) -> Option<Retired> {
+        self.retired.pop()
+    }
+
+    /// For a cache that no index knows.
+    pub fn forget_retired(&mut self) {
+        self.retired.clear();
+    }
+
+    /// Hands the index a region whose triggers it must set. The region may be gone by now.
+    pub fn pop_unindexed(&mut self) -> Option<RegionId> {
+        self.unindexed.pop()
+    }
+
+    /// Has the index take in again the regions that `pick` chooses.
+    pub fn mark_unindexed(&mut self, pick: impl Fn(RegionId) -> bool) {
+        let picked = self.ids_where(|id, _| pick(id));
+        self.unindexed.extend(picked);
+    }
+
+    /// Has an empty index take in every region.
+    pub fn leave_index(&mut self) {
+        self.unindexed = self.ids_where(|_, _| true);
+        self.forget_retired();
+    }
+
+    pub fn is_unindexed(&self, id: RegionId) -> bool {
+        self.unindexed.contains(&id)
+    }
+
+    pub fn has_retired(&self) -> bool {
+        !self.retired.is_empty()
+    }
+
+    /// Whether the sums and lists agree with the regions, as the top of this file says.
+    pub fn is_consistent(&self) -> bool {
+        let has_goal = self
+            .region(Self::GOAL)
+            .is_some_and(|region| matches!(region.evidence(), Evidence::Goal));
+        let bytes: usize = self.regions().map(|(_, region)| region.bytes()).sum();
+        has_goal
+            && self.count == self.regions().count()
+            && self.bytes == bytes
+            && self.is_by_use_consistent()
+            && self.are_placeholders_consistent()
+    }
+
+    fn is_by_use_consistent(&self) -> bool {
+        let listed: HashSet<RegionId> = self.by_use.iter().copied().collect();
+        // A proof that a reload has spoilt turns into a placeholder, and may stay listed.
+        let due = self.ids_where(|_, region| {
+            matches!(region.evidence(), Evidence::Plan(_) | Evidence::Proof(_))
+        });
+        listed.len() == self.by_use.len()
+            && listed.iter().all(|id| self.region(*id).is_some())
+            && due.iter().all(|id| listed.contains(id))
+    }
+
+    fn are_placeholders_consistent(&self) -> bool {
+        let mut verdicts = HashSet::default();
+        self.placeholders
+            .iter()
+            .all(|id| match self.region(*id).map(Region::evidence) {
+                Some(Evidence::Missing(verdict)) => verdicts.insert(*verdict),
+                _ => false,
+            })
     }
 }

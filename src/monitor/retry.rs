@@ -1,4 +1,7 @@
 //! Questions that are `unknown`, packed up so that they can be tried again away from the monitor.
+//!
+//! A late answer only adds a region. Verdicts change when its `Settlement` entry is analysed, so that every change of
+//! verdict has its place in the log.
 
 use std::sync::Arc;
 
@@ -17,6 +20,7 @@ pub struct DetachedQuestion {
     user: String,
     holdings: Holdings,
     groups: GroupValues,
+    /// The monitor's, if it had one that fits.
     ground: Option<Arc<Ground>>,
 }
 
@@ -24,6 +28,7 @@ pub struct DetachedQuestion {
 #[derive(Default)]
 pub struct Round {
     next_user: usize,
+    /// The starts of the ground task that it has asked about.
     tried: HashSet<FixedBitSet>,
 }
 
@@ -32,22 +37,23 @@ impl DetachedQuestion {
         View::new(&self.policy, &self.holdings, &self.groups)
     }
 
+    fn authority(&self) -> Authority {
+        Authority::new(&self.policy, &self.invariant.roles)
+    }
+
+    /// An answer for [`Monitor::offer`].
     pub fn solve(&self, budget: &Budget) -> Answer {
-        let (view, authority) = (
-            self.view(),
-            Authority::new(&self.policy, &self.invariant.roles),
-        );
+        let view = self.view();
+        let authority = self.authority();
         let question = Question {
             goal: &self.invariant.never,
             authority: &authority,
         };
-        let ground = self
-            .ground
-            .clone()
-            .or_else(|| Ground::new(&view, question, budget).map(Arc::new));
-        ground.map_or(Answer::Unknown, |ground| {
-            reach::solve(&ground, &view, question, Tactics::default(), budget)
-        })
+        let ground_anew = || Ground::new(&view, question, budget).map(Arc::new);
+        match self.ground.clone().or_else(ground_anew) {
+            Some(ground) => reach::solve(&ground, &view, question, Tactics::default(), budget),
+            None => Answer::Unknown,
+        }
     }
 
     /// The replayed plan, if there is one and the budget suffices.
@@ -55,13 +61,14 @@ impl DetachedQuestion {
         let Answer::Reachable { plan, .. } = self.solve(budget) else {
             return None;
         };
-        let authority = Authority::new(&self.policy, &self.invariant.roles);
+        let goal = &self.invariant.never;
         self.view()
-            .replay(&self.user, &plan, &authority, &self.invariant.never)
+            .replay(&self.user, &plan, &self.authority(), goal)
     }
 }
 
 impl InvariantMonitor {
+    /// Copies out the user's question, so that solving it need not hold up the monitor.
     pub fn detach(&self, world: &World, user: UserId) -> DetachedQuestion {
         DetachedQuestion {
             policy: world.policy().clone(),
@@ -69,7 +76,7 @@ impl InvariantMonitor {
             user: world.user_name(user).into(),
             holdings: world.user(user).holdings.clone(),
             groups: world.group_values().clone(),
-            ground: self.cache.fitting_ground(&world.view(user)).cloned(),
+            ground: self.cache().fitting_ground(&world.view(user)).cloned(),
         }
     }
 }
@@ -77,22 +84,23 @@ impl InvariantMonitor {
 impl Monitor {
     /// The round's next question. Users whose states agree on all that bears on it are asked about once.
     pub fn next_unknown(&self, invariant: &str, round: &mut Round) -> Option<DetachedQuestion> {
-        let watch = self.watch(invariant)?;
-        let ground = watch
-            .cache
-            .fitting_ground(&self.world.view_of_groups())
-            .cloned();
-        let mut is_new = |user: &UserId| {
-            ground
-                .as_ref()
-                .is_none_or(|x| round.tried.insert(x.start(&self.world.view(*user))))
-        };
-        let users = (round.next_user..self.world.seen_user_count()).map(UserId::new);
-        let user = users
-            .filter(|user| watch.verdict(*user) == Some(Verdict::Unknown))
-            .find(&mut is_new)?;
-        round.next_user = user.index() + 1;
-        Some(watch.detach(&self.world, user))
+        let world = &self.world;
+        let monitor = self.invariant_monitor(invariant)?;
+        let ground = monitor.cache().fitting_ground(&world.view_of_groups());
+        for user in (round.next_user..world.seen_user_count()).map(UserId::new) {
+            if monitor.verdict(user) != Some(Verdict::Unknown) {
+                continue;
+            }
+            let is_new = match ground {
+                Some(ground) => round.tried.insert(ground.start(&world.view(user))),
+                None => true,
+            };
+            if is_new {
+                round.next_user = user.index() + 1;
+                return Some(monitor.detach(world, user));
+            }
+        }
+        None
     }
 
     /// Takes in a late answer, and gives the entry that will put it into effect. Evidence holds for a set of states,
@@ -103,12 +111,12 @@ impl Monitor {
             Answer::Safe { .. } => Verdict::Safe,
             Answer::Unknown => return None,
         };
-        let watch = self
-            .watches
-            .iter_mut()
-            .find(|watch| Arc::ptr_eq(watch.invariant(), &detached.invariant))?;
-        watch.cache.learn(self.world.policy(), answer);
-        watch.strain = watch.strain.saturating_sub(1);
+        let number = self.number_of(&detached.invariant.name)?;
+        let monitor = &mut self.monitors[number];
+        if !Arc::ptr_eq(monitor.invariant(), &detached.invariant) {
+            return None;
+        }
+        monitor.learn_late_answer(self.world.policy(), answer);
         Some(Body::Settlement {
             invariant: detached.invariant.name.clone(),
             user: detached.user,

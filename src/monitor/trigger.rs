@@ -1,12 +1,16 @@
 //! The changes that can take a state out of a region, as keys of an index.
+//!
+//! The two halves of this file must agree: if a flip can end a condition's truth value, then [`fired_by`] gives a
+//! trigger for that flip which [`add_threats`] gives for that condition.
 
 use crate::policy::{Condition, GroupId, Policy, ValueId};
 use crate::state::{Fact, Flip, World};
 
-/// Something that becomes true, or becomes false.
+/// Something that becomes true, or becomes false. Triggers are numbered densely, so they can index a vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Trigger(u32);
 
+/// What a trigger is about.
 #[derive(Clone, Copy)]
 pub enum Topic {
     /// The user's own value.
@@ -15,15 +19,19 @@ pub enum Topic {
     Inherited(ValueId),
     /// Some group's own value.
     GroupValue(ValueId),
+    /// The user joins or leaves this very group.
     Member(GroupId),
     /// The user joins or leaves this group or one that inherits it.
     Within(GroupId),
 }
 
+const TOPIC_KINDS: usize = 5;
+
 impl Trigger {
     /// Fired by every change.
     pub const ANY: Self = Self(0);
 
+    /// The topic takes the truth value `to`.
     pub fn new(topic: Topic, to: bool) -> Self {
         let (id, kind) = match topic {
             Topic::Value(value) => (value.index(), 0),
@@ -32,13 +40,16 @@ impl Trigger {
             Topic::Member(group) => (group.index(), 3),
             Topic::Within(group) => (group.index(), 4),
         };
-        Self((1 + (id * 5 + kind) * 2 + usize::from(to)) as u32)
+        let topic_number = id * TOPIC_KINDS + kind;
+        // 0 is `ANY`.
+        Self((1 + topic_number * 2 + usize::from(to)) as u32)
     }
 
     pub fn both_ways(topic: Topic) -> [Self; 2] {
         [Self::new(topic, false), Self::new(topic, true)]
     }
 
+    /// The trigger for the flip itself, without what follows from it.
     pub fn of(flip: Flip) -> Self {
         let topic = match flip.fact {
             Fact::Value(value) => Topic::Value(value),
@@ -57,60 +68,81 @@ impl Trigger {
 pub fn fired_by(world: &World, flip: Flip, mut fire: impl FnMut(Trigger)) {
     fire(Trigger::ANY);
     fire(Trigger::of(flip));
-    if let Fact::Member(group) = flip.fact {
-        for &junior in world.policy().group_order.below(group) {
-            fire(Trigger::new(Topic::Within(junior), flip.to));
-            world
-                .group_values()
-                .of(junior)
-                .iter()
-                .for_each(|value| fire(Trigger::new(Topic::Inherited(*value), flip.to)));
+    let Fact::Member(group) = flip.fact else {
+        return;
+    };
+    for &junior in world.policy().group_order.below(group) {
+        fire(Trigger::new(Topic::Within(junior), flip.to));
+        for &value in world.group_values().of(junior).iter() {
+            fire(Trigger::new(Topic::Inherited(value), flip.to));
         }
     }
 }
 
-/// Adds the changes that can end the condition's having the truth value `sign`.
-pub fn against(
+/// Whose values a condition reads.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TestedOn {
+    User,
+    Group,
+}
+
+/// Adds the changes that can end the condition's having the truth value `truth`.
+pub fn add_threats(
     policy: &Policy,
     condition: &Condition,
-    sign: bool,
-    about_user: bool,
-    out: &mut Vec<Trigger>,
+    truth: bool,
+    tested_on: TestedOn,
+    triggers: &mut Vec<Trigger>,
 ) {
-    condition.each_test(sign, &mut |test, wanted| match test {
-        Condition::In {
-            group,
-            direct: true,
-        } => out.push(Trigger::new(Topic::Member(*group), !wanted)),
-        Condition::In {
-            group,
-            direct: false,
-        } => out.push(Trigger::new(Topic::Within(*group), !wanted)),
+    condition.each_test(truth, &mut |test, wanted| match test {
+        Condition::In { group, direct } => {
+            let topic = if *direct {
+                Topic::Member(*group)
+            } else {
+                Topic::Within(*group)
+            };
+            triggers.push(Trigger::new(topic, !wanted));
+        }
         Condition::Values {
             attribute,
             direct,
             exact,
             values,
         } => {
-            for &value in if *exact {
+            // An exact test also asks that every other value of the attribute be absent.
+            let read: &[ValueId] = if *exact {
                 policy.scope(*attribute)
             } else {
                 values
-            } {
-                let harmful = wanted != values.binary_search(&value).is_ok();
-                let topics = [
-                    (about_user, Topic::Value(value)),
-                    (about_user && !direct, Topic::Inherited(value)),
-                    (!about_user || !direct, Topic::GroupValue(value)),
-                ];
-                out.extend(
-                    topics
-                        .into_iter()
-                        .filter(|(read, _)| *read)
-                        .map(|(_, topic)| Trigger::new(topic, harmful)),
-                );
+            };
+            for &value in read {
+                let is_listed = values.binary_search(&value).is_ok();
+                let harmful = wanted != is_listed;
+                add_value_sources(value, harmful, *direct, tested_on, triggers);
             }
         }
         _ => {}
     });
+}
+
+/// Adds each way in which a test can see the value take the truth value `to`.
+fn add_value_sources(
+    value: ValueId,
+    to: bool,
+    is_direct: bool,
+    tested_on: TestedOn,
+    triggers: &mut Vec<Trigger>,
+) {
+    let topics: &[Topic] = match tested_on {
+        TestedOn::Group => &[Topic::GroupValue(value)],
+        TestedOn::User if is_direct => &[Topic::Value(value)],
+        TestedOn::User => &[
+            Topic::Value(value),
+            Topic::Inherited(value),
+            Topic::GroupValue(value),
+        ],
+    };
+    for &topic in topics {
+        triggers.push(Trigger::new(topic, to));
+    }
 }

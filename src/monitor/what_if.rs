@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, Work, trigger};
+use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, trigger};
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{Body, Effect, Entry, Event, Fact, Op, Outcome, Refusal, UserId, World};
@@ -54,25 +54,7 @@ impl Monitor {
         let users = few
             .and_then(|events| self.users_at_stake(events))
             .unwrap_or_else(|| self.world.seen_users());
-        let mut copy = Self {
-            world: self.world.excerpt(&users),
-            seq: self.seq,
-            alert_id: self.alert_id,
-            work: Work::default(),
-            watches: self
-                .watches
-                .iter()
-                .map(|watch| watch.excerpt(&users))
-                .collect(),
-            index: self.index.without_users(),
-            groups_version: self.groups_version,
-            budgets,
-            effects: Vec::new(),
-            suspects: Vec::new(),
-        };
-        (0..)
-            .zip(&mut copy.watches)
-            .for_each(|(number, watch)| copy.index.update(number, watch));
+        let copy = self.excerpt(&users, budgets);
         WhatIf { copy, proposal }
     }
 
@@ -89,12 +71,12 @@ impl Monitor {
                 };
                 group_changes_left = group_changes_left.checked_sub(1)?;
                 trigger::fired_by(&stage, flip, |trigger| {
-                    for watch in self
+                    for monitor in self
                         .index
-                        .watching(trigger)
-                        .map(|number| &self.watches[number as usize])
+                        .monitors_with(trigger)
+                        .map(|number| &self.monitors[number])
                     {
-                        users.extend(watch.users_reached_by(
+                        users.extend(monitor.users_affected_by(
                             &self.world,
                             &stage.view_of_groups(),
                             flip,
@@ -205,9 +187,9 @@ impl WhatIf {
             analyse(&mut copy, Body::Event(event, outcome))?;
         }
         forecast.undecided = copy
-            .watches
+            .monitors
             .iter()
-            .map(|watch| watch.verdicts().unknown)
+            .map(|monitor| monitor.verdicts().unknown)
             .sum();
         Ok(Some(forecast))
     }

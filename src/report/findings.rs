@@ -82,7 +82,7 @@ impl<'a> Findings<'a> {
     pub(super) fn steps(&mut self, user: UserId, verdict: Verdict) -> Vec<Step> {
         let plan = self.plan(user, verdict);
         let name = self.world.user_name(user);
-        let authority = &self.watch.cache.authority;
+        let authority = self.watch.authority();
         let goal = &self.watch.invariant().never;
         let steps = self.world.view(user).replay(name, &plan, authority, goal);
         steps.unwrap_or_default()
@@ -91,7 +91,7 @@ impl<'a> Findings<'a> {
     /// `None` if the plan does not lead the user to the forbidden state.
     pub(super) fn picture(&self, user: UserId, plan: &[Flip]) -> Option<Picture> {
         let view = self.world.view(user);
-        let authority = &self.watch.cache.authority;
+        let authority = self.watch.authority();
         Picture::of(&view, self.watch.invariant(), authority, plan)
     }
 

@@ -164,7 +164,7 @@ fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
     let unknown = || Error::no_invariant(&monitor.world, &name);
     let scene = MonitorExcerpt::of(
         &monitor,
-        [monitor.watch(&name).ok_or_else(unknown)?],
+        [monitor.invariant_monitor(&name).ok_or_else(unknown)?],
         &monitor.world.seen_users(),
     );
     drop(monitor);
@@ -193,7 +193,7 @@ fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
     let monitor = service.shared.monitor.read();
     let scene = MonitorExcerpt::of(
         &monitor,
-        monitor.watches(),
+        monitor.invariant_monitors(),
         &[find_user(&monitor.world, &asked.name)?],
     );
     drop(monitor);

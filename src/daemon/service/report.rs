@@ -44,7 +44,7 @@ impl Service {
     pub(super) fn overview(&self, monitor: &Monitor) -> Overview {
         let head = self.shared.store.log.head();
         let mut invariants: Vec<_> = monitor
-            .watches()
+            .invariant_monitors()
             .iter()
             .map(|watch| InvariantSummary::of(&monitor.world, watch))
             .collect();
@@ -65,7 +65,11 @@ impl Service {
         self.blocking(move |service| {
             let monitor = service.shared.monitor.read();
             let (scene, overview) = (
-                MonitorExcerpt::of(&monitor, monitor.watches(), &monitor.world.seen_users()),
+                MonitorExcerpt::of(
+                    &monitor,
+                    monitor.invariant_monitors(),
+                    &monitor.world.seen_users(),
+                ),
                 service.overview(&monitor),
             );
             let (budgets, last_alert) = (|| within(PLAN_TIME), monitor.alert_id);

@@ -49,15 +49,18 @@ struct Present<'a> {
 
 impl Book for Present<'_> {
     fn counts(&self, invariant: usize) -> Counts {
-        self.monitor.watches()[invariant].counts()
+        self.monitor.invariant_monitors()[invariant].counts()
     }
 
     fn verdict(&self, invariant: usize, user: UserId) -> Option<Verdict> {
-        self.monitor.watches()[invariant].verdict(user)
+        self.monitor.invariant_monitors()[invariant].verdict(user)
     }
 
     fn plan(&mut self, invariant: usize, user: UserId, row: usize) -> Option<Vec<Step>> {
-        let (watch, world) = (&self.monitor.watches()[invariant], &self.monitor.world);
+        let (watch, world) = (
+            &self.monitor.invariant_monitors()[invariant],
+            &self.monitor.world,
+        );
         let plan = watch.plan(world, user);
         self.unplanned
             .extend(plan.is_none().then(|| (row, watch.detach(world, user))));

@@ -108,7 +108,11 @@ impl Bench {
                 .filter_map(row)
                 .collect()
         };
-        self.monitor.watches().iter().flat_map(of).collect()
+        self.monitor
+            .invariant_monitors()
+            .iter()
+            .flat_map(of)
+            .collect()
     }
 
     /// Tries each `unknown` again with a budget that suffices.
@@ -437,8 +441,8 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
         "attribute a = {{{keys}}} attribute b = {{{keys}}} role R {} invariant i: never {goal}",
         each.collect::<String>()
     ));
-    let (world, watch) = (&bench.monitor.world, &bench.monitor.watches()[0]);
-    assert!(watch.cache.regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
+    let (world, watch) = (&bench.monitor.world, &bench.monitor.invariant_monitors()[0]);
+    assert!(watch.cache().regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
     let user = world
         .live_users()
         .find(|user| watch.plan(world, *user).is_none())

@@ -92,7 +92,7 @@ fn a_waiver_covers_what_was_accepted_and_each_change_of_an_open_finding_alerts()
                 reopened += u64::from(finding.from != Verdict::Safe && finding.open_count > *known);
                 *known = finding.open_count;
             }
-            for watch in bench.monitor.watches() {
+            for watch in bench.monitor.invariant_monitors() {
                 let (name, mut wanted) = (&watch.invariant().name, Counts::default());
                 for ((_, user), verdict) in verdicts
                     .iter()

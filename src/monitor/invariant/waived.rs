@@ -1,16 +1,17 @@
-//! The users of one invariant whose finding a waiver covers.
+//! The users of one invariant whose verdict a waiver covers. `by_verdict` always counts exactly those in `users`.
 
-use super::Counts;
 use crate::ids::HashMap;
+use crate::monitor::counts::Counts;
 use crate::state::{UserId, Verdict};
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Waived {
     users: HashMap<UserId, Verdict>,
     by_verdict: Counts,
 }
 
 impl Waived {
+    /// The user's verdict, if it is waived.
     pub fn verdict(&self, user: UserId) -> Option<Verdict> {
         self.users.get(&user).copied()
     }
@@ -18,15 +19,15 @@ impl Waived {
     /// Records the user's waived verdict, or that they have none, and tells whether they had one.
     pub fn set(&mut self, user: UserId, verdict: Option<Verdict>) -> bool {
         let earlier = match verdict {
-            Some(verdict) => self.users.insert(user, verdict),
+            Some(verdict) => {
+                self.by_verdict.add(verdict, 1);
+                self.users.insert(user, verdict)
+            }
             None => self.users.remove(&user),
         };
-        let mut gone = Counts::default();
-        earlier.into_iter().for_each(|verdict| gone.add(verdict, 1));
-        verdict
-            .into_iter()
-            .for_each(|verdict| self.by_verdict.add(verdict, 1));
-        self.by_verdict = self.by_verdict.minus(gone);
+        if let Some(earlier) = earlier {
+            self.by_verdict.remove(earlier, 1);
+        }
         earlier.is_some()
     }
 
