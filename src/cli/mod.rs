@@ -14,6 +14,7 @@ mod input;
 mod invariants;
 mod listing;
 mod log;
+mod log_flags;
 mod offline;
 mod output;
 mod patch;
