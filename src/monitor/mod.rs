@@ -38,7 +38,6 @@ mod batch;
 mod consistency;
 mod counts;
 mod dependencies;
-#[allow(dead_code, reason = "its callers are about to move here")]
 mod grouping;
 mod index;
 mod invariant;
@@ -58,7 +57,6 @@ use std::sync::Arc;
 pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
 pub use batch::{BatchOptions, BatchSolver, Decision, Draft, in_scope};
 pub use counts::Counts;
-#[allow(unused_imports, reason = "its callers are about to move here")]
 pub use grouping::{FindingKey, FindingUsers, Grouping};
 pub use invariant::InvariantMonitor;
 pub use recorded::RecordedVerdicts;
