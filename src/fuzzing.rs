@@ -157,7 +157,11 @@ pub fn feeds(bytes: &[u8]) {
 /// An export passes, or is refused in a safe message.
 pub fn export(bytes: &[u8]) {
     match backup::verify(bytes, None) {
-        Ok(found) => assert_safe(&found.fault.unwrap_or_default()),
+        Ok(found) => {
+            if let Some(fault) = found.fault {
+                assert_safe(&fault.to_string());
+            }
+        }
         Err(error) => assert_safe(&error.to_string()),
     }
 }

@@ -19,6 +19,8 @@ pub const QUERY_SECONDS: f64 = 3600.0;
 pub const PAGE_ROWS: usize = 10_000;
 pub const WHATIF_EVENTS: usize = 100_000;
 pub const WAIVERS: usize = 10_000;
+/// Clients choose the names of sources, so only this many are followed unasked.
+pub const SOURCES: usize = 256;
 
 pub const LINT_TIME: std::time::Duration = std::time::Duration::from_secs(2);
 

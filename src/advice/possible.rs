@@ -126,8 +126,8 @@ impl<'a> Possible<'a> {
     fn gain_present_state(&mut self) {
         let world = self.world;
         let mut held = HashSet::default();
-        for user in world.users.values() {
-            let holdings = &user.holdings;
+        for user in world.live_users() {
+            let holdings = &world.user(user).holdings;
             held.extend(holdings.values.iter().copied().map(Target::UserValue));
             held.extend(holdings.groups.iter().copied().map(Target::Membership));
         }

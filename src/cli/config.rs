@@ -20,7 +20,7 @@ impl ConfigCommand {
     pub fn run(self, out: &mut Out) -> CommandResult {
         let Self::Check(settings) = self;
         let config = settings.resolve()?;
-        let world = daemon::rehearse(&config).map_err(CliError::other)?;
+        let world = daemon::check_config(&config)?;
         warn_of_unknown_invariants(&config, &world);
         warn_of_missing_folders(&config);
 

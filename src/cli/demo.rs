@@ -61,7 +61,7 @@ impl DemoArgs {
 
     async fn run_with_daemon(&self, config: Config, policy: &Path, out: &mut Out) -> CommandResult {
         let mut signals = Signals::new()?;
-        let daemon = Daemon::start(config).await.map_err(CliError::other)?;
+        let daemon = Daemon::start(config).await?;
         let remote = Remote::at(format!("http://{}", daemon.address));
         let shown = if self.serve {
             show_company(&remote, policy, out).await
@@ -72,7 +72,7 @@ impl DemoArgs {
             signals.serve(&daemon).await;
         }
         // The daemon stops before its folder is deleted, even after a failure.
-        daemon.stop().await.map_err(CliError::other)?;
+        daemon.stop().await?;
         shown?;
         Ok(Exit::Fine)
     }

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use tonic::Status;
 
 use crate::config::TomlError;
+use crate::daemon::tokens::TokenError;
+use crate::daemon::{FailedEarlier, StartError};
 use crate::files::{EmptyPolicy, Unreadable};
 use crate::policy::Diagnostics;
 use crate::sinks::SetupError;
@@ -96,6 +98,12 @@ pub enum CliError {
     Store(#[from] StoreError),
     #[error(transparent)]
     Backup(#[from] BackupError),
+    #[error(transparent)]
+    Start(#[from] StartError),
+    #[error(transparent)]
+    FailedEarlier(#[from] FailedEarlier),
+    #[error(transparent)]
+    Tokens(#[from] TokenError),
     #[error(transparent)]
     Other(OtherError),
 }

@@ -32,13 +32,13 @@ pub fn run(settings: SettingsArgs, out: &mut Out) -> CommandResult {
 
 async fn serve(config: Config, out: &mut Out) -> CommandResult {
     let mut signals = Signals::new()?;
-    let mut daemon = Daemon::start(config).await.map_err(CliError::other)?;
+    let mut daemon = Daemon::start(config).await?;
     // A sink may write to standard output too, and this line must be the first.
     out.line(format!("listening on {}", daemon.address))?;
     out.flush()?;
     daemon.start_sinks()?;
     signals.serve(&daemon).await;
-    daemon.stop().await.map_err(CliError::other)?;
+    daemon.stop().await?;
     Ok(Exit::Fine)
 }
 

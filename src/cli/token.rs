@@ -69,7 +69,7 @@ impl TokenFileArgs {
         out: &mut Out,
     ) -> Result<(), CliError> {
         let mut file = if self.tokens.exists() {
-            Tokens::read(&self.tokens).map_err(CliError::other)?
+            Tokens::read(&self.tokens)?
         } else {
             Tokens::default()
         };
@@ -79,10 +79,8 @@ impl TokenFileArgs {
                 cite(holder)
             ));
         }
-        let secret = file
-            .create(holder.into(), permissions)
-            .map_err(CliError::other)?;
-        file.write(&self.tokens).map_err(CliError::other)?;
+        let secret = file.create(holder.into(), permissions)?;
+        file.write(&self.tokens)?;
         if self.json {
             out.json(&json!({"name": holder, "token": secret}))?;
         } else {
@@ -92,7 +90,7 @@ impl TokenFileArgs {
     }
 
     fn list(&self, out: &mut Out) -> Result<(), CliError> {
-        let file = Tokens::read(&self.tokens).map_err(CliError::other)?;
+        let file = Tokens::read(&self.tokens)?;
         for (holder, token) in file.tokens {
             let permissions = token.permissions.iter();
             let words: Vec<_> = permissions.map(|permission| permission.word()).collect();
@@ -106,12 +104,12 @@ impl TokenFileArgs {
     }
 
     fn revoke(&self, name: String) -> Result<(), CliError> {
-        let mut file = Tokens::read(&self.tokens).map_err(CliError::other)?;
+        let mut file = Tokens::read(&self.tokens)?;
         if file.tokens.remove(&name).is_none() {
             let hint = suggestion(&name, file.tokens.keys().map(String::as_str));
             return Err(CliError::NoSuchToken { name, hint });
         }
-        file.write(&self.tokens).map_err(CliError::other)?;
+        file.write(&self.tokens)?;
         Ok(())
     }
 }

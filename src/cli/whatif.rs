@@ -88,7 +88,7 @@ impl WhatIfArgs {
         let mut request_bytes = 0;
         for event in events.iter().cloned().map(v1::Event::from) {
             let event_bytes = event.encoded_len();
-            if request_bytes + event_bytes > wire::PIECE_BYTES {
+            if request_bytes + event_bytes > wire::MESSAGE_BYTES {
                 requests.push(std::mem::take(&mut request));
                 request_bytes = 0;
             }

@@ -1,4 +1,6 @@
-//! Who may make which call. Every request passes `guard`, and one that is not listed there is refused.
+//! Who may make which call.
+//!
+//! Invariant: every request passes [`guard`], and one that `need` does not list is refused.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,102 +8,165 @@ use std::sync::Arc;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use base64::Engine;
 use http::StatusCode;
+use http::uri::Authority;
 use tonic::Status;
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
-use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
-use super::errors::Error;
-use super::service::PAGES;
-use super::tokens::{self, TokenFile};
+use super::call_error::{BadRequest, CallError};
+use super::credentials::Credentials;
+use super::paths;
+use super::tokens::{TokenError, TokenFile};
 use crate::config::{Config, Permission};
-use crate::text::printable;
+use crate::text::is_loopback_host;
 
+/// What a caller must have.
 enum Need {
     Nothing,
     Permission(Permission),
 }
 
+/// `None` for a request that we do not serve.
 fn need(request: &Request) -> Option<Need> {
     let path = request.uri().path();
     if !is_grpc(request) {
         return match path {
-            "/livez" | "/readyz" => Some(Need::Nothing),
-            _ if path == "/metrics" || PAGES.contains(&path) => {
+            paths::LIVE | paths::READY => Some(Need::Nothing),
+            _ if path == paths::METRICS || paths::is_page(path) => {
                 Some(Need::Permission(Permission::Read))
             }
             _ => None,
         };
     }
-    let permission = match path.strip_prefix('/')?.split_once('/')? {
+    let (service, call) = path.strip_prefix('/')?.split_once('/')?;
+    match service {
         // Probes carry no credentials, and learn only whether the daemon serves.
-        ("grpc.health.v1.Health", "Check" | "Watch") => return Some(Need::Nothing),
-        ("grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection", _) => {
-            Permission::Read
+        "grpc.health.v1.Health" if matches!(call, "Check" | "Watch") => Some(Need::Nothing),
+        "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection" => {
+            Some(Need::Permission(Permission::Read))
         }
-        ("reachd.v1.ReachdService", call) => match call {
-            "Ingest" => Permission::Ingest,
-            "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export"
-            | "GrantWaiver" | "RevokeWaiver" => Permission::Administer,
-            "ListInvariants" | "Query" | "GetSubject" | "GetStatus" | "ListVerdicts"
-            | "WatchAlerts" | "GetState" | "ListEntries" | "Verify" | "WhatIf" | "SuggestFix"
-            | "ListWaivers" | "GetReport" => Permission::Read,
-            _ => return None,
-        },
-        _ => return None,
-    };
-    Some(Need::Permission(permission))
+        "reachd.v1.ReachdService" => permission_for(call).map(Need::Permission),
+        _ => None,
+    }
+}
+
+fn permission_for(call: &str) -> Option<Permission> {
+    match call {
+        "Ingest" => Some(Permission::Ingest),
+        "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export" | "GrantWaiver"
+        | "RevokeWaiver" => Some(Permission::Administer),
+        "ListInvariants" | "Query" | "GetSubject" | "GetStatus" | "ListVerdicts"
+        | "WatchAlerts" | "GetState" | "ListEntries" | "Verify" | "WhatIf" | "SuggestFix"
+        | "ListWaivers" | "GetReport" => Some(Permission::Read),
+        _ => None,
+    }
 }
 
 /// A web page can make a browser post to loopback, but not over HTTP/2 with this content type.
 fn is_grpc(request: &Request) -> bool {
     let content_type = request.headers().get(http::header::CONTENT_TYPE);
     request.version() == http::Version::HTTP_2
-        && content_type.is_some_and(|x| x.as_bytes().starts_with(b"application/grpc"))
+        && content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"))
 }
 
 /// A web page can also point a name of its own at loopback, and then read what it fetches.
 fn names_this_machine(request: &Request) -> bool {
-    let header = request
-        .headers()
-        .get(http::header::HOST)
-        .and_then(|host| host.to_str().ok()?.parse().ok());
-    let authority: Option<http::uri::Authority> = request.uri().authority().cloned().or(header);
-    authority.is_none_or(|authority| crate::text::is_loopback_host(authority.host()))
+    let from_header = || -> Option<Authority> {
+        let host = request.headers().get(http::header::HOST)?;
+        host.to_str().ok()?.parse().ok()
+    };
+    let authority = request.uri().authority().cloned().or_else(from_header);
+    authority.is_none_or(|authority| is_loopback_host(authority.host()))
 }
 
-fn refusal(request: &Request, error: Error) -> Response {
+fn refusal(request: &Request, error: CallError) -> Response {
+    if is_grpc(request) {
+        return Status::from(error).into_http();
+    }
     let status = match error {
-        _ if is_grpc(request) => return Status::from(error).into_http(),
-        Error::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Error::NoSuchCall => {
-            return (
-                StatusCode::NOT_FOUND,
-                "there is no such page; the overview is at /\n",
-            )
-                .into_response();
+        CallError::Unauthenticated => StatusCode::UNAUTHORIZED,
+        CallError::NoSuchCall => {
+            let text = "there is no such page; the overview is at /\n";
+            return (StatusCode::NOT_FOUND, text).into_response();
         }
         _ => StatusCode::FORBIDDEN,
     };
-    let is_page = PAGES.contains(&request.uri().path());
-    let challenge = if is_page {
+    let challenge = if paths::is_page(request.uri().path()) {
         r#"Basic realm="reachd: any name, and a token as the password""#
     } else {
         "Bearer"
     };
-    (
-        status,
-        [(http::header::WWW_AUTHENTICATE, challenge)],
-        format!("{error}\n"),
-    )
-        .into_response()
+    let headers = [(http::header::WWW_AUTHENTICATE, challenge)];
+    (status, headers, format!("{error}\n")).into_response()
 }
 
+/// The tokens and certificates that the daemon accepts, and what each may do.
 pub struct Gate {
     is_on_loopback: bool,
     tokens: Option<TokenFile>,
     clients: BTreeMap<String, Vec<Permission>>,
+}
+
+/// Someone whose credentials are known.
+struct Identity {
+    /// As the log has it.
+    name: String,
+    is_allowed: bool,
+}
+
+impl Gate {
+    pub fn new(config: &Config, is_on_loopback: bool) -> Result<Self, TokenError> {
+        let tokens = config.access.tokens.as_deref();
+        Ok(Self {
+            is_on_loopback,
+            tokens: tokens.map(TokenFile::open).transpose()?,
+            clients: config.access.clients.clone(),
+        })
+    }
+
+    pub fn is_open_to_all(&self) -> bool {
+        self.tokens.is_none() && self.clients.is_empty()
+    }
+
+    /// Gives the caller's name.
+    fn admit(&self, credentials: &Credentials, needed: Permission) -> Result<String, CallError> {
+        if self.is_open_to_all() {
+            return Ok("anonymous".into());
+        }
+        let identity = match credentials {
+            Credentials::Token(hash) => self.token_holder(hash, needed),
+            Credentials::UnreadableToken => None,
+            Credentials::Certificate(names) => self.certificate_holder(names, needed),
+        };
+        let Identity { name, is_allowed } = identity.ok_or(CallError::Unauthenticated)?;
+        if !is_allowed {
+            return Err(CallError::Forbidden {
+                caller: name,
+                needed,
+            });
+        }
+        Ok(name)
+    }
+
+    fn token_holder(&self, hash: &str, needed: Permission) -> Option<Identity> {
+        let tokens = self.tokens.as_ref()?.current();
+        let (name, token) = tokens.find(hash)?;
+        Some(Identity {
+            name: format!("token:{name}"),
+            is_allowed: token.permissions.contains(&needed),
+        })
+    }
+
+    fn certificate_holder(&self, names: &[String], needed: Permission) -> Option<Identity> {
+        let is_allowed = |name: &&String| {
+            let permissions = self.clients.get(*name);
+            permissions.is_some_and(|permissions| permissions.contains(&needed))
+        };
+        let allowed = names.iter().find(is_allowed);
+        Some(Identity {
+            name: format!("certificate:{}", allowed.or(names.first())?),
+            is_allowed: allowed.is_some(),
+        })
+    }
 }
 
 /// Who is making a call that was let in.
@@ -113,182 +178,43 @@ pub struct Caller {
     needed: Permission,
 }
 
-#[derive(Default)]
-struct Credentials {
-    token_hash: Option<String>,
-    certificate_names: Vec<String>,
-}
-
 impl Caller {
-    pub fn of<T>(request: &tonic::Request<T>) -> Result<Self, Error> {
-        request
-            .extensions()
-            .get()
-            .cloned()
-            .ok_or(Error::Unauthenticated)
+    pub fn of<T>(request: &tonic::Request<T>) -> Result<Self, CallError> {
+        let caller = request.extensions().get().cloned();
+        caller.ok_or(CallError::Unauthenticated)
     }
 
     /// A stream asks again as it goes, so that a revoked token does not live on in it.
-    pub fn confirm(&self) -> Result<(), Error> {
-        self.gate.admit(&self.credentials, self.needed).map(drop)
+    pub fn confirm(&self) -> Result<(), CallError> {
+        self.gate.admit(&self.credentials, self.needed)?;
+        Ok(())
     }
 }
 
-impl Gate {
-    pub fn new(config: &Config, is_on_loopback: bool) -> Result<Self, String> {
-        let tokens = config
-            .access
-            .tokens
-            .as_deref()
-            .map(TokenFile::open)
-            .transpose()?;
-        Ok(Self {
-            is_on_loopback,
-            tokens,
-            clients: config.access.clients.clone(),
-        })
-    }
-
-    pub fn is_open_to_all(&self) -> bool {
-        self.tokens.is_none() && self.clients.is_empty()
-    }
-
-    /// The caller's name.
-    fn admit(&self, credentials: &Credentials, needed: Permission) -> Result<String, Error> {
-        if self.is_open_to_all() {
-            return Ok("anonymous".into());
-        }
-        let (caller, allowed) = if let Some(hash) = &credentials.token_hash {
-            let tokens = self
-                .tokens
-                .as_ref()
-                .ok_or(Error::Unauthenticated)?
-                .current();
-            let (name, token) = tokens.find(hash).ok_or(Error::Unauthenticated)?;
-            (format!("token:{name}"), token.permissions.contains(&needed))
-        } else {
-            let names = &credentials.certificate_names;
-            let listed = names.iter().find(|name| {
-                self.clients
-                    .get(*name)
-                    .is_some_and(|has| has.contains(&needed))
-            });
-            (
-                format!(
-                    "certificate:{}",
-                    listed.or(names.first()).ok_or(Error::Unauthenticated)?
-                ),
-                listed.is_some(),
-            )
-        };
-        if allowed {
-            Ok(caller)
-        } else {
-            Err(Error::Forbidden {
-                caller: printable(&caller).into(),
-                needed,
-            })
-        }
-    }
-}
-
-impl Credentials {
-    fn of(request: &Request) -> Self {
-        let token_hash = request
-            .headers()
-            .get(http::header::AUTHORIZATION)
-            .map(|header| {
-                let (scheme, secret) = header
-                    .to_str()
-                    .ok()
-                    .and_then(|text| text.split_once(' '))
-                    .unwrap_or_default();
-                match &*scheme.to_ascii_lowercase() {
-                    "bearer" => Some(tokens::hash(secret.trim().as_bytes())),
-                    // A browser can ask its user for nothing else. It then sends it unasked, so only pages take it.
-                    "basic" if PAGES.contains(&request.uri().path()) => {
-                        password(secret).map(|x| tokens::hash(x.trim().as_bytes()))
-                    }
-                    _ => None,
-                }
-                .unwrap_or_else(|| "none".into())
-            });
-        let chain = request
-            .extensions()
-            .get::<TlsConnectInfo<TcpConnectInfo>>()
-            .and_then(TlsConnectInfo::peer_certs);
-        Self {
-            token_hash,
-            certificate_names: chain
-                .and_then(|chain| names_in(chain.first()?))
-                .unwrap_or_default(),
-        }
-    }
-}
-
-fn password(basic: &str) -> Option<String> {
-    let pair = String::from_utf8(
-        base64::engine::general_purpose::STANDARD
-            .decode(basic.trim())
-            .ok()?,
-    )
-    .ok()?;
-    Some(pair.split_once(':')?.1.into())
-}
-
-/// The common name and the alternative names of a certificate that TLS has verified.
-fn names_in(der: &[u8]) -> Option<Vec<String>> {
-    let (_, certificate) = X509Certificate::from_der(der).ok()?;
-    let common = certificate
-        .subject()
-        .iter_common_name()
-        .filter_map(|name| name.as_str().ok());
-    let alternatives = certificate
-        .subject_alternative_name()
-        .ok()?
-        .into_iter()
-        .flat_map(|names| &names.value.general_names);
-    let alternatives = alternatives.filter_map(|name| match name {
-        GeneralName::DNSName(name) | GeneralName::URI(name) | GeneralName::RFC822Name(name) => {
-            Some(*name)
-        }
-        _ => None,
-    });
-    Some(common.chain(alternatives).map(String::from).collect())
-}
-
+/// Refuses the request, or passes it on with its [`Caller`].
 pub async fn guard(State(gate): State<Arc<Gate>>, mut request: Request, next: Next) -> Response {
     let needed = match need(&request) {
         Some(Need::Nothing) => return next.run(request).await,
         Some(Need::Permission(needed)) => needed,
-        None => return refusal(&request, Error::NoSuchCall),
+        None => return refusal(&request, CallError::NoSuchCall),
     };
-    if gate.is_open_to_all()
-        && gate.is_on_loopback
-        && !is_grpc(&request)
-        && !names_this_machine(&request)
-    {
-        return refusal(
-            &request,
-            Error::BadRequest(
-                "without authentication, ask for localhost or a loopback address".into(),
-            ),
-        );
+    let relies_on_loopback = gate.is_open_to_all() && gate.is_on_loopback;
+    if relies_on_loopback && !is_grpc(&request) && !names_this_machine(&request) {
+        return refusal(&request, BadRequest::ForeignHost.into());
     }
     let credentials = Arc::new(Credentials::of(&request));
-    match gate.admit(&credentials, needed) {
-        Ok(name) => {
-            request.extensions_mut().insert(Caller {
-                name,
-                gate,
-                credentials,
-                needed,
-            });
-            next.run(request).await
-        }
+    let name = match gate.admit(&credentials, needed) {
+        Ok(name) => name,
         Err(error) => {
             tracing::warn!(call = ?request.uri().path(), "refused: {error}");
-            refusal(&request, error)
+            return refusal(&request, error);
         }
-    }
+    };
+    request.extensions_mut().insert(Caller {
+        name,
+        gate,
+        credentials,
+        needed,
+    });
+    next.run(request).await
 }

@@ -1,4 +1,6 @@
 //! The thread that runs the monitor over the log, and stores its alerts together with its place.
+//!
+//! Invariant: it skips no entry, and nobody learns of an alert or a verdict before that is stored.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -7,11 +9,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::RwLockWriteGuard;
 
-use super::{Shared, short_budgets};
-use crate::ids::IndexMap;
-use crate::monitor::{Alert, Counts, Monitor, Work};
-use crate::policy::{Invariant, Policy};
-use crate::state::{Body, Entry, Heard, PREFETCH_BATCH, Waivers};
+use super::progress::Progress;
+use super::shared::Shared;
+use crate::monitor::{Alert, Monitor};
+use crate::state::{Entry, PREFETCH_BATCH};
 use crate::store::{Past, Snapshot, StoreError};
 
 /// How long alerts may wait for others to share their sync.
@@ -23,189 +24,148 @@ const BATCHES_IN_A_BACKLOG: usize = 12;
 const SNAPSHOT_ENTRIES: u64 = 20_000;
 const SNAPSHOT_ENTRIES_PER_USER: u64 = 3;
 
-/// How far analysis has come. All that it reflects is stored.
-#[derive(Clone, Default)]
-pub struct Progress {
-    /// False until all that the log had at the start is analysed.
-    pub is_ready: bool,
-    pub seq: u64,
-    pub alert_id: u64,
-    pub policy: Arc<Policy>,
-    pub invariants: Arc<[(Arc<Invariant>, Counts)]>,
-    /// The invariants with a user who is `unknown`, waived or not.
-    pub undecided: Vec<Arc<Invariant>>,
-    pub waivers: Arc<Waivers>,
-    pub work: Work,
-    pub sources: Arc<IndexMap<String, Heard>>,
-    pub failure: Option<String>,
-}
-
 struct Analyser<'a> {
     shared: &'a Arc<Shared>,
     /// The log's last entry at the start.
     start_seq: u64,
-    policy_seq: u64,
-    snapshot_seq: u64,
-    saving: Option<JoinHandle<()>>,
+    /// The last entry that is analysed.
+    seq: u64,
     /// Read from the log, and not analysed yet.
-    next: VecDeque<Entry>,
+    upcoming: VecDeque<Entry>,
+    /// Raised, and not stored yet.
+    alerts: Vec<Alert>,
+    snapshot_seq: u64,
+    /// The thread that writes the last snapshot.
+    saving: Option<JoinHandle<()>>,
 }
 
-pub fn run(
-    shared: &Arc<Shared>,
-    Past {
-        seq,
-        policy_seq,
-        alert_id,
-        world,
-        recorded,
-    }: Past,
-) -> Result<(), StoreError> {
-    let (store, start_seq) = (&shared.store, shared.store.log.head().seq);
-    let (monitor, corrections) = Monitor::resume(
-        world,
-        &recorded,
-        store.entry(seq)?.as_ref(),
-        alert_id,
-        short_budgets(&shared.config, &shared.metrics),
-    );
-    drop(recorded);
-    *shared.monitor.write() = monitor;
-    let mut analyser = Analyser {
-        shared,
-        start_seq,
-        policy_seq,
-        snapshot_seq: 0,
-        saving: None,
-        next: VecDeque::new(),
-    };
-    let mut seq = analyser.publish(corrections)?;
+/// Follows the log from `past` on, until the writer has closed and all is analysed.
+pub fn run(shared: &Arc<Shared>, past: Past) -> Result<(), StoreError> {
+    let mut analyser = Analyser::resume(shared, past)?;
+    analyser.publish()?;
     loop {
         let is_last_pass = shared.writer.is_closed();
-        let mut entries = store.entries(seq).peekable();
-        while entries.peek().is_some() || !analyser.next.is_empty() {
-            let mut alerts = Vec::new();
-            for _ in 0..BATCHES_IN_A_BACKLOG {
-                if store.log.head().seq < analyser.analyse(&mut entries, &mut alerts)? + BACKLOG {
-                    break;
-                }
-            }
-            seq = analyser.publish(alerts)?;
-            analyser.snapshot(false);
-        }
+        analyser.catch_up()?;
         if is_last_pass {
-            analyser.snapshot(true);
+            analyser.save_snapshot();
+            analyser.wait_for_snapshot();
             return Ok(());
         }
-        if store.log.head().seq == seq {
+        if shared.store.log.head().seq == analyser.seq {
             std::thread::park();
         }
     }
 }
 
-impl Analyser<'_> {
-    /// Holds the monitor for one batch, and gives its last entry.
-    fn analyse(
-        &mut self,
-        entries: &mut impl Iterator<Item = Result<Entry, StoreError>>,
-        alerts: &mut Vec<Alert>,
-    ) -> Result<u64, StoreError> {
-        let (mut monitor, began) = (self.shared.monitor.write(), Instant::now());
-        while began.elapsed() < BATCH_TIME {
-            if self.next.is_empty() {
-                entries
-                    .take(PREFETCH_BATCH)
-                    .try_for_each(|entry| entry.map(|entry| self.next.push_back(entry)))?;
-                monitor.prefetch(self.next.make_contiguous());
+impl<'a> Analyser<'a> {
+    fn resume(shared: &'a Arc<Shared>, past: Past) -> Result<Self, StoreError> {
+        let start_seq = shared.store.log.head().seq;
+        let (monitor, corrections) = Monitor::resume(
+            past.world,
+            &past.recorded,
+            shared.store.entry(past.seq)?.as_ref(),
+            past.alert_id,
+            shared.monitor_budgets(),
+        );
+        *shared.monitor.write() = monitor;
+        Ok(Self {
+            shared,
+            start_seq,
+            seq: past.seq,
+            upcoming: VecDeque::new(),
+            alerts: corrections,
+            snapshot_seq: 0,
+            saving: None,
+        })
+    }
+
+    /// Analyses all that the log has now.
+    fn catch_up(&mut self) -> Result<(), StoreError> {
+        let store = &self.shared.store;
+        let mut entries = store.entries(self.seq).peekable();
+        while entries.peek().is_some() || !self.upcoming.is_empty() {
+            for _ in 0..BATCHES_IN_A_BACKLOG {
+                self.analyse_batch(&mut entries)?;
+                if store.log.head().seq < self.seq + BACKLOG {
+                    break;
+                }
             }
-            let Some(entry) = self.next.pop_front() else {
-                break;
-            };
-            monitor
-                .analyse(&entry, alerts)
-                .map_err(|error| self.shared.store.refused(entry.seq, &error))?;
-            if matches!(entry.body, Body::Policy(_)) {
-                self.policy_seq = entry.seq;
+            self.publish()?;
+            if self.is_snapshot_due() {
+                self.save_snapshot();
             }
         }
-        let seq = monitor.seq;
+        Ok(())
+    }
+
+    /// Holds the monitor for at most `BATCH_TIME`, or for one entry that takes longer.
+    fn analyse_batch(
+        &mut self,
+        entries: &mut impl Iterator<Item = Result<Entry, StoreError>>,
+    ) -> Result<(), StoreError> {
+        let mut monitor = self.shared.monitor.write();
+        let began = Instant::now();
+        while began.elapsed() < BATCH_TIME {
+            if self.upcoming.is_empty() {
+                for entry in entries.take(PREFETCH_BATCH) {
+                    self.upcoming.push_back(entry?);
+                }
+                monitor.prefetch(self.upcoming.make_contiguous());
+            }
+            let Some(entry) = self.upcoming.pop_front() else {
+                break;
+            };
+            let analysed = monitor.analyse(&entry, &mut self.alerts);
+            analysed.map_err(|refusal| self.shared.store.refused(entry.seq, &refusal))?;
+        }
+        self.seq = monitor.seq;
         // Readers who are waiting go first, or the next batch could shut them out.
         RwLockWriteGuard::unlock_fair(monitor);
-        Ok(seq)
+        Ok(())
     }
 
     /// Stores the alerts, and only then lets anyone know of them.
-    fn publish(&self, alerts: Vec<Alert>) -> Result<u64, StoreError> {
+    fn publish(&mut self) -> Result<(), StoreError> {
         let monitor = self.shared.monitor.read();
-        let (has_alerts, sources) = (!alerts.is_empty(), monitor.world.sources().clone());
-        self.shared.store.record(alerts, monitor.seq)?;
-        let invariants = monitor
-            .invariant_monitors()
-            .iter()
-            .map(|watch| (watch.invariant().clone(), watch.counts()))
-            .collect();
-        let undecided = monitor
-            .invariant_monitors()
-            .iter()
-            .filter(|watch| watch.verdicts().unknown > 0);
-        let (undecided, waivers) = (
-            undecided.map(|watch| watch.invariant().clone()).collect(),
-            monitor.world.waivers().clone(),
-        );
+        let alerts = std::mem::take(&mut self.alerts);
+        let has_alerts = !alerts.is_empty();
+        self.shared.store.record(alerts, self.seq)?;
+        let latest = Progress::of(&monitor, self.seq >= self.start_seq);
         self.shared.progress.send_modify(|progress| {
-            let Monitor {
-                seq,
-                alert_id,
-                work,
-                ..
-            } = *monitor;
-            let (policy, failure) = (monitor.world.policy().clone(), progress.failure.take());
-            let is_ready = seq >= self.start_seq;
-            *progress = Progress {
-                is_ready,
-                seq,
-                alert_id,
-                policy,
-                invariants,
-                undecided,
-                waivers,
-                work,
-                sources,
-                failure,
-            };
+            let failure = progress.failure.take();
+            *progress = Progress { failure, ..latest };
         });
         if has_alerts {
-            self.shared.wake_couriers();
+            self.shared.wake_sinks();
         }
-        Ok(monitor.seq)
+        Ok(())
     }
 
-    /// Takes a snapshot if one is due, or if this is the end. A failure costs only time at the next start.
-    fn snapshot(&mut self, at_the_end: bool) {
-        let monitor = self.shared.monitor.read();
-        let interval = SNAPSHOT_ENTRIES
-            .max(SNAPSHOT_ENTRIES_PER_USER * monitor.world.seen_user_count() as u64);
-        let is_busy = self
-            .saving
-            .as_ref()
-            .is_some_and(|saving| !saving.is_finished());
-        if !at_the_end && (is_busy || monitor.seq < self.snapshot_seq + interval) {
-            return;
-        }
-        let finish = |saving: Option<JoinHandle<()>>| drop(saving.map(JoinHandle::join));
-        finish(self.saving.take());
-        self.snapshot_seq = monitor.seq;
-        let snapshot = Snapshot::of(&monitor, self.policy_seq);
+    fn is_snapshot_due(&self) -> bool {
+        let users = self.shared.monitor.read().world.seen_user_count() as u64;
+        let interval = SNAPSHOT_ENTRIES.max(SNAPSHOT_ENTRIES_PER_USER * users);
+        let is_idle = self.saving.as_ref().is_none_or(JoinHandle::is_finished);
+        is_idle && self.seq >= self.snapshot_seq + interval
+    }
+
+    /// Writes it on a thread of its own. A failure costs only time at the next start.
+    fn save_snapshot(&mut self) {
+        self.wait_for_snapshot();
+        self.snapshot_seq = self.seq;
+        let snapshot = Snapshot::of(&self.shared.monitor.read());
         let save = |shared: &Arc<Shared>| {
-            shared
-                .store
-                .save_snapshot(snapshot)
-                .err()
-                .into_iter()
-                .for_each(|error| tracing::warn!("no snapshot: {error}"));
+            if let Err(error) = shared.store.save_snapshot(snapshot) {
+                tracing::warn!("no snapshot: {error}");
+            }
             Ok(())
         };
         self.saving = self.shared.spawn("snapshot", save).ok();
-        finish(self.saving.take_if(|_| at_the_end));
+    }
+
+    fn wait_for_snapshot(&mut self) {
+        if let Some(saving) = self.saving.take() {
+            // The thread reports its own panic.
+            let _ = saving.join();
+        }
     }
 }

@@ -1,293 +1,246 @@
 //! One thread for each sink: it follows the stored alerts, retries, and stores its cursor.
+//!
+//! Invariant: the cursor passes an alert only once that is delivered, set aside or filtered out. So a crash sends some
+//! alerts again, and loses none.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use parking_lot::Mutex;
 
-use super::{Shared, sources};
+use super::progress::Progress;
+use super::shared::Shared;
+use super::sink_state::SinkState;
+use super::start_error::StartError;
+use crate::backoff::Backoff;
 use crate::config::Config;
 use crate::monitor::{Alert, Counts, Kind};
-use crate::sinks::{
-    Content, Cursor, Disposition, Heartbeat, Notice, Origin, SendError, Sink, SinkConfig,
-};
-use crate::store::{Store, StoreError};
-use crate::text::{cite, printable};
-use crate::wire::v1;
+use crate::sinks::{Content, Cursor, Disposition, Heartbeat, Notice, Origin, SendError, Sink};
+use crate::store::StoreError;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(250);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(30));
+/// How often a receiver that lets findings lapse is told of them again.
 const REMINDERS: Duration = Duration::from_secs(60);
 /// How often an idle sink looks at its timers. A new alert wakes it at once.
 const TICK: Duration = Duration::from_millis(200);
 /// Alerts that are filtered out move the cursor too, after this many.
 const ALERTS_AT_ONCE: usize = 5000;
 
-/// What a sink's thread shows to the status and the metrics.
-pub struct Gauge {
-    pub name: String,
-    state: Mutex<(Cursor, v1::SinkStatus)>,
-}
-
-impl Gauge {
-    /// A new sink's cursor is on disk before any alert that it is owed is raised.
-    pub fn open(store: &Store, name: &str, config: &SinkConfig) -> Result<Self, StoreError> {
-        let cursor = match store.cursor(name)? {
-            Some(bytes) => serde_json::from_slice(&bytes)
-                .map_err(|_| store.damaged("a sink's cursor cannot be read"))?,
-            None => {
-                let cursor = Cursor::after(if config.starts_at_the_beginning() {
-                    0
-                } else {
-                    store.alerts.head().seq
-                });
-                save(store, name, &cursor).and_then(|()| store.sync())?;
-                cursor
-            }
-        };
-        Ok(Self {
-            name: name.into(),
-            state: Mutex::new((cursor, v1::SinkStatus::default())),
-        })
+/// Sets up each configured sink, without sending anything.
+pub fn prepare(config: &Config) -> Result<Vec<Sink>, StartError> {
+    let mut sinks = Vec::new();
+    for (name, sink) in &config.sinks {
+        let sink = Sink::new(sink.clone());
+        sinks.push(sink.map_err(|cause| StartError::Sink {
+            name: name.clone(),
+            cause,
+        })?);
     }
-
-    pub fn read(&self, store: &Store) -> v1::SinkStatus {
-        let (cursor, status) = &*self.state.lock();
-        let set_aside = |(uid, reason): &(String, String)| v1::SetAside {
-            uid: uid.clone(),
-            reason: reason.clone(),
-        };
-        v1::SinkStatus {
-            name: self.name.clone(),
-            backlog: store.alerts.head().seq.saturating_sub(cursor.alert_id),
-            set_aside: cursor.set_aside,
-            recently_set_aside: cursor.recently_set_aside.iter().map(set_aside).collect(),
-            ..status.clone()
-        }
-    }
+    Ok(sinks)
 }
 
-fn save(store: &Store, name: &str, cursor: &Cursor) -> Result<(), StoreError> {
-    store.save_cursor(name, &serde_json::to_vec(cursor).unwrap_or_default())
-}
-
-pub fn prepare(config: &Config) -> Result<Vec<Sink>, String> {
-    let new = |(name, sink): (&String, &SinkConfig)| {
-        Sink::new(sink.clone()).map_err(|error| format!("the sink {}: {error}", cite(name)))
-    };
-    config.sinks.iter().map(new).collect()
-}
-
-struct Courier<'a> {
-    shared: &'a Shared,
-    gauge: &'a Gauge,
-    sink: Sink,
-    origin: Origin,
-}
-
+/// Delivers until analysis has ended and nothing is left. `number` is the sink's place in the configuration.
 pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreError> {
-    let gauge = &shared.sinks[number];
-    let mut courier = Courier {
+    let mut worker = SinkWorker {
         shared,
-        gauge,
+        state: &shared.sinks[number],
         sink,
-        origin: Origin(shared.log_id.clone()),
+        last_heartbeat: Instant::now(),
+        last_reminders: None,
     };
-    let heartbeats = Some(Duration::from_secs(shared.config.heartbeat_seconds.into()))
-        .filter(|interval| !interval.is_zero() && courier.sink.config.wants_heartbeats());
-    let (mut last_heartbeat, mut last_reminders) = (Instant::now(), None::<Instant>);
     loop {
         // What the last events raised is still sent, for as long as the daemon waits.
-        let is_last_pass = *shared.analysis_ended.borrow();
+        let is_last_pass = shared.has_analysis_ended();
         // Ahead of any backlog, or a flood of other alerts would let open findings resolve.
-        if courier.sink.needs_reminders()
-            && last_reminders.is_none_or(|last| last.elapsed() >= REMINDERS)
-        {
-            last_reminders = courier.remind()?.then(Instant::now).or(last_reminders);
-        }
-        if courier.deliver_next()? {
+        worker.remind_if_due()?;
+        if worker.deliver_next()? {
             continue;
         }
         if is_last_pass {
             return shared.store.sync();
         }
-        if heartbeats.is_some_and(|interval| last_heartbeat.elapsed() >= interval)
-            && shared.progress.borrow().is_ready
-        {
-            last_heartbeat = Instant::now();
-            courier.try_once(vec![Content::Heartbeat(heartbeat(shared))]);
-        }
+        worker.send_heartbeat_if_due();
         std::thread::park_timeout(TICK);
     }
 }
 
-fn heartbeat(shared: &Shared) -> Heartbeat {
-    let progress = shared.progress.borrow().clone();
-    let verdicts = progress
-        .invariants
-        .iter()
-        .map(|(_, counts)| *counts)
-        .fold(Counts::default(), Counts::plus);
-    let head = shared.store.log.head();
-    let (time, lag) = (Timestamp::now(), head.seq.saturating_sub(progress.seq));
-    Heartbeat {
-        time,
-        seq: head.seq,
-        head: hex::encode(head.hash),
-        lag,
-        verdicts,
-        sources: sources::ages(shared),
-    }
+struct SinkWorker<'a> {
+    shared: &'a Shared,
+    state: &'a SinkState,
+    sink: Sink,
+    last_heartbeat: Instant,
+    last_reminders: Option<Instant>,
 }
 
-impl Courier<'_> {
+fn count_delivered(dispositions: &[Disposition]) -> usize {
+    let is_delivered = |disposition: &&Disposition| **disposition == Disposition::Delivered;
+    dispositions.iter().filter(is_delivered).count()
+}
+
+impl SinkWorker<'_> {
     fn notices(&self, contents: Vec<Content>) -> Vec<Notice> {
-        contents
-            .into_iter()
-            .map(|content| Notice {
-                origin: self.origin.clone(),
-                content,
-            })
-            .collect()
+        let notice = |content| Notice {
+            origin: Origin(self.shared.log_id.clone()),
+            content,
+        };
+        contents.into_iter().map(notice).collect()
     }
 
     /// Sends one batch, however long that takes, and tells whether there was one.
     fn deliver_next(&mut self) -> Result<bool, StoreError> {
-        let (store, before) = (&self.shared.store, self.gauge.state.lock().0.clone());
-        let (mut cursor, mut due) = (before.clone(), Vec::new());
-        for alert in store.stored_alerts(cursor.alert_id).take(ALERTS_AT_ONCE) {
+        let before = self.state.cursor();
+        let mut cursor = before.clone();
+        let mut due = self.next_batch(&mut cursor)?;
+        if cursor == before {
+            cursor.end_bursts(Timestamp::now(), &mut due);
+        }
+        if cursor == before || !self.send_until_taken(self.notices(due), &mut cursor) {
+            return Ok(false);
+        }
+        if let Err(error) = self.state.advance(&self.shared.store, cursor) {
+            self.shared.fail(&error);
+        }
+        Ok(true)
+    }
+
+    /// Moves the cursor over the next alerts, and gives what is to be sent for them.
+    fn next_batch(&self, cursor: &mut Cursor) -> Result<Vec<Content>, StoreError> {
+        let mut due = Vec::new();
+        let alerts = self.shared.store.stored_alerts(cursor.alert_id);
+        for alert in alerts.take(ALERTS_AT_ONCE) {
             cursor.pass(&self.sink.config, alert?, &mut due);
             if due.len() >= self.sink.batch_size() {
                 break;
             }
         }
-        if cursor == before {
-            cursor.end_bursts(Timestamp::now(), &mut due);
-        }
-        if cursor == before {
-            return Ok(false);
-        }
-        let mut notices = self.notices(due);
-        let mut backoff = crate::backoff::Backoff::new(FIRST_PAUSE, LONGEST_PAUSE);
+        Ok(due)
+    }
+
+    /// False if the daemon stops first.
+    fn send_until_taken(&mut self, mut notices: Vec<Notice>, cursor: &mut Cursor) -> bool {
+        let mut backoff = BACKOFF;
         while !notices.is_empty() {
-            let (fates, fault) = self.sink.send(&notices);
-            self.record(
-                fates
-                    .iter()
-                    .filter(|fate| **fate == Disposition::Delivered)
-                    .count(),
-                fault.as_ref(),
-            );
-            for (notice, fate) in notices.drain(..fates.len()).zip(fates) {
-                if let Disposition::SetAside(reason) = fate {
-                    tracing::error!(sink = ?self.gauge.name, uid = notice.uid(), "a message was set aside: {reason}");
-                    cursor.set_aside(notice.uid(), reason);
-                }
+            let (dispositions, error) = self.sink.send(&notices);
+            self.state
+                .record_try(count_delivered(&dispositions), error.as_ref());
+            if !dispositions.is_empty() {
                 backoff.reset();
             }
-            if let Some(fault) = fault
-                && !self.pause(backoff.next_pause_at_least(fault.retry_after))
+            for (notice, disposition) in notices.drain(..dispositions.len()).zip(dispositions) {
+                if let Disposition::SetAside(reason) = disposition {
+                    let sink = &self.state.name;
+                    tracing::error!(
+                        ?sink,
+                        uid = notice.uid(),
+                        "a message was set aside: {reason}"
+                    );
+                    cursor.set_aside(notice.uid(), reason);
+                }
+            }
+            if let Some(error) = error
+                && !self.pause(backoff.next_pause_at_least(error.retry_after))
             {
-                return Ok(false);
+                return false;
             }
         }
-        // Once the disk has failed, what is stored is still worth sending; a restart sends it again.
-        let saved = save(store, &self.gauge.name, &cursor);
-        saved
-            .err()
-            .into_iter()
-            .for_each(|error| self.shared.fail(&error));
-        self.gauge.state.lock().0 = cursor;
-        Ok(true)
+        true
     }
 
     /// False if the daemon stops meanwhile.
     fn pause(&self, time: Duration) -> bool {
         let began = Instant::now();
-        while let Some(left) = time
-            .checked_sub(began.elapsed())
-            .filter(|_| !*self.shared.analysis_ended.borrow())
-        {
-            std::thread::park_timeout(left);
-        }
-        !*self.shared.analysis_ended.borrow()
-    }
-
-    /// A failure is logged when it begins or changes, and not on every retry.
-    fn record(&self, delivered: usize, fault: Option<&SendError>) {
-        let (status, sink) = (&mut self.gauge.state.lock().1, &self.gauge.name);
-        let error = fault
-            .map(|fault| printable(&fault.reason).into_owned())
-            .unwrap_or_default();
-        match (error == status.last_error, fault) {
-            (true, _) => {}
-            (false, Some(_)) => {
-                tracing::warn!(?sink, "delivery failed, and is tried again: {error}")
+        while !self.shared.has_analysis_ended() {
+            match time.checked_sub(began.elapsed()) {
+                Some(left) => std::thread::park_timeout(left),
+                None => return true,
             }
-            (false, None) => tracing::info!(?sink, "delivery works again"),
         }
-        status.delivered += delivered as u64;
-        status.failures += u64::from(fault.is_some());
-        status.last_error = error;
+        false
     }
 
     /// For what is out of date by the time of a retry.
-    fn try_once(&mut self, contents: Vec<Content>) {
-        let notices = self.notices(contents);
-        let (fates, fault) = self.sink.send(&notices);
-        let refusal = fates.iter().find_map(|fate| {
-            if let Disposition::SetAside(reason) = fate {
-                Some(SendError::new(reason))
-            } else {
-                None
+    fn send_once(&mut self, contents: Vec<Content>) {
+        let (dispositions, mut error) = self.sink.send(&self.notices(contents));
+        for disposition in &dispositions {
+            if let Disposition::SetAside(reason) = disposition {
+                error.get_or_insert_with(|| SendError::new(reason));
             }
-        });
-        self.record(
-            fates
-                .iter()
-                .filter(|fate| **fate == Disposition::Delivered)
-                .count(),
-            fault.or(refusal).as_ref(),
-        );
+        }
+        self.state
+            .record_try(count_delivered(&dispositions), error.as_ref());
+    }
+
+    fn send_heartbeat_if_due(&mut self) {
+        let interval = Duration::from_secs(self.shared.config.heartbeat_seconds.into());
+        let is_wanted = !interval.is_zero() && self.sink.config.wants_heartbeats();
+        if !is_wanted || self.last_heartbeat.elapsed() < interval {
+            return;
+        }
+        let progress = self.shared.progress.borrow().clone();
+        if progress.is_ready {
+            self.last_heartbeat = Instant::now();
+            self.send_once(vec![Content::Heartbeat(self.heartbeat(&progress))]);
+        }
+    }
+
+    fn heartbeat(&self, progress: &Progress) -> Heartbeat {
+        let counts = progress.invariants.iter().map(|(_, counts)| *counts);
+        let head = self.shared.store.log.head();
+        Heartbeat {
+            time: Timestamp::now(),
+            seq: head.seq,
+            head: hex::encode(head.hash),
+            lag: head.seq.saturating_sub(progress.seq),
+            verdicts: counts.fold(Counts::default(), Counts::plus),
+            sources: self.shared.source_ages(),
+        }
     }
 
     /// Sends every open finding again, unless the counts are older than what was sent, and could undo a close.
-    fn remind(&mut self) -> Result<bool, StoreError> {
-        let (progress, cursor) = (
-            self.shared.progress.borrow().clone(),
-            self.gauge.state.lock().0.clone(),
-        );
+    fn remind_if_due(&mut self) -> Result<(), StoreError> {
+        let is_due = self
+            .last_reminders
+            .is_none_or(|last| last.elapsed() >= REMINDERS);
+        if !self.sink.needs_reminders() || !is_due {
+            return Ok(());
+        }
+        let progress = self.shared.progress.borrow().clone();
+        let cursor = self.state.cursor();
         if !progress.is_ready || progress.alert_id < cursor.alert_id {
-            return Ok(false);
+            return Ok(());
         }
-        let mut reminders = Vec::new();
-        for (invariant, counts) in progress
-            .invariants
-            .iter()
-            .filter(|(_, counts)| counts.open() > 0)
-        {
-            if self
-                .sink
-                .config
-                .passes(Kind::Verdict, invariant.severity, Some(&invariant.name))
-            {
-                let latest = cursor
-                    .latest
-                    .get(&invariant.name)
-                    .and_then(|id| self.shared.store.stored_alerts(id - 1).next());
-                reminders.push(Content::Reminder {
-                    invariant: invariant.name.clone(),
-                    statement: progress.policy.invariant_body(invariant),
-                    severity: invariant.severity,
-                    counts: *counts,
-                    latest: latest.transpose()?.and_then(Alert::without_waived),
-                });
-            }
-        }
+        let reminders = self.reminders(&progress, &cursor)?;
         if !reminders.is_empty() {
-            self.try_once(reminders);
+            self.send_once(reminders);
         }
-        Ok(true)
+        self.last_reminders = Some(Instant::now());
+        Ok(())
+    }
+
+    fn reminders(&self, progress: &Progress, cursor: &Cursor) -> Result<Vec<Content>, StoreError> {
+        let mut reminders = Vec::new();
+        for (invariant, counts) in progress.invariants.iter() {
+            let name = &invariant.name;
+            if counts.open() == 0
+                || !self
+                    .sink
+                    .config
+                    .passes(Kind::Verdict, invariant.severity, Some(name))
+            {
+                continue;
+            }
+            let latest = match cursor.latest.get(name) {
+                Some(id) => self.shared.store.stored_alerts(id - 1).next().transpose()?,
+                None => None,
+            };
+            reminders.push(Content::Reminder {
+                invariant: name.clone(),
+                statement: progress.policy.invariant_body(invariant),
+                severity: invariant.severity,
+                counts: *counts,
+                latest: latest.and_then(Alert::without_waived),
+            });
+        }
+        Ok(reminders)
     }
 }

@@ -1,39 +1,48 @@
 //! The daemon's wiring: one writer, one analyser, and the calls and files that feed them.
 //!
 //! ```text
-//! client ─▶ writer: judge, append, sync, acknowledge ─▶ log ─▶ analyser ─▶ alerts ─▶ watchers
+//! call ─▶ writer: execute, append, sync, reply ─▶ log ─▶ analyser ─▶ alerts ─▶ sinks and watchers
 //! ```
+//!
+//! What may be logged, and what it means, is decided in `state/`. Here are the threads, the clock and the sockets.
 
 mod access;
 mod analyser;
+mod call_error;
+mod credentials;
 mod delivery;
-mod errors;
-mod http;
 mod metrics;
+mod paths;
+mod policy_files;
+mod probes;
+mod progress;
 mod reload;
-mod retry;
+mod retrier;
+mod scrape;
 mod server;
 mod service;
-mod sources;
+mod shared;
+mod sink_state;
+mod start_error;
+mod timers;
 pub mod tokens;
-mod waivers;
 mod writer;
+mod writer_queue;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
-use parking_lot::{Mutex, RwLock};
-use tokio::sync::watch;
+pub use start_error::StartError;
 
 use crate::config::Config;
-use crate::monitor::{Budgets, Monitor, RecordedVerdicts};
+use crate::sinks::Sink;
 use crate::state::World;
-use crate::store::{DedupIndex, Store, StoreError};
-use analyser::Progress;
-use errors::Error;
-use metrics::Metrics;
-use reload::Reloader;
+use crate::store::{IdFile, Store};
+use policy_files::PolicyFiles;
+use server::Server;
+use shared::Shared;
 use writer::Writer;
 
 /// The caller of entries that the daemon makes by itself.
@@ -41,205 +50,62 @@ const ITSELF: &str = "reachd";
 /// How long open calls, then the analyser, then the sinks get to finish when the daemon stops.
 const GRACE: Duration = Duration::from_secs(2);
 
-pub type Failure = Box<dyn std::error::Error + Send + Sync>;
-
-/// What all parts of the daemon share.
-pub struct Shared {
-    config: Config,
-    store: Store,
-    writer: writer::Handle,
-    reloader: Reloader,
-    /// The analyser holds the lock for a few milliseconds at a time.
-    monitor: RwLock<Monitor>,
-    progress: watch::Sender<Progress>,
-    stopping: watch::Sender<bool>,
-    /// Woken when the log grows.
-    analyser: Mutex<Option<std::thread::Thread>>,
-    analysis_ended: watch::Sender<bool>,
-    log_id: String,
-    sinks: Vec<delivery::Gauge>,
-    /// Woken when there are new alerts.
-    couriers: Mutex<Vec<std::thread::JoinHandle<()>>>,
-    metrics: Arc<Metrics>,
-}
-
-impl Shared {
-    /// From now on nothing is acknowledged, and the daemon reports that it is not serving.
-    fn fail(&self, cause: &dyn std::fmt::Display) {
-        let cause = cause.to_string();
-        if self.progress.send_if_modified(|progress| {
-            progress.failure.is_none() && progress.failure.replace(cause.clone()).is_none()
-        }) {
-            tracing::error!("no longer serving: {}", crate::text::printable(&cause));
-        }
-    }
-
-    fn is_stopping(&self) -> bool {
-        *self.stopping.borrow()
-    }
-
-    async fn stopped(&self) {
-        let _ = self
-            .stopping
-            .subscribe()
-            .wait_for(|stopping| *stopping)
-            .await;
-    }
-
-    fn wake_analyser(&self) {
-        self.analyser
-            .lock()
-            .iter()
-            .for_each(std::thread::Thread::unpark);
-    }
-
-    fn wake_couriers(&self) {
-        self.couriers
-            .lock()
-            .iter()
-            .for_each(|courier| courier.thread().unpark());
-    }
-
-    /// Waits until all that has been acknowledged is analysed.
-    async fn caught_up(&self) -> Result<Progress, Error> {
-        self.analysed(self.store.log.head().seq).await
-    }
-
-    /// Waits only for the analysis of the start. After a failure the verdicts no longer follow the events, so it fails.
-    async fn ready(&self) -> Result<(), Error> {
-        self.analysed(0)
-            .await?
-            .failure
-            .map_or(Ok(()), |cause| Err(Error::Failed(cause)))
-    }
-
-    async fn analysed(&self, head: u64) -> Result<Progress, Error> {
-        let mut updates = self.progress.subscribe();
-        let reached = |progress: &Progress| progress.is_ready && progress.seq >= head;
-        tokio::select! {
-            biased;
-            progress = updates.wait_for(|progress| reached(progress) || progress.failure.is_some()) => {
-                let progress = progress.map_err(|_| Error::Stopping)?.clone();
-                if reached(&progress) { Ok(progress) } else { Err(Error::Failed(progress.failure.unwrap_or_default())) }
-            }
-            () = self.stopped() => Err(Error::Stopping),
-        }
-    }
-
-    fn spawn(
-        self: &Arc<Self>,
-        name: &'static str,
-        work: impl FnOnce(&Arc<Self>) -> Result<(), StoreError> + Send + 'static,
-    ) -> std::io::Result<std::thread::JoinHandle<()>> {
-        let shared = self.clone();
-        std::thread::Builder::new()
-            .name(name.into())
-            .spawn(move || {
-                match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&shared))) {
-                    Ok(Ok(())) => {}
-                    Ok(Err(error)) => shared.fail(&error),
-                    Err(_) => shared.fail(&format_args!(
-                        "the {name} stopped on an internal fault; start reachd again"
-                    )),
-                }
-            })
-    }
-}
-
-fn short_budgets(config: &Config, metrics: &Arc<Metrics>) -> Budgets {
-    let (solver, metrics) = (config.solver, metrics.clone());
-    Arc::new(move |halvings| {
-        let timer = metrics::SolverTimer(metrics.clone(), std::time::Instant::now());
-        let time = Duration::from_millis(solver.budget_ms.into()) / (1 << halvings);
-        crate::clock::budget(time, solver.memory_mib).until(move || {
-            let _lives_as_long_as_the_budget = &timer;
-            false
-        })
-    })
-}
-
 /// Checks all that a start would, short of the port and the data folder, and gives the world of the policy files.
-pub fn rehearse(config: &Config) -> Result<World, Failure> {
+pub fn check_config(config: &Config) -> Result<World, StartError> {
     config.validate()?;
-    server::Server::prepare(config)?;
+    Server::prepare(config)?;
     delivery::prepare(config)?;
-    Ok(World::of(reload::read(&config.policy)?)?)
+    Ok(World::of(policy_files::read(&config.policy)?)?)
 }
 
-/// Waits for at most the grace period.
-async fn wait_until(is_done: impl Fn() -> bool) {
-    let began = std::time::Instant::now();
-    while !is_done() && began.elapsed() < GRACE {
-        tokio::time::sleep(Duration::from_millis(2)).await;
-    }
-}
+/// Why a daemon had stopped serving before it was told to stop.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct FailedEarlier(String);
 
+/// A running daemon.
 pub struct Daemon {
     pub address: SocketAddr,
     shared: Arc<Shared>,
     server: tokio::task::JoinHandle<()>,
-    analyser: std::thread::JoinHandle<()>,
+    analyser: JoinHandle<()>,
     /// Until they are started.
-    sinks: Vec<crate::sinks::Sink>,
+    sinks: Vec<Sink>,
 }
 
 impl Daemon {
     /// Returns once calls are accepted. The first analysis goes on behind them.
-    pub async fn start(config: Config) -> Result<Self, Failure> {
+    pub async fn start(config: Config) -> Result<Self, StartError> {
+        // All that can be refused without the data folder comes first.
         config.validate()?;
-        let server = server::Server::prepare(&config)?;
+        let server = Server::prepare(&config)?;
         let sinks = delivery::prepare(&config)?;
-        let (reloader, sources) = Reloader::new(&config.policy)?;
-        let (listener, probe_listener) = server.bind().await?;
-        let address = listener.local_addr()?;
+        let (policy_files, sources) = PolicyFiles::watch(&config.policy)?;
+        let listeners = server.bind().await?;
+        let address = listeners.calls.local_addr()?;
 
+        // The analyser goes on where its alerts end, and the writer where the log does.
         let store = Store::open(&config.data)?;
         let past = store.recover(store.analysed()?)?;
         let mut world = past.world.clone();
-        let policy_seq = store
-            .replay(&mut world, past.seq, store.log.head().seq)?
-            .unwrap_or(past.policy_seq);
-        let (mut writer, handle) =
-            Writer::new(&store, world, policy_seq, DedupIndex::load(&store)?)?;
-        writer.adopt_at_start(&store, sources)?;
+        store.replay(&mut world, past.seq, store.log.head().seq)?;
+        let (id_file, ids) = IdFile::load(&store)?;
+        let (mut writer, queue) = Writer::new(&store, world, ids, id_file)?;
+        writer.load_policy_at_start(&store, sources)?;
 
-        let metrics = Arc::default();
-        let idle = Monitor::resume(
-            World::default(),
-            &RecordedVerdicts::default(),
-            None,
-            0,
-            short_budgets(&config, &metrics),
-        )
-        .0;
-        let gauges = config
-            .sinks
-            .iter()
-            .map(|(name, sink)| delivery::Gauge::open(&store, name, sink));
-        let shared = Arc::new(Shared {
-            sinks: gauges.collect::<Result<_, _>>()?,
-            log_id: store.log_id()?,
-            couriers: Mutex::default(),
-            analysis_ended: watch::Sender::new(false),
-            metrics,
-            config,
-            store,
-            writer: handle,
-            reloader,
-            monitor: RwLock::new(idle),
-            progress: watch::Sender::default(),
-            stopping: watch::Sender::new(false),
-            analyser: Mutex::default(),
-        });
+        let shared = Arc::new(Shared::new(config, store, queue, policy_files)?);
         let analyser = shared.spawn("analyser", |shared| analyser::run(shared, past))?;
-        *shared.analyser.lock() = Some(analyser.thread().clone());
-        shared.spawn("writer", |shared| writer.run(shared))?;
-        shared.spawn("retrier", retry::run)?;
-        tokio::spawn(reload::watch(shared.clone()));
+        shared.set_analyser(analyser.thread().clone());
+        shared.spawn("writer", |shared| {
+            writer.run(shared);
+            Ok(())
+        })?;
+        shared.spawn("retrier", retrier::run)?;
+        tokio::spawn(reload::on_change(shared.clone()));
         tokio::spawn(reload::lint_at_start(shared.clone()));
-        tokio::spawn(sources::watch(shared.clone()));
-        tokio::spawn(waivers::watch(shared.clone()));
-        let server = server.serve(listener, probe_listener, shared.clone())?;
+        tokio::spawn(timers::report_silence(shared.clone()));
+        tokio::spawn(timers::expire_waivers(shared.clone()));
+        let server = server.serve(listeners, shared.clone())?;
         tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
         Ok(Self {
             address,
@@ -253,39 +119,41 @@ impl Daemon {
     /// Apart from `start`, so that a sink on standard output does not get ahead of the caller's own first line.
     pub fn start_sinks(&mut self) -> std::io::Result<()> {
         for (number, sink) in self.sinks.drain(..).enumerate() {
-            let courier = self
-                .shared
-                .spawn("sink", move |shared| delivery::run(shared, number, sink))?;
-            self.shared.couriers.lock().push(courier);
+            let work = move |shared: &Arc<Shared>| delivery::run(shared, number, sink);
+            let worker = self.shared.spawn("sink", work)?;
+            self.shared.add_sink_worker(worker);
         }
         Ok(())
     }
 
-    /// What SIGHUP does.
+    /// What SIGHUP does. A failure is logged, and shown in the status.
     pub fn reload(&self) {
         let shared = self.shared.clone();
-        tokio::spawn(async move { drop(shared.reloader.reload(&shared, ITSELF.into()).await) });
+        tokio::spawn(async move { reload::reload(&shared, ITSELF).await });
     }
 
     /// Finishes what was accepted. Analysis that is left over is taken up at the next start.
-    pub async fn stop(self) -> Result<(), Failure> {
+    pub async fn stop(self) -> Result<(), FailedEarlier> {
         tracing::info!("stopping");
-        self.shared.stopping.send_replace(true);
+        let shared = &self.shared;
+        shared.begin_to_stop();
         let _ = tokio::time::timeout(GRACE, self.server).await;
-        self.shared.writer.close().await;
-        self.shared.wake_analyser();
+        shared.writer.close().await;
+        shared.wake_analyser();
         wait_until(|| self.analyser.is_finished()).await;
-        self.shared.analysis_ended.send_replace(true);
-        self.shared.wake_couriers();
-        wait_until(|| {
-            self.shared
-                .couriers
-                .lock()
-                .iter()
-                .all(std::thread::JoinHandle::is_finished)
-        })
-        .await;
-        let failure = self.shared.progress.borrow().failure.clone();
-        failure.map_or(Ok(()), |cause| Err(cause.into()))
+        shared.end_analysis();
+        wait_until(|| shared.have_sinks_finished()).await;
+        match shared.failure() {
+            Some(cause) => Err(FailedEarlier(cause)),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Waits for at most the grace period.
+async fn wait_until(is_done: impl Fn() -> bool) {
+    let began = Instant::now();
+    while !is_done() && began.elapsed() < GRACE {
+        tokio::time::sleep(Duration::from_millis(2)).await;
     }
 }

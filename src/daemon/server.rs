@@ -1,4 +1,4 @@
-//! The listening socket, TLS, and the services behind it.
+//! The listening sockets, TLS, and the services behind them.
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::Path;
@@ -10,14 +10,16 @@ use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
 
 use super::access::{Gate, guard};
-use super::service::Service;
-use super::{Failure, Shared};
+use super::service::{self, Service};
+use super::shared::Shared;
+use super::start_error::StartError;
+use super::{probes, scrape};
 use crate::config::{Config, Tls};
 use crate::files::Unreadable;
 use crate::limits;
-use crate::text::cite;
 use crate::wire::DESCRIPTORS;
 use crate::wire::v1::reachd_service_server::{ReachdServiceServer, SERVICE_NAME};
 
@@ -25,6 +27,7 @@ use crate::wire::v1::reachd_service_server::{ReachdServiceServer, SERVICE_NAME};
 const KEEPALIVE: Duration = Duration::from_secs(20);
 const HANDSHAKE: Duration = Duration::from_secs(10);
 
+/// A server whose configuration is checked, and which has opened nothing yet.
 pub struct Server {
     address: SocketAddr,
     probe_address: Option<SocketAddr>,
@@ -32,110 +35,62 @@ pub struct Server {
     gate: Arc<Gate>,
 }
 
+pub struct Listeners {
+    pub calls: TcpListener,
+    probes: Option<TcpListener>,
+}
+
 impl Server {
-    /// Checks all that the configuration says about the network, and opens nothing yet.
-    pub fn prepare(config: &Config) -> Result<Self, Failure> {
-        let (address, probe_address) = (
-            resolve(&config.listen)?,
-            config.probe_listen.as_deref().map(resolve).transpose()?,
-        );
+    /// Checks all that the configuration says about the network.
+    pub fn prepare(config: &Config) -> Result<Self, StartError> {
+        let address = resolve(&config.listen)?;
+        let probe_address = config.probe_listen.as_deref().map(resolve).transpose()?;
         let is_loopback = address.ip().to_canonical().is_loopback();
         let gate = Arc::new(Gate::new(config, is_loopback)?);
         if !is_loopback && (config.tls.is_none() || gate.is_open_to_all()) {
             if !config.access.allow_insecure {
-                return Err(format!(
-                    "{address} is not a loopback address, so reachd needs TLS (--tls-certificate, --tls-key) and \
-                     authentication (--tokens, or client certificates). To run without them, give --allow-insecure"
-                )
-                .into());
+                return Err(StartError::Insecure(address));
             }
             tracing::warn!(%address, "listening without TLS or without authentication, as asked");
-        }
-        let mut transport = tonic::transport::Server::builder()
-            .accept_http1(true)
-            .http2_keepalive_interval(Some(KEEPALIVE))
-            .http2_keepalive_timeout(Some(KEEPALIVE))
-            .max_concurrent_streams(Some(2 * limits::STREAMS as u32));
-        if let Some(tls) = &config.tls {
-            transport = transport.tls_config(read_tls(tls)?).map_err(|error| {
-                let (certificate, cause) = (tls.certificate.display(), crate::text::root_cause(&error));
-                format!("cannot set up TLS with {certificate}: {cause}; the files must be PEM, and the key the certificate's")
-            })?;
         }
         Ok(Self {
             address,
             probe_address,
-            transport,
+            transport: transport(config.tls.as_ref())?,
             gate,
         })
     }
 
-    /// The port for calls, and the one for probes.
-    pub async fn bind(&self) -> Result<(TcpListener, Option<TcpListener>), String> {
-        let bind = async |address: SocketAddr, flag: &str| {
-            TcpListener::bind(address).await.map_err(|error| {
-                format!("cannot listen on {address}: {error}; choose another with {flag}")
-            })
+    pub async fn bind(&self) -> Result<Listeners, StartError> {
+        let calls = listen(self.address, "--listen").await?;
+        let probes = match self.probe_address {
+            Some(address) => Some(listen(address, "--probe-listen").await?),
+            None => None,
         };
-        let for_calls = bind(self.address, "--listen").await?;
-        Ok((
-            for_calls,
-            match self.probe_address {
-                Some(address) => Some(bind(address, "--probe-listen").await?),
-                None => None,
-            },
-        ))
+        Ok(Listeners { calls, probes })
     }
 
+    /// The task ends once the daemon stops and its open calls have ended.
     pub fn serve(
         mut self,
-        listener: TcpListener,
-        probe_listener: Option<TcpListener>,
+        listeners: Listeners,
         shared: Arc<Shared>,
-    ) -> Result<tokio::task::JoinHandle<()>, Failure> {
-        if let Some(listener) = probe_listener {
+    ) -> Result<tokio::task::JoinHandle<()>, StartError> {
+        if let Some(listener) = listeners.probes {
             tracing::info!(address = %listener.local_addr()?, "answering probes");
-            tokio::spawn(axum::serve(listener, super::http::probes(shared.clone())).into_future());
+            tokio::spawn(axum::serve(listener, probes::routes(shared.clone())).into_future());
         }
-        let reflection = || {
-            tonic_reflection::server::Builder::configure()
-                .register_encoded_file_descriptor_set(DESCRIPTORS)
-                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-        };
-        let (health, health_service) = tonic_health::server::health_reporter();
-        let service = Service::new(shared.clone());
-        let router = Routes::new(
-            ReachdServiceServer::new(service.clone())
-                .max_decoding_message_size(limits::REQUEST_BYTES),
-        )
-        .add_service(health_service)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
-        .into_axum_router()
-        .merge(super::http::routes(shared.clone()))
-        .merge(super::service::pages(service))
-        .layer(axum::middleware::from_fn_with_state(self.gate, guard));
-        let server = self.transport.add_routes(router.into());
+        let (health, router) = routes(&shared)?;
+        let guarded = router.layer(axum::middleware::from_fn_with_state(self.gate, guard));
+        let server = self.transport.add_routes(guarded.into());
         Ok(tokio::spawn(async move {
             health
                 .set_service_status(SERVICE_NAME, ServingStatus::Serving)
                 .await;
-            let until_the_end = async {
-                let mut progress = shared.progress.subscribe();
-                tokio::select! {
-                    () = shared.stopped() => {}
-                    _ = progress.wait_for(|progress| progress.failure.is_some()) => {}
-                }
-                for service in ["", SERVICE_NAME] {
-                    health
-                        .set_service_status(service, ServingStatus::NotServing)
-                        .await;
-                }
-                shared.stopped().await;
-            };
-            let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+            let incoming = TcpIncoming::from(listeners.calls).with_nodelay(Some(true));
+            let until_stopped = report_health(&shared, health);
             if let Err(error) = server
-                .serve_with_incoming_shutdown(incoming, until_the_end)
+                .serve_with_incoming_shutdown(incoming, until_stopped)
                 .await
             {
                 shared.fail(&error);
@@ -144,26 +99,82 @@ impl Server {
     }
 }
 
+/// All that the main port serves, and the handle that sets what gRPC's health service says.
+fn routes(shared: &Arc<Shared>) -> Result<(HealthReporter, axum::Router), StartError> {
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let (health, health_service) = tonic_health::server::health_reporter();
+    let service = Service::new(shared.clone());
+    let calls =
+        ReachdServiceServer::new(service.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
+    let router = Routes::new(calls)
+        .add_service(health_service)
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?)
+        .into_axum_router()
+        .merge(scrape::routes(shared.clone()))
+        .merge(probes::routes(shared.clone()))
+        .merge(service::pages(service));
+    Ok((health, router))
+}
+
+/// Says "not serving" from a failure on, and returns once the daemon stops.
+async fn report_health(shared: &Shared, health: HealthReporter) {
+    let mut progress = shared.progress.subscribe();
+    tokio::select! {
+        () = shared.stopped() => {}
+        _ = progress.wait_for(|progress| progress.failure.is_some()) => {}
+    }
+    for service in ["", SERVICE_NAME] {
+        health
+            .set_service_status(service, ServingStatus::NotServing)
+            .await;
+    }
+    shared.stopped().await;
+}
+
+fn transport(tls: Option<&Tls>) -> Result<tonic::transport::Server, StartError> {
+    let transport = tonic::transport::Server::builder()
+        .accept_http1(true)
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .http2_keepalive_timeout(Some(KEEPALIVE))
+        .max_concurrent_streams(Some(2 * limits::STREAMS as u32));
+    let Some(tls) = tls else {
+        return Ok(transport);
+    };
+    let with_tls = transport.tls_config(read_tls(tls)?);
+    with_tls.map_err(|cause| StartError::Tls {
+        certificate: tls.certificate.clone(),
+        cause,
+    })
+}
+
 fn read_tls(tls: &Tls) -> Result<ServerTlsConfig, Unreadable> {
     let read = |path: &Path| std::fs::read(path).map_err(Unreadable::at(path));
-    let config = ServerTlsConfig::new()
-        .timeout(HANDSHAKE)
-        .identity(Identity::from_pem(read(&tls.certificate)?, read(&tls.key)?));
+    let identity = Identity::from_pem(read(&tls.certificate)?, read(&tls.key)?);
+    let config = ServerTlsConfig::new().timeout(HANDSHAKE).identity(identity);
     Ok(match &tls.client_ca {
         Some(authority) => config.client_ca_root(Certificate::from_pem(read(authority)?)),
         None => config,
     })
 }
 
-fn resolve(address: &str) -> Result<SocketAddr, String> {
+async fn listen(address: SocketAddr, flag: &'static str) -> Result<TcpListener, StartError> {
+    let listener = TcpListener::bind(address).await;
+    listener.map_err(|cause| StartError::CannotListen {
+        address,
+        flag,
+        cause,
+    })
+}
+
+fn resolve(address: &str) -> Result<SocketAddr, StartError> {
     let first = address
         .to_socket_addrs()
         .ok()
         .and_then(|mut all| all.next());
-    first.ok_or_else(|| {
-        format!(
-            "cannot listen on {}: write the address as HOST:PORT, such as 127.0.0.1:7447",
-            cite(address)
-        )
-    })
+    first.ok_or_else(|| StartError::BadAddress(address.into()))
 }

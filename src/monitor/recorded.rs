@@ -19,8 +19,8 @@ impl RecordedVerdicts {
             verdict => verdict,
         };
         for name in &transition.users {
-            if let Some(user) = world.users.get_index_of(name.as_str()) {
-                *slot(verdicts, user) = verdict;
+            if let Some(user) = world.record_named(name) {
+                *slot(verdicts, user.index()) = verdict;
             }
         }
     }

@@ -11,7 +11,7 @@ use super::{InvariantMonitor, Monitor};
 use crate::ids::HashSet;
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
-use crate::state::{Authority, Body, GroupValues, Holdings, Step, UserId, Verdict, View, World};
+use crate::state::{Authority, Command, GroupValues, Holdings, Step, UserId, Verdict, View, World};
 
 /// One user's question, with its own copy of the state.
 pub struct DetachedQuestion {
@@ -103,9 +103,9 @@ impl Monitor {
         None
     }
 
-    /// Takes in a late answer, and gives the entry that will put it into effect. Evidence holds for a set of states,
+    /// Takes in a late answer, and gives the command that will put it into effect. Evidence holds for a set of states,
     /// so it is good whatever events have come since; only a new definition spoils it.
-    pub fn offer(&mut self, detached: DetachedQuestion, answer: Answer) -> Option<Body> {
+    pub fn offer(&mut self, detached: DetachedQuestion, answer: Answer) -> Option<Command> {
         let verdict = match answer {
             Answer::Reachable { .. } => Verdict::Reachable,
             Answer::Safe { .. } => Verdict::Safe,
@@ -117,7 +117,7 @@ impl Monitor {
             return None;
         }
         monitor.learn_late_answer(self.world.policy(), answer);
-        Some(Body::Settlement {
+        Some(Command::Settle {
             invariant: detached.invariant.name.clone(),
             user: detached.user,
             verdict,

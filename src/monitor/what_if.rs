@@ -1,7 +1,7 @@
-//! What entries would do, found by running them through a copy of the monitor.
+//! What a proposal would do, found by running it through a fork of the machine and a copy of the monitor.
 //!
-//! The copy has only the users whom the entries can move, so a question about one event costs no more in a large
-//! company than in a small one.
+//! Both are as of one entry, and have only the users whom the proposal can move. So a question about one event costs no
+//! more in a large company than in a small one.
 
 use std::sync::Arc;
 
@@ -10,7 +10,10 @@ use jiff::Timestamp;
 use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, trigger};
 use crate::policy::Source;
 use crate::reach::Budget;
-use crate::state::{Body, Effect, Entry, Event, Fact, Op, Outcome, Refusal, UserId, World};
+use crate::state::{
+    Change, Command, DedupIndex, DedupReader, Effect, Event, Fact, Flip, Machine, Outcome, Refusal,
+    Reply, Stamp, UserId, World,
+};
 
 /// Sorting out the users of more than these takes longer than copying all users.
 const FEW_EVENTS: usize = 1000;
@@ -20,10 +23,11 @@ const FEW_GROUP_CHANGES: usize = 16;
 #[derive(Default)]
 pub struct Proposal {
     pub policy: Option<Arc<[Source]>>,
-    /// Prepared, and without duplicates.
+    /// They must be prepared.
     pub events: Vec<Event>,
 }
 
+/// What a proposal would come to.
 #[derive(Default)]
 pub struct Forecast {
     /// One for each event.
@@ -36,91 +40,91 @@ pub struct Forecast {
     pub undecided: u64,
 }
 
-pub struct WhatIf {
-    copy: Monitor,
-    proposal: Proposal,
+impl Forecast {
+    fn add(&mut self, mut alert: Alert) {
+        if let Some(moved) = alert.finding_mut() {
+            moved.users.truncate(USERS_SHOWN);
+            moved.users.shrink_to_fit();
+        }
+        if alert.kind() == Kind::Verdict {
+            self.alerts.push(alert);
+        } else if alert.kind() == Kind::Invariant || alert.finding().is_some() {
+            self.other_alerts.push(alert);
+        }
+    }
 }
 
-fn judge(world: &mut World, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
-    world.use_primary_names(event);
-    world.admit(event, effects)
+/// A proposal with all that it needs to be run.
+pub struct WhatIf {
+    monitor: Monitor,
+    ids: DedupIndex,
+    proposal: Proposal,
 }
 
 impl Monitor {
     /// Copies what the proposal needs. The rest of the work does not hold up this monitor.
-    pub fn what_if(&self, proposal: Proposal, budgets: Budgets) -> WhatIf {
-        let few = Some(&proposal.events)
-            .filter(|events| proposal.policy.is_none() && events.len() <= FEW_EVENTS);
-        let users = few
-            .and_then(|events| self.users_at_stake(events))
-            .unwrap_or_else(|| self.world.seen_users());
-        let copy = self.excerpt(&users, budgets);
-        WhatIf { copy, proposal }
+    pub fn what_if(&self, proposal: Proposal, ids: &DedupReader, budgets: Budgets) -> WhatIf {
+        let users = self.users_at_stake(&proposal, ids);
+        let users = users.unwrap_or_else(|| self.world.seen_users());
+        WhatIf {
+            monitor: self.excerpt(&users, budgets),
+            ids: ids.fork_at(self.seq),
+            proposal,
+        }
     }
 
     /// Sorted: those whom the events name, and those whom their changes to groups can take out of a region. All others
     /// stay in the regions that they are in now, so the regions of this monitor tell who those are. `None` for all.
-    fn users_at_stake(&self, events: &[Event]) -> Option<Vec<UserId>> {
-        let (mut users, mut group_changes_left) = (self.users_named(events)?, FEW_GROUP_CHANGES);
-        let (mut stage, mut effects) = (self.world.excerpt(&users), Vec::new());
-        for event in events {
-            judge(&mut stage, &mut event.clone(), &mut effects);
-            for effect in effects.drain(..) {
-                let Effect::Flipped(None, flip) = effect else {
-                    continue;
-                };
+    fn users_at_stake(&self, proposal: &Proposal, ids: &DedupReader) -> Option<Vec<UserId>> {
+        if proposal.policy.is_some() || proposal.events.len() > FEW_EVENTS {
+            return None;
+        }
+        let mut users = self.users_named(&proposal.events)?;
+        let mut trial = Machine::new(self.world.excerpt(&users), ids.fork_at(self.seq), self.seq);
+        let mut group_changes_left = FEW_GROUP_CHANGES;
+        for event in &proposal.events {
+            for flip in group_changes(&mut trial, event) {
                 group_changes_left = group_changes_left.checked_sub(1)?;
-                trigger::fired_by(&stage, flip, |trigger| {
-                    for monitor in self
-                        .index
-                        .monitors_with(trigger)
-                        .map(|number| &self.monitors[number])
-                    {
-                        users.extend(monitor.users_affected_by(
-                            &self.world,
-                            &stage.view_of_groups(),
-                            flip,
-                        ));
-                    }
-                });
-                users.sort();
-                users.dedup();
+                self.add_users_affected_by(trial.world(), flip, &mut users);
             }
         }
         Some(users)
     }
 
-    fn users_named(&self, events: &[Event]) -> Option<Vec<UserId>> {
-        let (world, changes) = (&self.world, || {
-            events
-                .iter()
-                .flat_map(|event| &event.changes)
-                .map(|change| change.fields())
-        });
-        let names = changes().flat_map(|change| {
-            change
-                .aka
-                .iter()
-                .chain(change.values)
-                .map(String::as_str)
-                .chain([change.user])
-        });
-        let names = names.chain(events.iter().map(|event| &*event.actor));
-        let mut users: Vec<_> = names.filter_map(|name| world.seen_user(name)).collect();
-        let replaced =
-            changes().filter(|change| change.op == Op::Replace && change.attribute.is_empty());
-        for (at, group) in replaced
-            .filter_map(|change| world.find_group(change.group))
-            .enumerate()
-        {
-            if at == FEW_GROUP_CHANGES {
-                return None;
+    /// `after` has the change.
+    fn add_users_affected_by(&self, after: &World, flip: Flip, users: &mut Vec<UserId>) {
+        let groups = after.view_of_groups();
+        trigger::fired_by(after, flip, |trigger| {
+            for number in self.index.monitors_with(trigger) {
+                users.extend(self.monitors[number].users_affected_by(&self.world, &groups, flip));
             }
-            users.extend(
-                world
-                    .live_users()
-                    .filter(|user| world.view(*user).is_true(Fact::Member(group))),
-            );
+        });
+        // The list is a few sorted runs, which the stable sort only has to merge.
+        users.sort();
+        users.dedup();
+    }
+
+    /// Sorted: everyone whose state the machine reads to judge the events.
+    fn users_named(&self, events: &[Event]) -> Option<Vec<UserId>> {
+        let world = &self.world;
+        let mut users = Vec::new();
+        let mut replacements_left = FEW_GROUP_CHANGES;
+        for event in events {
+            users.extend(world.seen_user(&event.actor));
+            for change in &event.changes {
+                if let Some(user) = change.user() {
+                    users.extend(user.names().filter_map(|name| world.seen_user(name)));
+                }
+                let Change::ReplaceMembers { group, members } = change.inner() else {
+                    continue;
+                };
+                users.extend(members.iter().filter_map(|name| world.seen_user(name)));
+                if let Some(group) = world.find_group(group) {
+                    replacements_left = replacements_left.checked_sub(1)?;
+                    let is_member = |user: &UserId| world.view(*user).is_true(Fact::Member(group));
+                    users.extend(world.live_users().filter(is_member));
+                }
+            }
         }
         users.sort_unstable();
         users.dedup();
@@ -128,69 +132,70 @@ impl Monitor {
     }
 }
 
-impl WhatIf {
-    #[cfg(test)]
-    pub fn users(&self) -> usize {
-        self.copy.world.seen_user_count()
-    }
-    /// `None` if `patience` ends first.
-    pub fn run(
-        self,
-        time: Timestamp,
-        caller: &str,
-        patience: &Budget,
-    ) -> Result<Option<Forecast>, Refusal> {
-        let Self {
-            mut copy,
-            proposal: Proposal { policy, events },
-        } = self;
-        let (mut forecast, mut raised) = (Forecast::default(), Vec::new());
-        let mut analyse = |copy: &mut Monitor, body| {
-            copy.analyse(
-                &Entry {
-                    seq: copy.seq + 1,
-                    time,
-                    caller: caller.into(),
-                    body,
-                },
-                &mut raised,
-            )?;
-            for mut alert in raised.drain(..) {
-                if let Some(moved) = alert.finding_mut() {
-                    moved.users.truncate(USERS_SHOWN);
-                    moved.users.shrink_to_fit();
-                }
-                match alert.kind() {
-                    Kind::Verdict => forecast.alerts.push(alert),
-                    kind if kind == Kind::Invariant || alert.finding().is_some() => {
-                        forecast.other_alerts.push(alert)
-                    }
-                    _ => {}
+/// Executes the event, and gives what it did to the values of groups.
+fn group_changes(machine: &mut Machine, event: &Event) -> Vec<Flip> {
+    let stamp = Stamp {
+        time: Timestamp::UNIX_EPOCH,
+        caller: "",
+    };
+    let mut flips = Vec::new();
+    // Events are judged, and never refused.
+    let _ = machine.execute(
+        Command::Ingest(vec![event.clone()]),
+        stamp,
+        &mut |_, effects| {
+            for effect in effects {
+                if let Effect::Flipped(None, flip) = effect {
+                    flips.push(*flip);
                 }
             }
-            Ok::<_, Refusal>(())
-        };
-        if let Some(sources) = policy.filter(|sources| *sources != copy.world.policy().sources) {
-            analyse(&mut copy, Body::Policy(sources))?;
-        }
-        let mut writer = None;
-        for mut event in events {
+        },
+    );
+    flips
+}
+
+impl WhatIf {
+    #[cfg(test)]
+    pub fn user_count(&self) -> usize {
+        self.monitor.world.seen_user_count()
+    }
+
+    /// Does what the daemon would. `None` if `patience` ends first.
+    pub fn run(self, stamp: Stamp<'_>, patience: &Budget) -> Result<Option<Forecast>, Refusal> {
+        let Self {
+            mut monitor,
+            ids,
+            proposal,
+        } = self;
+        let mut machine = Machine::new(monitor.world.clone(), ids, monitor.seq);
+        let policy = proposal.policy.map(Command::LoadPolicy);
+        let events = proposal
+            .events
+            .into_iter()
+            .map(|event| Command::Ingest(vec![event]));
+
+        let mut forecast = Forecast::default();
+        for command in policy.into_iter().chain(events) {
             if patience.is_spent() {
                 return Ok(None);
             }
-            let outcome = judge(
-                writer.get_or_insert_with(|| copy.world.clone()),
-                &mut event,
-                &mut Vec::new(),
-            );
-            forecast.outcomes.push(outcome);
-            analyse(&mut copy, Body::Event(event, outcome))?;
+            let mut entries = Vec::new();
+            let reply = machine.execute(command, stamp, &mut |entry, _| entries.push(entry))?;
+            if let Reply::Ingested(receipts) = reply {
+                forecast
+                    .outcomes
+                    .extend(receipts.iter().map(|receipt| receipt.outcome));
+            }
+            let mut alerts = Vec::new();
+            for entry in &entries {
+                monitor.analyse(entry, &mut alerts)?;
+            }
+            for alert in alerts {
+                forecast.add(alert);
+            }
         }
-        forecast.undecided = copy
-            .monitors
-            .iter()
-            .map(|monitor| monitor.verdicts().unknown)
-            .sum();
+        let invariants = monitor.invariant_monitors().iter();
+        forecast.undecided = invariants.map(|one| one.verdicts().unknown).sum();
         Ok(Some(forecast))
     }
 }

@@ -175,13 +175,7 @@ fn a_printed_policy_reads_as_the_same_policy() {
     for text in texts {
         let world = World::from_text(&text);
         let printed = world.to_policy_text();
-        let mut again = World {
-            vocabulary: world.vocabulary().clone(),
-            ..World::default()
-        };
-        again
-            .load_policy([Source::new("printed", &printed)].into(), &mut Vec::new())
-            .unwrap();
+        let again = World::from_text_with_ids_of(&world, &printed);
         assert_eq!(again.to_policy_text(), printed);
         assert_eq!(
             conditions(again.policy()),

@@ -19,7 +19,7 @@ pub struct Drift {
 }
 
 /// Why a snapshot looks like an export that was cut off.
-#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum Suspicion {
     #[error("the snapshot has no users")]
     Empty,
@@ -217,7 +217,7 @@ impl<'a> Comparison<'a> {
 
 impl World {
     /// Users and groups are matched by any of their names, so a rename in the directory is no drift.
-    pub fn drift_from(&self, snapshot: &Self) -> Drift {
+    pub(super) fn drift_from(&self, snapshot: &Self) -> Drift {
         let comparison = Comparison::new(self, snapshot);
         let changes = comparison.changes();
         Drift {

@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Event, Outcome, Verdict};
+use super::{Change, Event, Outcome, Verdict, Waiver};
 use crate::policy::Source;
 
+/// One record of the log.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
+    /// From 1, without gaps.
     pub seq: u64,
     /// When the daemon logged it. Never earlier than the entry before.
     pub time: Timestamp,
@@ -17,12 +19,15 @@ pub struct Entry {
     pub body: Body,
 }
 
+/// What an entry records.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Body {
+    /// An event by primary names and with plain changes, and how it was judged.
     Event(Event, Outcome),
+    /// The policy files that are in force from here on.
     Policy(Arc<[Source]>),
     /// What it took to make the state equal to a snapshot.
-    Sync(Vec<super::Change>),
+    Sync(Vec<Change>),
     /// An `invariant` statement, which replaces a registered invariant of the same name.
     Register {
         name: String,
@@ -42,13 +47,14 @@ pub enum Body {
         source: String,
         seconds: u64,
     },
-    Waive(Arc<super::Waiver>),
+    Waive(Arc<Waiver>),
     EndWaiver {
         id: u64,
         is_expired: bool,
     },
 }
 
+/// The word for an entry in the log, and for the cause of an alert.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EntryKind {
     Event,
@@ -98,43 +104,6 @@ impl Entry {
         match &self.body {
             Body::Event(event, _) => Some(event),
             _ => None,
-        }
-    }
-}
-
-/// When a source was last heard from, and whether its silence since then has been reported.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Heard {
-    pub last_event: Option<Timestamp>,
-    pub is_silent: bool,
-}
-
-/// Clients choose the names of sources, so only this many are followed unasked.
-const MAX_SOURCES: usize = 256;
-
-impl super::World {
-    /// Notes what an entry tells of its source.
-    pub fn hear(&mut self, entry: &Entry) {
-        let heard = Heard {
-            last_event: Some(entry.time),
-            is_silent: false,
-        };
-        let has_room = self.sources.len() < MAX_SOURCES;
-        match &entry.body {
-            Body::Event(event, _) if !event.source.is_empty() => {
-                let sources = Arc::make_mut(&mut self.sources);
-                match sources.get_mut(&event.source) {
-                    Some(known) => *known = heard,
-                    None => sources.extend(has_room.then(|| (event.source.clone(), heard))),
-                }
-            }
-            Body::Silence { source, .. } => {
-                Arc::make_mut(&mut self.sources)
-                    .entry(source.clone())
-                    .or_default()
-                    .is_silent = true
-            }
-            _ => {}
         }
     }
 }

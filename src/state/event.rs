@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Change, Op};
+use super::{Change, DedupKey, Op};
 use crate::limits;
 use crate::text::normalize;
 
@@ -19,7 +19,7 @@ pub struct Event {
     /// Whether it asks for the change, and does not report it.
     pub request: bool,
     /// In the log: its key before primary names were put in place of aliases, if it has one and they were.
-    pub sent_as: Option<[u8; 12]>,
+    pub sent_as: Option<DedupKey>,
 }
 
 /// What became of an event. Ordered so that an event with several changes takes the greatest of their outcomes.

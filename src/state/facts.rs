@@ -14,6 +14,7 @@ pub enum Fact {
 }
 
 impl Fact {
+    /// The group and the value that it names.
     pub fn parts(self) -> (Option<GroupId>, Option<ValueId>) {
         match self {
             Self::Value(value) => (None, Some(value)),
@@ -31,6 +32,7 @@ pub struct Flip {
 }
 
 impl Flip {
+    /// The kind of rule that can bring it about.
     pub fn head(self) -> Head {
         let target = match self.fact {
             Fact::Value(value) => Target::UserValue(value),
@@ -67,7 +69,9 @@ fn put<A: smallvec::Array<Item: Ord>>(
 ) -> bool {
     match (sorted.binary_search(&item), present) {
         (Err(at), true) => sorted.insert(at, item),
-        (Ok(at), false) => drop(sorted.remove(at)),
+        (Ok(at), false) => {
+            sorted.remove(at);
+        }
         _ => return false,
     }
     true
@@ -80,6 +84,7 @@ pub struct Holdings {
     pub groups: SmallVec<[GroupId; 8]>,
 }
 
+/// The derived one would copy item by item.
 impl Clone for Holdings {
     fn clone(&self) -> Self {
         Self {
@@ -97,6 +102,7 @@ impl Holdings {
             .chain(self.values.iter().map(|value| Fact::Value(*value)))
     }
 
+    /// Tells whether that changed anything, as `set_member` does.
     pub fn set_value(&mut self, value: ValueId, present: bool) -> bool {
         put(&mut self.values, value, present)
     }
@@ -106,9 +112,10 @@ impl Holdings {
     }
 }
 
+/// The groups that have one value directly, sorted.
 pub type Holders = SmallVec<[GroupId; 4]>;
 
-/// Every group's direct values, by value and by group.
+/// Every group's direct values. Both tables hold the same pairs, and each list in them is sorted.
 #[derive(Clone, Debug, Default)]
 pub struct GroupValues {
     by_value: Vec<Holders>,
@@ -122,12 +129,14 @@ impl GroupValues {
             .map_or(&[], |groups| groups)
     }
 
+    /// The values that the group has directly.
     pub fn of(&self, group: GroupId) -> &[ValueId] {
         self.by_group
             .get(group.index())
             .map_or(&[], |values| values)
     }
 
+    /// Tells whether that changed anything.
     pub fn set(&mut self, group: GroupId, value: ValueId, present: bool) -> bool {
         put(slot(&mut self.by_value, value.index()), group, present);
         put(slot(&mut self.by_group, group.index()), value, present)

@@ -5,7 +5,7 @@ use crate::policy::RoleId;
 
 impl World {
     /// Puts primary names in place of aliases, and tells whether there were any.
-    pub fn use_primary_names(&self, event: &mut Event) -> bool {
+    pub(super) fn use_primary_names(&self, event: &mut Event) -> bool {
         let mut is_renamed = false;
         for change in &mut event.changes {
             if let Some(user) = change.user_mut() {
@@ -39,7 +39,7 @@ impl World {
 
     /// Judges a prepared event and applies it. Each change is spelled out, and judged, in the state that those before
     /// it left. The event is then as the log should have it.
-    pub fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
+    pub(super) fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
         let mut outcome = Outcome::Redundant;
         for change in std::mem::take(&mut event.changes) {
             if change.is_plain() {

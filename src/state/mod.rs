@@ -1,7 +1,14 @@
-//! HGABAC state, effective values, and the GURA_G transition function.
+//! The HGABAC state, and the one machine that changes it.
+//!
+//! A [`World`] changes in two ways only, both in `machine.rs`. [`Machine::execute`] takes a [`Command`] and gives the
+//! entries to log. [`World::replay`] takes such an [`Entry`]. Both leave the same world behind, so whoever has the log
+//! has the state. Everything else here that writes to a world is private to this module.
 
 mod apply;
 mod change;
+mod checkpoint;
+mod command;
+mod dedup;
 mod definitions;
 mod drift;
 mod entry;
@@ -9,11 +16,17 @@ mod event;
 mod expand;
 mod facts;
 mod fields;
+mod grant;
+mod ingest;
 mod judge;
+mod lookup;
+mod machine;
 mod prefetch;
 mod print;
+mod refusal;
 mod replay;
 mod seed;
+mod sources;
 #[cfg(test)]
 mod tests;
 mod verdict;
@@ -22,15 +35,22 @@ mod waiver;
 mod world;
 
 pub use change::{Change, Holder, Op, UserRef};
-pub use definitions::Refusal;
-pub use drift::{Drift, Suspicion};
-pub use entry::{Body, Entry, EntryKind, Heard};
+pub use checkpoint::{Checkpoint, CoveredUser, WaiverInForce};
+pub use command::{
+    Command, PolicyLoaded, QuestionText, Receipt, Reply, SilenceLimit, Synced, Warning,
+};
+pub use dedup::{DedupIndex, DedupKey, DedupReader};
+pub use drift::Suspicion;
+pub use entry::{Body, Entry, EntryKind};
 pub use event::{Event, InvalidEvent, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
-pub use fields::{BorrowedFields, ChangeFields};
+pub use fields::ChangeFields;
+pub use lookup::{NameKind, UnknownName};
+pub use machine::{Machine, Stamp};
 pub use prefetch::PREFETCH_BATCH;
+pub use refusal::Refusal;
 pub use replay::{Authority, Step};
-pub use seed::SeedEdits;
+pub use sources::Heard;
 pub use verdict::Verdict;
 pub use view::View;
 pub use waiver::{Waiver, WaiverAction, Waivers};

@@ -11,24 +11,25 @@ use super::{UserId, World};
 pub const PREFETCH_BATCH: usize = 64;
 
 impl World {
-    /// Gives the users that it found.
+    /// Loads the users with these primary names, and gives those that it found.
     pub fn prefetch<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<UserId> {
+        // The names come first, so that the loop of lookups does nothing else.
         let names: Vec<_> = names.take(PREFETCH_BATCH).collect();
-        let users: Vec<_> = names
-            .into_iter()
-            .filter_map(|name| self.users.get_index_of(name).map(UserId::new))
-            .collect();
+        let found = names.into_iter().filter_map(|name| self.record_named(name));
+        let users: Vec<_> = found.collect();
         self.prefetch_users(users.iter().copied());
         users
     }
 
+    /// Reads a word from each part of each record.
     pub fn prefetch_users(&self, users: impl Iterator<Item = UserId>) {
-        let sizes = users.map(|user| self.user(user)).map(|user| {
-            let (values, groups) = (&user.holdings.values, &user.holdings.groups);
-            values.last().map_or(0, |x| x.index())
-                + groups.last().map_or(0, |x| x.index())
-                + user.standing as usize
-        });
-        black_box(sizes.sum::<usize>());
+        let mut words = 0;
+        for user in users {
+            let user = self.user(user);
+            words ^= user.holdings.values.last().map_or(0, |id| id.index());
+            words ^= user.holdings.groups.last().map_or(0, |id| id.index());
+            words ^= user.standing as usize;
+        }
+        black_box(words);
     }
 }

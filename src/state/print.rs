@@ -5,90 +5,93 @@ use std::collections::BTreeSet;
 use super::{Fact, UserId, World};
 use crate::ids::HashMap;
 use crate::policy::print::{clause, name, names, with};
-use crate::policy::{Invariant, ValueId};
+use crate::policy::{GroupId, Invariant, ValueId};
 
 impl World {
+    /// A policy file on which `check` gives the verdicts of this world. What the policy lacks stands in comments.
     pub fn to_policy_text(&self) -> String {
         let policy = &*self.policy;
-        let mut aliases: HashMap<UserId, Vec<&str>> = HashMap::default();
-        for (alias, user) in self
-            .aliases
-            .iter()
-            .filter(|(alias, user)| self.seen_user(alias) == Some(**user))
-        {
-            aliases.entry(*user).or_default().push(alias);
-        }
-        let groups = policy.groups.keys().map(|&group| {
-            let values = self.groups.of(group).iter().copied();
-            let (declared, other): (Vec<_>, Vec<_>) =
-                values.partition(|value| policy.declares_value(*value));
-            policy.group_statement(group, declared.into_iter()) + &unmodelled(self.with(&other))
-        });
-        let users = self.users_by_name().into_iter();
-        let sections: [Box<dyn Iterator<Item = String>>; 6] = [
-            Box::new(policy.attribute_statements()),
-            Box::new(policy.role_statements()),
-            Box::new(groups),
-            Box::new(users.map(|user| {
-                self.user_statement(user, aliases.get(&user).map_or(&[], |names| names))
-            })),
-            Box::new(policy.rules.iter().map(|rule| policy.rule_text(rule))),
-            Box::new(
-                self.invariants()
-                    .map(|invariant| self.invariant_statement(invariant)),
-            ),
-        ];
-        let mut out = String::new();
-        for section in sections {
-            for (index, statement) in section.enumerate() {
-                out.extend([
-                    if index == 0 && !out.is_empty() {
-                        "\n"
-                    } else {
-                        ""
-                    },
-                    &statement,
-                    "\n",
-                ]);
-            }
-        }
-        out
+        let aliases = self.learned_aliases();
+        let user_statement = |user| {
+            let learned = aliases.get(&user).map_or(&[][..], |names| names);
+            self.user_statement(user, learned)
+        };
+        let mut text = String::new();
+        add_section(&mut text, policy.attribute_statements());
+        add_section(&mut text, policy.role_statements());
+        add_section(
+            &mut text,
+            policy
+                .groups
+                .keys()
+                .map(|group| self.group_statement(*group)),
+        );
+        add_section(
+            &mut text,
+            self.users_by_name().into_iter().map(user_statement),
+        );
+        add_section(
+            &mut text,
+            policy.rules.iter().map(|rule| policy.rule_text(rule)),
+        );
+        add_section(
+            &mut text,
+            self.invariants()
+                .map(|invariant| self.invariant_statement(invariant)),
+        );
+        text
     }
 
-    fn with(&self, values: &[ValueId]) -> String {
+    /// The aliases that events and renames gave to each user, and that still lead to them.
+    fn learned_aliases(&self) -> HashMap<UserId, Vec<&str>> {
+        let mut aliases: HashMap<UserId, Vec<&str>> = HashMap::default();
+        for (alias, user) in &self.aliases {
+            if self.seen_user(alias) == Some(*user) {
+                aliases.entry(*user).or_default().push(alias);
+            }
+        }
+        aliases
+    }
+
+    fn with_clause(&self, values: &[ValueId]) -> String {
         with(values.iter().map(|value| self.vocabulary.pair(*value)))
     }
 
+    fn group_statement(&self, group: GroupId) -> String {
+        let values = self.groups.of(group).iter().copied();
+        let (declared, other): (Vec<_>, Vec<_>) =
+            values.partition(|value| self.policy.declares_value(*value));
+        let statement = self.policy.group_statement(group, declared.into_iter());
+        statement + &unmodelled(self.with_clause(&other))
+    }
+
     fn user_statement(&self, user: UserId, learned: &[&str]) -> String {
-        let first = self.user_name(user);
-        let declared = self
-            .policy
-            .users
-            .get(first)
-            .into_iter()
-            .flat_map(|seed| &seed.aka)
-            .map(|alias| &**alias);
-        let aka: BTreeSet<&str> = declared.chain(learned.iter().copied()).collect();
-        let holdings = &self.user(user).holdings;
-        let describe = |declared: bool| {
-            let groups = holdings
-                .groups
-                .iter()
-                .filter(|group| self.is_declared(Fact::Member(**group)) == declared);
-            let values = holdings
-                .values
-                .iter()
-                .filter(|value| self.is_declared(Fact::Value(**value)) == declared);
-            clause("in", groups.map(|group| self.vocabulary.group_name(*group)))
-                + &self.with(&values.copied().collect::<Vec<_>>())
-        };
+        let primary = self.user_name(user);
+        let mut aka: BTreeSet<&str> = learned.iter().copied().collect();
+        if let Some(seed) = self.policy.users.get(primary) {
+            aka.extend(seed.aka.iter().map(|alias| &**alias));
+        }
         format!(
             "user {}{}{}{}",
-            name(first),
+            name(primary),
             clause("aka", aka),
-            describe(true),
-            unmodelled(describe(false))
+            self.holdings_clauses(user, true),
+            unmodelled(self.holdings_clauses(user, false))
         )
+    }
+
+    /// `in` and `with`, for the user's facts that the policy declares, or for the others.
+    fn holdings_clauses(&self, user: UserId, declared: bool) -> String {
+        let mut groups = Vec::new();
+        let mut values = Vec::new();
+        for fact in self.user(user).holdings.facts() {
+            match fact {
+                _ if self.is_declared(fact) != declared => {}
+                Fact::Member(group) => groups.push(self.vocabulary.group_name(group)),
+                Fact::Value(value) | Fact::GroupValue(_, value) => values.push(value),
+            }
+        }
+        clause("in", groups) + &self.with_clause(&values)
     }
 
     /// `for` may name only declared users, so dropped ones are left out.
@@ -109,6 +112,17 @@ impl World {
             users,
             ..invariant.clone()
         })
+    }
+}
+
+/// One statement a line, with a blank line between sections.
+fn add_section(text: &mut String, statements: impl Iterator<Item = String>) {
+    for (index, statement) in statements.enumerate() {
+        if index == 0 && !text.is_empty() {
+            text.push('\n');
+        }
+        text.push_str(&statement);
+        text.push('\n');
     }
 }
 

@@ -80,20 +80,27 @@ impl View<'_> {
         self.permits(flip, authority).next()
     }
 
+    /// Every such rule, each with one role.
     pub fn permits(
         &self,
         flip: Flip,
         authority: &Authority,
     ) -> impl Iterator<Item = (RuleId, RoleId)> {
-        self.allowing(flip).filter_map(|id| {
-            let owner = self.policy.rule(id).role;
-            let held = || {
-                Authority::held(self.policy, owner)
-                    .find(|(_, when)| self.meets(when))
-                    .map(|(role, _)| role)
-            };
-            Some((id, authority.counted(owner).or_else(held)?))
+        self.allowing(flip).filter_map(|rule| {
+            let owner = self.policy.rule(rule).role;
+            let role = authority
+                .counted(owner)
+                .or_else(|| self.own_role_for(owner))?;
+            Some((rule, role))
         })
+    }
+
+    /// A role that the user holds in this state, and that may use the rules of `owner`.
+    fn own_role_for(&self, owner: RoleId) -> Option<RoleId> {
+        let mut roles = Authority::held(self.policy, owner);
+        roles
+            .find(|(_, held)| self.meets(held))
+            .map(|(role, _)| role)
     }
 
     /// Whether the flips lead to the goal, when those that change nothing are passed over.
@@ -119,34 +126,33 @@ impl View<'_> {
     ) -> Option<Vec<Step>> {
         let mut steps = Vec::with_capacity(flips.len());
         for &flip in flips {
-            let (rule, role) = self
-                .permit(flip, authority)
-                .filter(|_| !self.agrees(flip))?;
-            let (role, rule) = (
-                self.policy.role_name(role).into(),
-                self.policy.rule_label(rule),
-            );
-            let mut moved = self.values_at_stake(flip.fact);
-            moved.retain(|value| {
-                self.policy.declares_value(*value) && self.has(None, *value, false) != flip.to
-            });
-            self.apply(flip);
-            let words = &self.policy.vocabulary;
-            let moved = moved
-                .into_iter()
-                .filter(|value| self.has(None, *value, false) == flip.to)
-                .take(EFFECTIVE_SHOWN);
-            let effective = moved
-                .map(|value| words.pair(value))
-                .map(|(a, v)| (a.into(), v.into()))
-                .collect();
+            if self.agrees(flip) {
+                return None;
+            }
+            let (rule, role) = self.permit(flip, authority)?;
             steps.push(Step {
-                change: Change::of(words, user, flip),
-                role,
-                rule,
-                effective,
+                change: Change::of(&self.policy.vocabulary, user, flip),
+                role: self.policy.role_name(role).into(),
+                rule: self.policy.rule_label(rule),
+                effective: self.apply_and_compare(flip),
             });
         }
         self.meets(goal).then_some(steps)
+    }
+
+    /// Applies the flip, and gives the first few values that the user has thereby gained or lost in effect.
+    fn apply_and_compare(&mut self, flip: Flip) -> Vec<(String, String)> {
+        let mut moved = self.values_at_stake(flip.fact);
+        moved.retain(|value| {
+            self.policy.declares_value(*value) && self.has(None, *value, false) != flip.to
+        });
+        self.apply(flip);
+        moved
+            .into_iter()
+            .filter(|value| self.has(None, *value, false) == flip.to)
+            .take(EFFECTIVE_SHOWN)
+            .map(|value| self.policy.vocabulary.pair(value))
+            .map(|(attribute, value)| (attribute.into(), value.into()))
+            .collect()
     }
 }

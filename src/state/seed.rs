@@ -5,7 +5,7 @@
 
 use super::{Effect, Fact, Flip, Holdings, Standing, User, UserId, World};
 use crate::ids::IndexSet;
-use crate::policy::{Group, GroupId, Policy, UserSeed};
+use crate::policy::{Group, GroupId, Policy, UserSeed, ValueId};
 
 /// The users and groups whose statement now says something else, which changes nothing: the log owns the state.
 #[derive(Debug, Default)]
@@ -15,16 +15,15 @@ pub struct SeedEdits {
 }
 
 impl World {
+    /// Brings the state in line with the policy that has just replaced `earlier`.
     pub(super) fn seed(&mut self, earlier: &Policy, effects: &mut Vec<Effect>) -> SeedEdits {
-        let (policy, mut edits) = (self.policy.clone(), SeedEdits::default());
+        let policy = self.policy.clone();
+        let mut edits = SeedEdits::default();
         for (&group, declared) in &policy.groups {
             self.seed_group(group, declared, earlier, effects);
-            if self.groups.of(group) != declared.seed
-                && earlier
-                    .groups
-                    .get(&group)
-                    .is_none_or(|x| x.seed != declared.seed)
-            {
+            let before = earlier.groups.get(&group);
+            let is_edited = before.is_none_or(|before| before.seed != declared.seed);
+            if is_edited && self.groups.of(group) != declared.seed {
                 edits.groups.push(self.vocabulary.group_name(group).into());
             }
         }
@@ -32,18 +31,32 @@ impl World {
             .reserve(policy.users.len().saturating_sub(self.users.len()));
         for (name, seed) in &policy.users {
             let user = self.seed_user(name, seed, earlier, effects);
+            let before = earlier.users.get(name);
+            let is_edited =
+                before.is_none_or(|before| !is_seed(seed, &before.groups, &before.values));
             let now = &self.user(user).holdings;
-            let is_seed =
-                |groups: &[_], values: &[_]| *groups == *seed.groups && *values == *seed.values;
-            let is_edited = earlier
-                .users
-                .get(name)
-                .is_none_or(|before| !is_seed(&before.groups, &before.values));
-            if is_edited && !(self.is_live(user) && is_seed(&now.groups, &now.values)) {
+            if is_edited && !(self.is_live(user) && is_seed(seed, &now.groups, &now.values)) {
                 edits.users.push(name.to_string());
             }
         }
         edits
+    }
+
+    /// The groups that are no longer declared, or never were, and that share a name with this one.
+    fn group_doubles(
+        &self,
+        group: GroupId,
+        declared: &Group,
+        earlier: &Policy,
+    ) -> IndexSet<GroupId> {
+        let aliases = declared.aka.iter().map(|alias| &**alias);
+        let mut doubles = IndexSet::default();
+        for name in aliases.chain([self.vocabulary.group_name(group)]) {
+            doubles.extend(self.vocabulary.find_group(name));
+            doubles.extend(earlier.group_by_alias(name));
+        }
+        doubles.retain(|other| !self.policy.declares_group(*other));
+        doubles
     }
 
     fn seed_group(
@@ -53,55 +66,33 @@ impl World {
         earlier: &Policy,
         effects: &mut Vec<Effect>,
     ) {
-        let names = declared
-            .aka
-            .iter()
-            .map(|alias| &**alias)
-            .chain([self.vocabulary.group_name(group)]);
-        let known = names
-            .flat_map(|name| {
-                [
-                    self.vocabulary.find_group(name),
-                    earlier.group_by_alias(name),
-                ]
-            })
-            .flatten();
-        let doubles: IndexSet<GroupId> = known
-            .filter(|other| !self.policy.declares_group(*other))
-            .collect();
         let mut was_seeded = !self.seeded_groups.insert(group);
-        for double in doubles {
+        for double in self.group_doubles(group, declared, earlier) {
             was_seeded |= self.seeded_groups.swap_remove(&double);
-            for value in self.groups.of(double).to_vec() {
-                self.shift(
-                    None,
-                    Fact::GroupValue(double, value),
-                    Fact::GroupValue(group, value),
-                    effects,
-                );
-            }
-            let members: Vec<_> = self
-                .live_users()
-                .filter(|user| self.view(*user).is_true(Fact::Member(double)))
-                .collect();
-            members.into_iter().for_each(|user| {
-                self.shift(
-                    Some(user),
-                    Fact::Member(double),
-                    Fact::Member(group),
-                    effects,
-                )
-            });
+            self.merge_group(double, group, effects);
         }
-        for value in declared.seed.iter().filter(|_| !was_seeded) {
-            self.flip(
+        if !was_seeded {
+            for value in &declared.seed {
+                let fact = Fact::GroupValue(group, *value);
+                self.flip(None, Flip { fact, to: true }, effects);
+            }
+        }
+    }
+
+    /// Moves the values and the members of one group to another.
+    fn merge_group(&mut self, from: GroupId, to: GroupId, effects: &mut Vec<Effect>) {
+        for value in self.groups.of(from).to_vec() {
+            self.shift(
                 None,
-                Flip {
-                    fact: Fact::GroupValue(group, *value),
-                    to: true,
-                },
+                Fact::GroupValue(from, value),
+                Fact::GroupValue(to, value),
                 effects,
             );
+        }
+        let is_member = |user: &UserId| self.view(*user).is_true(Fact::Member(from));
+        let members: Vec<_> = self.live_users().filter(is_member).collect();
+        for user in members {
+            self.shift(Some(user), Fact::Member(from), Fact::Member(to), effects);
         }
     }
 
@@ -118,20 +109,24 @@ impl World {
     }
 
     /// The other records that are this user.
-    fn doubles(&self, name: &str, seed: &UserSeed, earlier: &Policy) -> IndexSet<UserId> {
+    fn user_doubles(&self, name: &str, seed: &UserSeed, earlier: &Policy) -> IndexSet<UserId> {
         let record = |name: &str| {
             self.aliases
                 .get(name)
                 .copied()
-                .or(self.users.get_index_of(name).map(UserId::new))
+                .or_else(|| self.record_named(name))
         };
-        let names = seed.aka.iter().map(|alias| &**alias).chain([name]);
-        let known = names
-            .flat_map(|name| [record(name), earlier.user_by_alias(name).and_then(record)])
-            .flatten();
-        known
-            .filter(|other| !self.policy.users.contains_key(self.user_name(*other)))
-            .collect()
+        let aliases = seed.aka.iter().map(|alias| &**alias);
+        let mut doubles = IndexSet::default();
+        for name in aliases.chain([name]) {
+            let known = [record(name), earlier.user_by_alias(name).and_then(record)];
+            for other in known.into_iter().flatten() {
+                if !self.policy.users.contains_key(self.user_name(other)) {
+                    doubles.insert(other);
+                }
+            }
+        }
+        doubles
     }
 
     fn seed_user(
@@ -141,57 +136,71 @@ impl World {
         earlier: &Policy,
         effects: &mut Vec<Effect>,
     ) -> UserId {
-        let doubles = self.doubles(name, seed, earlier);
+        let doubles = self.user_doubles(name, seed, earlier);
         // A record whose name has become an alias was merged away, and is not this user's past.
-        let own = self
-            .aliases
-            .swap_remove(name)
-            .map_or_else(|| self.users.get_index_of(name).map(UserId::new), |_| None);
-        if let (Some(user), true) = (own, doubles.is_empty()) {
-            return user;
-        }
-        let past = || {
-            own.iter()
-                .chain(&doubles)
-                .map(|record| self.user(*record).standing)
+        let own = match self.aliases.swap_remove(name) {
+            Some(_) => None,
+            None => self.record_named(name),
         };
-        let is_dropped =
-            past().next().is_some() && past().all(|standing| standing == Standing::Dropped);
-        let is_new =
-            own.is_none() && !is_dropped && past().all(|standing| standing != Standing::Seeded);
-        let user = own.filter(|own| self.is_live(*own)).unwrap_or_else(|| {
-            let holdings = if is_new {
-                Holdings {
-                    values: seed.values[..].into(),
-                    groups: seed.groups[..].into(),
-                }
-            } else {
-                Holdings::default()
-            };
-            let standing = if is_dropped {
-                Standing::Dropped
-            } else {
-                Standing::Seeded
-            };
-            let user = UserId::new(
-                self.users
-                    .insert_full(name.into(), User { holdings, standing })
-                    .0,
-            );
-            effects.extend((!is_dropped).then_some(Effect::Created(user)));
-            user
-        });
+        let user = match own {
+            Some(own) if doubles.is_empty() || self.is_live(own) => own,
+            _ => self.begin_record(name, seed, own, &doubles, effects),
+        };
         for double in doubles {
-            for fact in self.user(double).holdings.clone().facts() {
-                self.flip(Some(user), Flip { fact, to: true }, effects);
-            }
-            self.drop_user(double, effects);
-            self.aliases
-                .values_mut()
-                .filter(|id| **id == double)
-                .for_each(|id| *id = user);
-            self.aliases.insert(self.user_name(double).into(), user);
+            self.merge_user(double, user, effects);
         }
         user
     }
+
+    /// Makes the record for a declared name. The statement seeds it only if no statement has seeded the user before,
+    /// and a user all of whose records were dropped stays dropped.
+    fn begin_record(
+        &mut self,
+        name: &str,
+        seed: &UserSeed,
+        own: Option<UserId>,
+        doubles: &IndexSet<UserId>,
+        effects: &mut Vec<Effect>,
+    ) -> UserId {
+        let records = own.iter().chain(doubles);
+        let past: Vec<Standing> = records.map(|record| self.user(*record).standing).collect();
+        let is_dropped =
+            !past.is_empty() && past.iter().all(|standing| *standing == Standing::Dropped);
+        let is_new = own.is_none() && !is_dropped && !past.contains(&Standing::Seeded);
+        let mut record = User {
+            holdings: Holdings::default(),
+            standing: Standing::Seeded,
+        };
+        if is_dropped {
+            record.standing = Standing::Dropped;
+        } else if is_new {
+            record.holdings.values = seed.values[..].into();
+            record.holdings.groups = seed.groups[..].into();
+        }
+        let (index, _) = self.users.insert_full(name.into(), record);
+        let user = UserId::new(index);
+        if !is_dropped {
+            effects.push(Effect::Created(user));
+        }
+        user
+    }
+
+    /// Gives `user` all that `double` holds, and all of its names.
+    fn merge_user(&mut self, double: UserId, user: UserId, effects: &mut Vec<Effect>) {
+        for fact in self.user(double).holdings.clone().facts() {
+            self.flip(Some(user), Flip { fact, to: true }, effects);
+        }
+        self.drop_user(double, effects);
+        for owner in self.aliases.values_mut() {
+            if *owner == double {
+                *owner = user;
+            }
+        }
+        self.aliases.insert(self.user_name(double).into(), user);
+    }
+}
+
+/// Whether these are just the groups and values of the statement.
+fn is_seed(seed: &UserSeed, groups: &[GroupId], values: &[ValueId]) -> bool {
+    *groups == *seed.groups && *values == *seed.values
 }

@@ -13,6 +13,7 @@ pub struct View<'a> {
     pub policy: &'a Policy,
     user: Cow<'a, Holdings>,
     groups: &'a GroupValues,
+    /// The holders of each value that this view has changed. They go before those in `groups`.
     changed_holders: BTreeMap<ValueId, Holders>,
 }
 
@@ -46,6 +47,7 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Whether the fact holds directly.
     pub fn is_true(&self, fact: Fact) -> bool {
         match fact {
             Fact::Value(value) => self.user.values.binary_search(&value).is_ok(),
@@ -54,6 +56,7 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Whether the fact already has the flip's truth value.
     pub fn agrees(&self, flip: Flip) -> bool {
         self.is_true(flip.fact) == flip.to
     }
@@ -61,8 +64,12 @@ impl<'a> View<'a> {
     /// The target state of the paper's transition function.
     pub fn apply(&mut self, Flip { fact, to }: Flip) {
         match fact {
-            Fact::Value(value) => drop(self.user.to_mut().set_value(value, to)),
-            Fact::Member(group) => drop(self.user.to_mut().set_member(group, to)),
+            Fact::Value(value) => {
+                self.user.to_mut().set_value(value, to);
+            }
+            Fact::Member(group) => {
+                self.user.to_mut().set_member(group, to);
+            }
             Fact::GroupValue(group, value) => {
                 let holders = self
                     .changed_holders
@@ -157,6 +164,7 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Whether the subject has a declared value of the attribute that is not listed.
     fn has_other(
         &self,
         subject: Option<GroupId>,
@@ -180,7 +188,10 @@ impl<'a> View<'a> {
     }
 }
 
+/// Whether two sorted lists share a group.
 fn overlap(a: &[GroupId], b: &[GroupId]) -> bool {
-    let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
-    short.iter().any(|group| long.binary_search(group).is_ok())
+    if a.len() > b.len() {
+        return overlap(b, a);
+    }
+    a.iter().any(|group| b.binary_search(group).is_ok())
 }

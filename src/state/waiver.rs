@@ -2,15 +2,19 @@
 //!
 //! A waiver covers a user who is `reachable` or `unknown`. It covers one who is `violated` only if they were so when it
 //! was granted, and have been ever since. That takes no solver, so a replay of the log gives the same cover.
+//!
+//! Invariant: each cover is of a waiver in force and of a live user, and each waiver in force is about an invariant that
+//! still forbids what it forbade at the grant.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Effect, UserId, Verdict, World};
+use super::{CoveredUser, Effect, UserId, Verdict, WaiverInForce, World};
 use crate::ids::{HashMap, IndexMap};
 use crate::policy::Condition;
 
+/// The terms of a waiver.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Waiver {
     /// The entry that granted it.
@@ -23,6 +27,7 @@ pub struct Waiver {
     pub expires: Timestamp,
 }
 
+/// How a waiver began or ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WaiverAction {
     Granted,
@@ -41,26 +46,34 @@ pub struct Cover {
     pub of_violation: bool,
 }
 
+#[derive(Clone, Debug)]
+struct Granted {
+    waiver: Arc<Waiver>,
+    /// What its invariant forbade when it was granted.
+    never: Arc<Condition>,
+}
+
+/// The waivers in force, and whom they cover.
 #[derive(Clone, Debug, Default)]
 pub struct Waivers {
-    /// Each with what its invariant forbade when it was granted.
-    in_force: IndexMap<u64, (Arc<Waiver>, Arc<Condition>)>,
+    granted: IndexMap<u64, Granted>,
     covers: HashMap<UserId, Vec<Cover>>,
 }
 
 impl Waivers {
+    /// In the order of their granting.
     pub fn all(&self) -> impl ExactSizeIterator<Item = &Arc<Waiver>> {
-        self.in_force.values().map(|(waiver, _)| waiver)
+        self.granted.values().map(|granted| &granted.waiver)
     }
 
     pub fn get(&self, id: u64) -> Option<&Arc<Waiver>> {
-        self.in_force.get(&id).map(|(waiver, _)| waiver)
+        self.granted.get(&id).map(|granted| &granted.waiver)
     }
 
+    /// Every cover of every user, in no order.
     pub fn covers(&self) -> impl Iterator<Item = (UserId, Cover)> {
-        self.covers
-            .iter()
-            .flat_map(|(user, covers)| covers.iter().map(|cover| (*user, *cover)))
+        let users = self.covers.iter();
+        users.flat_map(|(user, covers)| covers.iter().map(|cover| (*user, *cover)))
     }
 
     /// Of the waivers that cover this verdict, the one that lasts longest.
@@ -70,29 +83,56 @@ impl Waivers {
         user: UserId,
         verdict: Verdict,
     ) -> Option<&Arc<Waiver>> {
-        let covers = self.covers.get(&user).filter(|_| verdict.is_open())?;
-        let fitting = covers
+        if !verdict.is_open() {
+            return None;
+        }
+        self.covers
+            .get(&user)?
             .iter()
-            .filter(|cover| cover.of_violation || verdict != Verdict::Violated);
-        let waivers = fitting.filter_map(|cover| self.get(cover.waiver));
-        waivers
+            .filter(|cover| cover.of_violation || verdict != Verdict::Violated)
+            .filter_map(|cover| self.get(cover.waiver))
             .filter(|waiver| waiver.invariant == invariant)
             .max_by_key(|waiver| waiver.expires)
     }
 
+    /// Each waiver with its users, for a checkpoint.
+    pub(super) fn in_force(&self) -> Vec<WaiverInForce> {
+        let mut users: HashMap<u64, Vec<CoveredUser>> = HashMap::default();
+        for (user, cover) in self.covers() {
+            let covered = CoveredUser {
+                user,
+                of_violation: cover.of_violation,
+            };
+            users.entry(cover.waiver).or_default().push(covered);
+        }
+        let mut in_force = Vec::new();
+        for waiver in self.all() {
+            let mut users = users.remove(&waiver.id).unwrap_or_default();
+            users.sort_unstable();
+            in_force.push(WaiverInForce {
+                waiver: waiver.clone(),
+                users,
+            });
+        }
+        in_force
+    }
+
     /// For the users of an excerpt, under the ids that they have there.
     pub(super) fn excerpt(&self, users: &[UserId]) -> Self {
-        let kept = self.covers.iter().filter_map(|(user, x)| {
-            Some((UserId::new(users.binary_search(user).ok()?), x.clone()))
-        });
+        let mut kept = HashMap::default();
+        for (user, covers) in &self.covers {
+            if let Ok(place) = users.binary_search(user) {
+                kept.insert(UserId::new(place), covers.clone());
+            }
+        }
         Self {
-            in_force: self.in_force.clone(),
-            covers: kept.collect(),
+            granted: self.granted.clone(),
+            covers: kept,
         }
     }
 
     fn end(&mut self, id: u64) {
-        self.in_force.shift_remove(&id);
+        self.granted.shift_remove(&id);
         self.covers.retain(|_, covers| {
             covers.retain(|cover| cover.waiver != id);
             !covers.is_empty()
@@ -105,29 +145,31 @@ impl World {
         let Some(invariant) = self.find_invariant(&waiver.invariant) else {
             return;
         };
-        let users = waiver.users.iter().filter_map(|name| self.find_user(name));
-        let covers = users
-            .map(|user| (user, self.view(user).meets(&invariant.never)))
-            .collect();
-        self.put_in_force(waiver.clone(), covers);
+        let mut users = Vec::new();
+        for user in waiver.users.iter().filter_map(|name| self.find_user(name)) {
+            let of_violation = self.view(user).meets(&invariant.never);
+            users.push(CoveredUser { user, of_violation });
+        }
+        self.put_in_force(WaiverInForce {
+            waiver: waiver.clone(),
+            users,
+        });
     }
 
-    /// `users` has, for each of them, whether a violation is covered.
-    pub fn put_in_force(&mut self, waiver: Arc<Waiver>, users: Vec<(UserId, bool)>) {
-        let Some(never) = self
-            .find_invariant(&waiver.invariant)
-            .map(|x| Arc::new(x.never.clone()))
-        else {
+    pub(super) fn put_in_force(&mut self, WaiverInForce { waiver, users }: WaiverInForce) {
+        let Some(invariant) = self.find_invariant(&waiver.invariant) else {
             return;
         };
+        let never = Arc::new(invariant.never.clone());
         let waivers = Arc::make_mut(&mut self.waivers);
-        for (user, of_violation) in users {
-            waivers.covers.entry(user).or_default().push(Cover {
+        for CoveredUser { user, of_violation } in users {
+            let cover = Cover {
                 waiver: waiver.id,
                 of_violation,
-            });
+            };
+            waivers.covers.entry(user).or_default().push(cover);
         }
-        waivers.in_force.insert(waiver.id, (waiver, never));
+        waivers.granted.insert(waiver.id, Granted { waiver, never });
     }
 
     pub(super) fn end_waiver(&mut self, id: u64) {
@@ -136,11 +178,10 @@ impl World {
 
     /// What was accepted for one condition is not accepted for another of the same name.
     pub(super) fn let_waivers_lapse(&mut self) {
-        for (waiver, never) in self.waivers.clone().in_force.values() {
-            if self
-                .find_invariant(&waiver.invariant)
-                .is_none_or(|invariant| invariant.never != **never)
-            {
+        let earlier = self.waivers.clone();
+        for Granted { waiver, never } in earlier.granted.values() {
+            let invariant = self.find_invariant(&waiver.invariant);
+            if invariant.is_none_or(|invariant| invariant.never != **never) {
                 self.end_waiver(waiver.id);
             }
         }
@@ -151,7 +192,8 @@ impl World {
         if self.waivers.covers.is_empty() {
             return;
         }
-        let (mut users, mut is_everyone) = (Vec::new(), false);
+        let mut touched = Vec::new();
+        let mut touches_everyone = false;
         for effect in effects {
             match effect {
                 Effect::Dropped(user)
@@ -159,29 +201,33 @@ impl World {
                 {
                     Arc::make_mut(&mut self.waivers).covers.remove(user);
                 }
-                Effect::Flipped(Some(user), _) | Effect::Dropped(user) => users.push(*user),
-                Effect::Flipped(None, _) | Effect::Redefined => is_everyone = true,
+                Effect::Flipped(Some(user), _) | Effect::Dropped(user) => touched.push(*user),
+                Effect::Flipped(None, _) | Effect::Redefined => touches_everyone = true,
                 Effect::Created(_) | Effect::Met(_) => {}
             }
         }
-        if is_everyone {
-            users = self.waivers.covers.keys().copied().collect();
+        if touches_everyone {
+            touched = self.waivers.covers.keys().copied().collect();
         }
-        for user in users {
-            for at in 0..self.waivers.covers.get(&user).map_or(0, Vec::len) {
-                let cover = self.waivers.covers[&user][at];
-                if cover.of_violation
-                    && !self
-                        .view(user)
-                        .meets(&self.waivers.in_force[&cover.waiver].1)
-                {
-                    Arc::make_mut(&mut self.waivers)
-                        .covers
-                        .entry(user)
-                        .or_default()[at]
-                        .of_violation = false;
-                }
+        for user in touched {
+            self.uncover_ended_violations(user);
+        }
+    }
+
+    fn uncover_ended_violations(&mut self, user: UserId) {
+        let Some(covers) = self.waivers.covers.get(&user) else {
+            return;
+        };
+        let mut ended = Vec::new();
+        for (place, cover) in covers.iter().enumerate() {
+            let never = &self.waivers.granted[&cover.waiver].never;
+            if cover.of_violation && !self.view(user).meets(never) {
+                ended.push(place);
             }
+        }
+        for place in ended {
+            let waivers = Arc::make_mut(&mut self.waivers);
+            waivers.covers.entry(user).or_default()[place].of_violation = false;
         }
     }
 }

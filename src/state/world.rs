@@ -1,14 +1,16 @@
 //! All that the log owns: every user, every group's values, the policy in force and the registered invariants.
+//!
+//! Invariant: ids are never reused or renumbered. A user who is dropped keeps their record, holding nothing, and a
+//! name that the policy loses stays in the vocabulary. So the monitor's tables and proofs outlive any entry.
 
 use std::sync::Arc;
 
 use compact_str::CompactString;
 use fixedbitset::FixedBitSet;
+use smallvec::SmallVec;
 
-use super::{
-    Body, Change, Entry, Event, Fact, Flip, GroupValues, Holder, Holdings, Outcome, Refusal, View,
-    Waivers,
-};
+use super::definitions::Registered;
+use super::{Change, Fact, Flip, GroupValues, Heard, Holder, Holdings, View, Waivers};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
 
@@ -17,6 +19,7 @@ index_type!(
     UserId
 );
 
+/// How a user's record began, or that it has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
     /// Began as a `user` statement.
@@ -27,6 +30,7 @@ pub enum Standing {
     Dropped,
 }
 
+/// The record of one user.
 #[derive(Clone, Debug)]
 pub struct User {
     pub holdings: Holdings,
@@ -41,7 +45,7 @@ pub enum Undeclared {
     Group(GroupId),
 }
 
-/// What an entry did.
+/// One thing that an entry did. The monitor looks only at the users whom these can move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
     Created(UserId),
@@ -54,27 +58,29 @@ pub enum Effect {
     Redefined,
 }
 
+/// The state after some entry of the log.
 #[derive(Clone, Debug, Default)]
 pub struct World {
-    pub policy: Arc<Policy>,
-    /// The policy's vocabulary, and the undeclared names that events have used since.
-    pub vocabulary: Vocabulary,
-    /// Short names lie inline, which spares each event a trip to memory.
-    pub users: IndexMap<CompactString, User>,
+    pub(super) policy: Arc<Policy>,
+    pub(super) policy_seq: u64,
+    pub(super) vocabulary: Vocabulary,
+    /// By primary name. Short names lie inline, which spares each event a trip to memory.
+    pub(super) users: IndexMap<CompactString, User>,
     /// Other names that events have given to users, and the names that users had before a rename.
-    pub aliases: IndexMap<Box<str>, UserId>,
-    pub groups: GroupValues,
-    pub seeded_groups: IndexSet<GroupId>,
-    pub undeclared: IndexSet<Undeclared>,
-    /// Each with the statement that it was read from.
-    pub registered: IndexMap<String, (String, Arc<Invariant>)>,
-    pub sources: Arc<IndexMap<String, super::Heard>>,
-    pub waivers: Arc<Waivers>,
+    pub(super) aliases: IndexMap<Box<str>, UserId>,
+    pub(super) groups: GroupValues,
+    /// The groups whose `with` clause has been applied, which happens once.
+    pub(super) seeded_groups: IndexSet<GroupId>,
+    /// The undeclared names that have raised their one alert.
+    pub(super) undeclared: IndexSet<Undeclared>,
+    pub(super) registered: IndexMap<String, Registered>,
+    pub(super) sources: Arc<IndexMap<String, Heard>>,
+    pub(super) waivers: Arc<Waivers>,
 }
 
 static NOBODY: Holdings = Holdings {
-    values: smallvec::SmallVec::new_const(),
-    groups: smallvec::SmallVec::new_const(),
+    values: SmallVec::new_const(),
+    groups: SmallVec::new_const(),
 };
 
 impl World {
@@ -97,7 +103,7 @@ impl World {
     }
 
     /// When each source of events was last heard from.
-    pub fn sources(&self) -> &Arc<IndexMap<String, super::Heard>> {
+    pub fn sources(&self) -> &Arc<IndexMap<String, Heard>> {
         &self.sources
     }
 
@@ -110,31 +116,25 @@ impl World {
         &self.users[id.index()]
     }
 
+    /// The user's primary name, which all output uses.
     pub fn user_name(&self, id: UserId) -> &str {
-        self.users
-            .get_index(id.index())
-            .map_or("", |(name, _)| name)
+        let record = self.users.get_index(id.index());
+        record.map_or("", |(name, _)| name)
     }
 
     /// The user's primary name, then the others.
     pub fn names_of(&self, id: UserId) -> Vec<String> {
-        let first = self.user_name(id);
-        let declared = self
-            .policy
-            .users
-            .get(first)
-            .into_iter()
-            .flat_map(|seed| &seed.aka);
-        let learned = self
-            .aliases
-            .iter()
-            .filter(|(_, user)| **user == id)
-            .map(|(alias, _)| alias);
-        [first]
-            .into_iter()
-            .chain(declared.chain(learned).map(|alias| &**alias))
-            .map(String::from)
-            .collect()
+        let primary = self.user_name(id);
+        let mut names = vec![primary.to_owned()];
+        if let Some(seed) = self.policy.users.get(primary) {
+            names.extend(seed.aka.iter().map(|alias| alias.to_string()));
+        }
+        for (alias, user) in &self.aliases {
+            if *user == id {
+                names.push(alias.to_string());
+            }
+        }
+        names
     }
 
     pub fn is_live(&self, id: UserId) -> bool {
@@ -142,44 +142,50 @@ impl World {
     }
 
     pub fn live_users(&self) -> impl Iterator<Item = UserId> {
-        (0..self.users.len())
-            .map(UserId::new)
-            .filter(|id| self.is_live(*id))
+        let all = (0..self.users.len()).map(UserId::new);
+        all.filter(|id| self.is_live(*id))
     }
 
-    /// Dropped ones too.
+    /// All users, dropped ones too.
     pub fn seen_users(&self) -> Vec<UserId> {
         (0..self.users.len()).map(UserId::new).collect()
     }
 
+    /// The live users, sorted by primary name.
     pub fn users_by_name(&self) -> Vec<UserId> {
-        let mut users: Vec<(&str, UserId)> = self
-            .live_users()
-            .map(|id| (self.user_name(id), id))
-            .collect();
+        let named = self.live_users().map(|id| (self.user_name(id), id));
+        let mut users: Vec<(&str, UserId)> = named.collect();
         users.sort_unstable();
         users.into_iter().map(|(_, id)| id).collect()
     }
 
-    /// The user of this name or alias, even a dropped one.
-    pub fn seen_user(&self, name: &str) -> Option<UserId> {
-        let by_name = |name: &str| self.users.get_index_of(name).map(UserId::new);
-        let named = by_name(name);
-        named
-            .filter(|id| self.is_live(*id))
-            .or_else(|| self.policy.user_by_alias(name).and_then(by_name))
-            .or_else(|| self.aliases.get(name).copied())
-            .or(named)
+    /// The record with this primary name, whatever the name has come to stand for since.
+    pub fn record_named(&self, name: &str) -> Option<UserId> {
+        self.users.get_index_of(name).map(UserId::new)
     }
 
+    /// The user of this name or alias, even a dropped one. An alias goes before the name of a dropped record.
+    pub fn seen_user(&self, name: &str) -> Option<UserId> {
+        let record = self.record_named(name);
+        if record.is_some_and(|id| self.is_live(id)) {
+            return record;
+        }
+        let declared = self.policy.user_by_alias(name);
+        declared
+            .and_then(|primary| self.record_named(primary))
+            .or_else(|| self.aliases.get(name).copied())
+            .or(record)
+    }
+
+    /// The live user of this name or alias.
     pub fn find_user(&self, name: &str) -> Option<UserId> {
         self.seen_user(name).filter(|id| self.is_live(*id))
     }
 
+    /// The group of this name or alias, declared or not.
     pub fn find_group(&self, name: &str) -> Option<GroupId> {
-        self.policy
-            .group_by_alias(name)
-            .or_else(|| self.vocabulary.find_group(name))
+        let by_alias = self.policy.group_by_alias(name);
+        by_alias.or_else(|| self.vocabulary.find_group(name))
     }
 
     pub fn view(&self, user: UserId) -> View<'_> {
@@ -191,28 +197,26 @@ impl World {
         View::new(&self.policy, &NOBODY, &self.groups)
     }
 
-    /// A copy with only these users, who must be sorted.
+    /// A copy to ask questions of, under a policy that has the same names and other rules.
+    pub fn under(&self, policy: Arc<Policy>) -> Self {
+        Self {
+            policy,
+            ..self.clone()
+        }
+    }
+
+    /// A copy with only these users, who must be sorted. Each gets their place in the list as their id.
     pub fn excerpt(&self, users: &[UserId]) -> Self {
-        let kept: FixedBitSet = users
-            .iter()
-            .filter(|_| !self.aliases.is_empty())
-            .map(|user| user.index())
-            .collect();
-        let aliases = self
-            .aliases
-            .iter()
-            .filter(|(_, user)| kept.contains(user.index()));
-        let renumbered = |user: &UserId| UserId::new(users.partition_point(|other| other < user));
+        let records = users.iter().map(|user| {
+            let name = self.user_name(*user).into();
+            (name, self.user(*user).clone())
+        });
         Self {
             policy: self.policy.clone(),
+            policy_seq: self.policy_seq,
             vocabulary: self.vocabulary.clone(),
-            users: users
-                .iter()
-                .map(|user| (self.user_name(*user).into(), self.user(*user).clone()))
-                .collect(),
-            aliases: aliases
-                .map(|(alias, user)| (alias.clone(), renumbered(user)))
-                .collect(),
+            users: records.collect(),
+            aliases: self.aliases_in_excerpt(users),
             groups: self.groups.clone(),
             seeded_groups: self.seeded_groups.clone(),
             undeclared: self.undeclared.clone(),
@@ -222,71 +226,32 @@ impl World {
         }
     }
 
-    /// Those of the files, then the registered ones.
-    pub fn invariants(&self) -> impl Iterator<Item = &Arc<Invariant>> {
-        self.policy
-            .invariants
-            .iter()
-            .chain(self.registered.values().map(|(_, invariant)| invariant))
+    fn aliases_in_excerpt(&self, users: &[UserId]) -> IndexMap<Box<str>, UserId> {
+        let mut aliases = IndexMap::default();
+        if self.aliases.is_empty() {
+            return aliases;
+        }
+        let kept: FixedBitSet = users.iter().map(|user| user.index()).collect();
+        for (alias, user) in &self.aliases {
+            if kept.contains(user.index()) {
+                let place = users.partition_point(|other| other < user);
+                aliases.insert(alias.clone(), UserId::new(place));
+            }
+        }
+        aliases
     }
 
-    /// These, or all for no names. The error is a name that none has.
-    pub fn invariants_named<'n>(
-        &self,
-        names: &'n [String],
-    ) -> Result<Vec<&Arc<Invariant>>, &'n str> {
-        let is_named = |invariant: &Invariant, name: &str| invariant.name == crate::text::nfc(name);
-        match names
-            .iter()
-            .find(|name| !self.invariants().any(|invariant| is_named(invariant, name)))
-        {
-            Some(unknown) => Err(unknown),
-            None => Ok(self
-                .invariants()
-                .filter(|x| names.is_empty() || names.iter().any(|name| is_named(x, name)))
-                .collect()),
-        }
+    /// Those of the files, then the registered ones.
+    pub fn invariants(&self) -> impl Iterator<Item = &Arc<Invariant>> {
+        let registered = self.registered.values().map(|one| &one.invariant);
+        self.policy.invariants.iter().chain(registered)
     }
 
     pub fn find_invariant(&self, name: &str) -> Option<&Arc<Invariant>> {
         self.invariants().find(|invariant| invariant.name == name)
     }
 
-    /// Replays an entry. It is refused only if this release reads a policy otherwise than the one that logged it.
-    pub fn replay(&mut self, entry: &Entry, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
-        effects.clear();
-        self.apply(&entry.body, effects)?;
-        self.hear(entry);
-        self.narrow_waivers(effects);
-        Ok(())
-    }
-
-    pub fn apply(&mut self, body: &Body, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
-        match body {
-            Body::Event(event, outcome) => self.apply_event(event, *outcome, effects),
-            Body::Sync(changes) => changes
-                .iter()
-                .for_each(|change| self.apply_change(change, Outcome::Recorded, effects)),
-            Body::Policy(sources) => drop(self.load_policy(sources.clone(), effects)?),
-            Body::Register { statement, .. } => {
-                let invariant = self.read_invariant(statement)?;
-                self.register(statement.clone(), invariant, effects);
-            }
-            Body::Unregister { name } => self.unregister(name, effects)?,
-            Body::Waive(waiver) => self.grant(waiver),
-            Body::EndWaiver { id, .. } => self.end_waiver(*id),
-            Body::Settlement { .. } | Body::Silence { .. } => {}
-        }
-        Ok(())
-    }
-
-    fn apply_event(&mut self, event: &Event, outcome: Outcome, effects: &mut Vec<Effect>) {
-        for change in &event.changes {
-            self.apply_change(change, outcome, effects);
-        }
-    }
-
-    /// The fact that a change is about, unless it uses a name that was never seen.
+    /// The fact that a change adds or takes away, unless it uses a name that was never seen.
     pub fn find_fact(&self, change: &Change) -> Option<Fact> {
         match change {
             Change::Membership { group, .. } => self.find_group(group).map(Fact::Member),
@@ -309,22 +274,22 @@ impl World {
 
     /// The fact's group and its attribute or value, each if the policy lacks it.
     pub(super) fn undeclared_in(&self, fact: Fact) -> [Option<Undeclared>; 2] {
-        let group =
-            |group| (!self.policy.declares_group(group)).then_some(Undeclared::Group(group));
-        let value = |value| {
-            (!self.policy.declares_value(value)).then(|| {
-                match self.vocabulary.attribute_of(value) {
-                    attribute if self.policy.scopes.contains_key(&attribute) => {
-                        Undeclared::Value(value)
-                    }
-                    attribute => Undeclared::Attribute(attribute),
-                }
-            })
-        };
-        match fact {
-            Fact::Value(v) => [None, value(v)],
-            Fact::Member(g) => [group(g), None],
-            Fact::GroupValue(g, v) => [group(g), value(v)],
+        let (group, value) = fact.parts();
+        let group = group.filter(|group| !self.policy.declares_group(*group));
+        let value = value.filter(|value| !self.policy.declares_value(*value));
+        [
+            group.map(Undeclared::Group),
+            value.map(|value| self.undeclared_value(value)),
+        ]
+    }
+
+    /// An attribute that the policy lacks is reported once, and not for each of its values.
+    fn undeclared_value(&self, value: ValueId) -> Undeclared {
+        let attribute = self.vocabulary.attribute_of(value);
+        if self.policy.scopes.contains_key(&attribute) {
+            Undeclared::Value(value)
+        } else {
+            Undeclared::Attribute(attribute)
         }
     }
 

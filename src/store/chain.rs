@@ -7,6 +7,23 @@ use sha2::{Digest, Sha256};
 
 pub type Hash = [u8; 32];
 
+/// The two chains of a data folder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chain {
+    Entries,
+    Alerts,
+}
+
+impl Chain {
+    /// What one of its records is called.
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Entries => "entry",
+            Self::Alerts => "alert",
+        }
+    }
+}
+
 /// A place in a chain. An empty chain has `seq` 0 and a hash of zeros.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Head {
@@ -15,14 +32,12 @@ pub struct Head {
 }
 
 impl Head {
+    /// The head once this record has been added.
     pub fn after(&self, record: &[u8]) -> Self {
+        let digest = Sha256::new().chain_update(self.hash).chain_update(record);
         Self {
-            seq: self.seq + 1,
-            hash: Sha256::new()
-                .chain_update(self.hash)
-                .chain_update(record)
-                .finalize()
-                .into(),
+            seq: self.seq.wrapping_add(1),
+            hash: digest.finalize().into(),
         }
     }
 }
@@ -33,19 +48,20 @@ impl fmt::Display for Head {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it")]
+pub struct InvalidHead;
+
 /// `SEQ:HASH`, or the hash alone, which gives `seq` 0.
 impl FromStr for Head {
-    type Err = &'static str;
+    type Err = InvalidHead;
 
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
+    fn from_str(text: &str) -> Result<Self, InvalidHead> {
         let (seq, digits) = text.split_once(':').unwrap_or(("0", text));
+        let seq = seq.parse().map_err(|_| InvalidHead)?;
         let mut hash = Hash::default();
-        match (seq.parse(), hex::decode_to_slice(digits, &mut hash)) {
-            (Ok(seq), Ok(())) => Ok(Self { seq, hash }),
-            _ => Err(
-                "a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it",
-            ),
-        }
+        hex::decode_to_slice(digits, &mut hash).map_err(|_| InvalidHead)?;
+        Ok(Self { seq, hash })
     }
 }
 
@@ -54,6 +70,7 @@ pub fn seal(bytes: &[u8]) -> Vec<u8> {
     [&Sha256::digest(bytes)[..], bytes].concat()
 }
 
+/// The bytes that were sealed, unless they have changed since.
 pub fn unseal(sealed: &[u8]) -> Option<&[u8]> {
     let (hash, bytes) = sealed.split_first_chunk::<32>()?;
     (Sha256::digest(bytes)[..] == hash[..]).then_some(bytes)

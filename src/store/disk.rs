@@ -16,20 +16,59 @@ use parking_lot::Mutex;
 use sled::IVec;
 
 use super::StoreError;
-use super::folder::{Folder, Place};
+use super::folder::{Folder, FolderPath};
 
-pub const VALUE_BYTES: usize = 4000;
+const VALUE_BYTES: usize = 4000;
 const CACHE_BYTES: u64 = 16 << 20;
 /// Is in every database from its creation, so that one which sled has silently emptied is told from a new one.
 const MARK: &[u8] = b"m:reachd";
 
+/// Writes that are applied as a whole, or not at all.
+#[derive(Default)]
+pub struct Batch(sled::Batch);
+
+fn part_key(prefix: &[u8], part: usize) -> Vec<u8> {
+    [prefix, &(part as u32).to_be_bytes()].concat()
+}
+
+impl Batch {
+    /// For a value of a few bytes.
+    pub fn insert(&mut self, key: &[u8], value: &[u8]) {
+        debug_assert!(value.len() <= VALUE_BYTES);
+        self.0.insert(key, value);
+    }
+
+    /// Cuts a value of any size into numbered parts under the prefix. [`Disk::values`] gives them back.
+    pub fn insert_parts(&mut self, prefix: &[u8], value: &[u8]) {
+        for (part, bytes) in value.chunks(VALUE_BYTES).enumerate() {
+            self.0.insert(part_key(prefix, part), bytes);
+        }
+    }
+
+    pub fn remove_parts(&mut self, prefix: &[u8], count: usize) {
+        for part in 0..count {
+            self.0.remove(part_key(prefix, part));
+        }
+    }
+}
+
+/// When a commit returns.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durability {
+    /// Once it is on disk.
+    Synced,
+    /// At once. A crash may undo it, though never one that came before a synced one.
+    Eventual,
+}
+
+/// The open database.
 pub struct Disk {
     db: sled::Db,
     file: File,
     /// After a failed sync the kernel may have dropped the pages, and a later sync would succeed without them. So the
     /// first failure stands until a restart.
     failure: Mutex<Option<StoreError>>,
-    pub place: Place,
+    pub path: FolderPath,
 }
 
 thread_local! {
@@ -45,16 +84,16 @@ pub fn is_inside_sled(panic: &PanicHookInfo<'_>) -> bool {
 }
 
 /// sled panics on some kinds of damage.
-fn guarded<T>(place: &Place, call: impl FnOnce() -> sled::Result<T>) -> Result<T, StoreError> {
+fn guarded<T>(path: &FolderPath, call: impl FnOnce() -> sled::Result<T>) -> Result<T, StoreError> {
     IS_GUARDED.set(true);
     let result = catch_unwind(AssertUnwindSafe(call));
     IS_GUARDED.set(false);
     match result {
         Ok(Ok(value)) => Ok(value),
         Ok(Err(sled::Error::Io(error))) if error.kind() != io::ErrorKind::UnexpectedEof => {
-            Err(place.io(error))
+            Err(path.io(error))
         }
-        Ok(Err(_)) | Err(_) => Err(place.damaged("sled cannot read the files under `log`")),
+        Ok(Err(_)) | Err(_) => Err(path.damaged("sled cannot read the files under `log`")),
     }
 }
 
@@ -85,82 +124,81 @@ fn sync_folder(path: &Path) -> io::Result<()> {
 
 impl Disk {
     pub fn open(folder: &Folder) -> Result<Self, StoreError> {
-        let place = folder.place.clone();
-        let (path, io) = (place.file("log"), |error| folder.place.io(error));
+        let io = |error| folder.path.io(error);
+        let directory = folder.path.file("log");
+        let db_file = directory.join("db");
         if folder.is_new {
             DirBuilder::new()
                 .recursive(true)
                 .mode(0o700)
-                .create(&path)
+                .create(&directory)
                 .map_err(io)?;
-        } else if !fs::metadata(path.join("db")).is_ok_and(|file| file.len() > 0) {
-            return Err(place.damaged("the file `log/db` is missing or empty"));
+        } else if !fs::metadata(&db_file).is_ok_and(|file| file.len() > 0) {
+            return Err(folder.path.damaged("the file `log/db` is missing or empty"));
         }
-        remove_unfinished_snapshots(&path).map_err(io)?;
-        let db = guarded(&place, || {
-            sled::Config::new()
-                .path(&path)
-                .cache_capacity(CACHE_BYTES)
-                .open()
-        })?;
+        remove_unfinished_snapshots(&directory).map_err(io)?;
+        let config = sled::Config::new()
+            .path(&directory)
+            .cache_capacity(CACHE_BYTES);
         let disk = Self {
-            db,
-            file: File::open(path.join("db")).map_err(io)?,
+            db: guarded(&folder.path, || config.open())?,
+            file: File::open(&db_file).map_err(io)?,
             failure: Mutex::new(None),
-            place,
+            path: folder.path.clone(),
         };
-        let mut batch = sled::Batch::default();
+        let mut batch = Batch::default();
         if folder.is_new {
             batch.insert(MARK, &[]);
         } else if disk.get(MARK)?.is_none() {
-            return Err(disk
-                .place
+            return Err(folder
+                .path
                 .damaged("the files under `log` have lost their content"));
         }
         // What a killed process left in the page cache is about to be treated as logged.
-        disk.commit(batch, true)?;
-        sync_folder(&path).map_err(io)?;
+        disk.commit(batch, Durability::Synced)?;
+        sync_folder(&directory).map_err(io)?;
         Ok(disk)
     }
 
-    /// Applies the batch as a whole and, if it `must_last`, returns only once it is on disk.
-    pub fn commit(&self, batch: sled::Batch, must_last: bool) -> Result<(), StoreError> {
+    pub fn commit(&self, batch: Batch, durability: Durability) -> Result<(), StoreError> {
         // Concurrent flushes can hang in sled, so the lock also keeps them apart.
         let mut failure = self.failure.lock();
         if let Some(failure) = &*failure {
             return Err(failure.clone());
         }
-        let committed = guarded(&self.place, || {
-            self.db.apply_batch(batch)?;
-            if must_last {
+        let committed = guarded(&self.path, || {
+            self.db.apply_batch(batch.0)?;
+            if durability == Durability::Synced {
                 self.db.flush()?;
                 self.file.sync_data()?;
             }
             Ok(())
         });
-        committed.inspect_err(|error| *failure = Some(error.clone()))
+        *failure = committed.clone().err();
+        committed
     }
 
-    pub fn failure(&self) -> Option<StoreError> {
-        self.failure.lock().clone()
+    /// Fails if nothing more can be stored.
+    pub fn check(&self) -> Result<(), StoreError> {
+        self.failure.lock().clone().map_or(Ok(()), Err)
     }
 
     pub fn get(&self, key: &[u8]) -> Result<Option<IVec>, StoreError> {
-        guarded(&self.place, || self.db.get(key))
+        guarded(&self.path, || self.db.get(key))
     }
 
     pub fn last_key<K: AsRef<[u8]>>(
         &self,
         range: impl RangeBounds<K>,
     ) -> Result<Option<IVec>, StoreError> {
-        guarded(&self.place, || {
+        guarded(&self.path, || {
             self.db.range(range).keys().next_back().transpose()
         })
     }
 
     /// The values under a prefix, in the order of their keys.
     pub fn values(&self, prefix: &[u8]) -> Result<Vec<IVec>, StoreError> {
-        guarded(&self.place, || {
+        guarded(&self.path, || {
             self.db.scan_prefix(prefix).values().collect()
         })
     }

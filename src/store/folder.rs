@@ -4,20 +4,24 @@ use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use super::chain::{Chain, seal, unseal};
 use super::{Head, StoreError};
 
+/// The data format that this release writes.
 pub const FORMAT: u64 = 1;
-const LOCK_TRIES: usize = 20;
+const LOCK_TRIES: usize = 21;
+const LOCK_PAUSE: Duration = Duration::from_millis(50);
 const FORMAT_FILE: &str = "FORMAT";
 /// Is there from the start of a restore to its end.
 pub const RESTORING: &str = "RESTORING";
 
 /// A data folder's path, which names it in errors.
 #[derive(Clone)]
-pub struct Place(pub PathBuf);
+pub struct FolderPath(pub PathBuf);
 
-impl Place {
+impl FolderPath {
     pub fn damaged(&self, cause: impl ToString) -> StoreError {
         StoreError::Damaged {
             folder: self.0.clone(),
@@ -69,7 +73,7 @@ impl Place {
             .flatten()
             .map(|file| file.file_name())
             .collect();
-        if self.noted_head("entry").is_some() {
+        if self.noted_head(Chain::Entries).is_some() {
             return Err(self.damaged(format!("its file {FORMAT_FILE} is missing")));
         }
         let is_ours = |name: &str| {
@@ -84,9 +88,14 @@ impl Place {
         Ok(())
     }
 
-    fn noted_head(&self, what: &str) -> Option<Head> {
-        let sealed = fs::read(self.file(&format!("last-{what}"))).ok()?;
-        let (seq, hash) = super::chain::unseal(&sealed)?.split_first_chunk()?;
+    fn head_file(&self, chain: Chain) -> PathBuf {
+        self.file(&format!("last-{}", chain.noun()))
+    }
+
+    /// The last head that was acknowledged, or an earlier one.
+    pub fn noted_head(&self, chain: Chain) -> Option<Head> {
+        let sealed = fs::read(self.head_file(chain)).ok()?;
+        let (seq, hash) = unseal(&sealed)?.split_first_chunk()?;
         Some(Head {
             seq: u64::from_be_bytes(*seq),
             hash: hash.try_into().ok()?,
@@ -94,14 +103,16 @@ impl Place {
     }
 }
 
+/// A data folder that this process has locked.
 pub struct Folder {
-    pub place: Place,
+    pub path: FolderPath,
     pub is_new: bool,
     last_entry: File,
     last_alert: File,
     _lock: File,
 }
 
+/// Opens a file, or makes one that only its owner can read.
 pub fn private_file(path: &Path) -> io::Result<File> {
     OpenOptions::new()
         .read(true)
@@ -117,95 +128,93 @@ pub fn write_private(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let next = path.with_file_name(format!(".{name}.next"));
     let mut file = private_file(&next)?;
-    let written = file
-        .set_len(0)
-        .and_then(|()| file.write_all(bytes))
-        .and_then(|()| file.sync_all());
-    written
-        .and_then(|()| fs::rename(&next, path))
-        .inspect_err(|_| drop(fs::remove_file(&next)))?;
+    let mut replace = || {
+        file.set_len(0)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        fs::rename(&next, path)
+    };
+    if let Err(error) = replace() {
+        let _ = fs::remove_file(&next);
+        return Err(error);
+    }
     sync_parent(path)
 }
 
+/// Makes a file's coming or going last.
 pub fn sync_parent(path: &Path) -> io::Result<()> {
-    File::open(
-        path.parent()
-            .filter(|parent| !parent.as_os_str().is_empty())
-            .unwrap_or(Path::new(".")),
-    )?
-    .sync_all()
+    let parent = match path.parent() {
+        Some(parent) if !parent.as_os_str().is_empty() => parent,
+        _ => Path::new("."),
+    };
+    File::open(parent)?.sync_all()
+}
+
+/// A daemon that was just killed holds the lock until the kernel has freed its memory, so this waits a little.
+fn lock(path: &FolderPath) -> Result<File, StoreError> {
+    let file = private_file(&path.file("lock")).map_err(|error| path.io(error))?;
+    for _ in 0..LOCK_TRIES {
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
+            Err(TryLockError::Error(error)) => return Err(path.io(error)),
+        }
+    }
+    Err(StoreError::InUse(path.0.clone()))
 }
 
 impl Folder {
-    pub fn open_existing(path: &Path) -> Result<Self, StoreError> {
-        let place = Place(path.into());
-        if place.has_log()? {
-            Self::open(path)
-        } else {
-            Err(place.io("it holds no log"))
+    pub fn open_existing(directory: &Path) -> Result<Self, StoreError> {
+        let path = FolderPath(directory.into());
+        if !path.has_log()? {
+            return Err(path.io("it holds no log"));
         }
+        Self::open(directory)
     }
 
-    pub fn open(path: &Path) -> Result<Self, StoreError> {
-        let place = Place(path.into());
-        place.has_log()?;
-        let io = |error| place.io(error);
+    /// Locks the folder, and makes it if it is new.
+    pub fn open(directory: &Path) -> Result<Self, StoreError> {
+        let path = FolderPath(directory.into());
+        // Someone else's folder, or a newer release's, is refused before anything is written to it.
+        path.has_log()?;
+        let io = |error| path.io(error);
         DirBuilder::new()
             .recursive(true)
             .mode(0o700)
-            .create(path)
+            .create(directory)
             .map_err(io)?;
-        let lock = private_file(&place.file("lock")).map_err(io)?;
-        // A daemon that was just killed holds the lock until the kernel has freed its memory.
-        for _ in
-            (0..LOCK_TRIES).take_while(|_| matches!(lock.try_lock(), Err(TryLockError::WouldBlock)))
-        {
-            std::thread::sleep(std::time::Duration::from_millis(50));
-        }
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::InUse(path.into()),
-            TryLockError::Error(error) => io(error),
-        })?;
+        let lock = lock(&path)?;
         // A mounted volume may belong to someone else; all that is made inside is private all the same.
-        if let Err(error) = fs::set_permissions(path, Permissions::from_mode(0o700)) {
+        if let Err(error) = fs::set_permissions(directory, Permissions::from_mode(0o700)) {
             tracing::warn!(%error, "the data folder could not be made private to its owner");
         }
-        let is_new = !place.has_log()?;
-        let last_entry = private_file(&place.file("last-entry")).map_err(io)?;
-        let last_alert = private_file(&place.file("last-alert")).map_err(io)?;
         Ok(Self {
-            place,
-            is_new,
-            last_entry,
-            last_alert,
+            is_new: !path.has_log()?,
+            last_entry: private_file(&path.head_file(Chain::Entries)).map_err(io)?,
+            last_alert: private_file(&path.head_file(Chain::Alerts)).map_err(io)?,
+            path,
             _lock: lock,
         })
     }
 
+    /// Marks a new folder as holding a log, once its database exists.
     pub fn finish_creation(&self) -> Result<(), StoreError> {
         if !self.is_new {
             return Ok(());
         }
+        let io = |error| self.path.io(error);
         let format = format!("reachd data format {FORMAT}\n");
-        write_private(&self.place.file(FORMAT_FILE), format.as_bytes())
-            .and_then(|()| sync_parent(&self.place.0))
-            .map_err(|error| self.place.io(error))
-    }
-
-    pub fn noted_head(&self, what: &str) -> Option<Head> {
-        self.place.noted_head(what)
+        write_private(&self.path.file(FORMAT_FILE), format.as_bytes()).map_err(io)?;
+        sync_parent(&self.path.0).map_err(io)
     }
 
     /// It is written after the sync and not synced itself, so it may lag behind the log but never leads it.
-    pub fn note_head(&self, what: &str, head: Head) {
-        let file = if what == "entry" {
-            &self.last_entry
-        } else {
-            &self.last_alert
+    pub fn note_head(&self, chain: Chain, head: Head) {
+        let file = match chain {
+            Chain::Entries => &self.last_entry,
+            Chain::Alerts => &self.last_alert,
         };
-        let _ = file.write_all_at(
-            &super::chain::seal(&[&head.seq.to_be_bytes()[..], &head.hash].concat()),
-            0,
-        );
+        let sealed = seal(&[&head.seq.to_be_bytes()[..], &head.hash].concat());
+        let _ = file.write_all_at(&sealed, 0);
     }
 }

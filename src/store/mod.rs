@@ -1,27 +1,39 @@
 //! The data folder: the log and the alerts in sled, and beside them the caches that make a restart quick.
+//!
+//! Invariant: what a call has acknowledged is on disk, and the alerts of an entry are stored together with the note
+//! that it has been analysed. So after a crash the log is a prefix of what was accepted, and analysis goes on exactly
+//! where the stored alerts end.
 
 pub mod backup;
 mod chain;
-mod dedup;
 mod disk;
+mod error;
 mod folder;
+mod frame;
+mod id_file;
 mod journal;
+mod log;
+mod proto;
 mod recover;
 mod snapshot;
 #[cfg(test)]
 mod tests;
 mod verify;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use prost::Message;
 
-pub use chain::Head;
-pub use dedup::{DedupIndex, Key};
+pub use chain::{Head, InvalidHead};
 pub use disk::is_inside_sled;
+pub use error::StoreError;
 pub use folder::write_private;
-pub use journal::{Journal, Records};
+pub use frame::Records;
+pub use id_file::IdFile;
+pub use journal::Journal;
+pub use log::Log;
 pub use recover::Past;
 pub use snapshot::Snapshot;
 pub use verify::{Verification, verify, verify_folder};
@@ -29,44 +41,24 @@ pub use verify::{Verification, verify, verify_folder};
 use crate::monitor::Alert;
 use crate::state::Entry;
 use crate::wire::{Malformed, v1};
-use disk::Disk;
+use chain::Chain;
+use disk::{Batch, Disk, Durability};
 use folder::Folder;
 
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("the data folder {} is in use by another reachd; stop that one, or choose another folder", shown(.0))]
-    InUse(PathBuf),
-    #[error(
-        "the data folder {} has format {found}, and this release reads format {}; it was left as it is: use a newer \
-         reachd", shown(.folder), folder::FORMAT
-    )]
-    Newer { folder: PathBuf, found: u64 },
-    #[error("{} holds other files and is no data folder of reachd; choose a new or empty folder", shown(.0))]
-    Foreign(PathBuf),
-    #[error(
-        "the data folder {} is damaged: {cause}. Keep it as evidence, and restore an export into a new folder with \
-         `reachd restore`", shown(.folder)
-    )]
-    Damaged { folder: PathBuf, cause: String },
-    #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", shown(.folder))]
-    Io { folder: PathBuf, cause: String },
-}
-
-fn shown(path: &Path) -> String {
-    crate::text::printable(&path.to_string_lossy()).into()
-}
-
+/// The key of the last entry whose alerts are stored.
 const ANALYSED: &[u8] = b"m:analysed";
 
-fn cursor_key(sink: &str) -> Vec<u8> {
+/// The prefix of the keys of a sink's cursor. A hash, so that no name is a prefix of another.
+fn cursor_prefix(sink: &str) -> Vec<u8> {
     [b"s:", &Head::default().after(sink.as_bytes()).hash[..]].concat()
 }
 
+/// An open data folder.
 pub struct Store {
     pub log: Journal,
     pub alerts: Journal,
     disk: Arc<Disk>,
-    /// Holds the lock, so it goes last.
+    /// Holds the lock, so it is dropped last.
     folder: Folder,
 }
 
@@ -81,13 +73,9 @@ impl Store {
     fn open_unchecked(folder: Folder) -> Result<Self, StoreError> {
         let disk = Arc::new(Disk::open(&folder)?);
         folder.finish_creation()?;
-        let (log, alerts) = (
-            Journal::open(disk.clone(), b'e')?,
-            Journal::open(disk.clone(), b'a')?,
-        );
         Ok(Self {
-            log,
-            alerts,
+            log: Journal::open(disk.clone(), Chain::Entries)?,
+            alerts: Journal::open(disk.clone(), Chain::Alerts)?,
             disk,
             folder,
         })
@@ -95,64 +83,57 @@ impl Store {
 
     /// sled drops a tail that it cannot read without a word, so what was acknowledged is noted outside it.
     fn check_nothing_is_lost(&self) -> Result<(), StoreError> {
-        for (journal, what) in [(&self.log, "entry"), (&self.alerts, "alert")] {
-            let noted = self.folder.noted_head(what);
-            if let Some(noted) =
-                noted.filter(|noted| journal.head_at(noted.seq).ok().flatten() != Some(*noted))
-            {
+        for journal in [&self.log, &self.alerts] {
+            let Some(noted) = self.folder.path.noted_head(journal.chain()) else {
+                continue;
+            };
+            if journal.head_at(noted.seq).ok().flatten() != Some(noted) {
+                let noun = journal.chain().noun();
                 return Err(self.damaged(format!(
-                    "{what} {} was acknowledged, but is missing or altered, and the last one there is {}. To go on \
-                     with what is left, delete the file `last-{what}` in the folder",
+                    "{noun} {} was acknowledged, but is missing or altered, and the last one there is {}. To go on \
+                     with what is left, delete the file `last-{noun}` in the folder",
                     noted.seq,
                     journal.head().seq
                 )));
             }
         }
-        match self.analysed()? {
-            analysed if analysed > self.log.head().seq => {
-                Err(self.damaged(format!("entry {analysed} is missing")))
-            }
-            _ => Ok(()),
+        let analysed = self.analysed()?;
+        if analysed > self.log.head().seq {
+            return Err(self.damaged(format!("entry {analysed} is missing")));
         }
+        Ok(())
     }
 
+    /// The error that says that this folder is damaged.
     pub fn damaged(&self, cause: impl ToString) -> StoreError {
-        self.folder.place.damaged(cause)
-    }
-
-    /// Returns once the entries are on disk. Only one thread may append.
-    pub fn append(&self, entries: Records) -> Result<Head, StoreError> {
-        let head = self.log.append(entries, sled::Batch::default(), true)?;
-        self.folder.note_head("entry", head);
-        Ok(head)
+        self.folder.path.damaged(cause)
     }
 
     /// Stores alerts and the monitor's place in the log as one. Only one thread may do so.
     pub fn record(&self, alerts: Vec<Alert>, analysed: u64) -> Result<(), StoreError> {
-        let mut records = self.alerts.records();
-        alerts
-            .into_iter()
-            .for_each(|alert| records.push_message(&v1::Alert::from(alert)));
+        let mut records = Records::after(self.alerts.head());
+        for alert in alerts {
+            records.push_message(&v1::Alert::from(alert));
+        }
         self.record_encoded(records, analysed)
     }
 
     fn record_encoded(&self, alerts: Records, analysed: u64) -> Result<(), StoreError> {
-        let mut batch = sled::Batch::default();
+        let mut batch = Batch::default();
         batch.insert(ANALYSED, &analysed.to_be_bytes());
-        // A place that is lost only makes the monitor go over quiet entries again.
-        let must_last = !alerts.is_empty();
-        let head = self.alerts.append(alerts, batch, must_last)?;
-        if must_last {
-            self.folder.note_head("alert", head);
+        if alerts.is_empty() {
+            // A place that is lost only makes the monitor go over quiet entries again.
+            return self.disk.commit(batch, Durability::Eventual);
         }
+        let head = self.alerts.append(alerts, batch)?;
+        self.folder.note_head(Chain::Alerts, head);
         Ok(())
     }
 
     /// The start of the first entry's hash, which tells this log from any other, and survives a restore.
     pub fn log_id(&self) -> Result<String, StoreError> {
-        Ok(hex::encode(
-            &self.log.head_at(1)?.unwrap_or_default().hash[..8],
-        ))
+        let first = self.log.head_at(1)?.unwrap_or_default();
+        Ok(hex::encode(&first.hash[..8]))
     }
 
     /// The last entry whose alerts are stored.
@@ -160,66 +141,60 @@ impl Store {
         let Some(bytes) = self.disk.get(ANALYSED)? else {
             return Ok(0);
         };
-        bytes[..]
-            .try_into()
-            .map(u64::from_be_bytes)
-            .map_err(|_| self.damaged("the monitor's place cannot be read"))
-    }
-
-    /// Why nothing more can be stored, if that is so.
-    pub fn failure(&self) -> Option<StoreError> {
-        self.disk.failure()
+        let seq = bytes[..].try_into().map(u64::from_be_bytes);
+        seq.map_err(|_| self.damaged("the monitor's place cannot be read"))
     }
 
     /// What a sink has stored about its place among the alerts.
     pub fn cursor(&self, sink: &str) -> Result<Option<Vec<u8>>, StoreError> {
-        let parts = self.disk.values(&cursor_key(sink))?;
+        let parts = self.disk.values(&cursor_prefix(sink))?;
         Ok((!parts.is_empty()).then(|| parts.concat()))
     }
 
     /// It is not synced: an older cursor only makes a sink send some alerts again.
     pub fn save_cursor(&self, sink: &str, cursor: &[u8]) -> Result<(), StoreError> {
-        let (prefix, mut batch) = (cursor_key(sink), sled::Batch::default());
-        let key = |part: usize| [&prefix[..], &(part as u32).to_be_bytes()].concat();
-        (0..self.disk.values(&prefix)?.len()).for_each(|part| batch.remove(key(part)));
-        cursor
-            .chunks(disk::VALUE_BYTES)
-            .enumerate()
-            .for_each(|(part, bytes)| batch.insert(key(part), bytes));
-        self.disk.commit(batch, false)
+        let prefix = cursor_prefix(sink);
+        let mut batch = Batch::default();
+        batch.remove_parts(&prefix, self.disk.values(&prefix)?.len());
+        batch.insert_parts(&prefix, cursor);
+        self.disk.commit(batch, Durability::Eventual)
     }
 
+    /// Returns once all that was stored is on disk.
     pub fn sync(&self) -> Result<(), StoreError> {
-        self.disk.commit(sled::Batch::default(), true)
+        self.disk.commit(Batch::default(), Durability::Synced)
     }
 
+    /// The entries after this one, up to the head as it is now.
     pub fn entries(&self, after: u64) -> impl Iterator<Item = Result<Entry, StoreError>> {
-        self.convert::<v1::Entry, _>(&self.log, after)
+        self.decoded::<v1::Entry, _>(&self.log, after)
     }
 
+    /// The alerts after this one, with all of their users.
     pub fn stored_alerts(&self, after: u64) -> impl Iterator<Item = Result<Alert, StoreError>> {
-        self.convert::<v1::Alert, _>(&self.alerts, after)
+        self.decoded::<v1::Alert, _>(&self.alerts, after)
     }
 
-    fn convert<W: Message + Default, T: TryFrom<W, Error = Malformed>>(
+    fn decoded<W: Message + Default, T: TryFrom<W, Error = Malformed>>(
         &self,
         journal: &Journal,
         after: u64,
     ) -> impl Iterator<Item = Result<T, StoreError>> {
-        journal
-            .messages::<W>(after)
-            .map(|message| T::try_from(message?).map_err(|error| self.damaged(error)))
+        let messages = journal.messages::<W>(after);
+        messages.map(|message| T::try_from(message?).map_err(|error| self.damaged(error)))
     }
 
     pub fn entry(&self, seq: u64) -> Result<Option<Entry>, StoreError> {
-        seq.checked_sub(1)
-            .and_then(|before| self.entries(before).next())
-            .transpose()
+        match seq.checked_sub(1) {
+            Some(before) => self.entries(before).next().transpose(),
+            None => Ok(None),
+        }
     }
 
     /// The last entry that was logged at or before the time; 0 if there is none.
-    pub fn seq_at(&self, time: jiff::Timestamp) -> Result<u64, StoreError> {
-        let (mut low, mut high) = (0, self.log.head().seq);
+    pub fn seq_at(&self, time: Timestamp) -> Result<u64, StoreError> {
+        let mut low = 0;
+        let mut high = self.log.head().seq;
         while low < high {
             let middle = high - (high - low) / 2;
             match self.entry(middle)? {

@@ -3,114 +3,140 @@
 use std::path::Path;
 
 use super::folder::Folder;
-use super::journal::{Journal, TAG_BYTES};
+use super::journal::Journal;
 use super::{Head, Store, StoreError};
-use crate::wire::v1;
 
+/// What a walk along both chains has found.
 #[derive(Debug, Default)]
 pub struct Verification {
-    /// The last good entry, and the last good alert.
+    /// The last good entry.
     pub log: Head,
+    /// The last good alert.
     pub alerts: Head,
-    pub fault: Option<String>,
-    pub first_bad_seq: Option<u64>,
+    pub fault: Option<ChainFault>,
 }
 
-/// Looks out for a head that was noted earlier. One with `seq` 0 may be at any place.
-pub struct Lookout {
-    earlier: Option<Head>,
+/// Why a log or an export is not as it was written.
+#[derive(Debug, thiserror::Error)]
+pub enum ChainFault {
+    #[error("entry {0} was altered or is missing")]
+    Entry(u64),
+    #[error("alert {0} was altered or is missing")]
+    Alert(u64),
+    #[error(
+        "the head that was noted earlier is not part of this log: it was rewritten or cut short"
+    )]
+    EarlierHeadMissing,
+    #[error("the export was altered or cut off at line {0}")]
+    ExportLine(u64),
+    #[error("the export was altered or cut off at line {line}, in entry {seq}")]
+    ExportEntry { line: u64, seq: u64 },
+    #[error("the export is cut off: it lacks its last line")]
+    ExportUnfinished,
+    #[error(transparent)]
+    Folder(StoreError),
 }
 
-impl Lookout {
+impl Verification {
+    /// The first entry that is known to be altered.
+    pub fn first_bad_seq(&self) -> Option<u64> {
+        match self.fault {
+            Some(ChainFault::Entry(seq) | ChainFault::ExportEntry { seq, .. }) => Some(seq),
+            _ => None,
+        }
+    }
+}
+
+/// Looks for a head that was noted earlier. One with `seq` 0 may be at any place.
+pub struct HeadSearch {
+    missing: Option<Head>,
+}
+
+impl HeadSearch {
     pub fn new(earlier: Option<Head>) -> Self {
-        Self { earlier }
+        Self { missing: earlier }
     }
 
     pub fn pass(&mut self, head: Head) {
-        self.earlier
-            .take_if(|earlier| earlier.hash == head.hash && [0, head.seq].contains(&earlier.seq));
+        if let Some(earlier) = self.missing
+            && earlier.hash == head.hash
+            && (earlier.seq == 0 || earlier.seq == head.seq)
+        {
+            self.missing = None;
+        }
     }
 
-    pub fn fault(&self) -> Option<String> {
-        self.earlier
-            .map(|_| "the head that was noted earlier is not part of this log: it was rewritten or cut short".into())
+    pub fn fault(&self) -> Option<ChainFault> {
+        self.missing.map(|_| ChainFault::EarlierHeadMissing)
     }
 }
 
+/// Checks both chains of an open folder, and that `earlier` is a head which the log has had.
 pub fn verify(store: &Store, earlier: Option<Head>) -> Result<Verification, StoreError> {
-    let mut lookout = Lookout::new(earlier);
-    let (log, log_is_whole) = walk(&store.log, |head| lookout.pass(head))?;
-    let (alerts, alerts_are_whole) = walk(&store.alerts, |_| {})?;
-    let altered = |what: &str, last_good: Head| {
-        format!("{what} {} was altered or is missing", last_good.seq + 1)
+    let mut search = HeadSearch::new(earlier);
+    let log = walk(&store.log, |head| search.pass(head))?;
+    let alerts = walk(&store.alerts, |_| {})?;
+    let fault = if !log.is_whole {
+        Some(ChainFault::Entry(log.last_good.seq + 1))
+    } else if !alerts.is_whole {
+        Some(ChainFault::Alert(alerts.last_good.seq + 1))
+    } else {
+        search.fault()
     };
-    let fault = (!log_is_whole)
-        .then(|| altered("entry", log))
-        .or((!alerts_are_whole).then(|| altered("alert", alerts)));
-    let first_bad_seq = (!log_is_whole).then_some(log.seq + 1);
     Ok(Verification {
-        log,
-        alerts,
-        fault: fault.or(lookout.fault()),
-        first_bad_seq,
+        log: log.last_good,
+        alerts: alerts.last_good,
+        fault,
     })
 }
 
 /// For a folder whose daemon is stopped. Damage that keeps a daemon from starting is a finding here.
 pub fn verify_folder(path: &Path, earlier: Option<Head>) -> Result<Verification, StoreError> {
     let mut found = Verification::default();
-    let checked = Folder::open_existing(path)
-        .and_then(Store::open_unchecked)
-        .and_then(|store| {
-            found = verify(&store, earlier)?;
-            store.check_nothing_is_lost()
-        });
-    match checked {
+    let mut check = || {
+        let store = Store::open_unchecked(Folder::open_existing(path)?)?;
+        found = verify(&store, earlier)?;
+        store.check_nothing_is_lost()
+    };
+    match check() {
         Err(damage @ StoreError::Damaged { .. }) => {
-            found.fault = found.fault.or(Some(damage.to_string()))
+            found.fault.get_or_insert(ChainFault::Folder(damage));
         }
         other => other?,
     }
     Ok(found)
 }
 
-/// The last good record, and whether that is the journal's head.
-fn walk(journal: &Journal, mut visit: impl FnMut(Head)) -> Result<(Head, bool), StoreError> {
-    let (end, mut head) = (journal.head(), Head::default());
+struct Walk {
+    last_good: Head,
+    /// Whether `last_good` is the journal's head.
+    is_whole: bool,
+}
+
+fn walk(journal: &Journal, mut visit: impl FnMut(Head)) -> Result<Walk, StoreError> {
+    let end = journal.head();
+    let mut head = Head::default();
+    let broken_after = |last_good| Walk {
+        last_good,
+        is_whole: false,
+    };
     while head.seq < end.seq {
         let frame = match journal.frame(head.seq + 1) {
             Ok(frame) if frame.before == head => frame,
-            Ok(_) | Err(StoreError::Damaged { .. }) => return Ok((head, false)),
+            Ok(_) | Err(StoreError::Damaged { .. }) => return Ok(broken_after(head)),
             Err(other) => return Err(other),
         };
-        for (record, tag) in frame.records() {
-            let next = head.after(record);
-            if next.hash[..TAG_BYTES] != *tag {
-                return Ok((head, false));
+        for record in frame.records() {
+            let next = head.after(record.bytes);
+            if !record.was_written_with(next) {
+                return Ok(broken_after(head));
             }
             head = next;
             visit(head);
         }
     }
-    Ok((head, head == end))
-}
-
-impl From<Head> for v1::Head {
-    fn from(head: Head) -> Self {
-        Self {
-            seq: head.seq,
-            hash: hex::encode(head.hash),
-        }
-    }
-}
-
-impl From<Verification> for v1::VerifyResponse {
-    fn from(found: Verification) -> Self {
-        Self {
-            head: Some(found.log.into()),
-            alert_head: Some(found.alerts.into()),
-            fault: found.fault.unwrap_or_default(),
-            first_bad_seq: found.first_bad_seq.unwrap_or_default(),
-        }
-    }
+    Ok(Walk {
+        last_good: head,
+        is_whole: head == end,
+    })
 }

@@ -1,7 +1,9 @@
 //! For tests: random policies, and a plain exhaustive search to judge the solver by.
 
 pub mod exhaustive;
+pub mod history;
 pub mod random;
+pub mod rig;
 
 /// The seeds of a property test. `REACHD_TEST_SEEDS=FROM..TO` replaces them, for a longer or a repeated run.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {

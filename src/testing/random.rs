@@ -18,7 +18,10 @@ pub struct Author {
 impl Author {
     pub fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
-        let (values, groups, class) = (random.usize(2..=3), random.usize(0..=3), random.usize(..8));
+        let values = random.usize(2..=3);
+        let groups = random.usize(0..=3);
+        // Some policies fall into the classes of the paper's algorithms.
+        let class = random.usize(..8);
         Self {
             values,
             groups,
@@ -53,10 +56,12 @@ impl Author {
     }
 
     fn clause(&mut self, word: &str, prefix: &str, count: usize, percent: usize) -> String {
-        Some(self.some(prefix, count, percent))
-            .filter(|names| !names.is_empty())
-            .map(|names| format!(" {word} {names}"))
-            .unwrap_or_default()
+        let names = self.some(prefix, count, percent);
+        if names.is_empty() {
+            names
+        } else {
+            format!(" {word} {names}")
+        }
     }
 
     fn test(&mut self, about_user: bool, negation: bool, plain: bool) -> String {
@@ -148,11 +153,9 @@ impl Author {
     }
 
     pub fn rule(&mut self) -> String {
-        let (undo, (attribute, value), kind) = (
-            self.deletion && self.chance(35),
-            self.value(),
-            self.random.usize(..5),
-        );
+        let undo = self.deletion && self.chance(35);
+        let (attribute, value) = self.value();
+        let kind = self.random.usize(..5);
         let (verb, direction) = if undo {
             ("delete", "from")
         } else {
@@ -173,10 +176,8 @@ impl Author {
             }
             _ => format!("{verb} {attribute} {value} {direction} user"),
         };
-        let (role, tests) = (
-            self.random.usize(..3),
-            [0, 1, 1, 1, 2, 2, 3][self.random.usize(..7)],
-        );
+        let role = self.random.usize(..3);
+        let tests = [0, 1, 1, 1, 2, 2, 3][self.random.usize(..7)];
         format!(
             "rule R{role} can {action} if {}",
             self.conjunction(tests, !on_group, self.negation, self.single)
@@ -184,7 +185,8 @@ impl Author {
     }
 
     pub fn invariant(&mut self, name: &str) -> String {
-        let (tests, plain) = (self.random.usize(1..=3), self.single && self.chance(70));
+        let tests = self.random.usize(1..=3);
+        let plain = self.single && self.chance(70);
         let mut never = self.conjunction(tests, true, true, plain)
             + &format!(" and {}", self.test(true, false, plain));
         if self.chance(15) {
@@ -211,15 +213,12 @@ impl Author {
         let mut actions = std::collections::HashSet::new();
         for _ in 0..self.random.usize(6..18) {
             let rule = self.rule();
-            let action = rule[12..]
-                .split(" if ")
-                .next()
-                .unwrap()
-                .split(" to ")
-                .next()
-                .unwrap()
-                .to_owned();
-            lines.extend((actions.insert(action) || !self.single).then_some(rule));
+            let (_, action) = rule.split_once(" can ").unwrap();
+            let (action, _) = action.split_once(" if ").unwrap();
+            let action = action.split(" to ").next().unwrap().to_owned();
+            if actions.insert(action) || !self.single {
+                lines.push(rule);
+            }
         }
         lines
     }

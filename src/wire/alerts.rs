@@ -102,7 +102,8 @@ impl From<Alert> for v1::Alert {
                 after,
             }),
         };
-        let (time, event) = (Some(stamp(time)), event.map(Into::into));
+        let time = Some(stamp(time));
+        let event = event.map(Into::into);
         Self {
             id,
             seq,

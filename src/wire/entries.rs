@@ -3,7 +3,9 @@
 use super::v1::entry::{self, Judged, Registered, Settled, Silence};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
-use crate::state::{Body, Change, ChangeFields, Entry, Event, Op, Outcome, Step, Verdict, Waiver};
+use crate::state::{
+    Body, Change, ChangeFields, DedupKey, Entry, Event, Op, Outcome, Step, Verdict, Waiver,
+};
 
 impl From<Change> for v1::Change {
     fn from(change: Change) -> Self {
@@ -216,7 +218,7 @@ impl From<Entry> for v1::Entry {
     ) -> Self {
         let body = match body {
             Body::Event(event, outcome) => {
-                let sent_as = event.sent_as.map(Vec::from).unwrap_or_default();
+                let sent_as = event.sent_as.map(|key| key.0.to_vec()).unwrap_or_default();
                 entry::Body::Event(Judged {
                     event: Some(event.into()),
                     outcome: outcome.number(),
@@ -268,7 +270,7 @@ impl TryFrom<v1::Entry> for Entry {
                 sent_as,
             }) => {
                 let event = Event {
-                    sent_as: sent_as[..].try_into().ok(),
+                    sent_as: sent_as[..].try_into().ok().map(DedupKey),
                     ..event.ok_or(Malformed::Field("event"))?.try_into()?
                 };
                 Body::Event(event, Outcome::from_number(outcome)?)

@@ -21,6 +21,7 @@ pub mod v1 {
     tonic::include_proto!("reachd.v1");
 }
 
+/// The compiled `proto/`, for reflection.
 pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("reachd.v1");
 
 /// A message that lacks something which its kind must have.
@@ -73,13 +74,13 @@ pub fn prepared(event: v1::Event) -> Result<Event, Malformed> {
     Ok(event)
 }
 
-/// How much of a long text goes into one message.
-pub const PIECE_BYTES: usize = 512 << 10;
+/// How much goes into one message of a stream. It is well below the 4 MiB that clients accept by default.
+pub const MESSAGE_BYTES: usize = 512 << 10;
 
 /// Files of any size, as messages that both ends accept.
 pub fn pieces(sources: &[Source]) -> impl Iterator<Item = v1::PolicyFile> {
     sources.iter().flat_map(|source| {
-        let texts = crate::text::pieces(&source.text, PIECE_BYTES);
+        let texts = crate::text::pieces(&source.text, MESSAGE_BYTES);
         let start = v1::PolicyFile {
             name: source.name.clone(),
             text: String::new(),
@@ -91,37 +92,40 @@ pub fn pieces(sources: &[Source]) -> impl Iterator<Item = v1::PolicyFile> {
     })
 }
 
+/// The reverse of [`pieces`]: a piece with a name begins a file, and one without continues the last.
 pub fn join_piece(sources: &mut Vec<Source>, v1::PolicyFile { name, text }: v1::PolicyFile) {
-    match sources.last_mut().filter(|_| name.is_empty()) {
-        Some(source) => source.text.push_str(&text),
-        None => sources.push(Source::new(name, text)),
+    match sources.last_mut() {
+        Some(source) if name.is_empty() => source.text.push_str(&text),
+        _ => sources.push(Source::new(name, text)),
     }
 }
 
+/// A time as a message.
 pub fn stamp(time: Timestamp) -> prost_types::Timestamp {
     let nanoseconds = time.as_nanosecond();
-    let (seconds, nanos) = (
-        nanoseconds.div_euclid(1_000_000_000),
-        nanoseconds.rem_euclid(1_000_000_000),
-    );
+    let seconds = nanoseconds.div_euclid(1_000_000_000);
+    let nanos = nanoseconds.rem_euclid(1_000_000_000);
     prost_types::Timestamp {
         seconds: seconds as i64,
         nanos: nanos as i32,
     }
 }
 
+/// The reverse of [`stamp`].
 pub fn time(stamp: Option<prost_types::Timestamp>) -> Result<Timestamp, Malformed> {
     stamp
         .and_then(|stamp| Timestamp::new(stamp.seconds, stamp.nanos).ok())
         .ok_or(Malformed::Field("time"))
 }
 
+/// Converts each message to a core type, or fails at the first that is malformed.
 pub fn all<T: TryFrom<W, Error = Malformed>, W, C: FromIterator<T>>(
     messages: Vec<W>,
 ) -> Result<C, Malformed> {
     messages.into_iter().map(T::try_from).collect()
 }
 
+/// Converts each item.
 pub fn each<T: Into<W>, W>(items: impl IntoIterator<Item = T>) -> Vec<W> {
     items.into_iter().map(T::into).collect()
 }

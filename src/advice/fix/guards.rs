@@ -11,7 +11,6 @@ use crate::advice::consistent::can_fire;
 use crate::advice::possible::Possible;
 use crate::policy::{Condition, Rule, Target, Test};
 use crate::reach::Budget;
-use crate::state::World;
 
 /// How many tightenings of one rule are put to the solver.
 const MAX_TRIES: usize = 24;
@@ -187,10 +186,7 @@ fn asks_the_impossible(
     if rule.action.grants && wanted.contains(&granted) {
         return true;
     }
-    let world = World {
-        policy: trial.variant(mends),
-        ..trial.world.clone()
-    };
+    let world = trial.world.under(trial.variant(mends));
     let Some(possible) = Possible::new(&world, budget) else {
         return false;
     };

@@ -79,10 +79,7 @@ fn without_rules(world: &World, dropped: &[RuleUnit]) -> World {
         .into_iter()
         .filter(|unit| !dropped.contains(unit))
         .map(|unit| policy.rule(unit.rule).limited_to(&[unit.member]));
-    World {
-        policy: Arc::new(policy.with_rules(kept.collect())),
-        ..world.clone()
-    }
+    world.under(Arc::new(policy.with_rules(kept.collect())))
 }
 
 /// Whether the policy has the statements that the edits announce, in their order.
@@ -172,10 +169,11 @@ fn removals_end_the_violation_and_no_fewer_would() {
 
 /// The user's verdict for another goal under the invariant's roles, by exhaustive search.
 fn verdict_for(world: &World, invariant: &Invariant, goal: &str, user: UserId) -> Option<Verdict> {
-    let statement = format!("invariant q: never {goal}");
     let question = Invariant {
         roles: invariant.roles.clone(),
-        ..world.read_question(&statement).unwrap()
+        ..world
+            .read_question(&crate::state::QuestionText::never(goal))
+            .unwrap()
     };
     let (verdict, _) = exhaustive::decide(world, &question, user, 150)?;
     Some(verdict)

@@ -1,42 +1,37 @@
 //! The read-only pages. They show the last analysed state and its lag, and so never wait for the solver's backlog.
 
+use std::time::Duration;
+
 use axum::Router;
 use axum::extract::{Query, State};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{MethodRouter, get};
 use http::StatusCode;
 use http::header::{self, CONTENT_DISPOSITION, CONTENT_TYPE};
 use maud::Markup;
 use serde::Deserialize;
 
-use super::report::{PLAN_TIME, fix_for};
-use super::timeline::Wanted;
-use super::{Service, find_user};
-use crate::daemon::errors::Error;
-
+use super::Service;
+use super::report::{self, PLAN_TIME, fix_for};
+use super::timeline::{TimelineFilter, timeline};
+use crate::daemon::call_error::CallError;
+use crate::daemon::paths;
+use crate::daemon::shared::Shared;
+use crate::reach::Budget;
 use crate::report::html::{self, MATCHES_SHOWN, Site};
 use crate::report::{Findings, MonitorExcerpt};
-use crate::state::UserId;
+use crate::state::{NameKind, UnknownName, UserId};
 use crate::text::nfc;
 use crate::wire::v1::ReportFormat;
-
-pub const PAGES: [&str; 7] = [
-    "/",
-    "/invariant",
-    "/user",
-    "/timeline",
-    "/search",
-    "/report.html",
-    "/report.csv",
-];
 
 const HTML: &str = "text/html; charset=utf-8";
 const CHANGES_BESIDE: usize = 20;
 const CHANGES_ON_A_PAGE: usize = 100;
 
+/// The parameters of any page's address.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Asked {
+struct PageQuery {
     name: String,
     q: String,
     invariant: String,
@@ -44,50 +39,78 @@ struct Asked {
     before: Option<u64>,
 }
 
-/// A title and a body.
-type Page = Result<(String, Markup), Error>;
+struct Page {
+    title: String,
+    body: Markup,
+}
+
+/// Makes a budget of the given time, which also ends when the browser goes away.
+type Within = dyn Fn(Duration) -> Budget + Send + Sync;
+type Draw = fn(&Shared, &PageQuery, &Within) -> Result<Page, CallError>;
 
 pub fn routes(service: Service) -> Router {
-    let page = |draw: fn(&Service, &Asked, &Within) -> Page| {
-        get(
-            move |State(service): State<Service>, Query(asked): Query<Asked>| {
-                service.page_of(draw, asked)
-            },
-        )
-    };
-    let download = |format| get(move |State(service): State<Service>| service.download(format));
-    let handlers = [
-        page(overview),
-        page(invariant),
-        page(user),
-        page(timeline),
-        page(search),
-        download(ReportFormat::Html),
-        download(ReportFormat::Csv),
-    ];
-    PAGES
-        .into_iter()
-        .zip(handlers)
-        .fold(Router::new(), |router, (path, handler)| {
-            router.route(path, handler)
-        })
+    Router::new()
+        .route(paths::OVERVIEW, page_route(overview_page))
+        .route(paths::INVARIANT, page_route(invariant_page))
+        .route(paths::USER, page_route(user_page))
+        .route(paths::TIMELINE, page_route(timeline_page))
+        .route(paths::SEARCH, page_route(search_page))
+        .route(paths::HTML_REPORT, download_route(ReportFormat::Html))
+        .route(paths::CSV_REPORT, download_route(ReportFormat::Csv))
         .with_state(service)
 }
 
-type Within = dyn Fn(std::time::Duration) -> crate::reach::Budget + Send + Sync;
+fn page_route(draw: Draw) -> MethodRouter<Service> {
+    get(
+        async move |State(service): State<Service>, Query(query): Query<PageQuery>| {
+            let searched = query.q.clone();
+            match draw_page(&service, draw, query).await {
+                Ok(page) => respond(StatusCode::OK, page, &searched),
+                Err(error) => error_page(&error),
+            }
+        },
+    )
+}
 
-fn respond(status: StatusCode, title: &str, query: &str, body: Markup) -> Response {
+fn download_route(format: ReportFormat) -> MethodRouter<Service> {
+    get(async move |State(service): State<Service>| {
+        let download = download(&service, format).await;
+        download.unwrap_or_else(|error| error_page(&error))
+    })
+}
+
+async fn draw_page(service: &Service, draw: Draw, query: PageQuery) -> Result<Page, CallError> {
+    let permit = service.query_permit()?;
+    service.shared.ready().await?;
+    let (_guard, within) = service.budgets();
+    let work = move |service: &Service| {
+        let _permit = permit;
+        draw(&service.shared, &query, &within)
+    };
+    service.blocking(work).await
+}
+
+async fn download(service: &Service, format: ReportFormat) -> Result<Response, CallError> {
+    let _permit = service.query_permit()?;
+    let text = report::write(service, format).await?;
+    let (content_type, disposition) = match format {
+        ReportFormat::Csv => (
+            "text/csv; charset=utf-8",
+            "attachment; filename=reachd-report.csv",
+        ),
+        _ => (HTML, "attachment; filename=reachd-report.html"),
+    };
+    let attachment = [(CONTENT_DISPOSITION, disposition)];
+    Ok((headers(content_type), attachment, text).into_response())
+}
+
+fn respond(status: StatusCode, page: Page, searched: &str) -> Response {
     let policy = [(
         header::CONTENT_SECURITY_POLICY,
         Site::Served.content_security_policy(),
     )];
-    (
-        status,
-        policy,
-        headers(HTML),
-        Site::Served.document(title, query, body),
-    )
-        .into_response()
+    let document = Site::Served.document(&page.title, searched, page.body);
+    (status, policy, headers(HTML), document).into_response()
 }
 
 fn headers(content_type: &'static str) -> [(header::HeaderName, &'static str); 4] {
@@ -99,171 +122,116 @@ fn headers(content_type: &'static str) -> [(header::HeaderName, &'static str); 4
     ]
 }
 
-fn apologise(error: &Error) -> Response {
+fn error_page(error: &CallError) -> Response {
     let (status, title) = match error {
-        Error::NotFound { .. } => (StatusCode::NOT_FOUND, "Not found"),
+        CallError::Unknown(_) => (StatusCode::NOT_FOUND, "Not found"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "Not available"),
     };
-    respond(
-        status,
-        title,
-        "",
-        html::error_page(title, &error.to_string()),
-    )
+    let page = Page {
+        title: title.into(),
+        body: html::error_page(title, &error.to_string()),
+    };
+    respond(status, page, "")
 }
 
-impl Service {
-    async fn page_of(self, draw: fn(&Self, &Asked, &Within) -> Page, asked: Asked) -> Response {
-        let (query, (_while_the_caller_waits, within)) = (asked.q.clone(), self.budgets());
-        let page = async {
-            let permit = self.query_permit()?;
-            self.shared.ready().await?;
-            self.blocking(move |service| {
-                let _permit = permit;
-                draw(service, &asked, &within)
-            })
-            .await
-        };
-        page.await.map_or_else(
-            |error| apologise(&error),
-            |(title, body)| respond(StatusCode::OK, &title, &query, body),
-        )
-    }
-
-    async fn download(self, format: ReportFormat) -> Response {
-        let (content_type, disposition) = match format {
-            ReportFormat::Csv => (
-                "text/csv; charset=utf-8",
-                "attachment; filename=reachd-report.csv",
-            ),
-            _ => (HTML, "attachment; filename=reachd-report.html"),
-        };
-        let report = async {
-            let _permit = self.query_permit()?;
-            self.report(format).await
-        };
-        let attach = |text| {
-            (
-                headers(content_type),
-                [(CONTENT_DISPOSITION, disposition)],
-                text,
-            )
-                .into_response()
-        };
-        report.await.map_or_else(|error| apologise(&error), attach)
-    }
+fn overview_page(shared: &Shared, _: &PageQuery, _: &Within) -> Result<Page, CallError> {
+    let overview = report::overview(shared, &shared.monitor.read());
+    Ok(Page {
+        title: "Overview".into(),
+        body: html::overview(Site::Served, &overview),
+    })
 }
 
-fn overview(service: &Service, _: &Asked, _: &Within) -> Page {
-    let overview = service.overview(&service.shared.monitor.read());
-    Ok(("Overview".into(), html::overview(Site::Served, &overview)))
-}
-
-fn invariant(service: &Service, asked: &Asked, within: &Within) -> Page {
-    let (name, monitor) = (nfc(&asked.name), service.shared.monitor.read());
-    let unknown = || Error::no_invariant(&monitor.world, &name);
-    let scene = MonitorExcerpt::of(
-        &monitor,
-        [monitor.invariant_monitor(&name).ok_or_else(unknown)?],
-        &monitor.world.seen_users(),
-    );
+fn invariant_page(shared: &Shared, query: &PageQuery, within: &Within) -> Result<Page, CallError> {
+    let name = nfc(&query.name);
+    let monitor = shared.monitor.read();
+    let Some(invariant) = monitor.invariant_monitor(&name) else {
+        return Err(monitor.world.unknown_invariant(&name).into());
+    };
+    let excerpt = MonitorExcerpt::of(&monitor, [invariant], &monitor.world.seen_users());
     drop(monitor);
-    let (world, watch, budgets) = (&scene.world, &scene.watches[0], || within(PLAN_TIME));
-    let timeline = service.timeline(
-        u64::MAX,
-        CHANGES_BESIDE,
-        Wanted {
-            invariant: &name,
-            ..Wanted::default()
-        },
-    )?;
-    let fix = fix_for(world, watch, 4 * service.short_budget(), &within);
-    Ok((
-        name.to_string(),
-        html::invariant(
-            Site::Served,
-            &mut Findings::new(world, watch, &budgets),
-            fix.as_ref(),
-            &timeline,
-        ),
-    ))
-}
 
-fn user(service: &Service, asked: &Asked, within: &Within) -> Page {
-    let monitor = service.shared.monitor.read();
-    let scene = MonitorExcerpt::of(
-        &monitor,
-        monitor.invariant_monitors(),
-        &[find_user(&monitor.world, &asked.name)?],
+    let filter = TimelineFilter {
+        invariant: &name,
+        ..TimelineFilter::default()
+    };
+    let timeline = timeline(&shared.store, u64::MAX, CHANGES_BESIDE, filter)?;
+    let invariant = &excerpt.watches[0];
+    let fix = fix_for(
+        &excerpt.world,
+        invariant,
+        4 * shared.short_budget(),
+        &within,
     );
-    drop(monitor);
-    let (user, name) = (UserId::new(0), scene.world.user_name(UserId::new(0)));
-    let timeline = service.timeline(
-        u64::MAX,
-        CHANGES_BESIDE,
-        Wanted {
-            user: name,
-            ..Wanted::default()
-        },
-    )?;
-    Ok((
-        name.into(),
-        html::user(&scene, user, &timeline, &|| within(PLAN_TIME)),
-    ))
+    let budgets = || within(PLAN_TIME);
+    let mut findings = Findings::new(&excerpt.world, invariant, &budgets);
+    Ok(Page {
+        title: name.to_string(),
+        body: html::invariant(Site::Served, &mut findings, fix.as_ref(), &timeline),
+    })
 }
 
-fn timeline(service: &Service, asked: &Asked, _: &Within) -> Page {
-    let (invariant, user) = (nfc(&asked.invariant), nfc(&asked.user));
-    if !user.is_empty()
-        && service
-            .shared
-            .monitor
-            .read()
-            .world
-            .seen_user(&user)
-            .is_none()
-    {
-        return Err(Error::not_found("user", &user, std::iter::empty()));
+fn user_page(shared: &Shared, query: &PageQuery, within: &Within) -> Result<Page, CallError> {
+    let monitor = shared.monitor.read();
+    let user = monitor.world.require_user(&query.name)?;
+    let excerpt = MonitorExcerpt::of(&monitor, monitor.invariant_monitors(), &[user]);
+    drop(monitor);
+
+    // The excerpt has no other user.
+    let user = UserId::new(0);
+    let name = excerpt.world.user_name(user);
+    let filter = TimelineFilter {
+        user: name,
+        ..TimelineFilter::default()
+    };
+    let timeline = timeline(&shared.store, u64::MAX, CHANGES_BESIDE, filter)?;
+    Ok(Page {
+        title: name.into(),
+        body: html::user(&excerpt, user, &timeline, &|| within(PLAN_TIME)),
+    })
+}
+
+fn timeline_page(shared: &Shared, query: &PageQuery, _: &Within) -> Result<Page, CallError> {
+    let invariant = nfc(&query.invariant);
+    let user = nfc(&query.user);
+    if !user.is_empty() && shared.monitor.read().world.seen_user(&user).is_none() {
+        return Err(UnknownName::new(NameKind::User, &user, std::iter::empty()).into());
     }
-    let wanted = Wanted {
+    let filter = TimelineFilter {
         invariant: &invariant,
         user: &user,
         all_users: false,
     };
-    let timeline = service.timeline(asked.before.unwrap_or(u64::MAX), CHANGES_ON_A_PAGE, wanted)?;
-    let filter: Vec<_> = [("invariant", &*invariant), ("user", &*user)]
-        .into_iter()
-        .filter(|x| !x.1.is_empty())
-        .collect();
-    Ok((
-        "Timeline".into(),
-        html::timeline(Site::Served, &timeline, &filter),
-    ))
+    let before = query.before.unwrap_or(u64::MAX);
+    let timeline = timeline(&shared.store, before, CHANGES_ON_A_PAGE, filter)?;
+    let mut parameters = vec![("invariant", &*invariant), ("user", &*user)];
+    parameters.retain(|(_, name)| !name.is_empty());
+    Ok(Page {
+        title: "Timeline".into(),
+        body: html::timeline(Site::Served, &timeline, &parameters),
+    })
 }
 
-/// Any part of a primary name, in any case, or the whole of another name.
-fn search(service: &Service, asked: &Asked, _: &Within) -> Page {
-    let (query, monitor) = (nfc(asked.q.trim()), service.shared.monitor.read());
-    let (world, folded) = (&monitor.world, query.to_lowercase());
-    let (matches, exact) = (
-        |name: &str| name.to_lowercase().contains(&folded),
-        world.find_user(&query),
-    );
-    let mut invariants = service.overview(&monitor).invariants;
+/// Finds any part of a primary name, in any case, or the whole of another name.
+fn search_page(shared: &Shared, query: &PageQuery, _: &Within) -> Result<Page, CallError> {
+    let searched = nfc(query.q.trim());
+    let folded = searched.to_lowercase();
+    let matches = |name: &str| name.to_lowercase().contains(&folded);
+    let monitor = shared.monitor.read();
+    let mut invariants = report::overview(shared, &monitor).invariants;
     invariants.retain(|invariant| matches(&invariant.name));
-    let mut users: Vec<_> = world
-        .live_users()
-        .filter(|x| exact == Some(*x) || matches(world.user_name(*x)))
-        .collect();
-    let total = users.len();
+
+    let world = &monitor.world;
+    let exact = world.find_user(&searched);
+    let is_found = |user: &UserId| exact == Some(*user) || matches(world.user_name(*user));
+    let mut users: Vec<_> = world.live_users().filter(is_found).collect();
     users.sort_unstable_by_key(|user| (exact != Some(*user), world.user_name(*user)));
-    let names: Vec<_> = users
-        .into_iter()
-        .take(MATCHES_SHOWN)
-        .map(|user| world.user_name(user).to_owned())
+    let shown = users.iter().take(MATCHES_SHOWN);
+    let names: Vec<_> = shown
+        .map(|user| world.user_name(*user).to_owned())
         .collect();
-    Ok((
-        "Search".into(),
-        html::search(&query, &invariants, &names, total),
-    ))
+    Ok(Page {
+        title: "Search".into(),
+        body: html::search(&searched, &invariants, &names, users.len()),
+    })
 }

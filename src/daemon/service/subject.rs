@@ -1,121 +1,120 @@
-//! A user's or a group's values, with where each comes from.
+//! `GetSubject`: a user's or a group's values, with where each comes from.
 
 use std::collections::BTreeMap;
 
-use crate::daemon::errors::Error;
+use super::Service;
+use crate::daemon::call_error::{BadRequest, CallError};
 use crate::policy::{GroupId, ValueId};
-use crate::state::{UserId, World};
-use crate::text::nfc;
+use crate::state::World;
 use crate::wire::v1::get_subject_request::Subject;
 use crate::wire::v1::get_subject_response::{Group, Value};
 use crate::wire::v1::{GetSubjectRequest, GetSubjectResponse};
 
-pub fn find_user(world: &World, name: &str) -> Result<UserId, Error> {
-    let unknown = || {
-        Error::not_found(
-            "user",
-            name,
-            world.live_users().map(|user| world.user_name(user)),
-        )
-    };
-    world.find_user(&nfc(name)).ok_or_else(unknown)
+pub async fn get_subject(
+    service: &Service,
+    request: GetSubjectRequest,
+) -> Result<GetSubjectResponse, CallError> {
+    service
+        .inspect(|monitor| Ok(Direct::of(&monitor.world, request)?.describe()))
+        .await
 }
 
-pub fn describe(world: &World, request: GetSubjectRequest) -> Result<GetSubjectResponse, Error> {
-    let words = world.vocabulary();
-    match request.subject {
-        Some(Subject::User(name)) => {
-            let user = find_user(world, &name)?;
-            let holdings = &world.user(user).holdings;
-            Ok(sources(
-                world,
-                world.user_name(user),
-                &holdings.values,
-                &holdings.groups,
-            ))
+/// What a user or a group has directly. A group's groups are those that it inherits.
+struct Direct<'a> {
+    world: &'a World,
+    name: &'a str,
+    values: &'a [ValueId],
+    groups: &'a [GroupId],
+}
+
+impl<'a> Direct<'a> {
+    fn of(world: &'a World, request: GetSubjectRequest) -> Result<Self, CallError> {
+        match request.subject.ok_or(BadRequest::NoSubject)? {
+            Subject::User(name) => {
+                let user = world.require_user(&name)?;
+                let holdings = &world.user(user).holdings;
+                Ok(Self {
+                    world,
+                    name: world.user_name(user),
+                    values: &holdings.values,
+                    groups: &holdings.groups,
+                })
+            }
+            Subject::Group(name) => {
+                let group = world.require_group(&name)?;
+                let declared = world.policy().groups.get(&group);
+                Ok(Self {
+                    world,
+                    name: world.vocabulary().group_name(group),
+                    values: world.group_values().of(group),
+                    groups: declared.map_or(&[], |declared| &declared.juniors),
+                })
+            }
         }
-        Some(Subject::Group(name)) => {
-            let unknown = || {
-                Error::not_found(
-                    "group",
-                    &name,
-                    words.groups().map(|group| words.group_name(group)),
-                )
+    }
+
+    fn describe(&self) -> GetSubjectResponse {
+        let groups = self.effective_groups();
+        let ids: Vec<_> = groups.iter().map(|(id, _)| *id).collect();
+        GetSubjectResponse {
+            name: self.name.into(),
+            values: self.effective_values(&ids),
+            groups: groups.into_iter().map(|(_, group)| group).collect(),
+        }
+    }
+
+    /// Sorted by name.
+    fn effective_groups(&self) -> Vec<(GroupId, Group)> {
+        let policy = self.world.policy();
+        let name_of = |group| self.world.vocabulary().group_name(group);
+        let row = |id| {
+            let group = Group {
+                name: name_of(id).into(),
+                direct: self.groups.contains(&id),
+                through: Vec::new(),
+                unmodelled: !policy.declares_group(id),
             };
-            let group = world.find_group(&nfc(&name)).ok_or_else(unknown)?;
-            let juniors = world
-                .policy()
-                .groups
-                .get(&group)
-                .map_or(&[][..], |declared| &declared.juniors);
-            Ok(sources(
-                world,
-                words.group_name(group),
-                world.group_values().of(group),
-                juniors,
-            ))
+            (id, group)
+        };
+        let mut rows = BTreeMap::new();
+        for &direct in self.groups {
+            rows.entry(name_of(direct)).or_insert_with(|| row(direct));
+            for &junior in policy.group_order.below(direct) {
+                if junior != direct {
+                    let (_, group) = rows.entry(name_of(junior)).or_insert_with(|| row(junior));
+                    group.through.push(name_of(direct).into());
+                }
+            }
         }
-        None => Err(Error::BadRequest("name a `user` or a `group`".into())),
+        rows.into_values().collect()
     }
-}
 
-fn sources(
-    world: &World,
-    name: &str,
-    own_values: &[ValueId],
-    own_groups: &[GroupId],
-) -> GetSubjectResponse {
-    let (policy, words) = (world.policy(), world.vocabulary());
-    let mut through: BTreeMap<(&str, GroupId), Vec<String>> = BTreeMap::new();
-    for &direct in own_groups {
-        through
-            .entry((words.group_name(direct), direct))
-            .or_default();
-        for &junior in policy
-            .group_order
-            .below(direct)
-            .iter()
-            .filter(|junior| **junior != direct)
-        {
-            through
-                .entry((words.group_name(junior), junior))
-                .or_default()
-                .push(words.group_name(direct).into());
+    /// Sorted by attribute and value. A group that the policy lacks hands nothing down.
+    fn effective_values(&self, groups: &[GroupId]) -> Vec<Value> {
+        let policy = self.world.policy();
+        let vocabulary = self.world.vocabulary();
+        let row = |id| {
+            let (attribute, value) = vocabulary.pair(id);
+            Value {
+                attribute: attribute.into(),
+                value: value.into(),
+                direct: self.values.contains(&id),
+                groups: Vec::new(),
+                unmodelled: !policy.declares_value(id),
+            }
+        };
+        let mut rows = BTreeMap::new();
+        for &value in self.values {
+            rows.insert(vocabulary.pair(value), row(value));
         }
-    }
-    let mut holders: BTreeMap<_, Vec<String>> = own_values
-        .iter()
-        .map(|value| ((words.pair(*value), *value), vec![]))
-        .collect();
-    for &(name, group) in through
-        .keys()
-        .filter(|(_, group)| policy.declares_group(*group))
-    {
-        world.group_values().of(group).iter().for_each(|value| {
-            holders
-                .entry((words.pair(*value), *value))
-                .or_default()
-                .push(name.into())
-        });
-    }
-    let values = holders
-        .into_iter()
-        .map(|(((attribute, value), id), groups)| Value {
-            attribute: attribute.into(),
-            value: value.into(),
-            direct: own_values.contains(&id),
-            groups,
-            unmodelled: !policy.declares_value(id),
-        });
-    let groups = through.into_iter().map(|((name, id), through)| Group {
-        name: name.into(),
-        direct: own_groups.contains(&id),
-        through,
-        unmodelled: !policy.declares_group(id),
-    });
-    GetSubjectResponse {
-        name: name.into(),
-        values: values.collect(),
-        groups: groups.collect(),
+        for &group in groups.iter().filter(|group| policy.declares_group(**group)) {
+            for &value in self.world.group_values().of(group) {
+                let held = rows
+                    .entry(vocabulary.pair(value))
+                    .or_insert_with(|| row(value));
+                held.groups.push(vocabulary.group_name(group).into());
+            }
+        }
+        rows.into_values().collect()
     }
 }

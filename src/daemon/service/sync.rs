@@ -1,104 +1,64 @@
-//! Makes the state equal to a snapshot.
+//! `Sync`: makes the state equal to a fresh import.
 
+use std::sync::Arc;
+
+use prost::Message;
 use tonic::Streaming;
 
 use super::Service;
 use crate::daemon::access::Caller;
-use crate::daemon::errors::Error;
-use crate::daemon::writer::Writer;
+use crate::daemon::call_error::{BadRequest, CallError};
 use crate::limits;
 use crate::policy::Source;
-use crate::state::{Body, Drift, World};
-use crate::text::{cite, count};
-use crate::wire::{each, v1};
+use crate::state::{Command, Reply, World};
+use crate::wire::v1::sync_request::Finish;
+use crate::wire::{self, each, v1};
 
-const CHANGES_SHOWN: usize = 200;
-
-impl Service {
-    pub(super) async fn synchronize(
-        &self,
-        caller: Caller,
-        mut parts: Streaming<v1::SyncRequest>,
-    ) -> Result<v1::SyncResponse, Error> {
-        let _permit = self.query_permit()?;
-        let (mut sources, mut bytes, mut last) = (Vec::<Source>::new(), 0, None);
-        while last.is_none()
-            && let Some(part) = parts.message().await.map_err(super::streams::refuse)?
-        {
-            bytes += prost::Message::encoded_len(&part);
-            if bytes > limits::POLICY_BYTES {
-                return Err(Error::BadRequest(format!(
-                    "the snapshot is larger than the limit of {} MiB",
-                    limits::POLICY_BYTES >> 20
-                )));
-            }
-            part.snapshot
-                .into_iter()
-                .for_each(|piece| crate::wire::join_piece(&mut sources, piece));
-            last = part.finish;
-        }
-        // A client that dies midway must not look like a directory that has shrunk.
-        let v1::sync_request::Finish { dry_run, force } = last.ok_or_else(|| {
-            Error::BadRequest("the snapshot ended without `finish`; nothing was changed".into())
-        })?;
-        let snapshot = self
-            .blocking(|_| {
-                World::of(sources.into()).map_err(|errors| Error::BadRequest(errors.to_string()))
-            })
-            .await?;
-        if snapshot.users.is_empty() && !force && !dry_run {
-            return Err(Error::Suspect(crate::state::Suspicion::Empty.to_string()));
-        }
-        caller.confirm()?;
-        self.shared
-            .writer
-            .run(move |writer| apply(writer, &caller.name, &snapshot, dry_run, force))
-            .await
-    }
-}
-
-fn apply(
-    writer: &mut Writer,
-    caller: &str,
-    snapshot: &World,
-    dry_run: bool,
-    force: bool,
-) -> Result<v1::SyncResponse, Error> {
-    let Drift {
-        changes,
-        suspicion,
-        other_groups,
-    } = writer.world.drift_from(snapshot);
-    let mut warnings = Vec::new();
-    match suspicion
-        .map(|why| Error::Suspect(why.to_string()))
-        .filter(|_| !force)
-    {
-        Some(refusal) if dry_run => warnings.push(refusal.to_string()),
-        Some(refusal) => return Err(refusal),
-        None => {}
-    }
-    warnings.extend(other_groups.first().map(|first| {
-        format!(
-            "the policy in force lacks {} of the snapshot, or nests them otherwise ({} is one); a sync cannot change that, \
-             so put the new import in force as the policy",
-            count(other_groups.len(), "group"),
-            cite(first)
-        )
-    }));
-    let (change_count, shown) = (
-        changes.len() as u64,
-        each(changes.iter().take(CHANGES_SHOWN).cloned()),
-    );
-    let seq = if dry_run {
-        0
-    } else {
-        writer.enact(caller, Body::Sync(changes))?
+pub async fn sync(
+    service: &Service,
+    caller: Caller,
+    parts: Streaming<v1::SyncRequest>,
+) -> Result<v1::SyncResponse, CallError> {
+    let _permit = service.query_permit()?;
+    let (sources, Finish { dry_run, force }) = receive(parts).await?;
+    // Parsing takes long, so it is done before the writer is asked.
+    let parse = |_: &Service| Ok(World::of(sources.into()).map_err(BadRequest::Snapshot)?);
+    let snapshot = Arc::new(service.blocking(parse).await?);
+    caller.confirm()?;
+    let command = Command::Sync {
+        snapshot,
+        dry_run,
+        force,
+    };
+    let reply = service.shared.writer.execute(&caller.name, command).await?;
+    let Reply::Synced(synced) = reply else {
+        return Err(CallError::Internal);
     };
     Ok(v1::SyncResponse {
-        seq,
-        change_count,
-        changes: shown,
-        warnings,
+        seq: synced.seq.unwrap_or_default(),
+        change_count: synced.change_count as u64,
+        changes: each(synced.first_changes),
+        warnings: synced.warnings.iter().map(ToString::to_string).collect(),
     })
+}
+
+async fn receive(
+    mut parts: Streaming<v1::SyncRequest>,
+) -> Result<(Vec<Source>, Finish), CallError> {
+    let mut sources = Vec::new();
+    let mut bytes = 0;
+    while let Some(part) = parts.message().await.map_err(CallError::receiving)? {
+        bytes += part.encoded_len();
+        if bytes > limits::POLICY_BYTES {
+            return Err(BadRequest::SnapshotTooLarge.into());
+        }
+        for piece in part.snapshot {
+            wire::join_piece(&mut sources, piece);
+        }
+        if let Some(finish) = part.finish {
+            return Ok((sources, finish));
+        }
+    }
+    // A client that dies midway must not look like a directory that has shrunk.
+    Err(BadRequest::SnapshotUnfinished.into())
 }

@@ -1,13 +1,11 @@
 //! The latest changes to findings, read backwards from the stored alerts with bounded time and memory.
 
-use std::cell::Cell;
-
+use memchr::memmem::Finder;
 use prost::Message;
 
-use super::Service;
-use crate::daemon::errors::Error;
 use crate::monitor::{Alert, Transition, USERS_SHOWN};
 use crate::report::html::Timeline;
+use crate::store::{Store, StoreError};
 use crate::wire::v1;
 
 /// How far back one timeline looks. One alert can name every user.
@@ -17,80 +15,96 @@ const BYTES_SEARCHED: usize = 64 << 20;
 const BYTES_KEPT_WHOLE: usize = 8 << 20;
 const ALERTS_AT_ONCE: u64 = 64;
 
-/// An empty name stands for any.
+/// Which alerts a timeline shows. An empty name stands for any.
 #[derive(Clone, Copy, Default)]
-pub struct Wanted<'a> {
+pub struct TimelineFilter<'a> {
     pub invariant: &'a str,
     pub user: &'a str,
     /// Whether each alert keeps all of its users, and not only the first few.
     pub all_users: bool,
 }
 
-impl Wanted<'_> {
-    fn has(&self, moved: &Transition) -> bool {
+impl TimelineFilter<'_> {
+    fn passes(&self, moved: &Transition) -> bool {
         (self.invariant.is_empty() || moved.invariant == self.invariant)
             && (self.user.is_empty() || moved.users.iter().any(|name| name == self.user))
     }
 
-    /// `None` if it is not wanted.
+    /// The alert without what a timeline does not show. `None` if it does not pass.
     fn cut_down(&self, mut alert: Alert) -> Option<Alert> {
-        let moved = alert.finding_mut().filter(|moved| self.has(moved))?;
-        (moved.plan, moved.unwaived_plan) = (Vec::new(), Vec::new());
+        let moved = alert.finding_mut().filter(|moved| self.passes(moved))?;
+        moved.plan = Vec::new();
+        moved.unwaived_plan = Vec::new();
         if !self.all_users {
             moved.users.truncate(USERS_SHOWN);
             moved.users.shrink_to_fit();
         }
         Some(alert)
     }
-}
 
-impl Service {
-    /// At most `most` of those before this alert.
-    pub(super) fn timeline(
-        &self,
-        before: u64,
-        most: usize,
-        wanted: Wanted<'_>,
-    ) -> Result<Timeline, Error> {
-        let (stored, searched, kept) = (&self.shared.store.alerts, Cell::new(0), Cell::new(0));
-        let finder = memchr::memmem::Finder::new(if wanted.user.is_empty() {
-            wanted.invariant
+    /// A name that each record which passes must contain. Most records need not be decoded then.
+    fn needle(&self) -> Finder<'_> {
+        Finder::new(if self.user.is_empty() {
+            self.invariant
         } else {
-            wanted.user
-        });
-        let decode = |record: &[u8]| {
-            searched.set(searched.get() + record.len());
-            if finder.find(record).is_none() {
-                return Some(None);
-            }
-            let alert = wanted.cut_down(v1::Alert::decode(record).ok()?.try_into().ok()?);
-            kept.set(
-                kept.get()
-                    + if alert.is_some() && wanted.all_users {
-                        record.len()
-                    } else {
-                        0
-                    },
-            );
-            Some(alert)
-        };
-        let last = stored.head().seq.min(before.saturating_sub(1));
-        let (mut alerts, mut through) = (Vec::new(), last);
-        let has_room = || searched.get() < BYTES_SEARCHED && kept.get() < BYTES_KEPT_WHOLE;
-        while through > last.saturating_sub(ALERTS_SEARCHED) && alerts.len() <= most && has_room() {
-            let after = through.saturating_sub(ALERTS_AT_ONCE);
-            let stretch = stored
-                .read(after, decode)
-                .take((through - after) as usize)
-                .collect::<Result<Vec<_>, _>>()?;
-            alerts.extend(stretch.into_iter().rev().flatten());
-            through = after;
-        }
-        let older = alerts.get(most).map_or(through, |left_out| left_out.id);
-        alerts.truncate(most);
-        Ok(Timeline {
-            alerts,
-            older: (older > 0).then_some(older + 1),
+            self.user
         })
     }
+}
+
+/// A stored alert's size, and the alert if it passes.
+struct Searched {
+    bytes: usize,
+    alert: Option<Alert>,
+}
+
+/// At most `most` of the alerts before this one, the latest first.
+pub fn timeline(
+    store: &Store,
+    before: u64,
+    most: usize,
+    filter: TimelineFilter<'_>,
+) -> Result<Timeline, StoreError> {
+    let needle = filter.needle();
+    let search = |record: &[u8]| {
+        let mut alert = None;
+        if needle.find(record).is_some() {
+            alert = filter.cut_down(v1::Alert::decode(record).ok()?.try_into().ok()?);
+        }
+        Some(Searched {
+            bytes: record.len(),
+            alert,
+        })
+    };
+    let last = store.alerts.head().seq.min(before.saturating_sub(1));
+    let floor = last.saturating_sub(ALERTS_SEARCHED);
+    let mut through = last;
+    let mut alerts = Vec::new();
+    let mut bytes_searched = 0;
+    let mut bytes_kept = 0;
+    while through > floor
+        && alerts.len() <= most
+        && bytes_searched < BYTES_SEARCHED
+        && bytes_kept < BYTES_KEPT_WHOLE
+    {
+        let after = through.saturating_sub(ALERTS_AT_ONCE);
+        let stretch = store
+            .alerts
+            .read(after, search)
+            .take((through - after) as usize);
+        for searched in stretch.collect::<Result<Vec<_>, _>>()?.into_iter().rev() {
+            bytes_searched += searched.bytes;
+            if let Some(alert) = searched.alert {
+                bytes_kept += if filter.all_users { searched.bytes } else { 0 };
+                alerts.push(alert);
+            }
+        }
+        through = after;
+    }
+    let older = alerts.get(most).map_or(through, |left_out| left_out.id);
+    alerts.truncate(most);
+    Ok(Timeline {
+        alerts,
+        older: (older > 0).then_some(older + 1),
+    })
 }

@@ -19,7 +19,7 @@ use crate::ids::IndexSet;
 use crate::monitor::{BatchOptions, BatchSolver};
 use crate::policy::Source;
 use crate::reach::Budget;
-use crate::state::{Verdict, World};
+use crate::state::{QuestionText, Verdict, World};
 use crate::text::{count, nfc};
 
 const CAVEAT: &str = "A role acts if some user holds it or can come to; the others are `trusted`. \
@@ -83,8 +83,7 @@ fn acting_roles<'a>(
 
 /// Whether some user can come to meet the condition. What cannot be decided is taken as possible.
 fn can_be_met(condition: &str, world: &World, budgets: &(dyn Fn() -> Budget + Sync)) -> bool {
-    let Ok(question) = world.read_question(&format!("invariant obtained: never {condition}"))
-    else {
+    let Ok(question) = world.read_question(&QuestionText::never(condition)) else {
         return true;
     };
     let mut solver = BatchSolver::new(world, Arc::new(question), BatchOptions::default(), budgets);

@@ -7,7 +7,7 @@ use crate::import::{entra, keycloak};
 use crate::limits;
 use crate::state::Change;
 use crate::text::shorten;
-use crate::wire::json::Unreadable;
+use crate::wire::json::UnreadableEvent;
 
 /// A profile field with one of these in its name names or reaches a person, or is bookkeeping.
 const PERSONAL_PARTS: [&str; 16] = [
@@ -139,7 +139,7 @@ impl FeedOptions {
             event.source.clone_from(source);
         }
         if let Err(error) = event.prepare() {
-            return Err(NoEvent::Invalid(Unreadable {
+            return Err(NoEvent::Invalid(UnreadableEvent {
                 id: shorten(&event.id, limits::NAME_BYTES).into(),
                 reason: error.to_string(),
             }));

@@ -3,7 +3,7 @@
 use crate::import::json_records::SplitError;
 use crate::state::Event;
 use crate::text::{NOT_TEXT, cite};
-use crate::wire::json::{Unreadable, describe};
+use crate::wire::json::{UnreadableEvent, describe};
 
 /// What becomes of one record.
 pub type Reading = Result<Event, NoEvent>;
@@ -14,7 +14,7 @@ pub enum NoEvent {
     /// It is sound and changes nothing that we follow. The reason completes "skipped 3: ...".
     Skipped(&'static str),
     /// It gets a receipt that says what is wrong, and is not sent.
-    Invalid(Unreadable),
+    Invalid(UnreadableEvent),
 }
 
 impl NoEvent {
@@ -26,7 +26,7 @@ impl NoEvent {
 
     /// For a record that is too broken to have an id.
     pub(super) fn invalid(error: impl std::error::Error) -> Self {
-        Self::Invalid(Unreadable {
+        Self::Invalid(UnreadableEvent {
             id: String::new(),
             reason: error.to_string(),
         })

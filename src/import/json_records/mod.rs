@@ -13,7 +13,7 @@ use std::io::{self, Read};
 use self::scanner::{ObjectEnd, Scanner};
 use crate::limits;
 use crate::text::{Decoded, NOT_TEXT};
-use crate::wire::json::Unreadable;
+use crate::wire::json::UnreadableEvent;
 
 const MAX_NESTED_LISTS: usize = 8;
 
@@ -36,7 +36,7 @@ pub enum SplitError {
     NotText,
 }
 
-impl From<SplitError> for Unreadable {
+impl From<SplitError> for UnreadableEvent {
     fn from(error: SplitError) -> Self {
         Self {
             id: String::new(),

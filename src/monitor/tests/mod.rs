@@ -1,308 +1,57 @@
+//! The monitor, held against exhaustive search after every entry.
+
+mod reference;
 mod waivers;
 mod what_if;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::*;
-use crate::policy::Source;
-use crate::state::{Change, Event, Fact, Flip, Holder, Step, UserRef, Verdict};
-use crate::testing::random::Author;
-use crate::testing::{self, exhaustive};
+use super::{Alert, Round};
+use crate::policy::Severity;
+use crate::reach::Budget;
+use crate::state::{Change, Command, Fact, Flip, QuestionText, Verdict};
+use crate::testing::history::History;
+use crate::testing::rig::{Rig, ingest, load_policy};
+use crate::testing::seeds;
+use reference::{Verdicts, assert_plans_work, from_scratch, moves_between, moves_in, verdicts_of};
 
-type Verdicts = BTreeMap<(String, String), Verdict>;
-
-/// A writer and a monitor, without a disk between them.
-struct Bench {
-    writer: World,
-    monitor: Monitor,
-    alerts: Vec<Alert>,
-    budgets: Budgets,
-    last: Option<Entry>,
-}
-
-impl Bench {
-    fn new(budgets: Budgets) -> Self {
-        let monitor = Monitor::resume(
-            World::default(),
-            &RecordedVerdicts::default(),
-            None,
-            0,
-            budgets.clone(),
-        )
-        .0;
-        Self {
-            writer: World::default(),
-            monitor,
-            alerts: Vec::new(),
-            budgets,
-            last: None,
-        }
-    }
-
-    fn ample() -> Self {
-        Self::new(Arc::new(|_| Budget::ample()))
-    }
-
-    /// Gives the entry's alerts. An entry that the writer refuses is not logged.
-    fn log(&mut self, mut body: Body) -> Vec<Alert> {
-        if let Body::Event(event, outcome) = &mut body {
-            self.writer.use_primary_names(event);
-            *outcome = self.writer.admit(event, &mut Vec::new());
-        } else if self.writer.apply(&body, &mut Vec::new()).is_err() {
-            return Vec::new();
-        }
-        let entry = Entry {
-            seq: self.monitor.seq + 1,
-            time: jiff::Timestamp::UNIX_EPOCH,
-            caller: "test".into(),
-            body,
-        };
-        let before = self.alerts.len();
-        self.monitor
-            .analyse(self.last.insert(entry), &mut self.alerts)
-            .unwrap();
-        self.alerts[before..].to_vec()
-    }
-
-    fn policy(&mut self, text: &str) -> Vec<Alert> {
-        self.log(policy(text))
-    }
-
-    fn event(&mut self, json: &str) -> Vec<Alert> {
-        self.log(event(crate::wire::json::read_event(json).unwrap()))
-    }
-
-    /// With the verdicts that the alerts imply, as after a crash.
-    fn restart(&mut self) {
-        let (world, mut recorded) = (self.monitor.world.clone(), RecordedVerdicts::default());
-        self.alerts
-            .iter()
-            .filter_map(Alert::transition)
-            .for_each(|moved| recorded.record(&world, moved));
-        let (monitor, corrections) = Monitor::resume(
-            world,
-            &recorded,
-            self.last.as_ref(),
-            self.monitor.alert_id,
-            self.budgets.clone(),
-        );
-        assert_eq!(corrections, []);
-        self.monitor = monitor;
-    }
-
-    fn verdicts(&self) -> Verdicts {
-        let world = &self.monitor.world;
-        let of = |watch: &InvariantMonitor| -> Vec<_> {
-            let row = |user| {
-                Some((
-                    (
-                        watch.invariant().name.clone(),
-                        world.user_name(user).to_owned(),
-                    ),
-                    watch.verdict(user)?,
-                ))
-            };
-            (0..world.seen_user_count())
-                .map(UserId::new)
-                .filter_map(row)
-                .collect()
-        };
-        self.monitor
-            .invariant_monitors()
-            .iter()
-            .flat_map(of)
-            .collect()
-    }
-
-    /// Tries each `unknown` again with a budget that suffices.
-    fn retry(&mut self, invariant: &str) -> Vec<Alert> {
-        let Some(detached) = self.monitor.next_unknown(invariant, &mut Round::default()) else {
-            return Vec::new();
-        };
-        let answer = detached.solve(&Budget::ample());
-        let settlement = self.monitor.offer(detached, answer).unwrap();
-        self.log(settlement)
-    }
-}
-
-fn policy(text: &str) -> Body {
-    Body::Policy([Source::new("test.policy", text)].into())
-}
-
-fn event(event: Event) -> Body {
-    Body::Event(event, crate::state::Outcome::Invalid)
-}
-
-/// By exhaustive search where that is small, and otherwise by the solver, with nothing kept.
-fn from_scratch(world: &World) -> Verdicts {
-    let mut verdicts = Verdicts::new();
-    for invariant in world.invariants() {
-        for user in in_scope(world, invariant, &world.users_by_name()) {
-            let solved = || {
-                BatchSolver::new(
-                    world,
-                    invariant.clone(),
-                    BatchOptions::default(),
-                    &Budget::ample,
-                )
-                .decide(user)
-                .verdict
-            };
-            let verdict = exhaustive::decide(world, invariant, user, 12)
-                .map_or_else(solved, |(verdict, _)| verdict);
-            verdicts.insert(
-                (invariant.name.clone(), world.user_name(user).into()),
-                verdict,
-            );
-        }
-    }
-    verdicts
-}
-
-type Moves = Vec<(String, Verdict, Verdict, Vec<String>)>;
-
-fn moves_between(before: &Verdicts, after: &Verdicts) -> Moves {
-    let mut moves: BTreeMap<_, Vec<String>> = BTreeMap::new();
-    for key in before
-        .keys()
-        .chain(after.keys())
-        .collect::<std::collections::BTreeSet<_>>()
-    {
-        let from = before.get(key).copied().unwrap_or(Verdict::Safe);
-        let to = after.get(key).copied().unwrap_or(if from == Verdict::Safe {
-            from
-        } else {
-            Verdict::Withdrawn
-        });
-        if from != to {
-            moves
-                .entry((key.0.clone(), from, to))
-                .or_default()
-                .push(key.1.clone());
-        }
-    }
-    moves
-        .into_iter()
-        .map(|((invariant, from, to), users)| (invariant, from, to, users))
-        .collect()
-}
-
-fn moves_in(alerts: &[Alert]) -> Moves {
-    let mut moves: Moves = alerts
-        .iter()
-        .filter_map(Alert::transition)
-        .map(|x| (x.invariant.clone(), x.from, x.to, x.users.clone()))
-        .collect();
-    moves.sort();
-    moves
-}
-
-fn assert_plans_work(world: &World, alerts: &[Alert]) {
-    for moved in alerts
-        .iter()
-        .filter_map(Alert::transition)
-        .filter(|moved| moved.to == Verdict::Reachable)
-    {
-        let flip = |step: &Step| Flip {
-            fact: world.find_fact(&step.change).unwrap(),
-            to: step.change.grants(),
-        };
-        let invariant = world
-            .invariants()
-            .find(|invariant| invariant.name == moved.invariant)
-            .unwrap();
-        let plan: Vec<_> = moved.plan.iter().map(flip).collect();
-        assert!(
-            exhaustive::plan_works(
-                world,
-                invariant,
-                world.find_user(&moved.users[0]).unwrap(),
-                &plan
-            ),
-            "{moved:?}"
-        );
-    }
-}
-
-fn edit(author: &mut Author, lines: &mut Vec<String>) {
-    let at = author.random.usize(..lines.len());
-    let words: Vec<String> = lines[at].split([' ', ':']).map(String::from).collect();
-    let number = || words[1][1..].parse().unwrap();
-    match (&*words[0], author.random.usize(..4)) {
-        ("rule", 0) => drop(lines.remove(at)),
-        ("rule", 1) => lines[at] = author.rule(),
-        ("rule", _) => lines.push(author.rule()),
-        ("role", _) => lines[at] = author.role(number()),
-        ("group", _) if words[1] == "G9" => drop(lines.remove(at)),
-        ("group", _) => lines[at] = author.group_statement(number()),
-        ("invariant", 0) => drop(lines.remove(at)),
-        ("invariant", _) => lines[at] = author.invariant(&words[1]),
-        ("attribute", _) if lines[0].contains("v9") => lines[0] = lines[0].replace("v9, ", ""),
-        ("attribute", _) => lines[0] = lines[0].replace('{', "{v9, "),
-        _ if !lines.iter().any(|line| line.contains("G9")) => {
-            lines.push("group G9 with b = v0".into())
-        }
-        _ if !lines.iter().any(|line| line.contains("u3")) => lines.push(author.user("u3 aka u4")),
-        _ => {}
-    }
-}
-
-fn next_entry(author: &mut Author, lines: &mut Vec<String>) -> Body {
-    match author.random.usize(..20) {
-        0..3 => {
-            (0..author.random.usize(1..3)).for_each(|_| edit(author, lines));
-            policy(&lines.join("\n"))
-        }
-        3 => Body::Register {
-            name: "extra".into(),
-            statement: author.invariant("extra"),
-        },
-        4 if author.chance(40) => Body::Unregister {
-            name: "extra".into(),
-        },
-        5 => Body::Sync(
-            (0..author.random.usize(..8))
-                .map(|_| author.change())
-                .collect(),
-        ),
-        _ => event(author.event()),
-    }
+/// Tries one `unknown` again with a budget that suffices.
+fn retry(rig: &mut Rig, invariant: &str) -> Vec<Alert> {
+    let Some(question) = rig.monitor.next_unknown(invariant, &mut Round::default()) else {
+        return Vec::new();
+    };
+    let answer = question.solve(&Budget::ample());
+    let settle = rig.monitor.offer(question, answer).unwrap();
+    rig.run(settle)
 }
 
 #[test]
 fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
     let mut alerts_seen = 0;
-    for seed in testing::seeds(60) {
-        let (mut author, mut bench, mut before) =
-            (Author::new(seed), Bench::ample(), Verdicts::new());
-        let mut lines = author.policy();
+    for seed in seeds(60) {
+        let mut history = History::new(seed);
+        let mut rig = Rig::ample();
+        let mut before = Verdicts::new();
         for step in 0..50 {
-            let body = if step == 0 {
-                policy(&lines.join("\n"))
-            } else {
-                next_entry(&mut author, &mut lines)
-            };
-            let context = format!("seed {seed}, step {step}: {body:?}");
-            let alerts = bench.log(body);
-            if author.chance(4) {
-                bench.restart();
+            let command = history.next_command(rig.world());
+            let alerts = rig.run(command);
+            let context = format!("seed {seed}, step {step}: {:?}", rig.entries.last());
+            if history.author.chance(4) {
+                rig.restart();
             }
-            let after = from_scratch(&bench.writer);
-            assert_eq!(bench.verdicts(), after, "{context}");
+            let after = from_scratch(rig.world());
+            assert_eq!(verdicts_of(&rig.monitor), after, "{context}");
             assert_eq!(
                 moves_in(&alerts),
                 moves_between(&before, &after),
                 "{context}"
             );
-            assert_plans_work(&bench.writer, &alerts);
-            (before, alerts_seen) = (after, alerts_seen + moves_in(&alerts).len());
+            assert_plans_work(rig.world(), &alerts);
+            alerts_seen += moves_in(&alerts).len();
+            before = after;
         }
-        assert_eq!(
-            bench.writer.to_policy_text(),
-            bench.monitor.world.to_policy_text(),
-            "seed {seed}"
-        );
+        assert_eq!(rig.world().dump(), rig.monitor.world.dump(), "seed {seed}");
     }
     assert!(alerts_seen > 500, "{alerts_seen}");
 }
@@ -310,47 +59,47 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
 #[test]
 fn with_budgets_that_fail_a_verdict_is_right_or_unknown_and_retries_settle_it() {
     let mut settlements = 0;
-    for seed in testing::seeds(60) {
+    for seed in seeds(60) {
         let is_starved = Arc::new(AtomicBool::new(false));
         let starved = is_starved.clone();
-        let mut bench = Bench::new(Arc::new(move |_| {
-            Budget::new(
-                if starved.load(Ordering::Relaxed) {
-                    0
-                } else {
-                    1 << 30
-                },
-                || false,
-            )
-        }));
-        let (mut author, mut before) = (Author::new(seed), Verdicts::new());
-        let mut lines = author.policy();
-        for step in 0..50 {
-            is_starved.store(author.chance(40), Ordering::Relaxed);
-            let alerts = match step {
-                0 => bench.policy(&lines.join("\n")),
-                _ if author.chance(25) => {
-                    let alerts = bench.retry(["i0", "i1", "i2"][author.random.usize(..3)]);
-                    settlements += alerts.len();
-                    alerts
-                }
-                _ => bench.log(next_entry(&mut author, &mut lines)),
+        let mut rig = Rig::new(Arc::new(move |_| {
+            let bytes = if starved.load(Ordering::Relaxed) {
+                0
+            } else {
+                1 << 30
             };
-            if author.chance(10) {
-                bench.restart();
+            Budget::new(bytes, || false)
+        }));
+        let mut history = History::new(seed);
+        let mut before = Verdicts::new();
+        for step in 0..50 {
+            is_starved.store(history.author.chance(40), Ordering::Relaxed);
+            let alerts = if step > 0 && history.author.chance(25) {
+                let invariant = ["i0", "i1", "i2"][history.author.random.usize(..3)];
+                let alerts = retry(&mut rig, invariant);
+                settlements += alerts.len();
+                alerts
+            } else {
+                let command = history.next_command(rig.world());
+                rig.run(command)
+            };
+            if history.author.chance(10) {
+                rig.restart();
             }
-            let (after, truth) = (bench.verdicts(), from_scratch(&bench.writer));
-            assert!(after.keys().eq(truth.keys()), "seed {seed}, step {step}");
-            assert!(
-                after
-                    .iter()
-                    .all(|(key, x)| *x == truth[key] || *x == Verdict::Unknown),
-                "seed {seed}, step {step}"
-            );
+            let context = format!("seed {seed}, step {step}");
+            let after = verdicts_of(&rig.monitor);
+            let truth = from_scratch(rig.world());
+            assert!(after.keys().eq(truth.keys()), "{context}");
+            for (key, verdict) in &after {
+                assert!(
+                    [truth[key], Verdict::Unknown].contains(verdict),
+                    "{context}"
+                );
+            }
             assert_eq!(
                 moves_in(&alerts),
                 moves_between(&before, &after),
-                "seed {seed}, step {step}"
+                "{context}"
             );
             before = after;
         }
@@ -365,139 +114,116 @@ const TWO_WINGS: &str = "
     invariant east: never key has east
     invariant west: never key has west ";
 
-fn crowd(users: usize) -> String {
-    (0..users).map(|n| format!("user u{n} in Staff ")).collect()
+/// `TWO_WINGS` with this many users, and more statements.
+fn with_staff(users: usize, more: &str) -> Command {
+    let staff: String = (0..users).map(|n| format!("user u{n} in Staff ")).collect();
+    load_policy(&format!("{TWO_WINGS}{staff}{more}"))
 }
 
 #[test]
 fn users_share_regions_and_one_alert() {
-    let mut bench = Bench::ample();
-    bench.policy(&format!("{TWO_WINGS}{}", crowd(1000)));
-    assert_eq!(bench.monitor.work.solver_calls, 2);
-    let alerts = bench.event(r#"{"op":"add","group":"Staff","attribute":"key","value":"badge"}"#);
+    let mut rig = Rig::ample();
+    rig.run(with_staff(1000, ""));
+    assert_eq!(rig.monitor.work.solver_calls, 2);
+    let alerts = rig.run(ingest(
+        r#"{"op":"add","group":"Staff","attribute":"key","value":"badge"}"#,
+    ));
     let moved: Vec<_> = alerts.iter().filter_map(Alert::transition).collect();
-    assert_eq!(
-        (
-            moved.len(),
-            moved[0].user_count,
-            bench.monitor.work.solver_calls
-        ),
-        (1, 1000, 3)
-    );
+    assert_eq!(moved.len(), 1);
+    assert_eq!(moved[0].user_count, 1000);
+    assert_eq!(rig.monitor.work.solver_calls, 3);
 }
 
 #[test]
 fn one_proof_covers_the_members_of_many_groups_that_an_administrator_could_change() {
-    let people: String = (0..50)
-        .map(|n| format!("group G{n} user u{n} in G{n} rule Root can assign G{n} "))
-        .collect();
-    let mut bench = Bench::ample();
-    bench.policy(&format!(
+    let person = |n| format!("group G{n} user u{n} in G{n} rule Root can assign G{n} ");
+    let people: String = (0..50).map(person).collect();
+    let mut rig = Rig::ample();
+    rig.run(load_policy(&format!(
         "attribute key = {{root, vault}} role Root trusted held if key has root {people}
          rule Root can add key {{root, vault}} to group   invariant i: never key has vault"
-    ));
-    assert_eq!(bench.monitor.work.solver_calls, 1);
+    )));
+    assert_eq!(rig.monitor.work.solver_calls, 1);
 }
 
 #[test]
 fn a_reload_or_a_new_invariant_solves_only_what_it_touches() {
-    let mut bench = Bench::ample();
-    bench.policy(&format!("{TWO_WINGS}{}", crowd(10)));
-    bench.policy(&format!(
-        "{TWO_WINGS}{} rule HR can add key badge to user",
-        crowd(11)
-    ));
-    assert_eq!(
-        bench.monitor.work.solver_calls, 2,
-        "no counted rule changed"
-    );
-    let alerts = bench.policy(&format!(
-        "{TWO_WINGS}{} rule R can add key pass to user",
-        crowd(11)
-    ));
-    assert_eq!(
-        (moves_in(&alerts).len(), bench.monitor.work.solver_calls),
-        (1, 3)
-    );
-    bench.log(Body::Register {
+    let mut rig = Rig::ample();
+    rig.run(with_staff(10, ""));
+    rig.run(with_staff(11, "rule HR can add key badge to user"));
+    assert_eq!(rig.monitor.work.solver_calls, 2, "no counted rule changed");
+    let alerts = rig.run(with_staff(11, "rule R can add key pass to user"));
+    assert_eq!(moves_in(&alerts).len(), 1);
+    assert_eq!(rig.monitor.work.solver_calls, 3);
+    rig.run(Command::RegisterInvariant {
         name: "badge".into(),
-        statement: "invariant badge: never key has badge".into(),
+        question: QuestionText::never("key has badge"),
+        severity: Severity::default(),
+        replace: false,
     });
-    assert_eq!(bench.monitor.work.solver_calls, 4);
+    assert_eq!(rig.monitor.work.solver_calls, 4);
 }
 
 #[test]
 fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
     const KEYS: usize = 700;
-    let keys = (0..KEYS).map(|n| format!("k{n}, ")).collect::<String>();
-    let each = (0..KEYS)
-        .map(|n| format!("user u{n} with a = k{n} rule R can add b k{n} to user if a has k{n} "));
-    let goal = (0..KEYS)
-        .map(|n| format!("b has k{n}"))
-        .collect::<Vec<_>>()
-        .join(" or ");
-    let mut bench = Bench::ample();
-    bench.policy(&format!(
-        "attribute a = {{{keys}}} attribute b = {{{keys}}} role R {} invariant i: never {goal}",
-        each.collect::<String>()
-    ));
-    let (world, watch) = (&bench.monitor.world, &bench.monitor.invariant_monitors()[0]);
-    assert!(watch.cache().regions().count() <= 520 && watch.counts().reachable == KEYS as u64);
+    let keys: String = (0..KEYS).map(|n| format!("k{n}, ")).collect();
+    let person =
+        |n| format!("user u{n} with a = k{n} rule R can add b k{n} to user if a has k{n} ");
+    let people: String = (0..KEYS).map(person).collect();
+    let goals: Vec<_> = (0..KEYS).map(|n| format!("b has k{n}")).collect();
+    let goal = goals.join(" or ");
+    let mut rig = Rig::ample();
+    rig.run(load_policy(&format!(
+        "attribute a = {{{keys}}} attribute b = {{{keys}}} role R {people} invariant i: never {goal}"
+    )));
+    let world = &rig.monitor.world;
+    let invariant = &rig.monitor.invariant_monitors()[0];
+    assert!(invariant.cache().regions().count() <= 520);
+    assert_eq!(invariant.counts().reachable, KEYS as u64);
     let user = world
         .live_users()
-        .find(|user| watch.plan(world, *user).is_none())
+        .find(|user| invariant.plan(world, *user).is_none())
         .unwrap();
-    assert_eq!(
-        watch
-            .detach(world, user)
-            .plan(&Budget::ample())
-            .unwrap()
-            .len(),
-        1
-    );
+    let plan = invariant.detach(world, user).plan(&Budget::ample());
+    assert_eq!(plan.unwrap().len(), 1);
 
-    let Some(Fact::Value(key)) = world.user(user).holdings.facts().next() else {
+    let Some(fact @ Fact::Value(_)) = world.user(user).holdings.facts().next() else {
         panic!("no key")
     };
-    let change = Change::of(
-        world.vocabulary(),
-        world.user_name(user),
-        Flip {
-            fact: Fact::Value(key),
-            to: false,
-        },
-    );
     let name = world.user_name(user).to_owned();
+    let loss = Change::of(world.vocabulary(), &name, Flip { fact, to: false });
+    let alerts = rig.run(Command::Ingest(vec![loss.into()]));
     assert_eq!(
-        moves_in(&bench.log(event(change.into()))),
+        moves_in(&alerts),
         [("i".into(), Verdict::Reachable, Verdict::Safe, vec![name])]
     );
 }
 
 #[test]
 fn an_unknown_name_alerts_once_and_an_edit_of_an_invariant_always() {
-    let kinds = |alerts: Vec<Alert>| {
-        alerts
-            .iter()
-            .map(|alert| alert.kind().word())
-            .collect::<Vec<_>>()
+    let mut rig = Rig::ample();
+    rig.run(load_policy(TWO_WINGS));
+    let mut kinds = |command| -> Vec<_> {
+        let alerts = rig.run(command);
+        alerts.iter().map(|alert| alert.kind().word()).collect()
     };
-    let mut bench = Bench::ample();
-    bench.policy(TWO_WINGS);
     assert_eq!(
-        kinds(bench.event(r#"{"op":"assign","user":"x","group":"Lost"}"#)),
+        kinds(ingest(r#"{"op":"assign","user":"x","group":"Lost"}"#)),
         ["unmodelled"]
     );
     assert_eq!(
-        kinds(bench.event(r#"{"op":"assign","user":"y","group":"Lost"}"#)),
+        kinds(ingest(r#"{"op":"assign","user":"y","group":"Lost"}"#)),
         [""; 0]
     );
     assert_eq!(
-        kinds(bench.policy(&format!("{TWO_WINGS} by HR"))),
+        kinds(load_policy(&format!("{TWO_WINGS} by HR"))),
         ["invariant"]
     );
     assert_eq!(
-        kinds(bench.policy(&format!("{TWO_WINGS} by HR group Lost with key = east"))),
+        kinds(load_policy(&format!(
+            "{TWO_WINGS} by HR group Lost with key = east"
+        ))),
         ["verdict"]
     );
 }

@@ -1,117 +1,130 @@
-use super::*;
-use crate::state::Waiver;
+use std::collections::BTreeMap;
 
-pub fn waiver_entry(author: &mut Author, bench: &Bench) -> Body {
-    if let Some(waiver) = bench
-        .writer
-        .waivers
-        .all()
-        .next()
-        .filter(|_| author.chance(30))
-    {
-        return Body::EndWaiver {
-            id: waiver.id,
-            is_expired: author.random.bool(),
-        };
-    }
-    let mut users: Vec<_> = bench
-        .writer
-        .live_users()
-        .map(|user| bench.writer.user_name(user).to_owned())
-        .collect();
-    users.retain(|_| author.chance(60));
-    let (id, invariant) = (
-        bench.monitor.seq + 1,
-        format!("i{}", author.random.usize(..3)),
-    );
-    let (reason, owner, expires) = ("r".into(), "o".into(), jiff::Timestamp::MAX);
-    Body::Waive(Arc::new(Waiver {
-        id,
-        invariant,
-        users,
-        reason,
-        owner,
-        expires,
-    }))
+use super::reference::{Verdicts, verdicts_of};
+use crate::monitor::{Alert, Counts};
+use crate::policy::Condition;
+use crate::state::{Body, Entry, Verdict, World};
+use crate::testing::history::History;
+use crate::testing::rig::Rig;
+use crate::testing::seeds;
+
+/// A waiver, as the documentation describes it.
+struct Accepted {
+    invariant: String,
+    never: Condition,
+    /// For each user, whether a violation is covered.
+    users: BTreeMap<String, bool>,
 }
 
-/// For each waiver in force: its invariant with what that forbade, and for each user whether a violation is covered.
-type Covers = BTreeMap<u64, (String, crate::policy::Condition, BTreeMap<String, bool>)>;
+/// The waivers in force, by id.
+#[derive(Default)]
+struct Model(BTreeMap<u64, Accepted>);
+
+impl Model {
+    /// `world` has seen the entry.
+    fn follow(&mut self, entry: &Entry, world: &World) {
+        match &entry.body {
+            Body::Waive(waiver) => {
+                let accepted = Accepted {
+                    invariant: waiver.invariant.clone(),
+                    never: world
+                        .find_invariant(&waiver.invariant)
+                        .unwrap()
+                        .never
+                        .clone(),
+                    users: waiver
+                        .users
+                        .iter()
+                        .map(|user| (user.clone(), true))
+                        .collect(),
+                };
+                self.0.insert(waiver.id, accepted);
+            }
+            Body::EndWaiver { id, .. } => {
+                self.0.remove(id);
+            }
+            _ => {}
+        }
+        self.0.retain(|_, accepted| {
+            let invariant = world.find_invariant(&accepted.invariant);
+            invariant.is_some_and(|invariant| invariant.never == accepted.never)
+        });
+        for accepted in self.0.values_mut() {
+            accepted.users.retain(|name, covers_violation| {
+                let Some(user) = world.find_user(name) else {
+                    return false;
+                };
+                *covers_violation &= world.view(user).meets(&accepted.never);
+                world.user_name(user) == name
+            });
+        }
+    }
+
+    fn covers(&self, invariant: &str, user: &str, verdict: Verdict) -> bool {
+        let waivers = self
+            .0
+            .values()
+            .filter(|accepted| accepted.invariant == invariant);
+        let mut covers = waivers.filter_map(|accepted| accepted.users.get(user));
+        verdict.is_open()
+            && covers.any(|of_violation| *of_violation || verdict != Verdict::Violated)
+    }
+
+    fn counts(&self, invariant: &str, verdicts: &Verdicts) -> Counts {
+        let mut counts = Counts::default();
+        for ((name, user), verdict) in verdicts {
+            if name == invariant {
+                counts.add_user(*verdict, self.covers(invariant, user, *verdict));
+            }
+        }
+        counts
+    }
+}
 
 #[test]
 fn a_waiver_covers_what_was_accepted_and_each_change_of_an_open_finding_alerts() {
-    let (mut waived_seen, mut reopened) = (0, 0);
-    for seed in testing::seeds(80) {
-        let (mut author, mut bench, mut covers) =
-            (Author::new(seed), Bench::ample(), Covers::new());
-        let (mut lines, mut open) = (author.policy(), BTreeMap::<String, u64>::new());
+    let mut waived_seen = 0;
+    let mut reopened = 0;
+    for seed in seeds(80) {
+        let mut history = History::new(seed);
+        let mut rig = Rig::ample();
+        let mut model = Model::default();
+        // By invariant: how many users are open, going by the alerts alone.
+        let mut open = BTreeMap::<String, u64>::new();
         for step in 0..50 {
-            let body = match step {
-                0 => policy(&lines.join("\n")),
-                _ if author.chance(20) => waiver_entry(&mut author, &bench),
-                _ => next_entry(&mut author, &mut lines),
+            let context = format!("seed {seed}, step {step}");
+            let command = if step > 0 && history.author.chance(20) {
+                history.waiver_command(rig.world())
+            } else {
+                history.next_command(rig.world())
             };
-            let alerts = bench.log(body.clone());
-            if author.chance(10) {
-                bench.restart();
+            let logged_before = rig.entries.len();
+            let alerts = rig.run(command);
+            if history.author.chance(10) {
+                rig.restart();
             }
-            let (world, verdicts) = (&bench.writer, bench.verdicts());
-            match body {
-                Body::Waive(x) if let Some(invariant) = world.find_invariant(&x.invariant) => {
-                    let users = x.users.iter().map(|user| (user.clone(), true)).collect();
-                    covers.insert(x.id, (x.invariant.clone(), invariant.never.clone(), users));
-                }
-                Body::EndWaiver { id, .. } => _ = covers.remove(&id),
-                _ => {}
-            }
-            covers.retain(|_, (name, never, _)| {
-                world
-                    .find_invariant(name)
-                    .is_some_and(|x| x.never == *never)
-            });
-            for (_, never, users) in covers.values_mut() {
-                users.retain(|name, _| {
-                    world
-                        .find_user(name)
-                        .is_some_and(|user| world.user_name(user) == name)
-                });
-                users.iter_mut().for_each(|(name, x)| {
-                    *x &= world.view(world.find_user(name).unwrap()).meets(never)
-                });
+            for entry in &rig.entries[logged_before..] {
+                model.follow(entry, rig.world());
             }
             for finding in alerts.iter().filter_map(Alert::finding) {
                 let known = open.entry(finding.invariant.clone()).or_default();
-                assert_eq!(
-                    finding.open_count_before, *known,
-                    "seed {seed}, step {step}"
-                );
+                assert_eq!(finding.open_count_before, *known, "{context}");
                 assert!(
                     !finding.is_waived() || finding.open_count == *known,
-                    "seed {seed}, step {step}"
+                    "{context}"
                 );
                 reopened += u64::from(finding.from != Verdict::Safe && finding.open_count > *known);
                 *known = finding.open_count;
             }
-            for watch in bench.monitor.invariant_monitors() {
-                let (name, mut wanted) = (&watch.invariant().name, Counts::default());
-                for ((_, user), verdict) in verdicts
-                    .iter()
-                    .filter(|((invariant, _), _)| invariant == name)
-                {
-                    let mut cover = covers
-                        .values()
-                        .filter(|x| x.0 == *name)
-                        .filter_map(|(.., users)| users.get(user));
-                    wanted.add_user(
-                        *verdict,
-                        verdict.is_open() && cover.any(|x| *x || *verdict != Verdict::Violated),
-                    );
-                }
-                assert_eq!(watch.counts(), wanted, "seed {seed}, step {step}");
+            let verdicts = verdicts_of(&rig.monitor);
+            for one in rig.monitor.invariant_monitors() {
+                let name = &one.invariant().name;
+                let wanted = model.counts(name, &verdicts);
+                assert_eq!(one.counts(), wanted, "{context}");
                 assert_eq!(
                     open.get(name).copied().unwrap_or(0),
                     wanted.open(),
-                    "seed {seed}, step {step}"
+                    "{context}"
                 );
                 waived_seen += wanted.waived;
             }

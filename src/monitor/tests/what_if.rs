@@ -1,109 +1,116 @@
-use super::waivers::waiver_entry;
-use super::*;
+use super::reference::{assert_plans_work, from_scratch, moves_between, moves_in, verdicts_of};
+use crate::monitor::{Alert, Detail, Forecast, Proposal, Transition};
+use crate::policy::Source;
+use crate::reach::Budget;
+use crate::state::{Command, Reply, Stamp};
+use crate::testing::history::History;
+use crate::testing::rig::{Rig, load_policy};
+use crate::testing::seeds;
 
-/// Aliases, replacements and actors make a what_if look up users whom no `user` field names.
-fn proposed_event(author: &mut Author) -> Event {
-    let mut event = author.event();
-    let other = format!("u{}", author.random.usize(..6));
-    match author.random.usize(..10) {
-        _ if event.request => event.actor = other,
-        0 => event.changes.push(Change::ReplaceMembers {
-            group: "G0".into(),
-            members: vec![other],
-        }),
-        1 => event.changes.push(Change::Create(UserRef {
-            name: other,
-            aka: vec!["u5".into()],
-        })),
-        2 => event.changes.push(Change::Value {
-            holder: Holder::User(UserRef::named("u5")),
-            attribute: "a".into(),
-            value: "v0".into(),
-            present: author.random.bool(),
-        }),
-        _ => {}
+/// The daemon and `whatif` may each have come upon another plan.
+fn without_plans(alert: &Alert) -> Alert {
+    let moved = Transition {
+        plan: Vec::new(),
+        unwaived_plan: Vec::new(),
+        ..alert.transition().unwrap().clone()
+    };
+    Alert {
+        detail: Detail::Verdict(moved),
+        ..alert.clone()
     }
-    event
+}
+
+/// Carries the commands out, and holds what follows against the forecast.
+fn assert_comes_true(
+    rig: &mut Rig,
+    commands: Vec<Command>,
+    stamp: Stamp<'_>,
+    forecast: &Forecast,
+    context: &str,
+) {
+    let mut foretold = &forecast.alerts[..];
+    let mut outcomes = Vec::new();
+    for command in commands {
+        let before = from_scratch(rig.world());
+        let alerts_before = rig.alerts.len();
+        if let Reply::Ingested(receipts) = rig.execute(command, stamp).unwrap() {
+            outcomes.push(receipts[0].outcome);
+        }
+        let raised = rig.alerts[alerts_before..]
+            .iter()
+            .filter(|alert| alert.transition().is_some());
+        let due = foretold.partition_point(|alert| alert.seq <= rig.monitor.seq);
+        let these = &foretold[..due];
+        foretold = &foretold[due..];
+        let after = from_scratch(rig.world());
+        assert_eq!(moves_in(these), moves_between(&before, &after), "{context}");
+        assert_plans_work(rig.world(), these);
+        assert!(
+            these
+                .iter()
+                .map(without_plans)
+                .eq(raised.map(without_plans)),
+            "{context}"
+        );
+    }
+    assert_eq!(foretold, [], "{context}");
+    assert_eq!(forecast.outcomes, outcomes, "{context}");
 }
 
 #[test]
 fn what_if_foretells_exactly_the_alerts_that_follow() {
-    let (mut alerts_seen, mut narrowed) = (0, 0);
-    for seed in testing::seeds(80) {
-        let (mut author, mut bench) = (Author::new(seed), Bench::ample());
-        let mut lines = author.policy();
-        lines.extend((0..4).map(|n| author.user(&format!("bystander{n}"))));
-        bench.policy(&lines.join("\n"));
+    let mut alerts_seen = 0;
+    let mut narrowed = 0;
+    for seed in seeds(80) {
+        let mut history = History::new(seed);
+        for number in 0..4 {
+            let bystander = history.author.user(&format!("bystander{number}"));
+            history.lines.push(bystander);
+        }
+        let mut rig = Rig::ample();
+        rig.run(load_policy(&history.lines.join("\n")));
         for step in 0..25 {
-            if author.chance(15) {
-                let waiver = waiver_entry(&mut author, &bench);
-                bench.log(waiver);
+            let context = format!("seed {seed}, step {step}");
+            if history.author.chance(15) {
+                let command = history.waiver_command(rig.world());
+                rig.run(command);
             }
-            let new_policy = author.chance(15).then(|| {
-                edit(&mut author, &mut lines);
-                Arc::from([Source::new("test.policy", lines.join("\n"))])
-            });
-            let events: Vec<_> = (0..author.random.usize(1..4))
-                .map(|_| proposed_event(&mut author))
-                .collect();
-            let proposal = Proposal {
-                policy: new_policy.clone(),
-                events: events.clone(),
-            };
-            let (state, verdicts) = (bench.monitor.world.to_policy_text(), bench.verdicts());
-            let what_if = bench.monitor.what_if(proposal, bench.budgets.clone());
-            narrowed += usize::from(what_if.users() < bench.monitor.world.seen_user_count());
-            let Ok(Some(forecast)) =
-                what_if.run(jiff::Timestamp::UNIX_EPOCH, "test", &Budget::ample())
-            else {
-                continue;
-            };
-            assert_eq!(
-                (bench.monitor.world.to_policy_text(), bench.verdicts()),
-                (state, verdicts)
-            );
+            let mut proposal = Proposal::default();
+            if history.author.chance(15) {
+                history.edit_policy();
+                proposal.policy =
+                    Some([Source::new("test.policy", history.lines.join("\n"))].into());
+            }
+            for _ in 0..history.author.random.usize(1..4) {
+                proposal.events.push(history.event());
+            }
+            let policy = proposal.policy.clone().map(Command::LoadPolicy);
+            let events = proposal
+                .events
+                .iter()
+                .map(|event| Command::Ingest(vec![event.clone()]));
+            let mut commands: Vec<_> = policy.into_iter().chain(events).collect();
 
-            let new_policy = new_policy.filter(|sources| *sources != bench.writer.policy.sources);
-            let mut foretold = &forecast.alerts[..];
-            for body in new_policy
-                .map(Body::Policy)
-                .into_iter()
-                .chain(events.into_iter().map(event))
-            {
-                let before = from_scratch(&bench.writer);
-                let raised: Vec<_> = bench
-                    .log(body)
-                    .into_iter()
-                    .filter(|alert| alert.transition().is_some())
-                    .collect();
-                let these;
-                (these, foretold) = foretold
-                    .split_at(foretold.partition_point(|alert| alert.seq <= bench.monitor.seq));
-                assert_eq!(
-                    moves_in(these),
-                    moves_between(&before, &from_scratch(&bench.writer)),
-                    "seed {seed}, step {step}"
-                );
-                assert_plans_work(&bench.writer, these);
-                // Either may have come upon another plan.
-                let planless = |alert: &Alert| {
-                    let moved = Transition {
-                        plan: Vec::new(),
-                        unwaived_plan: Vec::new(),
-                        ..alert.transition().unwrap().clone()
-                    };
-                    Alert {
-                        detail: Detail::Verdict(moved),
-                        ..alert.clone()
-                    }
-                };
-                assert!(
-                    these.iter().map(planless).eq(raised.iter().map(planless)),
-                    "seed {seed}, step {step}"
-                );
-                alerts_seen += these.len();
+            let state = rig.monitor.world.dump();
+            let verdicts = verdicts_of(&rig.monitor);
+            let what_if = rig.monitor.what_if(proposal, &rig.ids, rig.budgets.clone());
+            narrowed += usize::from(what_if.user_count() < rig.world().seen_user_count());
+            let stamp = rig.stamp();
+            let forecast = what_if.run(stamp, &Budget::ample());
+            assert_eq!(rig.monitor.world.dump(), state, "{context}");
+            assert_eq!(verdicts_of(&rig.monitor), verdicts, "{context}");
+
+            match forecast {
+                Ok(forecast) => {
+                    let forecast = forecast.unwrap();
+                    assert_comes_true(&mut rig, commands, stamp, &forecast, &context);
+                    alerts_seen += forecast.alerts.len();
+                }
+                Err(foretold) => {
+                    let refusal = rig.execute(commands.remove(0), stamp).unwrap_err();
+                    assert_eq!(refusal.to_string(), foretold.to_string(), "{context}");
+                }
             }
-            assert_eq!(foretold, [], "seed {seed}, step {step}");
         }
     }
     assert!(

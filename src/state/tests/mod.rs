@@ -1,5 +1,10 @@
+mod machine;
+
+use jiff::Timestamp;
+
 use super::*;
-use crate::policy::Source;
+use crate::policy::Severity;
+use crate::testing::rig::{ingest, load_policy};
 use crate::wire::json::read_event;
 
 const OFFICE: &str = "
@@ -11,14 +16,31 @@ const OFFICE: &str = "
     rule Chief can assign Team
     rule Clerk can add key a to group Team ";
 
-fn send(world: &mut World, json: &str) -> Outcome {
-    let mut event = read_event(json).unwrap();
-    world.use_primary_names(&mut event);
-    world.admit(&mut event, &mut Vec::new())
+/// Gives the reply, and the entries.
+fn execute(world: &mut World, command: Command) -> Result<(Reply, Vec<Entry>), Refusal> {
+    let mut machine = Machine::new(world.clone(), DedupIndex::default(), 1);
+    let stamp = Stamp {
+        time: Timestamp::UNIX_EPOCH,
+        caller: "test",
+    };
+    let mut entries = Vec::new();
+    let reply = machine.execute(command, stamp, &mut |entry, _| entries.push(entry));
+    *world = machine.world().clone();
+    Ok((reply?, entries))
 }
 
-fn reload(world: &mut World, text: &str) -> Result<SeedEdits, Refusal> {
-    world.load_policy([Source::new("test.policy", text)].into(), &mut Vec::new())
+fn send(world: &mut World, json: &str) -> Outcome {
+    match execute(world, ingest(json)).unwrap() {
+        (Reply::Ingested(receipts), _) => receipts[0].outcome,
+        other => panic!("{other:?}"),
+    }
+}
+
+fn reload(world: &mut World, text: &str) -> Result<Vec<Warning>, Refusal> {
+    match execute(world, load_policy(text))? {
+        (Reply::PolicyLoaded(loaded), _) => Ok(loaded.warnings),
+        other => panic!("{other:?}"),
+    }
 }
 
 fn statement(world: &World, start: &str) -> Option<String> {
@@ -148,10 +170,13 @@ fn the_log_owns_the_state() {
     let edited = OFFICE
         .replace("user bo", "user bo in Team user cy in Team")
         .replace("key = b", "key = a");
-    let SeedEdits { users, groups } = reload(&mut world, &edited).unwrap();
+    let warnings = reload(&mut world, &edited).unwrap();
     assert_eq!(
-        (users, groups),
-        (vec!["bo".to_owned()], vec!["Team".to_owned()])
+        warnings,
+        [
+            Warning::UserSeedsEdited(vec!["bo".into()]),
+            Warning::GroupSeedsEdited(vec!["Team".into()])
+        ]
     );
     assert_eq!(statement(&world, "user ann"), None);
     assert_eq!(statement(&world, "user bo").unwrap(), "user bo");
@@ -232,11 +257,9 @@ fn a_dropped_user_keeps_their_name_and_stays_dropped_through_a_rename() {
     send(&mut world, r#"{"op":"drop","user":"bo"}"#);
     send(&mut world, r#"{"op":"create","user":"ann","aka":["bo"]}"#);
     assert_eq!(world.find_user("bo"), None);
-    let edits = reload(&mut world, &OFFICE.replace("user bo", "user bob aka bo")).unwrap();
-    assert_eq!(
-        (world.find_user("bob"), edits.users),
-        (None, vec!["bob".to_owned()])
-    );
+    let warnings = reload(&mut world, &OFFICE.replace("user bo", "user bob aka bo")).unwrap();
+    assert_eq!(world.find_user("bob"), None);
+    assert_eq!(warnings, [Warning::UserSeedsEdited(vec!["bob".into()])]);
 }
 
 #[test]
@@ -270,15 +293,13 @@ fn a_user_created_by_an_event_answers_to_all_of_their_names() {
 #[test]
 fn a_policy_that_clashes_with_a_registered_invariant_changes_nothing() {
     let mut world = World::from_text(OFFICE);
-    world
-        .apply(
-            &Body::Register {
-                name: "i".into(),
-                statement: "invariant i: never key has 1.20".into(),
-            },
-            &mut Vec::new(),
-        )
-        .unwrap();
+    let register = Command::RegisterInvariant {
+        name: "i".into(),
+        question: QuestionText::never("key has 1.20"),
+        severity: Severity::default(),
+        replace: false,
+    };
+    execute(&mut world, register).unwrap();
     let before = world.to_policy_text();
     assert!(matches!(
         reload(&mut world, &format!("{OFFICE} invariant i: never true")),
@@ -292,9 +313,8 @@ fn a_policy_that_clashes_with_a_registered_invariant_changes_nothing() {
 }
 
 fn logged(world: &mut World, json: &str) -> Vec<String> {
-    let mut event = read_event(json).unwrap();
-    world.use_primary_names(&mut event);
-    world.admit(&mut event, &mut Vec::new());
+    let (_, entries) = execute(world, ingest(json)).unwrap();
+    let event = entries[0].event().unwrap();
     event.changes.iter().map(crate::prose::change).collect()
 }
 
@@ -366,16 +386,17 @@ fn a_sync_makes_any_state_equal_to_the_snapshot() {
     for seed in crate::testing::seeds(200) {
         let mut author = crate::testing::random::Author::new(seed);
         let text = author.policy().join("\n");
-        let (snapshot, mut world) = (World::from_text(&text), World::from_text(&text));
+        let snapshot = std::sync::Arc::new(World::from_text(&text));
+        let mut world = World::from_text(&text);
         for _ in 0..30 {
-            world.admit(&mut author.event(), &mut Vec::new());
+            execute(&mut world, Command::Ingest(vec![author.event()])).unwrap();
         }
-        world
-            .apply(
-                &Body::Sync(world.drift_from(&snapshot).changes),
-                &mut Vec::new(),
-            )
-            .unwrap();
+        let sync = Command::Sync {
+            snapshot: snapshot.clone(),
+            dry_run: false,
+            force: false,
+        };
+        execute(&mut world, sync).unwrap();
         assert_eq!(
             world.to_policy_text(),
             snapshot.to_policy_text(),

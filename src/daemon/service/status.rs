@@ -1,0 +1,54 @@
+//! `GetStatus`, and how an invariant is described there and elsewhere.
+
+use std::sync::Arc;
+
+use super::Service;
+use crate::daemon::call_error::CallError;
+use crate::daemon::progress::Progress;
+use crate::monitor::Counts;
+use crate::policy::{Invariant, Policy};
+use crate::wire::{Numbered, v1};
+
+pub async fn get_status(
+    service: &Service,
+    request: v1::GetStatusRequest,
+) -> Result<v1::GetStatusResponse, CallError> {
+    let shared = &service.shared;
+    let progress = if request.no_wait {
+        shared.progress.borrow().clone()
+    } else {
+        shared.caught_up().await?
+    };
+    if let Some(cause) = progress.failure {
+        return Err(CallError::NotServing(cause));
+    }
+    let sinks = shared.sinks.iter().map(|sink| sink.status(&shared.store));
+    Ok(v1::GetStatusResponse {
+        invariants: describe_all(&progress),
+        head: Some(shared.store.log.head().into()),
+        analysed_seq: progress.seq,
+        last_alert_id: progress.alert_id,
+        events_analysed: progress.work.events,
+        events_solved: progress.work.events_solved,
+        reload_error: shared.policy_files.refusal().unwrap_or_default(),
+        sinks: sinks.collect(),
+    })
+}
+
+pub fn describe(policy: &Policy, invariant: &Arc<Invariant>, counts: Counts) -> v1::Invariant {
+    let mut in_files = policy.invariants.iter();
+    v1::Invariant {
+        name: invariant.name.clone(),
+        statement: policy.invariant_body(invariant),
+        severity: invariant.severity.number(),
+        registered: !in_files.any(|other| Arc::ptr_eq(other, invariant)),
+        counts: Some(counts.into()),
+    }
+}
+
+pub fn describe_all(progress: &Progress) -> Vec<v1::Invariant> {
+    let invariants = progress.invariants.iter();
+    invariants
+        .map(|(invariant, counts)| describe(&progress.policy, invariant, *counts))
+        .collect()
+}

@@ -1,0 +1,169 @@
+//! What can be asked of the [`Machine`](super::Machine), and what it answers. All of it is plain data.
+
+use std::fmt;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::{Change, Event, Outcome, Suspicion, Verdict, Waiver, World};
+use crate::policy::{Severity, Source};
+use crate::text::{cite, count};
+
+/// One request to change the state. It logs no entry, one, or several.
+#[derive(Clone, Debug)]
+pub enum Command {
+    /// Judges and logs prepared events. The reply is [`Reply::Ingested`].
+    Ingest(Vec<Event>),
+    /// Puts policy files in force, unless they are in force already. The reply is [`Reply::PolicyLoaded`].
+    LoadPolicy(Arc<[Source]>),
+    /// Makes users, memberships and values equal to a fresh import's. The reply is [`Reply::Synced`].
+    Sync {
+        snapshot: Arc<World>,
+        dry_run: bool,
+        /// Go on even if the snapshot looks as if it was cut off.
+        force: bool,
+    },
+    /// Registering the same invariant again logs nothing.
+    RegisterInvariant {
+        name: String,
+        question: QuestionText,
+        severity: Severity,
+        /// Whether it may take the place of another of the same name.
+        replace: bool,
+    },
+    RemoveInvariant {
+        name: String,
+    },
+    /// The machine fills in the waiver's `id`. The reply is [`Reply::WaiverGranted`].
+    GrantWaiver {
+        terms: Waiver,
+        accepts_violations: bool,
+    },
+    RevokeWaiver {
+        id: u64,
+    },
+    /// Ends the waivers whose time is up.
+    ExpireWaivers,
+    /// Reports each of these sources that has newly gone silent.
+    ReportSilence {
+        limits: Vec<SilenceLimit>,
+        /// A source that has never spoken is silent from this time on.
+        watched_since: Timestamp,
+    },
+    /// Records that a later try has decided a question that was `unknown`.
+    Settle {
+        invariant: String,
+        user: String,
+        verdict: Verdict,
+    },
+}
+
+/// The parts of an invariant, as a caller wrote them.
+#[derive(Clone, Debug, Default)]
+pub struct QuestionText {
+    pub condition: String,
+    /// Empty for all users.
+    pub users: Vec<String>,
+    /// Empty for every role that is not trusted.
+    pub roles: Vec<String>,
+}
+
+impl QuestionText {
+    /// For all users, and every role that is not trusted.
+    pub fn never(condition: impl Into<String>) -> Self {
+        Self {
+            condition: condition.into(),
+            ..Self::default()
+        }
+    }
+}
+
+/// How long a source may go without an event.
+#[derive(Clone, Debug)]
+pub struct SilenceLimit {
+    pub source: String,
+    pub seconds: u64,
+}
+
+/// The answer to a command that was carried out.
+#[derive(Debug)]
+pub enum Reply {
+    /// One receipt for each event, in order.
+    Ingested(Vec<Receipt>),
+    PolicyLoaded(PolicyLoaded),
+    Synced(Synced),
+    WaiverGranted(Arc<Waiver>),
+    /// The command is in effect as of this entry.
+    Done {
+        seq: u64,
+    },
+}
+
+/// What became of one event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Receipt {
+    /// Its entry. For a duplicate, the entry of the first copy.
+    pub seq: u64,
+    pub outcome: Outcome,
+}
+
+#[derive(Debug)]
+pub struct PolicyLoaded {
+    /// The entry that holds the policy.
+    pub seq: u64,
+    pub is_new: bool,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Debug)]
+pub struct Synced {
+    /// `None` for a dry run.
+    pub seq: Option<u64>,
+    pub change_count: usize,
+    pub first_changes: Vec<Change>,
+    pub warnings: Vec<Warning>,
+}
+
+/// Something that a command's caller should know, although it was carried out. No list in it is empty.
+#[derive(Debug, PartialEq)]
+pub enum Warning {
+    /// These users' statements differ from what the log has.
+    UserSeedsEdited(Vec<String>),
+    GroupSeedsEdited(Vec<String>),
+    /// A dry run of a sync that would be refused.
+    Suspect(Suspicion),
+    /// These groups of a snapshot are missing from the policy in force, or nested otherwise there.
+    OtherGroups(Vec<String>),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UserSeedsEdited(names) => seeds_edited(f, "user", names),
+            Self::GroupSeedsEdited(names) => seeds_edited(f, "group", names),
+            Self::Suspect(suspicion) => super::Refusal::Suspect(*suspicion).fmt(f),
+            Self::OtherGroups(names) => write!(
+                f,
+                "the policy in force lacks {} of the snapshot, or nests them otherwise ({} is one); a sync cannot \
+                 change that, so put the new import in force as the policy",
+                count(names.len(), "group"),
+                cite_first(names)
+            ),
+        }
+    }
+}
+
+fn cite_first(names: &[String]) -> String {
+    cite(names.first().map_or("", String::as_str))
+}
+
+fn seeds_edited(f: &mut fmt::Formatter<'_>, kind: &str, names: &[String]) -> fmt::Result {
+    let more = if names.len() > 1 { ", …" } else { "" };
+    write!(
+        f,
+        "the files give {} ({}{more}) other values or groups than the log has. That changes nothing, since the log \
+         owns the state; send events, or run `reachd sync`",
+        count(names.len(), kind),
+        cite_first(names)
+    )
+}

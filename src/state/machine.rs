@@ -1,0 +1,339 @@
+//! Commands in, entries out.
+//!
+//! Invariant: after any command, the machine's world equals a world that has replayed the entries which it gave out.
+//! Most commands get that for free, since they only decide on an entry and then apply it as a replay does. Events are
+//! judged and applied change by change, in `ingest.rs`, through the same `apply_change` that a replay uses.
+//!
+//! The machine does no I/O and reads no clock. The daemon's writer, `whatif` and the tests all run it.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::drift::Drift;
+use super::seed::SeedEdits;
+use super::{
+    Body, Command, DedupIndex, Effect, Entry, Outcome, PolicyLoaded, QuestionText, Refusal, Reply,
+    SilenceLimit, Suspicion, Synced, UnknownName, Waiver, Warning, World,
+};
+use crate::policy::{Severity, Source};
+
+/// How many of a sync's changes its reply quotes.
+const CHANGES_QUOTED: usize = 200;
+
+/// What the machine cannot know by itself about a command.
+#[derive(Clone, Copy, Debug)]
+pub struct Stamp<'a> {
+    pub time: Timestamp,
+    pub caller: &'a str,
+}
+
+/// A world, and all else that it takes to decide on the next entry.
+pub struct Machine {
+    world: World,
+    ids: DedupIndex,
+    /// The last entry.
+    seq: u64,
+    /// What the last entry did. Kept here to spare each event an allocation.
+    effects: Vec<Effect>,
+}
+
+impl Machine {
+    /// Goes on after the entry `seq`, as of which `world` and `ids` must be.
+    pub fn new(world: World, ids: DedupIndex, seq: u64) -> Self {
+        Self {
+            world,
+            ids,
+            seq,
+            effects: Vec::new(),
+        }
+    }
+
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    /// The last entry that it has given out, or was started after.
+    pub fn seq(&self) -> u64 {
+        self.seq
+    }
+
+    /// The keys that were added to the index of duplicates since this was last called, each with its entry.
+    pub fn take_new_ids(&mut self) -> impl Iterator<Item = (super::DedupKey, u64)> {
+        self.ids.take_new()
+    }
+
+    /// Carries out a command, and hands each entry to `log`, with what it did. A refusal changes and logs nothing.
+    pub fn execute(
+        &mut self,
+        command: Command,
+        stamp: Stamp<'_>,
+        log: &mut dyn FnMut(Entry, &[Effect]),
+    ) -> Result<Reply, Refusal> {
+        let mut execution = Execution {
+            world: &mut self.world,
+            ids: &mut self.ids,
+            seq: &mut self.seq,
+            effects: &mut self.effects,
+            stamp,
+            log,
+        };
+        match command {
+            Command::Ingest(events) => Ok(Reply::Ingested(execution.ingest(events))),
+            Command::LoadPolicy(sources) => execution.load_policy(sources),
+            Command::Sync {
+                snapshot,
+                dry_run,
+                force,
+            } => execution.sync(&snapshot, dry_run, force),
+            Command::RegisterInvariant {
+                name,
+                question,
+                severity,
+                replace,
+            } => execution.register_invariant(&name, &question, severity, replace),
+            Command::RemoveInvariant { name } => execution.log_one(Body::Unregister { name }),
+            Command::GrantWaiver {
+                terms,
+                accepts_violations,
+            } => execution.grant_waiver(terms, accepts_violations),
+            Command::RevokeWaiver { id } => execution.revoke_waiver(id),
+            Command::ExpireWaivers => execution.expire_waivers(),
+            Command::ReportSilence {
+                limits,
+                watched_since,
+            } => execution.report_silence(limits, watched_since),
+            Command::Settle {
+                invariant,
+                user,
+                verdict,
+            } => execution.log_one(Body::Settlement {
+                invariant,
+                user,
+                verdict,
+            }),
+        }
+    }
+}
+
+impl World {
+    /// Applies the next entry of the log, and leaves what it did in `effects`. It is refused only if this release reads
+    /// a policy otherwise than the one that logged it.
+    pub fn replay(&mut self, entry: &Entry, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
+        self.apply_entry(entry, effects)?;
+        Ok(())
+    }
+
+    fn apply_entry(
+        &mut self,
+        entry: &Entry,
+        effects: &mut Vec<Effect>,
+    ) -> Result<SeedEdits, Refusal> {
+        effects.clear();
+        let mut seed_edits = SeedEdits::default();
+        match &entry.body {
+            Body::Event(event, outcome) => {
+                for change in &event.changes {
+                    self.apply_change(change, *outcome, effects);
+                }
+            }
+            Body::Sync(changes) => {
+                for change in changes {
+                    self.apply_change(change, Outcome::Recorded, effects);
+                }
+            }
+            Body::Policy(sources) => {
+                seed_edits = self.load_policy(sources.clone(), effects)?;
+                self.policy_seq = entry.seq;
+            }
+            Body::Register { statement, .. } => self.register(statement, effects)?,
+            Body::Unregister { name } => self.unregister(name, effects)?,
+            Body::Waive(waiver) => self.grant(waiver),
+            Body::EndWaiver { id, .. } => self.end_waiver(*id),
+            Body::Settlement { .. } | Body::Silence { .. } => {}
+        }
+        self.finish_entry(entry, effects);
+        Ok(seed_edits)
+    }
+
+    /// What follows from any entry, once its body is applied.
+    pub(super) fn finish_entry(&mut self, entry: &Entry, effects: &[Effect]) {
+        self.hear(entry);
+        self.narrow_waivers(effects);
+    }
+}
+
+/// A machine at work on one command.
+pub(super) struct Execution<'a> {
+    pub world: &'a mut World,
+    pub ids: &'a mut DedupIndex,
+    pub effects: &'a mut Vec<Effect>,
+    seq: &'a mut u64,
+    stamp: Stamp<'a>,
+    log: &'a mut dyn FnMut(Entry, &[Effect]),
+}
+
+impl Execution<'_> {
+    pub fn next_entry(&self, body: Body) -> Entry {
+        Entry {
+            seq: *self.seq + 1,
+            time: self.stamp.time,
+            caller: self.stamp.caller.into(),
+            body,
+        }
+    }
+
+    /// Gives out an entry that has been applied to the world.
+    pub fn emit(&mut self, entry: Entry) {
+        *self.seq = entry.seq;
+        (self.log)(entry, self.effects);
+    }
+
+    /// Applies an entry just as a replay would, and gives it out.
+    fn log(&mut self, body: Body) -> Result<SeedEdits, Refusal> {
+        let entry = self.next_entry(body);
+        let seed_edits = self.world.apply_entry(&entry, self.effects)?;
+        self.emit(entry);
+        // A policy or a sync can have an effect for each user, and that room is not needed again.
+        *self.effects = Vec::new();
+        Ok(seed_edits)
+    }
+
+    fn log_one(&mut self, body: Body) -> Result<Reply, Refusal> {
+        self.log(body)?;
+        Ok(self.done())
+    }
+
+    fn done(&self) -> Reply {
+        Reply::Done { seq: *self.seq }
+    }
+
+    fn load_policy(&mut self, sources: Arc<[Source]>) -> Result<Reply, Refusal> {
+        let is_new = sources != self.world.policy.sources;
+        let mut warnings = Vec::new();
+        if is_new {
+            let SeedEdits { users, groups } = self.log(Body::Policy(sources))?;
+            if !users.is_empty() {
+                warnings.push(Warning::UserSeedsEdited(users));
+            }
+            if !groups.is_empty() {
+                warnings.push(Warning::GroupSeedsEdited(groups));
+            }
+        }
+        Ok(Reply::PolicyLoaded(PolicyLoaded {
+            seq: self.world.policy_seq,
+            is_new,
+            warnings,
+        }))
+    }
+
+    fn sync(&mut self, snapshot: &World, dry_run: bool, force: bool) -> Result<Reply, Refusal> {
+        if snapshot.users.is_empty() && !force && !dry_run {
+            return Err(Refusal::Suspect(Suspicion::Empty));
+        }
+        let Drift {
+            changes,
+            suspicion,
+            other_groups,
+        } = self.world.drift_from(snapshot);
+        let mut warnings = Vec::new();
+        if !force && let Some(suspicion) = suspicion {
+            if !dry_run {
+                return Err(Refusal::Suspect(suspicion));
+            }
+            warnings.push(Warning::Suspect(suspicion));
+        }
+        if !other_groups.is_empty() {
+            warnings.push(Warning::OtherGroups(other_groups));
+        }
+        let mut synced = Synced {
+            seq: None,
+            change_count: changes.len(),
+            first_changes: changes.iter().take(CHANGES_QUOTED).cloned().collect(),
+            warnings,
+        };
+        if !dry_run {
+            self.log(Body::Sync(changes))?;
+            synced.seq = Some(*self.seq);
+        }
+        Ok(Reply::Synced(synced))
+    }
+
+    fn register_invariant(
+        &mut self,
+        name: &str,
+        question: &QuestionText,
+        severity: Severity,
+        replace: bool,
+    ) -> Result<Reply, Refusal> {
+        let statement = self.world.statement(name, question, severity)?;
+        let invariant = self.world.read_invariant(&statement)?;
+        if let Some(old) = self.world.registered.get(&invariant.name) {
+            let policy = &self.world.policy;
+            if policy.invariant_text(&old.invariant) == policy.invariant_text(&invariant) {
+                return Ok(self.done());
+            }
+            if !replace {
+                return Err(Refusal::Exists(invariant.name));
+            }
+        }
+        self.log_one(Body::Register {
+            name: invariant.name,
+            statement,
+        })
+    }
+
+    fn grant_waiver(&mut self, terms: Waiver, accepts_violations: bool) -> Result<Reply, Refusal> {
+        let now = self.stamp.time;
+        let terms = self.world.check_waiver(terms, accepts_violations, now)?;
+        let waiver = Arc::new(Waiver {
+            id: *self.seq + 1,
+            ..terms
+        });
+        self.log(Body::Waive(waiver.clone()))?;
+        Ok(Reply::WaiverGranted(waiver))
+    }
+
+    fn revoke_waiver(&mut self, id: u64) -> Result<Reply, Refusal> {
+        if self.world.waivers.get(id).is_none() {
+            return Err(UnknownName::waiver(id).into());
+        }
+        self.log_one(Body::EndWaiver {
+            id,
+            is_expired: false,
+        })
+    }
+
+    fn expire_waivers(&mut self) -> Result<Reply, Refusal> {
+        let waivers = self.world.waivers.all();
+        let expired = waivers.filter(|waiver| waiver.expires <= self.stamp.time);
+        let ids: Vec<u64> = expired.map(|waiver| waiver.id).collect();
+        for id in ids {
+            self.log(Body::EndWaiver {
+                id,
+                is_expired: true,
+            })?;
+        }
+        Ok(self.done())
+    }
+
+    fn report_silence(
+        &mut self,
+        limits: Vec<SilenceLimit>,
+        watched_since: Timestamp,
+    ) -> Result<Reply, Refusal> {
+        for limit in limits {
+            let heard = self.world.sources.get(&limit.source);
+            let heard = heard.copied().unwrap_or_default();
+            let since = heard.last_event.unwrap_or(watched_since);
+            let seconds = super::sources::seconds_between(since, self.stamp.time);
+            if !heard.is_silent && seconds >= limit.seconds {
+                self.log(Body::Silence {
+                    source: limit.source,
+                    seconds,
+                })?;
+            }
+        }
+        Ok(self.done())
+    }
+}

@@ -1,0 +1,38 @@
+//! The lines of an export.
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::Head;
+
+pub const FORMAT: u64 = 1;
+
+/// One line. A `record` is in base64, and a `hash` in hexadecimal.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+pub enum ExportRow {
+    ReachdExport {
+        format: u64,
+    },
+    Entry {
+        seq: u64,
+        hash: String,
+        record: String,
+    },
+    Alert {
+        id: u64,
+        hash: String,
+        record: String,
+    },
+    End {
+        entries: u64,
+        alerts: u64,
+        analysed: u64,
+        hash: String,
+    },
+}
+
+/// The last line's hash, which covers both heads and the monitor's place.
+pub fn end_hash(log: Head, alerts: Head, analysed: u64) -> String {
+    let rest = [&alerts.hash[..], &analysed.to_be_bytes()].concat();
+    hex::encode(log.after(&rest).hash)
+}
