@@ -25,7 +25,8 @@ pub enum ArbacError {
 pub enum SyntaxFault {
     #[error("this name is longer than the limit of {} bytes", limits::NAME_BYTES)]
     LongName,
-    #[error("{} is no section of an ARBAC file, such as Roles, Users, UA, CA, CR or SPEC", cite(.0))]
+    #[error("{} is no section of an ARBAC file, such as Roles, Users, UA, CA, CR or \
+        SPEC", cite(.0))]
     UnknownSection(String),
     #[error("this section lacks its `;`")]
     UnclosedSection,

@@ -65,7 +65,8 @@ pub enum RowFault {
         "the row has more cells than the header; put quotes around cells that hold the delimiter"
     )]
     TooManyCells,
-    #[error("PowerShell wrote a type's name for the list in {}; export it with -join ';'", cite(.header))]
+    #[error("PowerShell wrote a type's name for the list in {}; export it with -join \
+        ';'", cite(.header))]
     TypeName { header: String },
 }
 

@@ -147,7 +147,8 @@ impl UserTable {
         }
         if !columns.is_list[column] {
             if text.contains(LIST_SIGNS) {
-                let heading = "cells look like lists, and were taken as one name; --separator splits them, in";
+                let heading = "cells look like lists, and were taken as one name; \
+                    --separator splits them, in";
                 self.report().warn(heading, cite(header));
             }
             return Ok(split_at(text, &[]));

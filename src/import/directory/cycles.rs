@@ -57,7 +57,8 @@ impl Directory {
         names.insert(name);
         self.groups[cycle_group].groups = cycle.to_vec();
         for &group in cycle {
-            let heading = "groups are nested in a cycle; a group `cycle/NAME` gives their members all of them";
+            let heading = "groups are nested in a cycle; a group `cycle/NAME` gives their \
+                members all of them";
             self.report.warn(heading, cite(&self.groups[group].name));
         }
         // Events know nothing of the new group, so rules keep it in step.

@@ -60,7 +60,8 @@ impl PagedList {
                 report.warn(heading, item);
             }
             None if self.has_several_pages => {
-                let heading = "a page missing from the middle would not show; add a call with `$count=true` for";
+                let heading = "a page missing from the middle would not show; add a call \
+                    with `$count=true` for";
                 report.warn(heading, cite(name));
             }
             _ => {}

@@ -71,7 +71,8 @@ pub enum RecordError {
     Lacks { what: &'static str },
     #[error("`{field}` is {}, neither a success nor a failure; export it again", cite(.result))]
     UnknownResult { field: &'static str, result: String },
-    #[error("`operationType` is {}, not CREATE, UPDATE, DELETE or ACTION; export it again", cite(.0))]
+    #[error("`operationType` is {}, not CREATE, UPDATE, DELETE or ACTION; export it \
+        again", cite(.0))]
     UnknownKeycloakOperation(String),
     #[error("`OperationType` is neither %%14674 nor %%14675; export the raw event")]
     UnknownWindowsOperation,

@@ -15,7 +15,8 @@ pub enum KeycloakError {
     Document(#[from] DocumentError),
     #[error("{}: it is not a realm export; make one with `kc.sh export`", printable(.file))]
     NotAnExport { file: String },
-    #[error("{}: the realm {} follows {}; export and import one realm at a time", printable(.file), cite(.second), cite(.first))]
+    #[error("{}: the realm {} follows {}; export and import one realm at a \
+        time", printable(.file), cite(.second), cite(.first))]
     SecondRealm {
         file: String,
         first: String,

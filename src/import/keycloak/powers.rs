@@ -177,7 +177,8 @@ impl RealmImport<'_> {
                     .or_default()
                     .push(directory.has(composite));
             }
-            let heading = "holders of a composite role hold its parts directly, and may gain or lose them with it";
+            let heading = "holders of a composite role hold its parts directly, and may \
+                gain or lose them with it";
             directory
                 .report
                 .widen(heading, cite(directory.value_name(composite)));

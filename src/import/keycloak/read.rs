@@ -197,7 +197,8 @@ impl<'a> RealmImport<'a> {
             .filter_map(|user| user.text("serviceAccountClientId"))
             .collect();
         if self.users.is_empty() || users().count() == clients_with_account.len() {
-            let heading = "the export has no people, as one from the admin console has none; use `kc.sh export`";
+            let heading = "the export has no people, as one from the admin console has \
+                none; use `kc.sh export`";
             self.directory.report.warn(heading, String::new());
         }
         for client in self.all("clients") {

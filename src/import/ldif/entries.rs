@@ -177,7 +177,8 @@ impl<'a> LdifExport<'a> {
     /// `attribute` is in lower case.
     fn read_group_line(&mut self, group: usize, attribute: &str, text: &str) {
         let link = match attribute {
-            // In a nested role of 389 Directory Server, `nsRoleDN` names the roles that it contains.
+            // In a nested role of 389 Directory Server, `nsRoleDN` names the roles that it
+            // contains.
             "member" | "uniquemember" | "nsroledn" => Link::Member {
                 group,
                 dn: normalize_dn(text),

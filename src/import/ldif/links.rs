@@ -160,7 +160,8 @@ fn keep_gid_members(directory: &mut Directory, members: Vec<GidMember>) {
     }
 }
 
-/// Whether this is the SID of Domain Users, where Active Directory puts a new user without an event.
+/// Whether this is the SID of Domain Users, where Active Directory puts a new user without an
+/// event.
 fn is_domain_users(number: &str) -> bool {
     number.starts_with("S-1-5-21-") && number.ends_with("-513")
 }

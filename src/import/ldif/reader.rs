@@ -24,7 +24,8 @@ pub enum LdifFault {
     #[error("the record does not start with `dn:`; add that, or take out the blank line above")]
     NoDn,
     #[error(
-        "the line is not `name: value`; start a comment with `#`, and a continued line with one space"
+        "the line is not `name: value`; start a comment with `#`, and a continued line \
+         with one space"
     )]
     NoName,
     #[error("the value after `::` is not base64; export the entry again")]

@@ -25,11 +25,13 @@ pub enum LdifError {
         fault: LdifFault,
     },
     #[error(
-        "{}, line {line}: this is a change, not an entry; send changes with `reachd ingest --format ldif`",
+        "{}, line {line}: this is a change, not an entry; send changes with `reachd \
+         ingest --format ldif`",
         printable(.file)
     )]
     ChangeRecord { file: String, line: u64 },
-    #[error("{}: the search ended in an error, so entries are missing; export with paging", printable(.file))]
+    #[error("{}: the search ended in an error, so entries are missing; export with \
+        paging", printable(.file))]
     CutShort { file: String },
 }
 

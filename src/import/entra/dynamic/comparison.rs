@@ -25,13 +25,13 @@ pub enum Operand {
 }
 
 /// A test such as `user.department -in ["Sales", "Legal"]`. Its words are in lower case.
-pub struct Comparison {
+pub struct PropertyTest {
     pub property: String,
     pub operator: String,
     pub operands: Vec<Operand>,
 }
 
-impl Comparison {
+impl PropertyTest {
     /// `None` if it cannot be translated.
     pub fn translate(&self, tenant: &mut Tenant<'_>) -> Option<Bounds> {
         let attribute = self.attribute(tenant)?;

@@ -4,7 +4,7 @@ use std::iter::Peekable;
 use std::vec;
 
 use super::bounds::Bounds;
-use super::comparison::{Comparison, Operand};
+use super::comparison::{Operand, PropertyTest};
 use super::tokens::{RuleToken, tokens};
 use crate::import::entra::Tenant;
 
@@ -88,7 +88,7 @@ impl<'t, 'a> RuleParser<'t, 'a> {
         if operator == "any" || operator == "all" {
             return self.quantified(depth_left);
         }
-        let comparison = Comparison {
+        let comparison = PropertyTest {
             property,
             operator,
             operands: self.operands()?,
