@@ -1,6 +1,5 @@
 //! `reachd config`.
 
-use super::error::CliError;
 use super::output::{self, Out};
 use super::settings::SettingsArgs;
 use super::{CommandResult, Exit};

@@ -79,10 +79,16 @@ impl DemoArgs {
 }
 
 fn read_events(lines: &str) -> Result<Vec<Event>, CliError> {
-    lines
-        .lines()
-        .map(|line| read_event(line).map_err(|invalid| CliError::other(invalid.reason)))
-        .collect()
+    let mut events = Vec::new();
+    for (line, text) in (1..).zip(lines.lines()) {
+        let event = read_event(text).map_err(|invalid| CliError::InvalidEvent {
+            path: "the demo's events".into(),
+            line,
+            reason: invalid.reason,
+        })?;
+        events.push(event);
+    }
+    Ok(events)
 }
 
 /// Gives the company a history and a waiver, and tells where to look at it.

@@ -9,6 +9,11 @@ use crate::config::TomlError;
 use crate::daemon::tokens::TokenError;
 use crate::daemon::{FailedEarlier, StartError};
 use crate::files::{EmptyPolicy, Unreadable};
+use crate::import::arbac::ArbacError;
+use crate::import::csv::CsvError;
+use crate::import::entra::EntraError;
+use crate::import::keycloak::KeycloakError;
+use crate::import::ldif::snapshot::LdifError;
 use crate::policy::Diagnostics;
 use crate::sinks::SetupError;
 use crate::state::Refusal;
@@ -105,17 +110,15 @@ pub enum CliError {
     #[error(transparent)]
     Tokens(#[from] TokenError),
     #[error(transparent)]
-    Other(OtherError),
-}
-
-/// Another module's error, which a command only prints.
-type OtherError = Box<dyn std::error::Error + Send + Sync>;
-
-impl CliError {
-    /// Wraps an error that has no variant of its own.
-    pub fn other(error: impl Into<OtherError>) -> Self {
-        Self::Other(error.into())
-    }
+    Arbac(#[from] ArbacError),
+    #[error(transparent)]
+    Csv(#[from] CsvError),
+    #[error(transparent)]
+    Entra(#[from] EntraError),
+    #[error(transparent)]
+    Keycloak(#[from] KeycloakError),
+    #[error(transparent)]
+    Ldif(#[from] LdifError),
 }
 
 /// Why there is no pair of an invariant and a user to decide.

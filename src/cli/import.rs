@@ -85,23 +85,16 @@ impl ImportArgs {
         let mut directory = match self.format {
             ExportFormat::Arbac => {
                 let budgets = || clock::budget(ARBAC_QUESTION_TIME, limits::SOLVER_MEMORY_MIB);
-                return arbac::import(&sources()?, &budgets).map_err(CliError::other);
+                return Ok(arbac::import(&sources()?, &budgets)?);
             }
-            ExportFormat::Keycloak => {
-                keycloak::import(&sources()?, attributes).map_err(CliError::other)?
-            }
+            ExportFormat::Keycloak => keycloak::import(&sources()?, attributes)?,
             ExportFormat::Ldif => ldif::snapshot::import(
                 &self.files,
                 |path| Decoded::open(path, encoding),
                 attributes,
-            )
-            .map_err(CliError::other)?,
-            ExportFormat::Entra => {
-                entra::import(&sources()?, attributes).map_err(CliError::other)?
-            }
-            ExportFormat::Csv => {
-                csv::import(&sources()?, &self.csv_options()).map_err(CliError::other)?
-            }
+            )?,
+            ExportFormat::Entra => entra::import(&sources()?, attributes)?,
+            ExportFormat::Csv => csv::import(&sources()?, &self.csv_options())?,
         };
         self.refuse_empty(&directory)?;
         self.warn_of_absent_attributes(&mut directory);

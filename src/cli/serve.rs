@@ -8,7 +8,6 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use super::error::CliError;
 use super::output::Out;
 use super::settings::SettingsArgs;
 use super::{CommandResult, Exit};

@@ -61,7 +61,7 @@ pub use grouping::{FindingKey, FindingUsers, Grouping};
 pub use invariant::InvariantMonitor;
 pub use recorded::RecordedVerdicts;
 pub use retry::{DetachedQuestion, Round};
-pub use what_if::{Forecast, Proposal};
+pub use what_if::Proposal;
 
 use crate::parallel;
 use crate::policy::{Invariant, Policy};

@@ -190,7 +190,7 @@ impl IngestArgs {
         let mut others = OtherEntries::default();
         for path in &self.imported {
             let text = Decoded::open(path, self.encoding());
-            read_entries(path, text, |entry| others.see_entry(entry)).map_err(CliError::other)?;
+            read_entries(path, text, |entry| others.see_entry(entry))?;
         }
         Ok(others)
     }

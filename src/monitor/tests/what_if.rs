@@ -1,5 +1,6 @@
 use super::reference::{assert_plans_work, from_scratch, moves_between, moves_in, verdicts_of};
-use crate::monitor::{Alert, Detail, Forecast, Proposal, Transition};
+use crate::monitor::what_if::Forecast;
+use crate::monitor::{Alert, Detail, Proposal, Transition};
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{Command, Reply, Stamp};
