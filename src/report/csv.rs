@@ -42,9 +42,9 @@ pub fn write_csv(
         .terminator(csv::Terminator::CRLF)
         .from_writer(out);
     writer.write_record(HEADER)?;
-    for watch in &excerpt.watches {
-        let invariant = InvariantSummary::of(&excerpt.world, watch);
-        let mut findings = Findings::new(&excerpt.world, watch, budgets);
+    for monitor in &excerpt.monitors {
+        let invariant = InvariantSummary::of(&excerpt.world, monitor);
+        let mut findings = Findings::new(&excerpt.world, monitor, budgets);
         for (user, verdict) in findings.users() {
             let row = row(&invariant, &mut findings, user, verdict, seq);
             writer.write_record(row)?;

@@ -29,7 +29,7 @@ struct PlanKey {
 /// Answers what the pages and the CSV ask about one invariant's users.
 pub struct Findings<'a> {
     pub(super) world: &'a World,
-    pub(super) watch: &'a InvariantMonitor,
+    pub(super) monitor: &'a InvariantMonitor,
     /// For the plans that the monitor has given up.
     solver: BatchSolver<'a>,
 }
@@ -38,13 +38,13 @@ impl<'a> Findings<'a> {
     /// `budgets` gives the budget for each plan that must be found again.
     pub fn new(
         world: &'a World,
-        watch: &'a InvariantMonitor,
+        monitor: &'a InvariantMonitor,
         budgets: &'a (dyn Fn() -> Budget + Sync),
     ) -> Self {
-        let invariant = watch.invariant().clone();
+        let invariant = monitor.invariant().clone();
         Self {
             world,
-            watch,
+            monitor,
             solver: BatchSolver::under(world, world.policy(), invariant, budgets),
         }
     }
@@ -53,7 +53,7 @@ impl<'a> Findings<'a> {
     pub(super) fn users(&self) -> Vec<(UserId, Verdict)> {
         let mut users = Vec::new();
         for verdict in [Verdict::Violated, Verdict::Reachable, Verdict::Unknown] {
-            for user in self.watch.users_with(verdict) {
+            for user in self.monitor.users_with(verdict) {
                 users.push((user, verdict));
             }
         }
@@ -63,7 +63,7 @@ impl<'a> Findings<'a> {
 
     /// The waiver that covers the user's verdict.
     pub(super) fn waiver(&self, user: UserId, verdict: Verdict) -> Option<&'a Arc<Waiver>> {
-        let invariant = &self.watch.invariant().name;
+        let invariant = &self.monitor.invariant().name;
         self.world.waivers().covering(invariant, user, verdict)
     }
 
@@ -72,7 +72,7 @@ impl<'a> Findings<'a> {
         if verdict != Verdict::Reachable {
             return Vec::new();
         }
-        match self.watch.flips(self.world, user) {
+        match self.monitor.flips(self.world, user) {
             Some(flips) => flips,
             None => self.solver.flips(user).unwrap_or_default(),
         }
@@ -82,8 +82,8 @@ impl<'a> Findings<'a> {
     pub(super) fn steps(&mut self, user: UserId, verdict: Verdict) -> Vec<Step> {
         let plan = self.plan(user, verdict);
         let name = self.world.user_name(user);
-        let authority = self.watch.authority();
-        let goal = &self.watch.invariant().never;
+        let authority = self.monitor.authority();
+        let goal = &self.monitor.invariant().never;
         let steps = self.world.view(user).replay(name, &plan, authority, goal);
         steps.unwrap_or_default()
     }
@@ -91,8 +91,8 @@ impl<'a> Findings<'a> {
     /// `None` if the plan does not lead the user to the forbidden state.
     pub(super) fn picture(&self, user: UserId, plan: &[Flip]) -> Option<Picture> {
         let view = self.world.view(user);
-        let authority = self.watch.authority();
-        Picture::of(&view, self.watch.invariant(), authority, plan)
+        let authority = self.monitor.authority();
+        Picture::of(&view, self.monitor.invariant(), authority, plan)
     }
 
     /// The open ones first, then the worst, then the largest.

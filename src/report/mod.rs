@@ -45,39 +45,39 @@ pub struct InvariantSummary {
 /// A copy of the state and of some invariants' verdicts, so that drawing them does not hold up the monitor.
 pub struct MonitorExcerpt {
     pub world: World,
-    pub watches: Vec<InvariantMonitor>,
+    pub monitors: Vec<InvariantMonitor>,
 }
 
 impl MonitorExcerpt {
     /// Copies these invariants for these users, who must be sorted.
     pub fn of<'a>(
-        monitor: &Monitor,
-        watches: impl IntoIterator<Item = &'a InvariantMonitor>,
+        whole: &Monitor,
+        monitors: impl IntoIterator<Item = &'a InvariantMonitor>,
         users: &[UserId],
     ) -> Self {
-        let watches = watches.into_iter().map(|watch| watch.excerpt(users));
+        let monitors = monitors.into_iter().map(|monitor| monitor.excerpt(users));
         Self {
-            world: monitor.world.excerpt(users),
-            watches: watches.collect(),
+            world: whole.world.excerpt(users),
+            monitors: monitors.collect(),
         }
     }
 
     /// One for each of its invariants, in their order.
     fn findings<'a>(&'a self, budgets: &'a (dyn Fn() -> Budget + Sync)) -> Vec<Findings<'a>> {
-        let findings_of = |watch| Findings::new(&self.world, watch, budgets);
-        self.watches.iter().map(findings_of).collect()
+        let findings_of = |monitor| Findings::new(&self.world, monitor, budgets);
+        self.monitors.iter().map(findings_of).collect()
     }
 }
 
 impl InvariantSummary {
-    pub fn of(world: &World, watch: &InvariantMonitor) -> Self {
-        let invariant = watch.invariant();
+    pub fn of(world: &World, monitor: &InvariantMonitor) -> Self {
+        let invariant = monitor.invariant();
         let statement = format!("never {}", world.policy().invariant_scope(invariant));
         Self {
             name: invariant.name.clone(),
             statement,
             severity: invariant.severity,
-            counts: watch.counts(),
+            counts: monitor.counts(),
         }
     }
 

@@ -77,7 +77,7 @@ fn add_section(
 fn open_verdicts(invariants: &mut [Findings<'_>], user: UserId) -> Vec<Part> {
     let mut verdicts = Vec::new();
     for (invariant, findings) in invariants.iter_mut().enumerate() {
-        if let Some(verdict) = findings.watch.verdict(user)
+        if let Some(verdict) = findings.monitor.verdict(user)
             && verdict.is_open()
         {
             let plan = findings.plan(user, verdict);

@@ -156,7 +156,7 @@ fn invariant_page(shared: &Shared, query: &PageQuery, within: &Within) -> Result
         ..TimelineFilter::default()
     };
     let timeline = timeline(&shared.store, u64::MAX, CHANGES_BESIDE, filter)?;
-    let invariant = &excerpt.watches[0];
+    let invariant = &excerpt.monitors[0];
     let fix = fix_for(
         &excerpt.world,
         invariant,

@@ -66,9 +66,9 @@ fn draw(
             .map_err(|_| CallError::Internal)?;
         return Ok(String::from_utf8_lossy(&bytes).into_owned());
     }
-    let time = time_for_each_fix(shared, &excerpt.invariants);
+    let time = time_for_each_fix(shared, &excerpt.monitors);
     let fix = |invariant| fix_for(&excerpt.world, invariant, time, within);
-    let fixes: Vec<_> = excerpt.invariants.iter().map(fix).collect();
+    let fixes: Vec<_> = excerpt.monitors.iter().map(fix).collect();
     let filter = TimelineFilter {
         all_users: true,
         ..TimelineFilter::default()

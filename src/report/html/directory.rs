@@ -37,8 +37,8 @@ pub fn directory(
     let pieces = Vec::from_iter(distinct_pieces);
 
     let mut invariants = Vec::new();
-    for watch in &excerpt.watches {
-        let name = &watch.invariant().name;
+    for monitor in &excerpt.monitors {
+        let name = &monitor.invariant().name;
         invariants.push((name, anchor(name)));
     }
     let json = serde_json::to_string(&(users, parts, pieces, invariants)).unwrap_or_default();

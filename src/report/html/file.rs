@@ -27,8 +27,8 @@ pub fn file(
     // The invariants come in the order of the overview, which has the worst first.
     let mut sections = Vec::new();
     for listed in &summary.invariants {
-        let mut watches = excerpt.watches.iter();
-        if let Some(index) = watches.position(|watch| watch.invariant().name == listed.name) {
+        let mut monitors = excerpt.monitors.iter();
+        if let Some(index) = monitors.position(|monitor| monitor.invariant().name == listed.name) {
             let fix = fixes[index].as_ref();
             let changes = latest(history, CHANGES_OF_AN_INVARIANT, Some(&listed.name));
             sections.push(invariant(Site::File, &mut findings[index], fix, &changes));

@@ -27,7 +27,7 @@ pub fn invariant(
     timeline: &Timeline,
 ) -> Markup {
     let world = findings.world;
-    let summary = InvariantSummary::of(world, findings.watch);
+    let summary = InvariantSummary::of(world, findings.monitor);
     let findings = findings.grouped();
     html! {
         section.invariant id=(anchor(&summary.name)) {

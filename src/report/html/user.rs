@@ -59,7 +59,7 @@ pub(super) fn part(
 
 fn verdict_card(site: Site, excerpt: &MonitorExcerpt, open: &OpenVerdict) -> Markup {
     let world = &excerpt.world;
-    let invariant = InvariantSummary::of(world, &excerpt.watches[open.invariant]);
+    let invariant = InvariantSummary::of(world, &excerpt.monitors[open.invariant]);
     let waiver = open.waiver_id.and_then(|id| world.waivers().get(id));
     let waiver = waiver.map(|waiver| &**waiver);
     html! {
