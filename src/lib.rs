@@ -5,6 +5,7 @@
 
 mod advice;
 mod backoff;
+mod certificates;
 mod cli;
 mod clock;
 mod config;

@@ -34,8 +34,11 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
+
 pub use start_error::StartError;
 
+use crate::certificates::out_of_date;
 use crate::config::Config;
 use crate::sinks::Sink;
 use crate::state::World;
@@ -54,6 +57,11 @@ const GRACE: Duration = Duration::from_secs(2);
 pub fn check_config(config: &Config) -> Result<World, StartError> {
     config.validate()?;
     Server::prepare(config)?;
+    if let Some(tls) = &config.tls
+        && let Some(lapsed) = out_of_date(&tls.certificate, Timestamp::now()).pop()
+    {
+        return Err(lapsed.into());
+    }
     delivery::prepare(config)?;
     Ok(World::of(policy_files::read(&config.policy)?)?)
 }

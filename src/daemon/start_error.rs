@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use super::policy_files::PolicyError;
 use super::tokens::TokenError;
+use crate::certificates::OutOfDate;
 use crate::config::ConfigError;
 use crate::files::Unreadable;
 use crate::sinks::SetupError;
@@ -40,6 +41,8 @@ pub enum StartError {
     Tokens(#[from] TokenError),
     #[error("the sink {}: {cause}", cite(.name))]
     Sink { name: String, cause: SetupError },
+    #[error(transparent)]
+    OutOfDate(#[from] OutOfDate),
     #[error(transparent)]
     Config(#[from] ConfigError),
     #[error(transparent)]

@@ -13,6 +13,11 @@ use serde_json::Value;
 pub const PATIENCE: Duration = Duration::from_secs(120);
 pub const SERVE: &str = "serve --policy main.policy --data data --listen 127.0.0.1:0";
 
+/// A line for the shell that caps a command's heap and stacks. An allocation past the cap aborts the command.
+pub fn memory_cap(mib: usize) -> String {
+    format!("ulimit -d {}", mib << 10)
+}
+
 /// Looks again and again until there is something to find.
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
@@ -275,6 +280,14 @@ impl Daemon {
     #[track_caller]
     pub fn on(policy: &str) -> Self {
         Site::new(policy).serve("--budget-ms 60000")
+    }
+
+    /// The same, under a [`memory_cap`]. The cap counts stacks, so the threads must not grow with the machine's cores.
+    #[track_caller]
+    pub fn capped(policy: &str, mib: usize) -> Self {
+        let before = format!("{}\nexport TOKIO_WORKER_THREADS=2", memory_cap(mib));
+        let line = format!("{SERVE} --budget-ms 60000");
+        Site::new(policy).try_start(&before, &line).unwrap()
     }
 
     pub fn spawn(&self, line: &str) -> Process {

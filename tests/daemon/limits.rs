@@ -3,11 +3,8 @@
 use tonic::Code;
 
 use crate::grpc::{Feed, assert_fails, drain, membership, question, v1};
-use crate::harness::{Daemon, Ran, Site, columns, wait_until};
+use crate::harness::{Daemon, Ran, Site, columns, memory_cap, wait_until};
 use crate::samples::{ROOM_EVENTS, ROOMS};
-
-/// 400 MiB.
-const MEMORY_CAP: &str = "ulimit -d 409600";
 
 #[track_caller]
 fn assert_short(ran: &Ran) {
@@ -53,14 +50,17 @@ fn a_policy_past_a_limit_is_refused_under_a_cap_on_memory() {
         (chain + "group g2100", "limit of 2,000"),
     ] {
         site.write("main.policy", policy);
-        assert_short_refusal(site.spawn(MEMORY_CAP, "check main.policy").end(), limit);
+        assert_short_refusal(
+            site.spawn(&memory_cap(400), "check main.policy").end(),
+            limit,
+        );
     }
     std::fs::File::create(site.path("main.policy"))
         .unwrap()
         .set_len(1 << 30)
         .unwrap();
     assert_short_refusal(
-        site.spawn(MEMORY_CAP, "check main.policy").end(),
+        site.spawn(&memory_cap(400), "check main.policy").end(),
         "limit of 256 MiB",
     );
 }
@@ -77,7 +77,7 @@ fn an_event_past_a_limit_is_invalid_and_the_next_goes_in() {
     let ran = daemon
         .site
         .spawn(
-            "ulimit -d 81920",
+            &memory_cap(80),
             &format!("ingest events --json --server {}", daemon.url),
         )
         .end();
@@ -93,7 +93,7 @@ fn an_event_past_a_limit_is_invalid_and_the_next_goes_in() {
 
 #[tokio::test]
 async fn calls_past_a_limit_are_refused_and_the_daemon_goes_on() {
-    let daemon = Daemon::on(ROOMS);
+    let daemon = Daemon::capped(ROOMS, 400);
     let mut client = daemon.client().await;
     let query = |condition: &str| v1::QueryRequest {
         question: question(condition),
