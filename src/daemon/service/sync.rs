@@ -52,7 +52,7 @@ async fn receive(
         if bytes > limits::POLICY_BYTES {
             return Err(BadRequest::SnapshotTooLarge.into());
         }
-        for piece in part.snapshot {
+        if let Some(piece) = part.snapshot {
             wire::join_piece(&mut sources, piece);
         }
         if let Some(finish) = part.finish {
