@@ -68,19 +68,15 @@ impl TokenFileArgs {
         permissions: Vec<Permission>,
         out: &mut Out,
     ) -> Result<(), CliError> {
-        let mut file = if self.tokens.exists() {
-            Tokens::read(&self.tokens)?
-        } else {
-            Tokens::default()
-        };
-        if file.tokens.contains_key(holder) {
-            output::warn(&format!(
-                "the earlier token {} no longer works",
-                cite(holder)
-            ));
-        }
-        let secret = file.create(holder.into(), permissions)?;
-        file.write(&self.tokens)?;
+        let secret = Tokens::edit(&self.tokens, |file| {
+            if file.tokens.contains_key(holder) {
+                output::warn(&format!(
+                    "the earlier token {} no longer works",
+                    cite(holder)
+                ));
+            }
+            file.create(holder.into(), permissions)
+        })?;
         if self.json {
             out.json(&json!({"name": holder, "token": secret}))?;
         } else {
@@ -104,12 +100,14 @@ impl TokenFileArgs {
     }
 
     fn revoke(&self, name: String) -> Result<(), CliError> {
-        let mut file = Tokens::read(&self.tokens)?;
-        if file.tokens.remove(&name).is_none() {
-            let hint = suggestion(&name, file.tokens.keys().map(String::as_str));
-            return Err(CliError::NoSuchToken { name, hint });
-        }
-        file.write(&self.tokens)?;
-        Ok(())
+        // A mistyped path must not pass for a file that lacks the token.
+        Tokens::read(&self.tokens)?;
+        Tokens::edit(&self.tokens, |file| {
+            if file.tokens.remove(&name).is_none() {
+                let hint = suggestion(&name, file.tokens.keys().map(String::as_str));
+                return Err(CliError::NoSuchToken { name, hint });
+            }
+            Ok(())
+        })
     }
 }

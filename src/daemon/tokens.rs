@@ -1,6 +1,7 @@
 //! Bearer tokens. The file holds only their hashes; a token has 256 random bits, so a plain SHA-256 suffices.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use subtle::ConstantTimeEq;
 use crate::config::{Permission, TomlError, read_toml};
 use crate::files::Fingerprint;
 use crate::store::write_private;
+use crate::text::printable;
 
 const PREFIX: &str = "reachd_";
 /// 256 bits in base64.
@@ -24,7 +26,7 @@ const SECRET_DIGITS: usize = 43;
 pub enum TokenError {
     #[error("{}", without_secrets(&.0.to_string()))]
     Unreadable(TomlError),
-    #[error("cannot write {}: {cause}", .path.display())]
+    #[error("cannot write {}: {cause}", without_secrets(&printable(&.path.to_string_lossy())))]
     Unwritable { path: PathBuf, cause: io::Error },
     #[error("the system gives no random bytes: {0}")]
     NoRandomness(getrandom::Error),
@@ -73,13 +75,32 @@ impl Tokens {
         read_toml(path).map_err(TokenError::Unreadable)
     }
 
-    pub fn write(&self, path: &Path) -> Result<(), TokenError> {
-        let text = toml::to_string(self).map_err(io::Error::other);
-        let written = text.and_then(|text| write_private(path, text.as_bytes()));
-        written.map_err(|cause| TokenError::Unwritable {
+    /// Reads the file, changes it and writes it back, while no other edit can. A file that is missing has no tokens.
+    pub fn edit<T, E: From<TokenError>>(
+        path: &Path,
+        change: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let unwritable = |cause| TokenError::Unwritable {
             path: path.into(),
             cause,
-        })
+        };
+        // Replacing a link would leave the old tokens in the file that it points to.
+        let target = path.canonicalize().or_else(|_| std::path::absolute(path));
+        let target = target.map_err(unwritable)?;
+        // Each edit replaces the file, so the lock is on its folder.
+        let folder = File::open(target.parent().unwrap_or(&target)).map_err(unwritable)?;
+        folder.lock().map_err(unwritable)?;
+
+        let mut tokens = if target.exists() {
+            Self::read(path)?
+        } else {
+            Self::default()
+        };
+        let result = change(&mut tokens)?;
+        let text = toml::to_string(&tokens).map_err(io::Error::other);
+        let written = text.and_then(|text| write_private(&target, text.as_bytes()));
+        written.map_err(unwritable)?;
+        Ok(result)
     }
 
     /// Makes a token, in place of any of the same name, and gives its secret.
@@ -122,6 +143,8 @@ pub struct TokenFile {
 
 struct LastRead {
     fingerprint: Option<Fingerprint>,
+    /// The cause may pass while the file stays the same, as a lack of descriptors does.
+    was_unreadable: bool,
     tokens: Arc<Tokens>,
 }
 
@@ -129,6 +152,7 @@ impl TokenFile {
     pub fn open(path: &Path) -> Result<Self, TokenError> {
         let last_read = LastRead {
             fingerprint: Fingerprint::of(path),
+            was_unreadable: false,
             tokens: Arc::new(Tokens::read(path)?),
         };
         Ok(Self {
@@ -141,14 +165,19 @@ impl TokenFile {
     pub fn current(&self) -> Arc<Tokens> {
         let mut last_read = self.last_read.lock();
         let fingerprint = Fingerprint::of(&self.path);
-        if last_read.fingerprint != fingerprint {
-            let tokens = Tokens::read(&self.path).unwrap_or_else(|error| {
+        let has_changed = last_read.fingerprint != fingerprint;
+        if has_changed || last_read.was_unreadable {
+            let read = Tokens::read(&self.path);
+            if has_changed && let Err(error) = &read {
                 tracing::error!("no token is accepted: {error}");
-                Tokens::default()
-            });
+            }
             *last_read = LastRead {
                 fingerprint,
-                tokens: Arc::new(tokens),
+                was_unreadable: matches!(
+                    read,
+                    Err(TokenError::Unreadable(TomlError::Unreadable(_)))
+                ),
+                tokens: Arc::new(read.unwrap_or_default()),
             };
         }
         last_read.tokens.clone()
