@@ -14,6 +14,7 @@ use crate::text::{Encoding, printable, read_file};
 
 /// Where the daemon listens, and clients look for it, unless they are told otherwise.
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:7447";
+const DEFAULT_IDLE_SECONDS: NonZeroU32 = NonZeroU32::new(60).unwrap();
 const MAX_FILE_BYTES: usize = 16 << 20;
 
 /// Why a TOML file cannot be read.
@@ -74,6 +75,7 @@ pub struct Config {
     pub data: PathBuf,
     pub listen: String,
     pub probe_listen: Option<String>,
+    pub idle_seconds: NonZeroU32,
     pub heartbeat_seconds: u32,
     pub log: LogConfig,
     pub solver: SolverConfig,
@@ -148,6 +150,7 @@ impl Default for Config {
             data: "reachd-data".into(),
             listen: DEFAULT_LISTEN.into(),
             probe_listen: None,
+            idle_seconds: DEFAULT_IDLE_SECONDS,
             heartbeat_seconds: 60,
             sources: BTreeMap::new(),
             sinks: BTreeMap::new(),

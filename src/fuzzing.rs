@@ -156,7 +156,7 @@ pub fn feeds(bytes: &[u8]) {
 
 /// An export passes, or is refused in a safe message.
 pub fn export(bytes: &[u8]) {
-    match backup::verify(bytes, None) {
+    match backup::verify(bytes, Default::default()) {
         Ok(found) => {
             if let Some(fault) = found.fault {
                 assert_safe(&fault.to_string());

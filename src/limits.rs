@@ -13,8 +13,16 @@ pub const ERRORS_SHOWN: usize = 50;
 
 pub const EVENT_LINE_BYTES: usize = 4 << 20;
 pub const REQUEST_BYTES: usize = 16 << 20;
+/// Events in one request, and likewise their changes together.
+pub const REQUEST_ITEMS: usize = 1_000_000;
+/// These three hold for each pool of `daemon/shares.rs` by itself.
 pub const STREAMS: usize = 256;
 pub const QUERIES: usize = 16;
+pub const SHORT_CALLS: usize = 1024;
+/// In a pool that is full, a caller may still hold one part in this many of its limit.
+pub const SHARES: usize = 8;
+/// Further calls wait in the client. It is below `SHORT_CALLS`, so that one connection's calls are not refused.
+pub const CALLS_ON_A_CONNECTION: usize = 3 * STREAMS;
 pub const QUERY_SECONDS: f64 = 3600.0;
 pub const PAGE_ROWS: usize = 10_000;
 pub const WHATIF_EVENTS: usize = 100_000;

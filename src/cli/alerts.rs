@@ -63,6 +63,11 @@ impl AlertsArgs {
                 self.print_message(alert, &batch.log_id, out)?;
             }
             out.flush()?;
+            for id in batch.shortened_ids {
+                output::warn(&format!(
+                    "alert {id} is too large to show in full; `reachd log` has its event, and an export all of it"
+                ));
+            }
         }
         if is_empty && !self.remote.json && self.format.is_none() {
             out.line("No alerts.")?;

@@ -12,7 +12,7 @@ use super::error::CliError;
 use super::input::{Input, is_standard_stream};
 use super::output::Out;
 use super::{CommandResult, Exit};
-use crate::store::{Verification, backup};
+use crate::store::{Heads, backup};
 use crate::text::count;
 use crate::wire::v1;
 
@@ -80,14 +80,20 @@ pub struct RestoreArgs {
 impl RestoreArgs {
     pub fn run(self, out: &mut Out) -> CommandResult {
         let export = Input::open(&self.file)?;
-        let Verification { log, alerts, .. } = backup::restore(export.reader, &self.data)?;
+        let heads = backup::restore(export.reader, &self.data)?.heads();
+        let Heads { log, alerts } = heads;
         if self.json {
-            let head = hex::encode(log.hash);
-            out.json(&json!({"seq": log.seq, "head": head, "alerts": alerts.seq}))?;
+            out.json(&json!({
+                "seq": log.seq,
+                "head": hex::encode(log.hash),
+                "alerts": alerts.seq,
+                "alert_head": hex::encode(alerts.hash),
+                "heads": heads.to_string(),
+            }))?;
         } else {
             let entries = count(log.seq, "entry");
             let alerts = count(alerts.seq, "alert");
-            out.line(format!("Restored {entries} and {alerts}.\nhead {log}"))?;
+            out.line(format!("Restored {entries} and {alerts}.\nhead {heads}"))?;
         }
         Ok(Exit::Fine)
     }

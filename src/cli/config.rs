@@ -4,6 +4,7 @@ use super::output::{self, Out};
 use super::settings::SettingsArgs;
 use super::{CommandResult, Exit};
 use crate::advice::lint;
+use crate::certificates::out_of_date;
 use crate::config::Config;
 use crate::state::World;
 use crate::text::{cite, count, nfc, suggestion};
@@ -22,6 +23,7 @@ impl ConfigCommand {
         let world = daemon::check_config(&config)?;
         warn_of_unknown_invariants(&config, &world);
         warn_of_missing_folders(&config);
+        warn_of_lapsed_authorities(&config);
 
         let invariants: Vec<_> = world.invariants().collect();
         let budget = clock::budget(limits::LINT_TIME, config.solver.memory_mib);
@@ -34,6 +36,15 @@ impl ConfigCommand {
             count(config.sinks.len(), "sink"),
         ))?;
         Ok(Exit::Fine)
+    }
+}
+
+/// Only a warning, since the file may have other authorities that are in use.
+fn warn_of_lapsed_authorities(config: &Config) {
+    if let Some(path) = config.tls.as_ref().and_then(|tls| tls.client_ca.as_ref()) {
+        for lapsed in out_of_date(path, jiff::Timestamp::now()) {
+            output::warn(&lapsed.to_string());
+        }
     }
 }
 

@@ -185,6 +185,10 @@ pub enum ProtocolError {
     TooManyReceipts,
     #[error("the daemon sent too few receipts")]
     TooFewReceipts,
+    #[error("the daemon is too old to check the alerts' head; check its export with --export")]
+    AlertHeadIgnored,
+    #[error("the daemon broke off in the middle of an entry")]
+    UnfinishedEntry,
     #[error("no receipt came")]
     NoReceipt,
     #[error("the daemon sent no fix")]

@@ -5,6 +5,7 @@ use std::io;
 use jiff::Timestamp;
 
 use super::client::Remote;
+use super::error::ProtocolError;
 use super::output::{DIM, Out};
 use super::time::parse_time;
 use super::{CommandResult, Exit};
@@ -13,6 +14,7 @@ use crate::prose;
 use crate::state::{self, Body, Change, Entry};
 use crate::text::{count, printable};
 use crate::wire::json::Json;
+use crate::wire::oversize::{self, Part};
 use crate::wire::{self, Numbered, v1};
 
 const SYNC_CHANGES_SHOWN: usize = 3;
@@ -57,10 +59,12 @@ impl LogArgs {
         };
         let mut client = self.remote.connect().await?;
         let mut batches = client.list_entries(request).await?.into_inner();
-        while let Some(batch) = batches.message().await?
-            && !out.is_closed()
-        {
-            for message in batch.entries {
+        let mut unfinished = None;
+        while let Some(batch) = batches.message().await? {
+            if out.is_closed() {
+                return Ok(Exit::Fine);
+            }
+            for message in whole_entries(batch, &mut unfinished) {
                 let entry = Entry::try_from(message)?;
                 if self.remote.json {
                     out.json(&Json(&entry))?;
@@ -69,8 +73,27 @@ impl LogArgs {
                 }
             }
         }
-        Ok(Exit::Fine)
+        match unfinished {
+            Some(_) => Err(ProtocolError::UnfinishedEntry.into()),
+            None => Ok(Exit::Fine),
+        }
     }
+}
+
+/// The entries that this response completes. One that goes on in the next response is kept in `unfinished`.
+fn whole_entries(batch: v1::ListEntriesResponse, unfinished: &mut Option<Part>) -> Vec<v1::Entry> {
+    let continuation = batch.continuation();
+    let mut entries = batch.entries;
+    if let Some(first) = entries.first_mut()
+        && let Some((begun, joint)) = unfinished.take()
+    {
+        let part = std::mem::replace(first, begun);
+        oversize::join(first, joint, part);
+    }
+    if continuation != v1::Continuation::Unspecified {
+        *unfinished = entries.pop().map(|begun| (begun, continuation));
+    }
+    entries
 }
 
 fn print(entry: &Entry, out: &mut Out) -> io::Result<()> {

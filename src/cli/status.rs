@@ -111,5 +111,6 @@ fn print_text(status: v1::GetStatusResponse, out: &mut Out) -> io::Result<()> {
     };
     let alerts = count(status.last_alert_id, "alert");
     out.line(format!("\n{entries}, {analysis}; {alerts}."))?;
-    out.styled_line(DIM, format!("head {}:{}", head.seq, head.hash))
+    let heads = super::verify::both_heads(&head, &status.alert_head.unwrap_or_default());
+    out.styled_line(DIM, format!("head {heads}"))
 }

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::{Request, State};
 use axum::middleware::Next;
@@ -18,6 +19,9 @@ use super::paths;
 use super::tokens::{TokenError, TokenFile};
 use crate::config::{Config, Permission};
 use crate::text::is_loopback_host;
+
+/// How often an open call looks whether its token still holds.
+const BETWEEN_CHECKS: Duration = Duration::from_millis(500);
 
 /// What a caller must have.
 enum Need {
@@ -62,7 +66,7 @@ fn permission_for(call: &str) -> Option<Permission> {
 }
 
 /// A web page can make a browser post to loopback, but not over HTTP/2 with this content type.
-fn is_grpc(request: &Request) -> bool {
+pub fn is_grpc(request: &Request) -> bool {
     let content_type = request.headers().get(http::header::CONTENT_TYPE);
     request.version() == http::Version::HTTP_2
         && content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"))
@@ -175,7 +179,7 @@ pub struct Caller {
     pub name: String,
     gate: Arc<Gate>,
     credentials: Arc<Credentials>,
-    needed: Permission,
+    pub needed: Permission,
 }
 
 impl Caller {
@@ -188,6 +192,16 @@ impl Caller {
     pub fn confirm(&self) -> Result<(), CallError> {
         self.gate.admit(&self.credentials, self.needed)?;
         Ok(())
+    }
+
+    /// Returns once the caller would no longer be let in.
+    pub async fn revoked(&self) -> CallError {
+        loop {
+            tokio::time::sleep(BETWEEN_CHECKS).await;
+            if let Err(error) = self.confirm() {
+                return error;
+            }
+        }
     }
 }
 

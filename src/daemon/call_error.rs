@@ -32,6 +32,13 @@ pub enum CallError {
     #[error("more than the limit of {limit} {what} at once; try again later")]
     TooMany { what: &'static str, limit: usize },
     #[error(
+        "the call was ended, since its client had stopped reading or sending; make it again, and read as it comes"
+    )]
+    Stalled,
+    /// One of these errors, after it has passed through a stream of requests.
+    #[error("{}", .0.message())]
+    Relayed(Status),
+    #[error(
         "the call has no valid token or client certificate; give one with --token-file or REACHD_TOKEN"
     )]
     Unauthenticated,
@@ -65,7 +72,10 @@ pub enum BadRequest {
     SnapshotTooLarge,
     #[error("the snapshot ended without `finish`; nothing was changed")]
     SnapshotUnfinished,
-    #[error("the question is over the limit of {} MiB or {} events", limits::POLICY_BYTES >> 20, number(limits::WHATIF_EVENTS))]
+    #[error(
+        "the question is over the limit of {} MiB, {} events or {} changes",
+        limits::POLICY_BYTES >> 20, number(limits::WHATIF_EVENTS), number(limits::REQUEST_ITEMS)
+    )]
     ProposalTooLarge,
     #[error("the question needs a `condition`, or `values` with an attribute")]
     NoCondition,
@@ -88,6 +98,11 @@ pub enum BadRequest {
 pub enum OutOfRange {
     #[error("the request is larger than the limit of {} MiB; send fewer events in each", limits::REQUEST_BYTES >> 20)]
     RequestSize,
+    #[error(
+        "the request has more events or changes than the limit of {}; send fewer in each",
+        number(limits::REQUEST_ITEMS)
+    )]
+    RequestItems,
     #[error("there is no alert {asked} to resume after; the last one is {last}")]
     Alert { asked: u64, last: u64 },
     #[error("the log has no entry at that point; it runs from 1 to {last}{}", beginning(*.began))]
@@ -103,6 +118,7 @@ impl CallError {
     /// For a failure to take the next message of a client's stream.
     pub fn receiving(status: Status) -> Self {
         match status.code() {
+            _ if !status.details().is_empty() => Self::Relayed(status),
             Code::OutOfRange => OutOfRange::RequestSize.into(),
             _ => BadRequest::Unreadable(status.message().into()).into(),
         }
@@ -117,6 +133,8 @@ impl CallError {
             Self::Unknown(unknown) => (Code::NotFound, reason_for_unknown(unknown.kind)),
             Self::OutOfRange(_) => (Code::OutOfRange, "OUT_OF_RANGE"),
             Self::TooMany { .. } => (Code::ResourceExhausted, "LIMIT_EXCEEDED"),
+            Self::Stalled => (Code::Unavailable, "STALLED"),
+            Self::Relayed(status) => (status.code(), "INVALID_REQUEST"),
             Self::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
             Self::Forbidden { .. } => (Code::PermissionDenied, "PERMISSION_DENIED"),
             Self::NoSuchCall => (Code::Unimplemented, "UNKNOWN_CALL"),
@@ -196,6 +214,9 @@ fn abridged(message: String) -> String {
 
 impl From<CallError> for Status {
     fn from(error: CallError) -> Self {
+        if let CallError::Relayed(status) = error {
+            return status;
+        }
         let (code, reason) = error.code_and_reason();
         let mut metadata = HashMap::new();
         if let Some(limit) = error.limit() {

@@ -1,11 +1,13 @@
 //! What a request shows to say who sent it: a token, or a certificate that TLS has verified.
 
+use std::sync::Arc;
+
 use axum::extract::Request;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 
+use super::connection::Connection;
 use super::{paths, tokens};
 
 /// A header of authorization goes before a certificate, even one that cannot be read.
@@ -44,10 +46,8 @@ fn token_in(header: &http::HeaderValue, is_for_a_page: bool) -> Option<String> {
 }
 
 fn certificate_names(request: &Request) -> Option<Vec<String>> {
-    let connection = request
-        .extensions()
-        .get::<TlsConnectInfo<TcpConnectInfo>>()?;
-    names_in(connection.peer_certs()?.first()?)
+    let connection = request.extensions().get::<Arc<Connection>>()?;
+    names_in(connection.certificates.get()?.first()?)
 }
 
 fn names_in(der: &[u8]) -> Option<Vec<String>> {

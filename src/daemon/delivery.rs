@@ -16,7 +16,7 @@ use crate::backoff::Backoff;
 use crate::config::Config;
 use crate::monitor::{Alert, Counts, Kind};
 use crate::sinks::{Content, Cursor, Disposition, Heartbeat, Notice, Origin, SendError, Sink};
-use crate::store::StoreError;
+use crate::store::{Heads, StoreError};
 
 const BACKOFF: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(30));
 /// How often a receiver that lets findings lapse is told of them again.
@@ -185,11 +185,13 @@ impl SinkWorker<'_> {
 
     fn heartbeat(&self, progress: &Progress) -> Heartbeat {
         let counts = progress.invariants.iter().map(|(_, counts)| *counts);
-        let head = self.shared.store.log.head();
+        let Heads { log: head, alerts } = self.shared.store.heads();
         Heartbeat {
             time: Timestamp::now(),
             seq: head.seq,
             head: hex::encode(head.hash),
+            alerts: alerts.seq,
+            alert_head: hex::encode(alerts.hash),
             lag: head.seq.saturating_sub(progress.seq),
             verdicts: counts.fold(Counts::default(), Counts::plus),
             sources: self.shared.source_ages(),

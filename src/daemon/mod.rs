@@ -9,8 +9,11 @@
 mod access;
 mod analyser;
 mod call_error;
+mod connection;
 mod credentials;
 mod delivery;
+mod event_limit;
+mod listener;
 mod metrics;
 mod paths;
 mod policy_files;
@@ -22,9 +25,13 @@ mod scrape;
 mod server;
 mod service;
 mod shared;
+mod shares;
 mod sink_state;
+mod stall;
 mod start_error;
+mod supervisor;
 mod timers;
+mod tls;
 pub mod tokens;
 mod writer;
 mod writer_queue;
@@ -46,6 +53,7 @@ use crate::store::{IdFile, Store};
 use policy_files::PolicyFiles;
 use server::Server;
 use shared::Shared;
+use tls::ServerTls;
 use writer::Writer;
 
 /// The caller of entries that the daemon makes by itself.
@@ -57,10 +65,11 @@ const GRACE: Duration = Duration::from_secs(2);
 pub fn check_config(config: &Config) -> Result<World, StartError> {
     config.validate()?;
     Server::prepare(config)?;
-    if let Some(tls) = &config.tls
-        && let Some(lapsed) = out_of_date(&tls.certificate, Timestamp::now()).pop()
-    {
-        return Err(lapsed.into());
+    if let Some(tls) = &config.tls {
+        let lapsed = out_of_date(&tls.certificate, Timestamp::now());
+        if let Some(first) = lapsed.into_iter().next() {
+            return Err(first.into());
+        }
     }
     delivery::prepare(config)?;
     Ok(World::of(policy_files::read(&config.policy)?)?)
@@ -76,6 +85,7 @@ pub struct Daemon {
     pub address: SocketAddr,
     shared: Arc<Shared>,
     server: tokio::task::JoinHandle<()>,
+    tls: Option<Arc<ServerTls>>,
     analyser: JoinHandle<()>,
     /// Until they are started.
     sinks: Vec<Sink>,
@@ -93,11 +103,15 @@ impl Daemon {
         let address = listeners.calls.local_addr()?;
 
         // The analyser goes on where its alerts end, and the writer where the log does.
-        let store = Store::open(&config.data)?;
-        let past = store.recover(store.analysed()?)?;
-        let mut world = past.world.clone();
-        store.replay(&mut world, past.seq, store.log.head().seq)?;
-        let (id_file, ids) = IdFile::load(&store)?;
+        let (store, (past, world, mut id_file, ids)) =
+            Store::open_and_read(&config.data, |store| {
+                let past = store.recover(store.analysed()?)?;
+                let mut world = past.world.clone();
+                store.replay(&mut world, past.seq, store.log.head().seq)?;
+                let (id_file, ids) = IdFile::load(store)?;
+                Ok((past, world, id_file, ids))
+            })?;
+        id_file.attach(&store);
         let (mut writer, queue) = Writer::new(&store, world, ids, id_file)?;
         writer.load_policy_at_start(&store, sources)?;
 
@@ -113,12 +127,15 @@ impl Daemon {
         tokio::spawn(reload::lint_at_start(shared.clone()));
         tokio::spawn(timers::report_silence(shared.clone()));
         tokio::spawn(timers::expire_waivers(shared.clone()));
+        tokio::spawn(probes::watch_writer(shared.clone()));
+        let tls = server.tls.clone();
         let server = server.serve(listeners, shared.clone())?;
         tracing::info!(%address, entries = shared.store.log.head().seq, "serving");
         Ok(Self {
             address,
             shared,
             server,
+            tls,
             analyser,
             sinks,
         })
@@ -136,6 +153,9 @@ impl Daemon {
 
     /// What SIGHUP does. A failure is logged, and shown in the status.
     pub fn reload(&self) {
+        if let Some(tls) = &self.tls {
+            tls.reload();
+        }
         let shared = self.shared.clone();
         tokio::spawn(async move { reload::reload(&shared, ITSELF).await });
     }

@@ -81,6 +81,11 @@ fn add_log(registry: &mut Registry, shared: &Shared, progress: &Progress) {
         lag,
     );
     add(
+        "writer_wait_seconds",
+        "For how long the writer has not answered",
+        shared.writer.ping_wait().as_secs(),
+    );
+    add(
         "serving",
         "0 after a failure that only a restart mends",
         is_serving.into(),

@@ -1,37 +1,39 @@
 //! The listening sockets, TLS, and the services behind them.
 
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::middleware::from_fn_with_state;
 use tokio::net::TcpListener;
+use tokio::sync::Notify;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Certificate, Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 use super::access::{Gate, guard};
+use super::listener::Port;
 use super::service::{self, Service};
 use super::shared::Shared;
+use super::shares::Shares;
 use super::start_error::StartError;
+use super::supervisor::{Supervisor, supervise};
+use super::tls::ServerTls;
 use super::{probes, scrape};
-use crate::config::{Config, Tls};
-use crate::files::Unreadable;
+use crate::config::Config;
 use crate::limits;
 use crate::wire::DESCRIPTORS;
 use crate::wire::v1::reachd_service_server::{ReachdServiceServer, SERVICE_NAME};
 
-/// A peer that has vanished without a word is dropped after twice this time.
-const KEEPALIVE: Duration = Duration::from_secs(20);
-const HANDSHAKE: Duration = Duration::from_secs(10);
+/// A question to the health service or to reflection is only a name.
+const NAME_REQUEST_BYTES: usize = 16 << 10;
+const HEALTH_TICK: Duration = Duration::from_millis(100);
 
 /// A server whose configuration is checked, and which has opened nothing yet.
 pub struct Server {
     address: SocketAddr,
     probe_address: Option<SocketAddr>,
-    transport: tonic::transport::Server,
+    pub tls: Option<Arc<ServerTls>>,
     gate: Arc<Gate>,
 }
 
@@ -53,10 +55,11 @@ impl Server {
             }
             tracing::warn!(%address, "listening without TLS or without authentication, as asked");
         }
+        let tls = config.tls.as_ref().map(ServerTls::new).transpose()?;
         Ok(Self {
             address,
             probe_address,
-            transport: transport(config.tls.as_ref())?,
+            tls: tls.map(Arc::new),
             gate,
         })
     }
@@ -72,29 +75,44 @@ impl Server {
 
     /// The task ends once the daemon stops and its open calls have ended.
     pub fn serve(
-        mut self,
+        self,
         listeners: Listeners,
         shared: Arc<Shared>,
     ) -> Result<tokio::task::JoinHandle<()>, StartError> {
+        let idle_time = Duration::from_secs(shared.config.idle_seconds.get().into());
+        let shortage = Arc::new(Notify::new());
         if let Some(listener) = listeners.probes {
             tracing::info!(address = %listener.local_addr()?, "answering probes");
-            tokio::spawn(axum::serve(listener, probes::routes(shared.clone())).into_future());
+            let port = Port {
+                routes: probes::routes(shared.clone()),
+                tls: None,
+                idle_time,
+                shortage: shortage.clone(),
+            };
+            tokio::spawn(port.serve(listener, std::future::pending()));
+        }
+        if let Some(tls) = &self.tls {
+            tls.warn_of_dates();
         }
         let (health, router) = routes(&shared)?;
-        let guarded = router.layer(axum::middleware::from_fn_with_state(self.gate, guard));
-        let server = self.transport.add_routes(guarded.into());
+        let supervisor = Supervisor {
+            shares: Shares::default(),
+            stall_time: idle_time,
+        };
+        let port = Port {
+            routes: router
+                .layer(from_fn_with_state(supervisor, supervise))
+                .layer(from_fn_with_state(self.gate, guard))
+                // Or else each request would build the layers anew.
+                .with_state(()),
+            tls: self.tls,
+            idle_time,
+            shortage,
+        };
         Ok(tokio::spawn(async move {
-            health
-                .set_service_status(SERVICE_NAME, ServingStatus::Serving)
-                .await;
-            let incoming = TcpIncoming::from(listeners.calls).with_nodelay(Some(true));
-            let until_stopped = report_health(&shared, health);
-            if let Err(error) = server
-                .serve_with_incoming_shutdown(incoming, until_stopped)
-                .await
-            {
-                shared.fail(&error);
-            }
+            set_health(&health, ServingStatus::Serving).await;
+            let until_stopped = report_health(&shared, &health);
+            port.serve(listeners.calls, until_stopped).await;
         }))
     }
 }
@@ -106,14 +124,16 @@ fn routes(shared: &Arc<Shared>) -> Result<(HealthReporter, axum::Router), StartE
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
+    let reflection_v1 = reflection().build_v1()?;
+    let reflection_v1alpha = reflection().build_v1alpha()?;
     let (health, health_service) = tonic_health::server::health_reporter();
     let service = Service::new(shared.clone());
     let calls =
         ReachdServiceServer::new(service.clone()).max_decoding_message_size(limits::REQUEST_BYTES);
     let router = Routes::new(calls)
-        .add_service(health_service)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
+        .add_service(health_service.max_decoding_message_size(NAME_REQUEST_BYTES))
+        .add_service(reflection_v1.max_decoding_message_size(NAME_REQUEST_BYTES))
+        .add_service(reflection_v1alpha.max_decoding_message_size(NAME_REQUEST_BYTES))
         .into_axum_router()
         .merge(scrape::routes(shared.clone()))
         .merge(probes::routes(shared.clone()))
@@ -121,45 +141,28 @@ fn routes(shared: &Arc<Shared>) -> Result<(HealthReporter, axum::Router), StartE
     Ok((health, router))
 }
 
-/// Says "not serving" from a failure on, and returns once the daemon stops.
-async fn report_health(shared: &Shared, health: HealthReporter) {
-    let mut progress = shared.progress.subscribe();
-    tokio::select! {
-        () = shared.stopped() => {}
-        _ = progress.wait_for(|progress| progress.failure.is_some()) => {}
+/// Says "not serving" after a failure and while the writer is held up, and returns once the daemon stops.
+async fn report_health(shared: &Shared, health: &HealthReporter) {
+    let mut reported = ServingStatus::Serving;
+    while !shared.is_stopping() {
+        let status = if probes::takes_events(shared) {
+            ServingStatus::Serving
+        } else {
+            ServingStatus::NotServing
+        };
+        if status != reported {
+            set_health(health, status).await;
+            reported = status;
+        }
+        let _ = tokio::time::timeout(HEALTH_TICK, shared.stopped()).await;
     }
+    set_health(health, ServingStatus::NotServing).await;
+}
+
+async fn set_health(health: &HealthReporter, status: ServingStatus) {
     for service in ["", SERVICE_NAME] {
-        health
-            .set_service_status(service, ServingStatus::NotServing)
-            .await;
+        health.set_service_status(service, status).await;
     }
-    shared.stopped().await;
-}
-
-fn transport(tls: Option<&Tls>) -> Result<tonic::transport::Server, StartError> {
-    let transport = tonic::transport::Server::builder()
-        .accept_http1(true)
-        .http2_keepalive_interval(Some(KEEPALIVE))
-        .http2_keepalive_timeout(Some(KEEPALIVE))
-        .max_concurrent_streams(Some(2 * limits::STREAMS as u32));
-    let Some(tls) = tls else {
-        return Ok(transport);
-    };
-    let with_tls = transport.tls_config(read_tls(tls)?);
-    with_tls.map_err(|cause| StartError::Tls {
-        certificate: tls.certificate.clone(),
-        cause,
-    })
-}
-
-fn read_tls(tls: &Tls) -> Result<ServerTlsConfig, Unreadable> {
-    let read = |path: &Path| std::fs::read(path).map_err(Unreadable::at(path));
-    let identity = Identity::from_pem(read(&tls.certificate)?, read(&tls.key)?);
-    let config = ServerTlsConfig::new().timeout(HANDSHAKE).identity(identity);
-    Ok(match &tls.client_ca {
-        Some(authority) => config.client_ca_root(Certificate::from_pem(read(authority)?)),
-        None => config,
-    })
 }
 
 async fn listen(address: SocketAddr, flag: &'static str) -> Result<TcpListener, StartError> {

@@ -2,9 +2,9 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 
 use super::policy_files::PolicyError;
+use super::tls::TlsError;
 use super::tokens::TokenError;
 use crate::certificates::OutOfDate;
 use crate::config::ConfigError;
@@ -12,7 +12,7 @@ use crate::files::Unreadable;
 use crate::sinks::SetupError;
 use crate::state::Refusal;
 use crate::store::StoreError;
-use crate::text::{cite, root_cause};
+use crate::text::cite;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
@@ -29,14 +29,8 @@ pub enum StartError {
          (--tokens, or client certificates). To run without them, give --allow-insecure"
     )]
     Insecure(SocketAddr),
-    #[error(
-        "cannot set up TLS with {}: {}; the files must be PEM, and the key the certificate's",
-        .certificate.display(), root_cause(.cause)
-    )]
-    Tls {
-        certificate: PathBuf,
-        cause: tonic::transport::Error,
-    },
+    #[error(transparent)]
+    Tls(#[from] TlsError),
     #[error("{0}; `reachd token create` makes the file")]
     Tokens(#[from] TokenError),
     #[error("the sink {}: {cause}", cite(.name))]

@@ -1,7 +1,11 @@
 //! The way to the writer: commands go in, and each reply comes back once what it reports is on disk.
 
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
+use super::ITSELF;
 use super::call_error::CallError;
 use crate::state::{Command, DedupReader, Reply, World};
 
@@ -36,13 +40,16 @@ pub struct WriterQueue {
     jobs: mpsc::Sender<Job>,
     /// The writer's index of duplicates.
     pub ids: DedupReader,
+    /// When the ping that is still unanswered was sent.
+    pinged: Mutex<Option<Instant>>,
 }
 
 impl WriterQueue {
     /// The queue, and the writer's end of it.
     pub fn new(ids: DedupReader) -> (Self, mpsc::Receiver<Job>) {
         let (jobs, receiver) = mpsc::channel(QUEUED_JOBS);
-        (Self { jobs, ids }, receiver)
+        let pinged = Mutex::default();
+        (Self { jobs, ids, pinged }, receiver)
     }
 
     /// A job that a closed queue refuses is dropped, and with it its sender, which tells whoever waits.
@@ -75,6 +82,21 @@ impl WriterQueue {
         }
     }
 
+    /// Goes the whole way of an event, through the queue and a commit, and logs nothing.
+    pub async fn ping(&self) {
+        *self.pinged.lock() = Some(Instant::now());
+        // A failure is an answer too, and the writer has reported it.
+        let _ = self.execute(ITSELF, Command::Ingest(Vec::new())).await;
+        *self.pinged.lock() = None;
+    }
+
+    /// For how long a ping has been waiting.
+    pub fn ping_wait(&self) -> Duration {
+        self.pinged
+            .lock()
+            .map_or(Duration::ZERO, |sent| sent.elapsed())
+    }
+
     pub async fn copy_world(&self) -> Result<World, CallError> {
         let (sender, receiver) = oneshot::channel();
         self.send(Job::CopyWorld(sender)).await;
@@ -90,5 +112,25 @@ impl WriterQueue {
 
     pub fn is_closed(&self) -> bool {
         self.jobs.is_closed()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::state::DedupIndex;
+
+    #[tokio::test]
+    async fn a_ping_waits_for_as_long_as_the_writer_does_not_answer() {
+        const PAUSE: Duration = Duration::from_millis(20);
+        let (queue, mut jobs) = WriterQueue::new(DedupIndex::default().reader());
+        let writer = async {
+            let job = jobs.recv().await;
+            tokio::time::sleep(PAUSE).await;
+            assert!(queue.ping_wait() >= PAUSE);
+            drop(job);
+        };
+        tokio::join!(queue.ping(), writer);
+        assert_eq!(queue.ping_wait(), Duration::ZERO);
     }
 }

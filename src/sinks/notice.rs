@@ -67,6 +67,10 @@ pub struct Heartbeat {
     pub seq: u64,
     /// That entry's hash, in hex.
     pub head: String,
+    /// The last alert.
+    pub alerts: u64,
+    /// That alert's hash, in hex.
+    pub alert_head: String,
     /// How many entries are still to be analysed.
     pub lag: u64,
     pub verdicts: Counts,
@@ -220,10 +224,19 @@ impl Burst {
 }
 
 impl Heartbeat {
+    /// Both heads, as `verify --head` takes them.
+    pub fn heads(&self) -> String {
+        format!(
+            "{}:{}+{}:{}",
+            self.seq, self.head, self.alerts, self.alert_head
+        )
+    }
+
     fn headline(&self) -> String {
-        let Self { seq, head, lag, .. } = self;
+        let heads = self.heads();
+        let lag = self.lag;
         let verdicts = open_verdicts(&self.verdicts);
-        format!("reachd is at {seq}:{head}, lags by {lag}; {verdicts}")
+        format!("reachd is at {heads}, lags by {lag}; {verdicts}")
     }
 }
 

@@ -48,8 +48,25 @@ impl fmt::Display for Head {
     }
 }
 
+/// The heads of both chains at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Heads {
+    pub log: Head,
+    pub alerts: Head,
+}
+
+/// As `verify --head` takes them.
+impl fmt::Display for Heads {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}+{}", self.log, self.alerts)
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
-#[error("a head is SEQ:HASH or HASH, with 64 hexadecimal digits, as `reachd verify` prints it")]
+#[error(
+    "a head is SEQ:HASH+ID:HASH as `reachd verify` prints it, or SEQ:HASH or HASH for the entries alone; a hash has \
+     64 hexadecimal digits"
+)]
 pub struct InvalidHead;
 
 /// `SEQ:HASH`, or the hash alone, which gives `seq` 0.

@@ -10,7 +10,7 @@ use std::io;
 use std::ops::RangeBounds;
 use std::os::unix::fs::DirBuilderExt;
 use std::panic::{AssertUnwindSafe, PanicHookInfo, catch_unwind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use sled::IVec;
@@ -122,42 +122,107 @@ fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
+/// sled would take a folder without its main file for a new one.
+pub fn check_present(path: &FolderPath) -> Result<(), StoreError> {
+    if !fs::metadata(path.file("log/db")).is_ok_and(|file| file.len() > 0) {
+        return Err(path.damaged("the file `log/db` is missing or empty"));
+    }
+    Ok(())
+}
+
+/// Copies sled's files into `target`, apart from those that are left out.
+pub fn copy_files(path: &FolderPath, target: &Path, left_out: &[PathBuf]) -> io::Result<()> {
+    copy_tree(&path.file("log"), target, left_out)
+}
+
+fn copy_tree(source: &Path, target: &Path, left_out: &[PathBuf]) -> io::Result<()> {
+    for file in fs::read_dir(source)? {
+        let file = file?;
+        let original = file.path();
+        let copy = target.join(file.file_name());
+        if original.is_dir() {
+            fs::create_dir(&copy)?;
+            copy_tree(&original, &copy, left_out)?;
+        } else if !left_out.contains(&original) {
+            // Unlike `fs::copy`, this gives a writable copy of a read-only file.
+            io::copy(&mut File::open(original)?, &mut File::create(copy)?)?;
+        }
+    }
+    Ok(())
+}
+
+/// The files that sled makes again when they are missing: its snapshots, its settings, and both together.
+pub fn side_file_sets(path: &FolderPath) -> Vec<Vec<PathBuf>> {
+    let named = |is_wanted: fn(&str) -> bool| -> Vec<_> {
+        let files = fs::read_dir(path.file("log")).into_iter().flatten();
+        files
+            .flatten()
+            .filter(|file| is_wanted(&file.file_name().to_string_lossy()))
+            .map(|file| file.path())
+            .collect()
+    };
+    let snapshots = named(|name| name.starts_with("snap."));
+    let settings = named(|name| name == "conf");
+    let both = [&snapshots[..], &settings].concat();
+    let mut sets = vec![snapshots, settings, both];
+    sets.retain(|files| !files.is_empty());
+    sets.dedup();
+    sets
+}
+
 impl Disk {
     pub fn open(folder: &Folder) -> Result<Self, StoreError> {
         let io = |error| folder.path.io(error);
         let directory = folder.path.file("log");
-        let db_file = directory.join("db");
+        let mut batch = Batch::default();
         if folder.is_new {
             DirBuilder::new()
                 .recursive(true)
                 .mode(0o700)
                 .create(&directory)
                 .map_err(io)?;
-        } else if !fs::metadata(&db_file).is_ok_and(|file| file.len() > 0) {
-            return Err(folder.path.damaged("the file `log/db` is missing or empty"));
-        }
-        remove_unfinished_snapshots(&directory).map_err(io)?;
-        let config = sled::Config::new()
-            .path(&directory)
-            .cache_capacity(CACHE_BYTES);
-        let disk = Self {
-            db: guarded(&folder.path, || config.open())?,
-            file: File::open(&db_file).map_err(io)?,
-            failure: Mutex::new(None),
-            path: folder.path.clone(),
-        };
-        let mut batch = Batch::default();
-        if folder.is_new {
             batch.insert(MARK, &[]);
-        } else if disk.get(MARK)?.is_none() {
-            return Err(folder
-                .path
-                .damaged("the files under `log` have lost their content"));
+        } else {
+            check_present(&folder.path)?;
+        }
+        let disk = Self::open_at(&folder.path, &directory)?;
+        if !folder.is_new {
+            disk.check_mark()?;
         }
         // What a killed process left in the page cache is about to be treated as logged.
         disk.commit(batch, Durability::Synced)?;
         sync_folder(&directory).map_err(io)?;
         Ok(disk)
+    }
+
+    /// Opens what [`copy_files`] has made. Errors name the data folder.
+    pub fn open_copy(path: &FolderPath, copy: &Path) -> Result<Self, StoreError> {
+        let disk = Self::open_at(path, copy)?;
+        disk.check_mark()?;
+        Ok(disk)
+    }
+
+    fn open_at(path: &FolderPath, directory: &Path) -> Result<Self, StoreError> {
+        let io = |error| path.io(error);
+        remove_unfinished_snapshots(directory).map_err(io)?;
+        let config = sled::Config::new()
+            .path(directory)
+            .cache_capacity(CACHE_BYTES);
+        Ok(Self {
+            db: guarded(path, || config.open())?,
+            file: File::open(directory.join("db")).map_err(io)?,
+            failure: Mutex::new(None),
+            path: path.clone(),
+        })
+    }
+
+    fn check_mark(&self) -> Result<(), StoreError> {
+        match self.get(MARK)? {
+            Some(_) => Ok(()),
+            None => Err(self
+                .path
+                .damaged("the files under `log` have lost their content")),
+        }
     }
 
     pub fn commit(&self, batch: Batch, durability: Durability) -> Result<(), StoreError> {
@@ -176,6 +241,11 @@ impl Disk {
         });
         *failure = committed.clone().err();
         committed
+    }
+
+    /// From now on nothing more is stored. Gives the failure that stands.
+    pub fn fail(&self, error: StoreError) -> StoreError {
+        self.failure.lock().get_or_insert(error).clone()
     }
 
     /// Fails if nothing more can be stored.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::folder::FORMAT;
-use crate::text::printable;
+use crate::text::{count, printable};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
@@ -21,6 +21,22 @@ pub enum StoreError {
          `reachd restore`", shown(.folder)
     )]
     Damaged { folder: PathBuf, cause: String },
+    #[error(
+        "the data folder {} is damaged, but only in what sled can make again. Copy the folder, then delete {}: that \
+         recovers everything, {} and {}, without `reachd restore`",
+        shown(.folder), listed(.files), count(*.entries, "entry"), count(*.alerts, "alert")
+    )]
+    SideFiles {
+        folder: PathBuf,
+        files: Vec<PathBuf>,
+        entries: u64,
+        alerts: u64,
+    },
+    #[error(
+        "the log in {} is read from a copy, which cannot be made: {cause}; set TMPDIR to a folder with room for it",
+        shown(.folder)
+    )]
+    NoCopy { folder: PathBuf, cause: String },
     #[error("cannot use the data folder {}: {cause}; make room or mend that, then start reachd again", shown(.folder))]
     Io { folder: PathBuf, cause: String },
     #[error(
@@ -31,4 +47,9 @@ pub enum StoreError {
 
 pub(super) fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy()).into()
+}
+
+fn listed(paths: &[PathBuf]) -> String {
+    let names: Vec<_> = paths.iter().map(|path| shown(path)).collect();
+    names.join(" and ")
 }

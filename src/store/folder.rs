@@ -41,7 +41,7 @@ impl FolderPath {
     }
 
     /// Whether the folder has a log. It changes nothing, so that a newer release's folder stays as it is.
-    fn has_log(&self) -> Result<bool, StoreError> {
+    pub fn has_log(&self) -> Result<bool, StoreError> {
         if self.file(RESTORING).exists() {
             return Err(self.damaged("a restore into it did not finish"));
         }
@@ -107,9 +107,14 @@ impl FolderPath {
 pub struct Folder {
     pub path: FolderPath,
     pub is_new: bool,
+    /// `None` in a folder that is only looked at.
+    notes: Option<HeadNotes>,
+    _lock: Option<File>,
+}
+
+struct HeadNotes {
     last_entry: File,
     last_alert: File,
-    _lock: File,
 }
 
 /// Opens a file, or makes one that only its owner can read.
@@ -151,8 +156,7 @@ pub fn sync_parent(path: &Path) -> io::Result<()> {
 }
 
 /// A daemon that was just killed holds the lock until the kernel has freed its memory, so this waits a little.
-fn lock(path: &FolderPath) -> Result<File, StoreError> {
-    let file = private_file(&path.file("lock")).map_err(|error| path.io(error))?;
+fn lock(path: &FolderPath, file: File) -> Result<File, StoreError> {
     for _ in 0..LOCK_TRIES {
         match file.try_lock() {
             Ok(()) => return Ok(file),
@@ -164,12 +168,27 @@ fn lock(path: &FolderPath) -> Result<File, StoreError> {
 }
 
 impl Folder {
-    pub fn open_existing(directory: &Path) -> Result<Self, StoreError> {
+    /// Locks a folder that has a log, and makes or changes no file in it.
+    pub fn look_at(directory: &Path) -> Result<Self, StoreError> {
         let path = FolderPath(directory.into());
         if !path.has_log()? {
             return Err(path.io("it holds no log"));
         }
-        Self::open(directory)
+        // NFS locks only a file that is open for writing, and a folder that is kept as evidence may be read-only.
+        let lock_file = path.file("lock");
+        let for_writing = OpenOptions::new().write(true).open(&lock_file);
+        let lock = match for_writing.or_else(|_| File::open(&lock_file)) {
+            Ok(file) => Some(lock(&path, file)?),
+            // No daemon is there, or it would have made the file.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) => return Err(path.io(error)),
+        };
+        Ok(Self {
+            path,
+            is_new: false,
+            notes: None,
+            _lock: lock,
+        })
     }
 
     /// Locks the folder, and makes it if it is new.
@@ -183,17 +202,19 @@ impl Folder {
             .mode(0o700)
             .create(directory)
             .map_err(io)?;
-        let lock = lock(&path)?;
+        let lock = lock(&path, private_file(&path.file("lock")).map_err(io)?)?;
         // A mounted volume may belong to someone else; all that is made inside is private all the same.
         if let Err(error) = fs::set_permissions(directory, Permissions::from_mode(0o700)) {
             tracing::warn!(%error, "the data folder could not be made private to its owner");
         }
         Ok(Self {
             is_new: !path.has_log()?,
-            last_entry: private_file(&path.head_file(Chain::Entries)).map_err(io)?,
-            last_alert: private_file(&path.head_file(Chain::Alerts)).map_err(io)?,
+            notes: Some(HeadNotes {
+                last_entry: private_file(&path.head_file(Chain::Entries)).map_err(io)?,
+                last_alert: private_file(&path.head_file(Chain::Alerts)).map_err(io)?,
+            }),
             path,
-            _lock: lock,
+            _lock: Some(lock),
         })
     }
 
@@ -210,9 +231,12 @@ impl Folder {
 
     /// It is written after the sync and not synced itself, so it may lag behind the log but never leads it.
     pub fn note_head(&self, chain: Chain, head: Head) {
+        let Some(notes) = &self.notes else {
+            return;
+        };
         let file = match chain {
-            Chain::Entries => &self.last_entry,
-            Chain::Alerts => &self.last_alert,
+            Chain::Entries => &notes.last_entry,
+            Chain::Alerts => &notes.last_alert,
         };
         let sealed = seal(&[&head.seq.to_be_bytes()[..], &head.hash].concat());
         let _ = file.write_all_at(&sealed, 0);

@@ -56,9 +56,9 @@ impl Records {
         self.frames.is_empty()
     }
 
-    /// Roughly their size, counting each frame as full.
+    /// Their size, with what frames them.
     pub fn bytes(&self) -> usize {
-        self.frames.len() * FRAME_BYTES
+        self.frames.iter().map(|frame| frame.bytes.len()).sum()
     }
 
     /// The records so far. What is pushed afterwards follows them.
@@ -93,6 +93,12 @@ impl Records {
             bytes.extend_from_slice(record);
             bytes.extend_from_slice(&self.head.hash[..TAG_BYTES]);
         }
+    }
+
+    /// A frame's length is stored in 32 bits. A longer one would be acknowledged, and could never be read.
+    pub(super) fn fit_in_frames(&self) -> bool {
+        let fits = |frame: &OpenFrame| u32::try_from(frame.bytes.len()).is_ok();
+        self.frames.iter().all(fits)
     }
 
     /// Each frame as the disk has it, with the number of its first record.

@@ -19,6 +19,8 @@ const CHUNK_ENTRIES: u64 = 50_000;
 pub struct IdFile {
     /// `None` once a write has failed. That costs only time at the next start.
     file: Option<File>,
+    /// How much of the file was of use when it was loaded.
+    good_bytes: u64,
     unsaved_rows: Vec<u8>,
     saved_through: u64,
 }
@@ -53,22 +55,29 @@ impl<'a> Chunk<'a> {
 }
 
 impl IdFile {
-    /// Gives the index of the whole log, and the file to keep it in.
+    /// Gives the index of the whole log, and the file to keep it in. Nothing is written before [`Self::attach`].
     pub fn load(store: &Store) -> Result<(Self, DedupIndex), StoreError> {
         let mut id_file = Self::default();
         let mut index = DedupIndex::default();
-        if let Ok(mut file) = private_file(&store.folder.path.file("ids")) {
-            let good_bytes = id_file.read_chunks(&file, store, &mut index);
-            if file.set_len(good_bytes).is_ok() && file.seek(SeekFrom::End(0)).is_ok() {
-                id_file.file = Some(file);
-            }
+        if let Ok(file) = File::open(store.folder.path.file("ids")) {
+            id_file.good_bytes = id_file.read_chunks(&file, store, &mut index);
         }
         for entry in store.entries(id_file.saved_through) {
             index.replay(&entry?);
             id_file.add(index.take_new());
         }
-        id_file.save(store.log.head());
         Ok((id_file, index))
+    }
+
+    /// Cuts off what `load` could not use, and goes on writing from there.
+    pub fn attach(&mut self, store: &Store) {
+        if let Ok(mut file) = private_file(&store.folder.path.file("ids"))
+            && file.set_len(self.good_bytes).is_ok()
+            && file.seek(SeekFrom::End(0)).is_ok()
+        {
+            self.file = Some(file);
+        }
+        self.save(store.log.head());
     }
 
     /// Gives the length of the chunks that are whole and belong to this log.

@@ -58,6 +58,10 @@ impl Journal {
         if records.is_empty() {
             return Ok(head);
         }
+        if !records.fit_in_frames() {
+            let cause = format!("an {} is larger than 4 GiB", self.chain.noun());
+            return Err(self.disk.fail(self.disk.path.io(cause)));
+        }
         for (first_seq, packed) in records.packed_frames() {
             batch.insert_parts(&self.frame_prefix(first_seq), &packed);
         }

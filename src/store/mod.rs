@@ -18,6 +18,7 @@ mod recover;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod trial;
 mod verify;
 
 use std::path::Path;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use prost::Message;
 
-pub use chain::{Head, InvalidHead};
+pub use chain::{Head, Heads, InvalidHead};
 pub use disk::is_inside_sled;
 pub use error::StoreError;
 pub use folder::write_private;
@@ -36,7 +37,8 @@ pub use journal::Journal;
 pub use log::Log;
 pub use recover::Past;
 pub use snapshot::Snapshot;
-pub use verify::{Verification, verify, verify_folder};
+pub use trial::verify_folder;
+pub use verify::{EarlierHeads, Verification, verify};
 
 use crate::monitor::Alert;
 use crate::state::Entry;
@@ -63,16 +65,18 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens the folder, and makes it if it is new.
-    pub fn open(path: &Path) -> Result<Self, StoreError> {
-        let store = Self::open_unchecked(Folder::open(path)?)?;
+    /// Opens the folder, and makes it if it is new. That writes to it, even if it is damaged: see [`Self::open_and_read`].
+    fn open(path: &Path) -> Result<Self, StoreError> {
+        let folder = Folder::open(path)?;
+        let disk = Disk::open(&folder)?;
+        folder.finish_creation()?;
+        let store = Self::on(disk, folder)?;
         store.check_nothing_is_lost()?;
         Ok(store)
     }
 
-    fn open_unchecked(folder: Folder) -> Result<Self, StoreError> {
-        let disk = Arc::new(Disk::open(&folder)?);
-        folder.finish_creation()?;
+    fn on(disk: Disk, folder: Folder) -> Result<Self, StoreError> {
+        let disk = Arc::new(disk);
         Ok(Self {
             log: Journal::open(disk.clone(), Chain::Entries)?,
             alerts: Journal::open(disk.clone(), Chain::Alerts)?,
@@ -91,7 +95,7 @@ impl Store {
                 let noun = journal.chain().noun();
                 return Err(self.damaged(format!(
                     "{noun} {} was acknowledged, but is missing or altered, and the last one there is {}. To go on \
-                     with what is left, delete the file `last-{noun}` in the folder",
+                     with what is left, which wipes the rest, delete the file `last-{noun}` in a copy of the folder",
                     noted.seq,
                     journal.head().seq
                 )));
@@ -128,6 +132,13 @@ impl Store {
         let head = self.alerts.append(alerts, batch)?;
         self.folder.note_head(Chain::Alerts, head);
         Ok(())
+    }
+
+    /// The alerts' head is read first, so that all of its alerts are about entries up to the log's.
+    pub fn heads(&self) -> Heads {
+        let alerts = self.alerts.head();
+        let log = self.log.head();
+        Heads { log, alerts }
     }
 
     /// The start of the first entry's hash, which tells this log from any other, and survives a restore.

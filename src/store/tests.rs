@@ -40,9 +40,14 @@ fn alter(store: &Store, letter: u8, index: usize) {
 fn verify_names_the_first_altered_entry_and_export_refuses() {
     for index in 0..RECORDS.len() {
         let (_folder, store) = filled();
-        assert!(verify(&store, None).unwrap().fault.is_none());
+        assert!(
+            verify(&store, EarlierHeads::default())
+                .unwrap()
+                .fault
+                .is_none()
+        );
         alter(&store, b'e', index);
-        let found = verify(&store, None).unwrap();
+        let found = verify(&store, EarlierHeads::default()).unwrap();
         assert_eq!(
             (found.first_bad_seq(), found.log.seq),
             (Some(index as u64 + 1), index as u64)
@@ -59,7 +64,7 @@ fn verify_names_the_first_altered_entry_and_export_refuses() {
 fn verify_names_an_altered_alert() {
     let (_folder, store) = filled();
     alter(&store, b'a', 1);
-    let found = verify(&store, None).unwrap();
+    let found = verify(&store, EarlierHeads::default()).unwrap();
     assert_eq!(
         (
             found.fault.as_ref().map(ToString::to_string).as_deref(),
@@ -75,7 +80,12 @@ fn verify_names_a_missing_frame() {
     let mut batch = Batch::default();
     batch.remove_parts(&key(b'e', 1)[..9], 1);
     store.disk.commit(batch, Durability::Synced).unwrap();
-    assert_eq!(verify(&store, None).unwrap().first_bad_seq(), Some(1));
+    assert_eq!(
+        verify(&store, EarlierHeads::default())
+            .unwrap()
+            .first_bad_seq(),
+        Some(1)
+    );
 }
 
 #[test]
@@ -92,7 +102,9 @@ fn a_folder_whose_last_frame_was_altered_is_refused_and_verify_still_names_the_e
     };
     released();
     assert_eq!(
-        verify_folder(folder.path(), None).unwrap().first_bad_seq(),
+        verify_folder(folder.path(), EarlierHeads::default())
+            .unwrap()
+            .first_bad_seq(),
         Some(5)
     );
     released();
@@ -145,7 +157,7 @@ fn an_append_that_does_not_follow_the_head_stores_nothing() {
             })
         ));
     }
-    let found = verify(&store, None).unwrap();
+    let found = verify(&store, EarlierHeads::default()).unwrap();
     assert_eq!(found.log, head);
     assert!(found.fault.is_none());
 }

@@ -1,10 +1,10 @@
 //! Recomputes the hash chains.
 
-use std::path::Path;
+use std::str::FromStr;
 
-use super::folder::Folder;
+use super::chain::Chain;
 use super::journal::Journal;
-use super::{Head, Store, StoreError};
+use super::{Head, Heads, InvalidHead, Store, StoreError};
 
 /// What a walk along both chains has found.
 #[derive(Debug, Default)]
@@ -14,6 +14,8 @@ pub struct Verification {
     /// The last good alert.
     pub alerts: Head,
     pub fault: Option<ChainFault>,
+    /// Whether an earlier head of the alerts was looked for, and found.
+    pub has_earlier_alert: bool,
 }
 
 /// Why a log or an export is not as it was written.
@@ -27,6 +29,10 @@ pub enum ChainFault {
         "the head that was noted earlier is not part of this log: it was rewritten or cut short"
     )]
     EarlierHeadMissing,
+    #[error(
+        "the alerts' head that was noted earlier is not among these alerts: they were rewritten or cut short"
+    )]
+    EarlierAlertMissing,
     #[error("the export was altered or cut off at line {0}")]
     ExportLine(u64),
     #[error("the export was altered or cut off at line {line}, in entry {seq}")]
@@ -37,7 +43,21 @@ pub enum ChainFault {
     Folder(StoreError),
 }
 
+impl ChainFault {
+    /// Whether it shows without a head that was kept elsewhere.
+    pub(super) fn is_damage(&self) -> bool {
+        !matches!(self, Self::EarlierHeadMissing | Self::EarlierAlertMissing)
+    }
+}
+
 impl Verification {
+    pub fn heads(&self) -> Heads {
+        Heads {
+            log: self.log,
+            alerts: self.alerts,
+        }
+    }
+
     /// The first entry that is known to be altered.
     pub fn first_bad_seq(&self) -> Option<u64> {
         match self.fault {
@@ -47,63 +67,84 @@ impl Verification {
     }
 }
 
-/// Looks for a head that was noted earlier. One with `seq` 0 may be at any place.
+/// Heads that were noted earlier, and must still be part of their chains. One with `seq` 0 may be at any place.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct EarlierHeads {
+    pub log: Option<Head>,
+    pub alerts: Option<Head>,
+}
+
+/// The log's head, and after a `+` that of the alerts.
+impl FromStr for EarlierHeads {
+    type Err = InvalidHead;
+
+    fn from_str(text: &str) -> Result<Self, InvalidHead> {
+        let (log, alerts) = match text.split_once('+') {
+            Some((log, alerts)) => (log, Some(alerts.parse()?)),
+            None => (text, None),
+        };
+        Ok(Self {
+            log: Some(log.parse()?),
+            alerts,
+        })
+    }
+}
+
+/// Looks for earlier heads. Each counts only in its own chain, or entries could be hidden among the alerts.
 pub struct HeadSearch {
-    missing: Option<Head>,
+    missing: EarlierHeads,
+    wants_alert: bool,
 }
 
 impl HeadSearch {
-    pub fn new(earlier: Option<Head>) -> Self {
-        Self { missing: earlier }
+    pub fn new(earlier: EarlierHeads) -> Self {
+        let mut search = Self {
+            missing: earlier,
+            wants_alert: earlier.alerts.is_some(),
+        };
+        // A head may be from before the first alert.
+        search.pass(Chain::Alerts, Head::default());
+        search
     }
 
-    pub fn pass(&mut self, head: Head) {
-        if let Some(earlier) = self.missing
-            && earlier.hash == head.hash
-            && (earlier.seq == 0 || earlier.seq == head.seq)
-        {
-            self.missing = None;
+    pub fn pass(&mut self, chain: Chain, head: Head) {
+        let missing = match chain {
+            Chain::Entries => &mut self.missing.log,
+            Chain::Alerts => &mut self.missing.alerts,
+        };
+        missing.take_if(|earlier| {
+            earlier.hash == head.hash && (earlier.seq == 0 || earlier.seq == head.seq)
+        });
+    }
+
+    /// Adds the outcome to what a walk has found. A fault of the chains themselves goes first.
+    pub fn conclude(self, found: &mut Verification) {
+        found.has_earlier_alert = self.wants_alert && self.missing.alerts.is_none();
+        if self.missing.log.is_some() {
+            found.fault.get_or_insert(ChainFault::EarlierHeadMissing);
+        } else if self.missing.alerts.is_some() {
+            found.fault.get_or_insert(ChainFault::EarlierAlertMissing);
         }
-    }
-
-    pub fn fault(&self) -> Option<ChainFault> {
-        self.missing.map(|_| ChainFault::EarlierHeadMissing)
     }
 }
 
-/// Checks both chains of an open folder, and that `earlier` is a head which the log has had.
-pub fn verify(store: &Store, earlier: Option<Head>) -> Result<Verification, StoreError> {
+/// Checks both chains of an open folder, and that they have had the earlier heads.
+pub fn verify(store: &Store, earlier: EarlierHeads) -> Result<Verification, StoreError> {
     let mut search = HeadSearch::new(earlier);
-    let log = walk(&store.log, |head| search.pass(head))?;
-    let alerts = walk(&store.alerts, |_| {})?;
-    let fault = if !log.is_whole {
-        Some(ChainFault::Entry(log.last_good.seq + 1))
-    } else if !alerts.is_whole {
-        Some(ChainFault::Alert(alerts.last_good.seq + 1))
-    } else {
-        search.fault()
-    };
-    Ok(Verification {
+    // The alerts go first, so that all of them are about entries up to the log's head.
+    let alerts = walk(&store.alerts, |head| search.pass(Chain::Alerts, head))?;
+    let log = walk(&store.log, |head| search.pass(Chain::Entries, head))?;
+    let mut found = Verification {
         log: log.last_good,
         alerts: alerts.last_good,
-        fault,
-    })
-}
-
-/// For a folder whose daemon is stopped. Damage that keeps a daemon from starting is a finding here.
-pub fn verify_folder(path: &Path, earlier: Option<Head>) -> Result<Verification, StoreError> {
-    let mut found = Verification::default();
-    let mut check = || {
-        let store = Store::open_unchecked(Folder::open_existing(path)?)?;
-        found = verify(&store, earlier)?;
-        store.check_nothing_is_lost()
+        ..Verification::default()
     };
-    match check() {
-        Err(damage @ StoreError::Damaged { .. }) => {
-            found.fault.get_or_insert(ChainFault::Folder(damage));
-        }
-        other => other?,
+    if !log.is_whole {
+        found.fault = Some(ChainFault::Entry(log.last_good.seq + 1));
+    } else if !alerts.is_whole {
+        found.fault = Some(ChainFault::Alert(alerts.last_good.seq + 1));
     }
+    search.conclude(&mut found);
     Ok(found)
 }
 

@@ -42,6 +42,11 @@ impl<R: Read> Lines<R> {
         }
     }
 
+    /// Holds from the next line on.
+    pub fn set_limit(&mut self, limit_bytes: usize) {
+        self.limit_bytes = limit_bytes;
+    }
+
     /// The next line, or `None` at the end of the text.
     pub fn next(&mut self) -> io::Result<Option<Line<'_>>> {
         self.finish_crlf()?;

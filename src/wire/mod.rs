@@ -4,6 +4,7 @@ mod alerts;
 mod entries;
 mod fix;
 pub mod json;
+pub mod oversize;
 pub mod verdicts;
 
 use jiff::Timestamp;

@@ -11,7 +11,7 @@ use crate::harness::{Daemon, SERVE, Site, files_under};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 
 /// Also saves it in the file `NAME.token`.
-fn token(site: &Site, name: &str, permissions: &str) -> String {
+pub fn token(site: &Site, name: &str, permissions: &str) -> String {
     let secret = site
         .run(&format!(
             "token create {name} --permissions {permissions} --tokens tokens"
@@ -22,7 +22,7 @@ fn token(site: &Site, name: &str, permissions: &str) -> String {
     secret.trim().into()
 }
 
-fn bearing<T>(secret: Option<&str>, message: T) -> tonic::Request<T> {
+pub fn bearing<T>(secret: Option<&str>, message: T) -> tonic::Request<T> {
     let mut request = tonic::Request::new(message);
     if let Some(secret) = secret {
         request
@@ -33,7 +33,7 @@ fn bearing<T>(secret: Option<&str>, message: T) -> tonic::Request<T> {
 }
 
 /// Saves `AUTHORITY.pem`, and `NAME.pem` and `NAME.key` for each holder.
-fn certify(site: &Site, authority: &str, holders: &[&str]) {
+pub fn certify(site: &Site, authority: &str, holders: &[&str]) {
     let named = |name: &str| {
         let mut params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
         params.distinguished_name.push(DnType::CommonName, name);
@@ -53,7 +53,7 @@ fn certify(site: &Site, authority: &str, holders: &[&str]) {
     }
 }
 
-fn serve_tls(site: &Site, flags: &str) -> Daemon {
+pub fn serve_tls(site: &Site, flags: &str) -> Daemon {
     let mut daemon = site.serve(&format!(
         "--tls-certificate server.pem --tls-key server.key {flags}"
     ));
@@ -307,4 +307,36 @@ fn the_data_folder_the_tokens_and_an_export_are_private() {
         ["data", "restored", "tokens", "backup"].map(mode),
         [0o700, 0o700, 0o600, 0o600]
     );
+}
+
+#[test]
+fn edits_of_the_token_file_at_the_same_time_all_take_effect() {
+    let site = Site::new(ROOMS);
+    for number in 0..12 {
+        token(&site, &format!("old{number}"), "read");
+    }
+    let mut edits = Vec::new();
+    for number in 0..12 {
+        for edit in [
+            format!("revoke old{number}"),
+            format!("create new{number:02} --permissions read"),
+        ] {
+            edits.push(site.spawn("", &format!("token {edit} --tokens tokens")));
+        }
+    }
+    for edit in edits {
+        edit.end().exits(0);
+    }
+    let left = site.run("token list --tokens tokens --json").rows();
+    let wanted: Vec<_> = (0..12).map(|number| format!("new{number:02}")).collect();
+    assert_eq!(crate::harness::columns(&left, "name"), wanted);
+}
+
+#[test]
+fn a_token_that_is_revoked_through_a_link_is_gone_from_the_file() {
+    let site = Site::new(ROOMS);
+    token(&site, "feed", "read");
+    std::os::unix::fs::symlink("tokens", site.path("link")).unwrap();
+    site.run("token revoke feed --tokens link").exits(0);
+    assert_eq!(site.run("token list --tokens tokens").exits(0).out, "");
 }

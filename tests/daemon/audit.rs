@@ -3,6 +3,11 @@
 use std::fs;
 use std::path::Path;
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
 use crate::harness::{Daemon, SERVE, Site, copy_folder, files_under};
 use crate::samples::{ROOM_EVENTS, ROOMS};
 
@@ -34,6 +39,85 @@ fn only_a_head_that_was_kept_exposes_a_full_rewrite() {
         .exits(1)
         .prints("rewritten");
     site.run("verify --data nowhere").refuses("holds no log");
+}
+
+/// The export as a forger would leave it: another user in each alert, and a flawless chain.
+fn with_forged_alerts(export: &str) -> String {
+    let mut log_hash = Vec::new();
+    let mut alert_hash = vec![0; 32];
+    let mut forged = String::new();
+    for line in export.lines() {
+        let mut row: Value = serde_json::from_str(line).unwrap();
+        if row["type"] == "entry" {
+            log_hash = hex::decode(row["hash"].as_str().unwrap()).unwrap();
+        } else if row["type"] == "alert" {
+            let mut record = BASE64.decode(row["record"].as_str().unwrap()).unwrap();
+            while let Some(at) = memchr::memmem::find(&record, b"alice") {
+                record[at..at + 5].copy_from_slice(b"carol");
+            }
+            alert_hash = Sha256::digest([&alert_hash[..], &record].concat()).to_vec();
+            row["record"] = BASE64.encode(record).into();
+            row["hash"] = hex::encode(&alert_hash).into();
+        } else if row["type"] == "end" {
+            let analysed = row["analysed"].as_u64().unwrap().to_be_bytes();
+            let covered = [&log_hash[..], &alert_hash, &analysed].concat();
+            row["hash"] = hex::encode(Sha256::digest(covered)).into();
+        }
+        forged += &format!("{row}\n");
+    }
+    forged
+}
+
+#[test]
+fn a_head_that_was_kept_exposes_rewritten_alerts() {
+    let daemon = Daemon::on(ROOMS);
+    let before_any_alert = daemon.table("verify", "heads").concat();
+    daemon.ingest(ROOM_EVENTS);
+    let status = daemon.run("status").exits(0).out;
+    let (_, head) = status.trim_end().rsplit_once("head ").unwrap();
+    daemon.run("verify").prints(&format!("head {head}\n"));
+    daemon.ingest(r#"{"op":"drop","user":"alice"}"#);
+    let export = daemon.run("export").exits(0).out;
+    for head in [head, &before_any_alert] {
+        daemon.run(&format!("verify --head {head}")).exits(0);
+    }
+
+    let site = Site::new(ROOMS);
+    site.write("forged", with_forged_alerts(&export));
+    site.run("restore forged --data data").exits(0);
+    let (of_the_log, _) = head.split_once('+').unwrap();
+    let check = |source: &str| {
+        site.run(&format!("verify {source} --head {of_the_log}"))
+            .exits(0)
+            .prints("does not cover the alerts");
+        site.run(&format!("verify {source} --head {head}"))
+            .exits(1)
+            .prints("alerts' head");
+    };
+    check("--export forged");
+    check("--data data");
+    let forged = site.serve("");
+    check(&format!("--server {}", forged.url));
+}
+
+#[test]
+fn a_heartbeat_has_both_heads() {
+    let sinks = format!(
+        "heartbeat_seconds = 1\n{}",
+        crate::receiver::file_sink("file", "")
+    );
+    let daemon = Daemon::with_sinks(ROOMS, &sinks);
+    daemon.ingest(ROOM_EVENTS);
+    let beat = crate::harness::wait_for("a heartbeat after the alerts", || {
+        let mut messages = daemon.site.messages("file").into_iter();
+        messages.find(|sent| sent["kind"] == "heartbeat" && sent["alerts"] == 2)
+    });
+    let verified = &daemon.rows("verify")[0];
+    for field in ["seq", "head", "alerts", "alert_head", "heads"] {
+        assert_eq!(beat[field], verified[field], "{field}");
+    }
+    let heads = beat["heads"].as_str().unwrap();
+    assert!(beat["message"].as_str().unwrap().contains(heads));
 }
 
 #[test]

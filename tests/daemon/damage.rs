@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use crate::harness::{Daemon, SERVE, Site, copy_folder, files_under};
 use crate::samples::{ROOM_EVENTS, ROOMS, creations};
@@ -40,6 +41,7 @@ impl Original {
         let site = Site::new(ROOMS);
         copy_folder(&self.site.path("data"), &site.path("data"));
         damage(&site.path(""));
+        let before = contents(&site);
         let assert_clear = |ran: crate::harness::Ran| {
             let is_clear = ran.err.contains("data folder data is damaged")
                 && ran.err.contains("reachd restore");
@@ -51,12 +53,10 @@ impl Original {
             Ok(daemon) => daemon,
             Err(refusal) => {
                 assert_clear(refusal);
-                // The first try must not have cleared the way for an empty log.
-                assert_clear(
-                    site.try_start("", SERVE)
-                        .err()
-                        .unwrap_or_else(|| panic!("{what}: a second start works")),
-                );
+                assert!(contents(&site) == before, "{what}: the start has written");
+                let verified = site.run("verify --data data");
+                assert!(verified.status != Some(0), "{what}: {verified:?}");
+                assert!(contents(&site) == before, "{what}: verify has written");
                 return false;
             }
         };
@@ -73,6 +73,16 @@ impl Original {
         assert!(export.out == self.export, "{what}: the log has changed");
         true
     }
+}
+
+/// Each file of the data folder, with its bytes and the time of its last change.
+fn contents(site: &Site) -> Vec<(Vec<u8>, SystemTime, PathBuf)> {
+    let describe = |file: PathBuf| {
+        let modified = fs::metadata(&file).unwrap().modified().unwrap();
+        (fs::read(&file).unwrap(), modified, file)
+    };
+    let files = files_under(&site.path("data"));
+    files.into_iter().map(describe).collect()
 }
 
 fn edit(file: &Path, change: impl FnOnce(&mut Vec<u8>)) {
@@ -198,4 +208,65 @@ fn the_snapshot_and_the_ids_are_only_caches() {
         );
         daemon.stop();
     }
+}
+
+#[test]
+fn verify_changes_nothing_in_a_sound_folder_and_makes_no_file_that_is_missing() {
+    let site = Original::new().site;
+    for name in ["lock", "last-alert", "ids"] {
+        fs::remove_file(site.path("data").join(name)).unwrap();
+    }
+    let before = contents(&site);
+    site.run("verify --data data").exits(0);
+    assert!(contents(&site) == before);
+}
+
+#[test]
+fn entries_behind_a_flipped_bit_can_still_be_saved_after_looking() {
+    let Original { site, export } = Original::new();
+    let db = site.path("data/log/db");
+    let at = memchr::memmem::rfind(&fs::read(&db).unwrap(), b"alice").unwrap();
+    let flip = || edit(&db, |bytes| bytes[at] ^= 1);
+    flip();
+    site.run("verify --data data").exits(1);
+    site.run(SERVE).refuses("damaged");
+    flip();
+    assert_eq!(site.serve("").run("export").exits(0).out, export);
+}
+
+#[test]
+fn a_side_file_whose_deletion_recovers_everything_is_named() {
+    let original = Original::new();
+    let is_side_file = |file: &PathBuf| file.starts_with("data/log") && !file.ends_with("db");
+    let side_files: Vec<_> = original.files().into_iter().filter(is_side_file).collect();
+    assert_eq!(side_files.len(), 2, "{side_files:?}");
+    for file in side_files {
+        let site = Site::new(ROOMS);
+        copy_folder(&original.site.path("data"), &site.path("data"));
+        let name = file.to_str().unwrap();
+        edit(&site.path(name), |bytes| bytes[3] ^= 1);
+        let advice = format!("delete {name}: that recovers everything, 104 entries and 2 alerts");
+        site.run(SERVE).refuses(&advice);
+        site.run("verify --data data").exits(1).prints(&advice);
+
+        let db = site.path("data/log/db");
+        let whole = fs::read(&db).unwrap();
+        let half = used_bytes(&db) / 2;
+        edit(&db, |bytes| bytes.truncate(half));
+        let refusal = site.run(SERVE).refuses("damaged");
+        assert!(!refusal.err.contains("recovers"), "{refusal:?}");
+        fs::write(&db, whole).unwrap();
+
+        fs::remove_file(site.path(name)).unwrap();
+        assert_eq!(site.serve("").run("export").exits(0).out, original.export);
+    }
+}
+
+#[test]
+fn the_copy_of_a_start_that_was_killed_is_cleared_away() {
+    let site = Original::new().site;
+    site.write("data/.reachd-trial-left/db", "half a copy");
+    let _daemon = site.serve("");
+    let is_copy = |file: &PathBuf| file.to_string_lossy().contains("trial");
+    assert!(!files_under(&site.path("data")).iter().any(is_copy));
 }

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -42,6 +43,38 @@ def test_a_failed_sync_sends_no_receipt_and_a_restart_recovers(reachd, serve, tm
     _, address = serve(tmp_path / "data", *POLICY)
     assert json.loads(create("carol", address).stdout)["outcome"] == "duplicate"
     assert json.loads(create("dave", address).stdout)["outcome"] in ("recorded", "duplicate")
+
+
+def test_a_disk_that_hangs_makes_the_daemon_unready_until_it_answers_again(reachd, serve, tmp_path):
+    daemon, address = serve(tmp_path / "data", *POLICY)
+
+    def status_of(probe):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            return opener.open(f"http://{address}/{probe}", timeout=60).status
+        except urllib.error.HTTPError as error:
+            return error.code
+
+    def wait_for_readyz(wanted):
+        deadline = time.monotonic() + 120
+        while status_of("readyz") != wanted:
+            assert time.monotonic() < deadline, f"/readyz never said {wanted}"
+            time.sleep(0.2)
+
+    wait_for_readyz(200)
+    events = tmp_path / "events.jsonl"
+    events.write_text('{"op":"create","user":"carol"}')
+    hang = ["strace", "-f", "-o", "/dev/null", "-e", "trace=fdatasync", "-e", "inject=fdatasync:delay_enter=200s"]
+    with subprocess.Popen([*hang, "-p", str(daemon.pid)], stderr=subprocess.PIPE, text=True) as tracer:
+        try:
+            assert "attached" in tracer.stderr.readline()
+            feed = subprocess.Popen([reachd, "ingest", events, "--server", address], stdout=subprocess.DEVNULL)
+            wait_for_readyz(503)
+            assert status_of("livez") == 200
+        finally:
+            tracer.terminate()
+    assert feed.wait(timeout=120) == 0
+    wait_for_readyz(200)
 
 
 def test_watchers_that_never_read_do_not_hold_their_backlog_in_memory(reachd, serve, tmp_path):

@@ -7,8 +7,8 @@ use crate::daemon::access::Caller;
 use crate::daemon::call_error::{CallError, OutOfRange};
 use crate::daemon::progress::Progress;
 use crate::daemon::shared::Shared;
-use crate::wire::MESSAGE_BYTES;
 use crate::wire::v1::{self, WatchAlertsRequest, WatchAlertsResponse};
+use crate::wire::{MESSAGE_BYTES, oversize};
 
 pub async fn watch_alerts(
     service: Service,
@@ -29,10 +29,9 @@ pub async fn watch_alerts(
         while sent < last {
             caller.confirm()?;
             let read = move |service: &Service| alerts_between(&service.shared, sent, last);
-            let alerts = service.blocking(read).await?;
-            sent += alerts.len() as u64;
-            let log_id = shared.log_id.clone();
-            if !outlet.send(WatchAlertsResponse { alerts, log_id }).await {
+            let response = service.blocking(read).await?;
+            sent += response.alerts.len() as u64;
+            if !outlet.send(response).await {
                 return Ok(());
             }
         }
@@ -60,17 +59,28 @@ async fn wait_for_alert(shared: &Shared, after: u64) -> Result<u64, CallError> {
 }
 
 /// As many as fit a response.
-fn alerts_between(shared: &Shared, after: u64, last: u64) -> Result<Vec<v1::Alert>, CallError> {
-    let mut alerts = Vec::new();
+fn alerts_between(
+    shared: &Shared,
+    after: u64,
+    last: u64,
+) -> Result<WatchAlertsResponse, CallError> {
+    let mut response = WatchAlertsResponse {
+        log_id: shared.log_id.clone(),
+        ..Default::default()
+    };
     let mut bytes = 0;
     let stored = shared.store.alerts.messages::<v1::Alert>(after);
     for alert in stored.take((last - after) as usize) {
-        let alert = alert?.abridged();
+        let mut alert = alert?.abridged();
+        if oversize::is_oversize(&alert) {
+            oversize::shorten_alert(&mut alert);
+            response.shortened_ids.push(alert.id);
+        }
         bytes += alert.encoded_len();
-        alerts.push(alert);
+        response.alerts.push(alert);
         if bytes >= MESSAGE_BYTES / 8 {
             break;
         }
     }
-    Ok(alerts)
+    Ok(response)
 }

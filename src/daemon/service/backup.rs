@@ -4,21 +4,15 @@ use super::{Outlet, Service};
 use crate::daemon::call_error::{BadRequest, CallError};
 use crate::daemon::progress::Progress;
 use crate::daemon::shared::Shared;
-use crate::store::{self, Head};
+use crate::store::{self, EarlierHeads};
 use crate::wire::{MESSAGE_BYTES, v1};
 
 pub async fn verify(
     service: &Service,
     request: v1::VerifyRequest,
 ) -> Result<v1::VerifyResponse, CallError> {
-    let earlier = request.earlier.map(Head::try_from).transpose();
-    let earlier = earlier.map_err(BadRequest::Head)?;
-    let permit = service.query_permit()?;
-    let walk = move |service: &Service| {
-        // The walk goes on if the client leaves, and so must its permit.
-        let _permit = permit;
-        Ok(store::verify(&service.shared.store, earlier)?.into())
-    };
+    let earlier = EarlierHeads::try_from(request).map_err(BadRequest::Head)?;
+    let walk = move |service: &Service| Ok(store::verify(&service.shared.store, earlier)?.into());
     service.blocking(walk).await
 }
 

@@ -7,17 +7,18 @@ use prost::Message;
 
 use super::{Outlet, Service};
 use crate::daemon::call_error::CallError;
+use crate::ids::HashSet;
 use crate::state::{Body, Change, Entry, Outcome, World};
 use crate::store::{Store, StoreError};
 use crate::text::nfc;
-use crate::wire::{self, MESSAGE_BYTES, Numbered, v1};
+use crate::wire::{self, MESSAGE_BYTES, Numbered, oversize, v1};
 
 /// How many entries are searched before the thread is handed back, and a vanished client is noticed.
 const SCANNED_AT_ONCE: u64 = 50_000;
 
 /// Every name of one user or group, since an entry has the one of its day. `None` lets all pass.
 #[derive(Clone)]
-struct NameFilter(Option<Vec<String>>);
+struct NameFilter(Option<HashSet<String>>);
 
 impl NameFilter {
     fn new(given: &str, other_names: impl FnOnce(&str) -> Vec<String>) -> Self {
@@ -27,14 +28,14 @@ impl NameFilter {
         let given = nfc(given);
         let mut names = other_names(&given);
         names.push(given.into_owned());
-        Self(Some(names))
+        Self(Some(names.into_iter().collect()))
     }
 
     fn passes(&self, name: Option<&str>) -> bool {
         let Some(names) = &self.0 else {
             return true;
         };
-        names.iter().any(|known| Some(known.as_str()) == name)
+        name.is_some_and(|name| names.contains(name))
     }
 }
 
@@ -142,10 +143,10 @@ pub async fn list_entries(
     while left.after < left.last && !outlet.is_closed() {
         let filter = filter.clone();
         let search = move |service: &Service| Ok(scan(&service.shared.store, &filter, left)?);
-        let (entries, scanned) = service.blocking(search).await?;
+        let (responses, scanned) = service.blocking(search).await?;
         left.after = scanned;
-        if !entries.is_empty() {
-            outlet.send(v1::ListEntriesResponse { entries }).await;
+        for response in responses {
+            outlet.send(response).await;
         }
     }
     Ok(())
@@ -156,7 +157,7 @@ fn scan(
     store: &Store,
     filter: &EntryFilter,
     stretch: Stretch,
-) -> Result<(Vec<v1::Entry>, u64), StoreError> {
+) -> Result<(Vec<v1::ListEntriesResponse>, u64), StoreError> {
     let mut passed = Vec::new();
     let mut bytes = 0;
     let mut scanned = stretch.after;
@@ -173,7 +174,26 @@ fn scan(
             break;
         }
     }
-    Ok((passed, scanned))
+    Ok((responses(passed), scanned))
+}
+
+/// Only the last of these entries can be large, since a large one ends a scan.
+fn responses(mut entries: Vec<v1::Entry>) -> Vec<v1::ListEntriesResponse> {
+    let too_large = entries.pop_if(|last| oversize::is_oversize(last));
+    let mut responses = Vec::new();
+    if !entries.is_empty() {
+        responses.push(v1::ListEntriesResponse {
+            entries,
+            ..Default::default()
+        });
+    }
+    for (part, continuation) in too_large.into_iter().flat_map(oversize::split) {
+        responses.push(v1::ListEntriesResponse {
+            entries: vec![part],
+            continuation: continuation.into(),
+        });
+    }
+    responses
 }
 
 /// A policy is listed without its text, which `GetState` gives.

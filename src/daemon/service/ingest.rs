@@ -14,11 +14,14 @@ use crate::text::shorten;
 use crate::wire::v1::{self, IngestRequest, IngestResponse};
 use crate::wire::{self, Numbered};
 
-/// How many requests of one stream may be on their way to the disk.
+/// A large request goes to the writer in slices of this many events, so that other feeds get their turns in between.
+const SLICE_EVENTS: usize = 2048;
+/// How many slices of one stream may be on their way to the disk.
 const IN_FLIGHT: usize = 8;
 
-/// A request whose valid events are with the writer.
+/// A slice whose valid events are with the writer.
 struct Submitted {
+    ends_request: bool,
     /// One for each event. Those of the valid events are `unspecified` until the reply comes.
     receipts: Vec<v1::Receipt>,
     reply: PendingReply,
@@ -44,28 +47,55 @@ async fn accept(
     mut requests: Streaming<IngestRequest>,
     in_flight: mpsc::Sender<Submitted>,
 ) -> Result<(), CallError> {
-    while let Ok(place) = in_flight.reserve().await {
+    loop {
         let request = tokio::select! {
             biased;
             () = shared.stopped() => return Err(CallError::Stopping),
+            error = caller.revoked() => return Err(error),
+            () = in_flight.closed() => return Ok(()),
             request = requests.message() => request.map_err(CallError::receiving)?,
         };
         let Some(IngestRequest { events }) = request else {
-            break;
+            return Ok(());
         };
-        caller.confirm()?;
-        let (valid, receipts) = check_events(events);
-        let reply = shared
-            .writer
-            .submit(&caller.name, Command::Ingest(valid))
-            .await;
-        place.send(Submitted { receipts, reply });
+        submit(shared, caller, events, &in_flight).await?;
+    }
+}
+
+/// Once a request is begun all of it is submitted, since its receipts can only be sent together.
+async fn submit(
+    shared: &Shared,
+    caller: &Caller,
+    events: Vec<v1::Event>,
+    in_flight: &mpsc::Sender<Submitted>,
+) -> Result<(), CallError> {
+    let mut events = events.into_iter();
+    let mut is_begun = false;
+    while let Ok(place) = in_flight.reserve().await {
+        if !is_begun {
+            caller.confirm()?;
+            is_begun = true;
+        }
+        let (valid, receipts) = check_events(events.by_ref().take(SLICE_EVENTS));
+        let command = Command::Ingest(valid);
+        let reply = shared.writer.submit(&caller.name, command).await;
+        let ends_request = events.len() == 0;
+        place.send(Submitted {
+            ends_request,
+            receipts,
+            reply,
+        });
+        if ends_request {
+            break;
+        }
     }
     Ok(())
 }
 
 /// The edge at which events get their types. Gives the valid ones, and a receipt for each of all.
-fn check_events(events: Vec<v1::Event>) -> (Vec<Event>, Vec<v1::Receipt>) {
+fn check_events(
+    events: impl ExactSizeIterator<Item = v1::Event>,
+) -> (Vec<Event>, Vec<v1::Receipt>) {
     let mut valid = Vec::with_capacity(events.len());
     let mut receipts = Vec::with_capacity(events.len());
     for event in events {
@@ -91,7 +121,9 @@ async fn acknowledge(
     mut in_flight: mpsc::Receiver<Submitted>,
     outlet: &Outlet<IngestResponse>,
 ) -> Result<(), CallError> {
+    let mut response = IngestResponse::default();
     while let Some(Submitted {
+        ends_request,
         mut receipts,
         reply,
     }) = in_flight.recv().await
@@ -108,7 +140,8 @@ async fn acknowledge(
             receipt.seq = judged.seq;
             receipt.outcome = judged.outcome.number();
         }
-        if !outlet.send(IngestResponse { receipts }).await {
+        response.receipts.append(&mut receipts);
+        if ends_request && !outlet.send(std::mem::take(&mut response)).await {
             break;
         }
     }

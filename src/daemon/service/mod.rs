@@ -26,14 +26,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::Semaphore;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
-pub use pages::routes as pages;
+pub use pages::{error_page, routes as pages};
 
 use super::call_error::{BadRequest, CallError};
 use super::shared::Shared;
+use super::shares::Place;
 use crate::limits;
 use crate::monitor::Monitor;
 use crate::reach::Budget;
@@ -87,9 +88,11 @@ struct CallGuard {
 #[derive(Clone)]
 pub struct Service {
     shared: Arc<Shared>,
-    streams: Arc<Semaphore>,
-    queries: Arc<Semaphore>,
+    /// Pages of verdicts take turns, or their callers could use up the threads that may block.
+    verdict_turns: Arc<Semaphore>,
     caches: Arc<Caches>,
+    /// The place of the call that this copy works for. Each task and thread of the call has a copy.
+    _place: Option<Arc<Place>>,
 }
 
 /// What one page of verdicts leaves for the next.
@@ -101,33 +104,22 @@ struct Caches {
     past: Mutex<Option<(Instant, Arc<Past>)>>,
 }
 
-fn permit(
-    semaphore: &Arc<Semaphore>,
-    what: &'static str,
-    limit: usize,
-) -> Result<OwnedSemaphorePermit, CallError> {
-    let permit = semaphore.clone().try_acquire_owned();
-    permit.map_err(|_| CallError::TooMany { what, limit })
-}
-
 impl Service {
     pub fn new(shared: Arc<Shared>) -> Self {
         Self {
             shared,
-            streams: Semaphore::new(limits::STREAMS).into(),
-            queries: Semaphore::new(limits::QUERIES).into(),
+            verdict_turns: Semaphore::new(limits::QUERIES).into(),
             caches: Arc::default(),
+            _place: None,
         }
     }
 
-    /// For a call that may stay open, and costs little meanwhile.
-    fn stream_permit(&self) -> Result<OwnedSemaphorePermit, CallError> {
-        permit(&self.streams, "streams", limits::STREAMS)
-    }
-
-    /// For a call that may run the solver, copy the state or read the whole log.
-    fn query_permit(&self) -> Result<OwnedSemaphorePermit, CallError> {
-        permit(&self.queries, "queries", limits::QUERIES)
+    /// A copy whose work keeps the request's place, even when it goes on after the client has left.
+    fn working_for(&self, request: &http::Extensions) -> Self {
+        Self {
+            _place: request.get().cloned(),
+            ..self.clone()
+        }
     }
 
     /// Gives a maker of budgets that also end when the daemon stops, or the guard is dropped.
@@ -165,22 +157,17 @@ impl Service {
     }
 
     /// A stream that `fill` feeds. It holds one response at a time, so a reader that stalls costs next to nothing.
-    fn stream<T, F>(
-        &self,
-        permit: OwnedSemaphorePermit,
-        fill: impl FnOnce(Self, Outlet<T>) -> F,
-    ) -> ResponseStream<T>
+    fn stream<T, F>(self, fill: impl FnOnce(Self, Outlet<T>) -> F) -> ResponseStream<T>
     where
         T: Send + 'static,
         F: Future<Output = Result<(), CallError>> + Send + 'static,
     {
         let (sender, responses) = tokio::sync::mpsc::channel(1);
-        let filling = fill(self.clone(), Outlet(sender.clone()));
+        let filling = fill(self, Outlet(sender.clone()));
         tokio::spawn(async move {
             if let Err(error) = filling.await {
                 let _ = sender.send(Err(error.into())).await;
             }
-            drop(permit);
         });
         responses.into()
     }

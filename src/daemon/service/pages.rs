@@ -6,8 +6,8 @@ use axum::Router;
 use axum::extract::{Query, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use http::StatusCode;
 use http::header::{self, CONTENT_DISPOSITION, CONTENT_TYPE};
+use http::{Extensions, StatusCode};
 use maud::Markup;
 use serde::Deserialize;
 
@@ -62,7 +62,10 @@ pub fn routes(service: Service) -> Router {
 
 fn page_route(draw: Draw) -> MethodRouter<Service> {
     get(
-        async move |State(service): State<Service>, Query(query): Query<PageQuery>| {
+        async move |State(service): State<Service>,
+                    request: Extensions,
+                    Query(query): Query<PageQuery>| {
+            let service = service.working_for(&request);
             let searched = query.q.clone();
             match draw_page(&service, draw, query).await {
                 Ok(page) => respond(StatusCode::OK, page, &searched),
@@ -73,25 +76,22 @@ fn page_route(draw: Draw) -> MethodRouter<Service> {
 }
 
 fn download_route(format: ReportFormat) -> MethodRouter<Service> {
-    get(async move |State(service): State<Service>| {
-        let download = download(&service, format).await;
-        download.unwrap_or_else(|error| error_page(&error))
-    })
+    get(
+        async move |State(service): State<Service>, request: Extensions| {
+            let download = download(&service.working_for(&request), format).await;
+            download.unwrap_or_else(|error| error_page(&error))
+        },
+    )
 }
 
 async fn draw_page(service: &Service, draw: Draw, query: PageQuery) -> Result<Page, CallError> {
-    let permit = service.query_permit()?;
     service.shared.ready().await?;
     let (_guard, within) = service.budgets();
-    let work = move |service: &Service| {
-        let _permit = permit;
-        draw(&service.shared, &query, &within)
-    };
+    let work = move |service: &Service| draw(&service.shared, &query, &within);
     service.blocking(work).await
 }
 
 async fn download(service: &Service, format: ReportFormat) -> Result<Response, CallError> {
-    let _permit = service.query_permit()?;
     let text = report::write(service, format).await?;
     let (content_type, disposition) = match format {
         ReportFormat::Csv => (
@@ -122,7 +122,7 @@ fn headers(content_type: &'static str) -> [(header::HeaderName, &'static str); 4
     ]
 }
 
-fn error_page(error: &CallError) -> Response {
+pub fn error_page(error: &CallError) -> Response {
     let (status, title) = match error {
         CallError::Unknown(_) => (StatusCode::NOT_FOUND, "Not found"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "Not available"),

@@ -88,7 +88,7 @@ pub async fn query(
         solved = &mut solving => return solved,
         () = outlet.closed() => drop(guard),
     }
-    // The call keeps its permit until the solver has noticed that its budget is gone.
+    // The call keeps its place until the solver has noticed that its budget is gone.
     solving.await
 }
 

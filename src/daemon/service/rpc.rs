@@ -1,4 +1,4 @@
-//! The table of calls. Each takes what it needs of the limits, and goes to the function of its name.
+//! The table of calls. Each goes to the function of its name.
 
 use tonic::{Request, Response, Status, Streaming};
 
@@ -34,8 +34,9 @@ impl ReachdService for Service {
         request: Request<Streaming<IngestRequest>>,
     ) -> RpcResult<Self::IngestStream> {
         let caller = Caller::of(&request)?;
+        let service = self.working_for(request.extensions());
         let fill = |service, outlet| ingest::ingest(service, caller, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.stream_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn register_invariant(
@@ -62,8 +63,9 @@ impl ReachdService for Service {
     }
 
     async fn query(&self, request: Request<QueryRequest>) -> RpcResult<Self::QueryStream> {
+        let service = self.working_for(request.extensions());
         let fill = |service, outlet| query::query(service, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.query_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn what_if(
@@ -71,16 +73,18 @@ impl ReachdService for Service {
         request: Request<Streaming<WhatIfRequest>>,
     ) -> RpcResult<WhatIfResponse> {
         let caller = Caller::of(&request)?;
-        respond(what_if::what_if(self, caller, request.into_inner()).await)
+        let service = self.working_for(request.extensions());
+        respond(what_if::what_if(&service, caller, request.into_inner()).await)
     }
 
     async fn suggest_fix(
         &self,
         request: Request<SuggestFixRequest>,
     ) -> RpcResult<Self::SuggestFixStream> {
+        let service = self.working_for(request.extensions());
         let fill =
             |service, outlet| suggest_fix::suggest_fix(service, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.query_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn grant_waiver(
@@ -107,15 +111,17 @@ impl ReachdService for Service {
         &self,
         request: Request<GetReportRequest>,
     ) -> RpcResult<Self::GetReportStream> {
+        let service = self.working_for(request.extensions());
         let fill = |service, outlet| report::get_report(service, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.query_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn get_subject(
         &self,
         request: Request<GetSubjectRequest>,
     ) -> RpcResult<GetSubjectResponse> {
-        respond(subject::get_subject(self, request.into_inner()).await)
+        let service = self.working_for(request.extensions());
+        respond(subject::get_subject(&service, request.into_inner()).await)
     }
 
     async fn get_status(&self, request: Request<GetStatusRequest>) -> RpcResult<GetStatusResponse> {
@@ -126,7 +132,8 @@ impl ReachdService for Service {
         &self,
         request: Request<ListVerdictsRequest>,
     ) -> RpcResult<ListVerdictsResponse> {
-        respond(verdicts::list_verdicts(self, request.into_inner()).await)
+        let service = self.working_for(request.extensions());
+        respond(verdicts::list_verdicts(&service, request.into_inner()).await)
     }
 
     async fn watch_alerts(
@@ -134,47 +141,54 @@ impl ReachdService for Service {
         request: Request<WatchAlertsRequest>,
     ) -> RpcResult<Self::WatchAlertsStream> {
         let caller = Caller::of(&request)?;
+        let service = self.working_for(request.extensions());
         let fill =
             |service, outlet| alerts::watch_alerts(service, caller, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.stream_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn reload(&self, request: Request<ReloadRequest>) -> RpcResult<ReloadResponse> {
         let caller = Caller::of(&request)?;
-        let shared = self.shared.clone();
+        let service = self.working_for(request.extensions());
         // A task of its own, so that a client that hangs up cannot leave the files read and not in force.
-        let reloading = tokio::spawn(async move { reload::reload(&shared, &caller.name).await });
+        let reloading = tokio::spawn(async move {
+            let service = service;
+            reload::reload(&service.shared, &caller.name).await
+        });
         respond(reloading.await.unwrap_or(Err(CallError::Stopping)))
     }
 
     async fn sync(&self, request: Request<Streaming<SyncRequest>>) -> RpcResult<SyncResponse> {
         let caller = Caller::of(&request)?;
-        respond(sync::sync(self, caller, request.into_inner()).await)
+        let service = self.working_for(request.extensions());
+        respond(sync::sync(&service, caller, request.into_inner()).await)
     }
 
     async fn get_state(
         &self,
         request: Request<GetStateRequest>,
     ) -> RpcResult<Self::GetStateStream> {
+        let service = self.working_for(request.extensions());
         let fill = |service, outlet| history::get_state(service, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.query_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn list_entries(
         &self,
         request: Request<ListEntriesRequest>,
     ) -> RpcResult<Self::ListEntriesStream> {
+        let service = self.working_for(request.extensions());
         let fill = |service, outlet| entries::list_entries(service, request.into_inner(), outlet);
-        Ok(Response::new(self.stream(self.stream_permit()?, fill)))
+        Ok(Response::new(service.stream(fill)))
     }
 
     async fn verify(&self, request: Request<VerifyRequest>) -> RpcResult<VerifyResponse> {
-        respond(backup::verify(self, request.into_inner()).await)
+        let service = self.working_for(request.extensions());
+        respond(backup::verify(&service, request.into_inner()).await)
     }
 
-    async fn export(&self, _: Request<ExportRequest>) -> RpcResult<Self::ExportStream> {
-        Ok(Response::new(
-            self.stream(self.query_permit()?, backup::export),
-        ))
+    async fn export(&self, request: Request<ExportRequest>) -> RpcResult<Self::ExportStream> {
+        let service = self.working_for(request.extensions());
+        Ok(Response::new(service.stream(backup::export)))
     }
 }

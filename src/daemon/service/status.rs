@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Service;
 use crate::daemon::call_error::CallError;
 use crate::daemon::progress::Progress;
+use crate::ids::HashSet;
 use crate::monitor::Counts;
 use crate::policy::{Invariant, Policy};
 use crate::wire::{Numbered, v1};
@@ -23,9 +24,11 @@ pub async fn get_status(
         return Err(CallError::NotServing(cause));
     }
     let sinks = shared.sinks.iter().map(|sink| sink.status(&shared.store));
+    let heads = shared.store.heads();
     Ok(v1::GetStatusResponse {
         invariants: describe_all(&progress),
-        head: Some(shared.store.log.head().into()),
+        head: Some(heads.log.into()),
+        alert_head: Some(heads.alerts.into()),
         analysed_seq: progress.seq,
         last_alert_id: progress.alert_id,
         events_analysed: progress.work.events,
@@ -35,20 +38,22 @@ pub async fn get_status(
     })
 }
 
-pub fn describe(policy: &Policy, invariant: &Arc<Invariant>, counts: Counts) -> v1::Invariant {
-    let mut in_files = policy.invariants.iter();
-    v1::Invariant {
+/// Gives the function that describes an invariant under this policy.
+pub fn describer(policy: &Policy) -> impl Fn(&Arc<Invariant>, Counts) -> v1::Invariant {
+    let in_files: HashSet<_> = policy.invariants.iter().map(Arc::as_ptr).collect();
+    move |invariant, counts| v1::Invariant {
         name: invariant.name.clone(),
         statement: policy.invariant_body(invariant),
         severity: invariant.severity.number(),
-        registered: !in_files.any(|other| Arc::ptr_eq(other, invariant)),
+        registered: !in_files.contains(&Arc::as_ptr(invariant)),
         counts: Some(counts.into()),
     }
 }
 
 pub fn describe_all(progress: &Progress) -> Vec<v1::Invariant> {
+    let describe = describer(&progress.policy);
     let invariants = progress.invariants.iter();
     invariants
-        .map(|(invariant, counts)| describe(&progress.policy, invariant, *counts))
+        .map(|(invariant, counts)| describe(invariant, *counts))
         .collect()
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Service;
 use crate::daemon::call_error::{BadRequest, CallError};
+use crate::ids::HashSet;
 use crate::policy::{GroupId, ValueId};
 use crate::state::World;
 use crate::wire::v1::get_subject_request::Subject;
@@ -67,10 +68,11 @@ impl<'a> Direct<'a> {
     fn effective_groups(&self) -> Vec<(GroupId, Group)> {
         let policy = self.world.policy();
         let name_of = |group| self.world.vocabulary().group_name(group);
+        let direct_groups: HashSet<_> = self.groups.iter().collect();
         let row = |id| {
             let group = Group {
                 name: name_of(id).into(),
-                direct: self.groups.contains(&id),
+                direct: direct_groups.contains(&id),
                 through: Vec::new(),
                 unmodelled: !policy.declares_group(id),
             };
@@ -93,25 +95,25 @@ impl<'a> Direct<'a> {
     fn effective_values(&self, groups: &[GroupId]) -> Vec<Value> {
         let policy = self.world.policy();
         let vocabulary = self.world.vocabulary();
-        let row = |id| {
+        let row = |id, direct| {
             let (attribute, value) = vocabulary.pair(id);
             Value {
                 attribute: attribute.into(),
                 value: value.into(),
-                direct: self.values.contains(&id),
+                direct,
                 groups: Vec::new(),
                 unmodelled: !policy.declares_value(id),
             }
         };
         let mut rows = BTreeMap::new();
         for &value in self.values {
-            rows.insert(vocabulary.pair(value), row(value));
+            rows.insert(vocabulary.pair(value), row(value, true));
         }
         for &group in groups.iter().filter(|group| policy.declares_group(**group)) {
             for &value in self.world.group_values().of(group) {
                 let held = rows
                     .entry(vocabulary.pair(value))
-                    .or_insert_with(|| row(value));
+                    .or_insert_with(|| row(value, false));
                 held.groups.push(vocabulary.group_name(group).into());
             }
         }

@@ -19,7 +19,6 @@ pub async fn sync(
     caller: Caller,
     parts: Streaming<v1::SyncRequest>,
 ) -> Result<v1::SyncResponse, CallError> {
-    let _permit = service.query_permit()?;
     let (sources, Finish { dry_run, force }) = receive(parts).await?;
     // Parsing takes long, so it is done before the writer is asked.
     let parse = |_: &Service| Ok(World::of(sources.into()).map_err(BadRequest::Snapshot)?);

@@ -7,11 +7,12 @@ use prost::Message;
 
 use super::Service;
 use super::history::past_at;
-use super::status::describe;
+use super::status::describer;
 use super::verdict_source::{PastVerdicts, PresentVerdicts, VerdictSource};
 use crate::daemon::call_error::{BadRequest, CallError};
 use crate::limits;
 use crate::policy::Invariant;
+use crate::reach::Budget;
 use crate::state::{UserId, Verdict, World};
 use crate::store::Past;
 use crate::text::nfc;
@@ -28,21 +29,33 @@ pub async fn list_verdicts(
     service: &Service,
     request: ListVerdictsRequest,
 ) -> Result<ListVerdictsResponse, CallError> {
+    service.shared.caught_up().await?;
+    let turn = service.verdict_turns.clone().acquire_owned().await;
     let past = past_at(service, request.at).await?;
-    let read = move |service: &Service| match past {
-        Some(past) => page_of_the_past(service, &past, &request),
-        None => page_of_the_present(service, &request),
+    let (_guard, within) = service.budgets();
+    let read = move |service: &Service| {
+        let _turn = turn;
+        let budgets = || within(PLAN_TIME);
+        match past {
+            Some(past) => page_of_the_past(service, &past, &request, &budgets),
+            None => page_of_the_present(service, &request, &budgets),
+        }
     };
-    service.blocking(read).await
+    let page = service.blocking(read).await?;
+    // Stopping ends the budgets, so plans may be missing.
+    if service.shared.is_stopping() {
+        return Err(CallError::Stopping);
+    }
+    Ok(page)
 }
 
 fn page_of_the_past(
     service: &Service,
     past: &Past,
     request: &ListVerdictsRequest,
+    budgets: &(dyn Fn() -> Budget + Sync),
 ) -> Result<ListVerdictsResponse, CallError> {
-    let budgets = || service.shared.budget(PLAN_TIME);
-    let mut source = PastVerdicts::new(past, &budgets);
+    let mut source = PastVerdicts::new(past, budgets);
     let selection = Selection::new(service, &past.world, request)?;
     Ok(selection.page(past.seq, &mut source))
 }
@@ -50,6 +63,7 @@ fn page_of_the_past(
 fn page_of_the_present(
     service: &Service,
     request: &ListVerdictsRequest,
+    budgets: &dyn Fn() -> Budget,
 ) -> Result<ListVerdictsResponse, CallError> {
     let monitor = service.shared.monitor.read();
     let mut source = PresentVerdicts {
@@ -60,7 +74,7 @@ fn page_of_the_present(
     let unplanned = source.unplanned;
     drop(monitor);
     for (row, question) in unplanned {
-        let plan = question.plan(&service.shared.budget(PLAN_TIME));
+        let plan = question.plan(&budgets());
         page.verdicts[row].plan = each(plan.unwrap_or_default());
     }
     Ok(page)
@@ -137,8 +151,9 @@ impl<'a> Selection<'a> {
             ..Default::default()
         };
         if self.request.page_token.is_empty() {
+            let describe = describer(self.world.policy());
             for &(number, invariant) in &self.invariants {
-                let described = describe(self.world.policy(), invariant, source.counts(number));
+                let described = describe(invariant, source.counts(number));
                 page.invariants.push(described);
             }
         }

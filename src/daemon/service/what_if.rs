@@ -20,12 +20,10 @@ pub async fn what_if(
     caller: Caller,
     parts: Streaming<v1::WhatIfRequest>,
 ) -> Result<v1::WhatIfResponse, CallError> {
-    let permit = service.query_permit()?;
     let (proposal, time) = receive(parts).await?;
     let (_guard, within) = service.budgets();
     service.shared.caught_up().await?;
     let forecast = move |service: &Service| {
-        let _permit = permit;
         let patience = within(Duration::MAX);
         let budgets = Arc::new(move |halvings: u32| within(time / (1u32 << halvings)));
         let monitor = service.shared.monitor.read();

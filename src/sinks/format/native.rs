@@ -59,6 +59,9 @@ fn heartbeat(beat: &Heartbeat) -> Value {
     json!({
         "seq": beat.seq,
         "head": beat.head,
+        "alerts": beat.alerts,
+        "alert_head": beat.alert_head,
+        "heads": beat.heads(),
         "lag": beat.lag,
         "verdicts": Json(&beat.verdicts),
         "sources": sources,

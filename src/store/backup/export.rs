@@ -46,7 +46,7 @@ fn export_chain(
         let record = record?;
         head = head.after(&record);
         let hash = hex::encode(head.hash);
-        let record = BASE64.encode(record);
+        let record = BASE64.encode(record).into();
         let row = match journal.chain() {
             Chain::Entries => ExportRow::Entry {
                 seq: head.seq,

@@ -11,13 +11,15 @@ use super::row::{ExportRow, FORMAT, end_hash};
 use crate::monitor::Alert;
 use crate::state::Entry;
 use crate::store::chain::Chain;
-use crate::store::verify::{ChainFault, HeadSearch};
+use crate::store::verify::{ChainFault, EarlierHeads, HeadSearch};
 use crate::store::{Head, StoreError, Verification};
 use crate::text::{Decoded, Encoding, Lines};
 use crate::wire::v1;
 
-/// A policy of the greatest size, in base64.
-const LINE_BYTES: usize = 2 * crate::limits::POLICY_BYTES;
+/// Enough to tell an export from another file, of which no more is then held in memory.
+const FIRST_LINE_BYTES: usize = 64 << 10;
+/// No record is larger than a frame, whose length has 32 bits, and base64 less than doubles it.
+const LINE_BYTES: usize = (u32::MAX as usize).saturating_mul(2);
 
 /// What a line holds, once it is found to be good.
 pub enum Checked {
@@ -45,7 +47,7 @@ fn follow(chain: Chain, head: &mut Head, seq: u64, hash: &str, record: &str) -> 
 }
 
 /// `None` if the row does not fit those before it, whose heads `found` has.
-fn check(row: &ExportRow, found: &mut Verification) -> Option<Checked> {
+fn check(row: &ExportRow<'_>, found: &mut Verification) -> Option<Checked> {
     match row {
         ExportRow::ReachdExport { .. } => None,
         ExportRow::Entry { seq, hash, record } => {
@@ -72,10 +74,10 @@ fn check(row: &ExportRow, found: &mut Verification) -> Option<Checked> {
 /// Hands what each good line holds to `take`, and stops at the first bad one.
 pub fn read(
     source: impl Read,
-    earlier: Option<Head>,
+    earlier: EarlierHeads,
     mut take: impl FnMut(Checked) -> Result<(), StoreError>,
 ) -> Result<Verification, BackupError> {
-    let mut lines = Lines::new(Decoded::new(source, Encoding::default()), LINE_BYTES);
+    let mut lines = Lines::new(Decoded::new(source, Encoding::default()), FIRST_LINE_BYTES);
     let first = lines.next()?.and_then(|line| line.text.ok());
     match first.and_then(|text| serde_json::from_str(text).ok()) {
         Some(ExportRow::ReachdExport { format: FORMAT }) => {}
@@ -84,6 +86,7 @@ pub fn read(
         }
         _ => return Err(BackupError::NotAnExport),
     }
+    lines.set_limit(LINE_BYTES);
     let mut found = Verification::default();
     let mut search = HeadSearch::new(earlier);
     let mut has_ended = false;
@@ -104,21 +107,20 @@ pub fn read(
             return Ok(found);
         };
         match checked {
-            Checked::Record(Chain::Entries, _) => search.pass(found.log),
-            Checked::Record(Chain::Alerts, _) => {}
+            Checked::Record(Chain::Entries, _) => search.pass(Chain::Entries, found.log),
+            Checked::Record(Chain::Alerts, _) => search.pass(Chain::Alerts, found.alerts),
             Checked::End { .. } => has_ended = true,
         }
         take(checked)?;
     }
-    found.fault = if has_ended {
-        search.fault()
-    } else {
-        Some(ChainFault::ExportUnfinished)
-    };
+    if !has_ended {
+        found.fault = Some(ChainFault::ExportUnfinished);
+    }
+    search.conclude(&mut found);
     Ok(found)
 }
 
-/// Checks an export, and that `earlier` is a head which its log has had.
-pub fn verify(source: impl Read, earlier: Option<Head>) -> Result<Verification, BackupError> {
+/// Checks an export, and that its chains have had the earlier heads.
+pub fn verify(source: impl Read, earlier: EarlierHeads) -> Result<Verification, BackupError> {
     read(source, earlier, |_| Ok(()))
 }

@@ -11,7 +11,7 @@ use super::BackupError;
 use super::read::{Checked, read};
 use crate::store::chain::Chain;
 use crate::store::folder::{RESTORING, sync_parent};
-use crate::store::{Log, Records, Store, Verification, write_private};
+use crate::store::{EarlierHeads, Log, Records, Store, Verification, write_private};
 
 const COMMIT_BYTES: usize = 4 << 20;
 
@@ -44,7 +44,7 @@ fn fill(source: impl Read, store: &Store) -> Result<Verification, BackupError> {
 
     let mut entries = Records::after(store.log.head());
     let mut alerts = Records::after(store.alerts.head());
-    let found = read(source, None, |checked| {
+    let found = read(source, EarlierHeads::default(), |checked| {
         let mut end = None;
         match checked {
             Checked::Record(Chain::Entries, record) => entries.push(&record),

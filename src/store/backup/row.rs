@@ -1,5 +1,7 @@
 //! The lines of an export.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use crate::store::Head;
@@ -9,19 +11,21 @@ pub const FORMAT: u64 = 1;
 /// One line. A `record` is in base64, and a `hash` in hexadecimal.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
-pub enum ExportRow {
+pub enum ExportRow<'a> {
     ReachdExport {
         format: u64,
     },
     Entry {
         seq: u64,
         hash: String,
-        record: String,
+        #[serde(borrow)]
+        record: Cow<'a, str>,
     },
     Alert {
         id: u64,
         hash: String,
-        record: String,
+        #[serde(borrow)]
+        record: Cow<'a, str>,
     },
     End {
         entries: u64,
