@@ -1,5 +1,7 @@
-//! The dates of the certificates in a PEM file, for the daemon's own TLS and for the sinks'.
+//! PEM files and the dates of their certificates, for the daemon's own TLS and for the sinks'.
 
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
@@ -7,6 +9,8 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use x509_parser::prelude::{FromDer, X509Certificate};
 
+use crate::files::Unreadable;
+use crate::limits;
 use crate::text::{cite, printable};
 
 /// A certificate that a peer refuses because of its dates.
@@ -16,6 +20,8 @@ pub struct OutOfDate {
     path: PathBuf,
     subject: String,
     lapse: Lapse,
+    /// Whether it is the first of its file. In a chain, that is the holder's own.
+    pub is_first: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -26,15 +32,29 @@ enum Lapse {
     NotYetValid(Timestamp),
 }
 
+/// The bytes of a file of certificates or of a key. Text between them may be in any encoding.
+pub fn read_pem_file(path: &Path) -> Result<Vec<u8>, Unreadable> {
+    let read = || {
+        let mut bytes = Vec::new();
+        let mut file = File::open(path)?.take(limits::PEM_BYTES as u64 + 1);
+        if file.read_to_end(&mut bytes)? > limits::PEM_BYTES {
+            let limit = limits::PEM_BYTES >> 20;
+            let message = format!("it is larger than the limit of {limit} MiB");
+            return Err(io::Error::other(message));
+        }
+        Ok(bytes)
+    };
+    read().map_err(Unreadable::at(path))
+}
+
 /// The file's certificates that are not valid at this time, in the file's order.
 ///
 /// What cannot be read is left out: whoever loads the file for TLS reports that.
 pub fn out_of_date(path: &Path, now: Timestamp) -> Vec<OutOfDate> {
-    let Ok(certificates) = CertificateDer::pem_file_iter(path) else {
-        return Vec::new();
-    };
+    let text = read_pem_file(path).unwrap_or_default();
+    let certificates = CertificateDer::pem_slice_iter(&text);
     let mut found = Vec::new();
-    for der in certificates.map_while(Result::ok) {
+    for (place, der) in certificates.map_while(Result::ok).enumerate() {
         if let Ok((_, certificate)) = X509Certificate::from_der(&der)
             && let Some(lapse) = lapse_of(&certificate, now)
         {
@@ -42,6 +62,7 @@ pub fn out_of_date(path: &Path, now: Timestamp) -> Vec<OutOfDate> {
                 path: path.into(),
                 subject: certificate.subject().to_string(),
                 lapse,
+                is_first: place == 0,
             });
         }
     }

@@ -10,6 +10,7 @@ pub const HIERARCHY_DEPTH: usize = 2000;
 /// Pairs of a group and one that it inherits, directly or not; likewise for roles.
 pub const HIERARCHY_PAIRS: usize = 20_000_000;
 pub const ERRORS_SHOWN: usize = 50;
+pub const PEM_BYTES: usize = 16 << 20;
 
 pub const EVENT_LINE_BYTES: usize = 4 << 20;
 pub const REQUEST_BYTES: usize = 16 << 20;

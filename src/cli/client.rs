@@ -1,6 +1,6 @@
 //! The connection to a daemon.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tonic::metadata::{Ascii, MetadataValue};
@@ -11,6 +11,7 @@ use tonic::{Request, Status};
 
 use super::CommandResult;
 use super::error::ConnectError;
+use crate::certificates::read_pem_file;
 use crate::files::Unreadable;
 use crate::text::{Encoding, read_file, root_cause};
 use crate::wire::v1::reachd_service_client::ReachdServiceClient;
@@ -130,16 +131,20 @@ impl Remote {
     }
 
     fn tls(&self) -> Result<ClientTlsConfig, Unreadable> {
-        let read = |path: &Path| std::fs::read(path).map_err(Unreadable::at(path));
         let mut config = ClientTlsConfig::new();
         config = match &self.ca {
-            Some(authority) => config.ca_certificate(Certificate::from_pem(read(authority)?)),
+            Some(authority) => {
+                config.ca_certificate(Certificate::from_pem(read_pem_file(authority)?))
+            }
             None => config.with_native_roots(),
         };
         if let Some(certificate) = &self.client_certificate
             && let Some(key) = &self.client_key
         {
-            config = config.identity(Identity::from_pem(read(certificate)?, read(key)?));
+            config = config.identity(Identity::from_pem(
+                read_pem_file(certificate)?,
+                read_pem_file(key)?,
+            ));
         }
         Ok(config)
     }

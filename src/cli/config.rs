@@ -39,9 +39,12 @@ impl ConfigCommand {
     }
 }
 
-/// Only a warning, since the file may have other authorities that are in use.
+/// Only a warning, since peers may get by with other authorities. The daemon's own certificate has passed by now.
 fn warn_of_lapsed_authorities(config: &Config) {
-    if let Some(path) = config.tls.as_ref().and_then(|tls| tls.client_ca.as_ref()) {
+    let Some(tls) = &config.tls else {
+        return;
+    };
+    for path in [&tls.certificate].into_iter().chain(&tls.client_ca) {
         for lapsed in out_of_date(path, jiff::Timestamp::now()) {
             output::warn(&lapsed.to_string());
         }

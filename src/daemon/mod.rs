@@ -67,8 +67,8 @@ pub fn check_config(config: &Config) -> Result<World, StartError> {
     Server::prepare(config)?;
     if let Some(tls) = &config.tls {
         let lapsed = out_of_date(&tls.certificate, Timestamp::now());
-        if let Some(first) = lapsed.into_iter().next() {
-            return Err(first.into());
+        if let Some(own) = lapsed.into_iter().find(|lapsed| lapsed.is_first) {
+            return Err(own.into());
         }
     }
     delivery::prepare(config)?;

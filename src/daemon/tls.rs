@@ -13,7 +13,7 @@ use rustls::{RootCertStore, ServerConfig};
 use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
-use crate::certificates::out_of_date;
+use crate::certificates::{out_of_date, read_pem_file};
 use crate::config::Tls;
 use crate::files::Unreadable;
 use crate::text::printable;
@@ -150,7 +150,7 @@ fn read_pem<T>(
     wanted: &'static str,
     parse: impl Fn(&[u8]) -> Result<T, pem::Error>,
 ) -> Result<T, TlsError> {
-    let bytes = std::fs::read(path).map_err(Unreadable::at(path))?;
+    let bytes = read_pem_file(path)?;
     parse(&bytes).map_err(|_| TlsError::NotPem {
         path: path.into(),
         wanted,

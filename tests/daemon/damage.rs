@@ -270,3 +270,12 @@ fn the_copy_of_a_start_that_was_killed_is_cleared_away() {
     let is_copy = |file: &PathBuf| file.to_string_lossy().contains("trial");
     assert!(!files_under(&site.path("data")).iter().any(is_copy));
 }
+
+#[test]
+fn verify_without_room_for_its_copy_fails_and_leaves_nothing() {
+    let site = Original::new().site;
+    let before = contents(&site);
+    let verify = site.spawn("trap '' XFSZ; ulimit -f 2", "verify --data data");
+    verify.end().refuses("TMPDIR");
+    assert!(contents(&site) == before);
+}

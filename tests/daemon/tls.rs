@@ -128,5 +128,13 @@ fn config_check_names_an_expired_certificate_and_a_start_warns_of_it() {
     check("fresh", "--tls-client-ca server.pem")
         .exits(0)
         .notes(named);
+    site.write(
+        "fresh.pem",
+        site.read("fresh.pem") + &site.read("server.pem"),
+    );
+    check("fresh", "")
+        .exits(0)
+        .notes("`CN=lapsed` in fresh.pem");
+    check("fresh", "--tls-client-ca /dev/zero").refuses("limit of 16 MiB");
     assert!(serve_tls(&site, "").process.err().contains(named));
 }
