@@ -13,6 +13,10 @@ pub const ERRORS_SHOWN: usize = 50;
 pub const PEM_BYTES: usize = 16 << 20;
 
 pub const EVENT_LINE_BYTES: usize = 4 << 20;
+/// How many times its own size an event may take in the log.
+pub const EVENT_GROWTH: usize = 64;
+/// Of one event. Further names share one alert.
+pub const UNMODELLED_ALERTS: usize = 10_000;
 pub const REQUEST_BYTES: usize = 16 << 20;
 /// Events in one request, and likewise their changes together.
 pub const REQUEST_ITEMS: usize = 1_000_000;

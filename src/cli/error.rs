@@ -191,6 +191,8 @@ pub enum ProtocolError {
     UnfinishedEntry,
     #[error("no receipt came")]
     NoReceipt,
+    #[error("the daemon sent no decision; upgrade it to the release of this command")]
+    NoDecision,
     #[error("the daemon sent no fix")]
     NoFix,
     #[error("the daemon's fix does not fit its policy")]

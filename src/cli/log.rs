@@ -98,9 +98,13 @@ fn whole_entries(batch: v1::ListEntriesResponse, unfinished: &mut Option<Part>) 
 
 fn print(entry: &Entry, out: &mut Out) -> io::Result<()> {
     let caller = printable(&entry.caller);
-    let about = format!("{:>7}  {:.0}  {caller}", entry.seq, entry.time);
+    let about = format!("{:>7}  {:.0}  {caller}", entry.seq, entry.clock_time());
     let about = out.paint(DIM, about);
-    out.line(format!("{about}  {}", describe(&entry.body)))
+    out.line(format!("{about}  {}", describe(&entry.body)))?;
+    for naming in &entry.namings {
+        out.line(format!("{:>7}  {}", "", prose::naming(naming)))?;
+    }
+    Ok(())
 }
 
 fn describe(body: &Body) -> String {

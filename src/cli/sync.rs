@@ -9,7 +9,7 @@ use super::client::Remote;
 use super::output::{self, Out};
 use super::{CommandResult, Exit};
 use crate::policy::Source;
-use crate::state::Change;
+use crate::state::{Change, Naming};
 use crate::text::{Encoding, count, number};
 use crate::wire::json::Json;
 use crate::wire::{self, v1};
@@ -40,17 +40,21 @@ impl SyncArgs {
         let mut client = self.remote.connect().await?;
         let reply = client.sync(requests).await?.into_inner();
         let changes: Vec<Change> = wire::all(reply.changes)?;
+        let namings: Vec<Naming> = wire::each(reply.namings);
         output::warn_of_all(&reply.warnings);
         if self.remote.json {
             out.json(&json!({
                 "seq": (!self.dry_run).then_some(reply.seq),
                 "change_count": reply.change_count,
                 "changes": Json(&changes[..]),
+                "naming_count": reply.naming_count,
+                "namings": Json(&namings[..]),
                 "warnings": reply.warnings,
             }))?;
         } else {
-            out.line(self.headline(reply.change_count, reply.seq))?;
-            print_changes(&changes, reply.change_count, out)?;
+            out.line(self.headline(reply.naming_count + reply.change_count, reply.seq))?;
+            print_first(namings.iter().map(prose::naming), reply.naming_count, out)?;
+            print_first(changes.iter().map(prose::change), reply.change_count, out)?;
         }
         Ok(Exit::Fine)
     }
@@ -88,11 +92,15 @@ impl SyncArgs {
 }
 
 /// The daemon sends only the first of `total` changes.
-fn print_changes(first: &[Change], total: u64, out: &mut Out) -> io::Result<()> {
-    for change in first {
-        out.line(format!("  {}", prose::change(change)))?;
-    }
+fn print_first(
+    first: impl ExactSizeIterator<Item = String>,
+    total: u64,
+    out: &mut Out,
+) -> io::Result<()> {
     let more = total.saturating_sub(first.len() as u64);
+    for change in first {
+        out.line(format!("  {change}"))?;
+    }
     if more > 0 {
         out.line(format!("  … and {} more", number(more)))?;
     }

@@ -7,14 +7,14 @@ use std::time::Duration;
 use prost::Message;
 
 use super::client::Remote;
-use super::error::CliError;
+use super::error::{CliError, ProtocolError};
 use super::input::Input;
 use super::output::{self, Out, style_of};
 use super::{CommandResult, Exit};
 use crate::files::{self, Unreadable};
 use crate::import::json_records::JsonRecords;
 use crate::monitor::{Alert, Detail};
-use crate::state::{Event, Outcome, Verdict};
+use crate::state::{Event, Outcome};
 use crate::text::{Decoded, Encoding, cite, count};
 use crate::wire::json::{Json, read_event};
 use crate::wire::{self, Numbered, v1};
@@ -26,7 +26,7 @@ const WARNINGS_SHOWN: usize = 10;
 #[derive(clap::Args)]
 #[command(
     group = clap::ArgGroup::new("proposal").required(true).multiple(true).args(["events", "policy"]),
-    after_help = "Exit status: 0 nothing gets worse, 1 something would become reachable or violated, 2 bad input, 3 something is unknown."
+    after_help = "Exit status: 0 nothing gets worse, 1 something would become reachable or violated, 2 bad input, 3 something is unknown or cannot be judged."
 )]
 pub struct WhatIfArgs {
     /// Events, as `ingest` takes them; - for standard input
@@ -55,10 +55,25 @@ impl WhatIfArgs {
         let mut client = self.remote.connect().await?;
         let reply = client.what_if(requests).await?.into_inner();
 
-        let remarks = events
-            .iter()
-            .zip(reply.outcomes)
-            .filter_map(|(event, outcome)| remark_on(event, outcome));
+        let mut remarks = Vec::new();
+        for (place, (event, outcome)) in (0..).zip(events.iter().zip(&reply.outcomes)) {
+            let is_unjudged = reply.unjudged_events.binary_search(&place).is_ok();
+            remarks.extend(remark_on(event, *outcome, is_unjudged));
+        }
+        let remarks = remarks.into_iter();
+        let new_users = reply.new_users.iter().map(|user| {
+            format!(
+                "there is no user {}, so this would create one; check the spelling",
+                cite(user)
+            )
+        });
+        output::warn_of_some(new_users, WARNINGS_SHOWN);
+        let exit = match reply.decision() {
+            v1::Decision::Pass => Exit::Fine,
+            v1::Decision::Fail => Exit::Found,
+            v1::Decision::Undecided => Exit::Undecided,
+            v1::Decision::Unspecified => return Err(ProtocolError::NoDecision.into()),
+        };
         output::warn_of_some(remarks, WARNINGS_SHOWN);
         let others: Vec<Alert> = wire::all(reply.other_alerts)?;
         output::warn_of_some(others.iter().map(side_effect), WARNINGS_SHOWN);
@@ -67,9 +82,9 @@ impl WhatIfArgs {
         }
 
         let alerts: Vec<Alert> = wire::all(reply.alerts)?;
-        self.print(&alerts, out)?;
-        let exit = exit_for(&alerts, reply.unknown_count);
-        if exit == Exit::Undecided {
+        self.print(&alerts, reply.unjudged_events.is_empty(), out)?;
+        if exit == Exit::Undecided && (reply.unknown_count > 0 || reply.unjudged_events.is_empty())
+        {
             let verdicts = count(reply.unknown_count.max(1), "verdict");
             output::warn(&format!(
                 "{verdicts} would be unknown; a longer --timeout may decide"
@@ -108,9 +123,13 @@ impl WhatIfArgs {
         Ok(requests)
     }
 
-    fn print(&self, alerts: &[Alert], out: &mut Out) -> io::Result<()> {
+    fn print(&self, alerts: &[Alert], is_all_judged: bool, out: &mut Out) -> io::Result<()> {
         if alerts.is_empty() && !self.remote.json {
-            return out.line("No verdict would change.");
+            return out.line(if is_all_judged {
+                "No verdict would change."
+            } else {
+                "It cannot be told whether a verdict would change."
+            });
         }
         for alert in alerts {
             if self.remote.json {
@@ -147,32 +166,16 @@ fn read_events(path: &Path, encoding: Encoding) -> Result<Vec<Event>, CliError> 
     Ok(events)
 }
 
-/// Whether the proposal passes. A waived finding does not count against it.
-fn exit_for(alerts: &[Alert], unknown_count: u64) -> Exit {
-    let mut is_undecided = unknown_count > 0;
-    for transition in alerts.iter().filter_map(Alert::transition) {
-        if transition.is_waived() {
-            continue;
-        }
-        if transition.to == Verdict::Unknown {
-            is_undecided = true;
-        } else if transition.to.is_worse_than(transition.from) {
-            return Exit::Found;
-        }
-    }
-    if is_undecided {
-        Exit::Undecided
-    } else {
-        Exit::Fine
-    }
-}
-
 /// A warning, if the event's outcome is not what its author is likely to expect.
-fn remark_on(event: &Event, outcome: i32) -> Option<String> {
+fn remark_on(event: &Event, outcome: i32, is_unjudged: bool) -> Option<String> {
     let remark = match Outcome::from_number(outcome).ok()? {
+        Outcome::Invalid => "the daemon would refuse this event as too large",
+        Outcome::Unmodelled => "the policy lacks a name in this change, so it cannot be judged",
+        _ if is_unjudged => {
+            "this cannot be judged as an event; put it in a policy, and use --policy"
+        }
         Outcome::Unauthorized => "no rule allows this change",
         Outcome::Denied => "this request would be denied, and so change nothing",
-        Outcome::Unmodelled => "the policy lacks a name in this change, so it would not count",
         Outcome::Duplicate => "the log already has this event, so it would change nothing",
         _ => return None,
     };

@@ -13,7 +13,7 @@ use super::progress::Progress;
 use super::shared::Shared;
 use crate::monitor::{Alert, Monitor};
 use crate::state::{Entry, PREFETCH_BATCH};
-use crate::store::{Past, Snapshot, StoreError};
+use crate::store::{Past, Snapshot, Store, StoreError};
 
 /// How long alerts may wait for others to share their sync.
 const BATCH_TIME: Duration = Duration::from_millis(8);
@@ -30,6 +30,7 @@ struct Analyser<'a> {
     start_seq: u64,
     /// The last entry that is analysed.
     seq: u64,
+    uid_prefix: String,
     /// Read from the log, and not analysed yet.
     upcoming: VecDeque<Entry>,
     /// Raised, and not stored yet.
@@ -39,9 +40,23 @@ struct Analyser<'a> {
     saving: Option<JoinHandle<()>>,
 }
 
+/// What the `uid` of this run's alerts starts with, or nothing for the log's id. Call it before anything is logged.
+///
+/// A folder that has a log may be a restored copy, of any kind, and the lost one may have sent alerts with the ids that
+/// come next. Receivers would drop the new ones as repeats.
+pub fn uid_prefix(store: &Store) -> String {
+    if store.log.head().seq == 0 {
+        return String::new();
+    }
+    format!(
+        "{:016x}",
+        getrandom::u64().unwrap_or_else(|_| fastrand::u64(..))
+    )
+}
+
 /// Follows the log from `past` on, until the writer has closed and all is analysed.
-pub fn run(shared: &Arc<Shared>, past: Past) -> Result<(), StoreError> {
-    let mut analyser = Analyser::resume(shared, past)?;
+pub fn run(shared: &Arc<Shared>, past: Past, uid_prefix: String) -> Result<(), StoreError> {
+    let mut analyser = Analyser::resume(shared, past, uid_prefix)?;
     analyser.publish()?;
     loop {
         let is_last_pass = shared.writer.is_closed();
@@ -58,7 +73,7 @@ pub fn run(shared: &Arc<Shared>, past: Past) -> Result<(), StoreError> {
 }
 
 impl<'a> Analyser<'a> {
-    fn resume(shared: &'a Arc<Shared>, past: Past) -> Result<Self, StoreError> {
+    fn resume(shared: &'a Arc<Shared>, past: Past, uid_prefix: String) -> Result<Self, StoreError> {
         let start_seq = shared.store.log.head().seq;
         let (monitor, corrections) = Monitor::resume(
             past.world,
@@ -72,6 +87,7 @@ impl<'a> Analyser<'a> {
             shared,
             start_seq,
             seq: past.seq,
+            uid_prefix,
             upcoming: VecDeque::new(),
             alerts: corrections,
             snapshot_seq: 0,
@@ -127,7 +143,10 @@ impl<'a> Analyser<'a> {
     /// Stores the alerts, and only then lets anyone know of them.
     fn publish(&mut self) -> Result<(), StoreError> {
         let monitor = self.shared.monitor.read();
-        let alerts = std::mem::take(&mut self.alerts);
+        let mut alerts = std::mem::take(&mut self.alerts);
+        for alert in &mut alerts {
+            alert.uid_prefix.clone_from(&self.uid_prefix);
+        }
         let has_alerts = !alerts.is_empty();
         self.shared.store.record(alerts, self.seq)?;
         let latest = Progress::of(&monitor, self.seq >= self.start_seq);

@@ -112,11 +112,13 @@ impl Daemon {
                 Ok((past, world, id_file, ids))
             })?;
         id_file.attach(&store);
+        let uid_prefix = analyser::uid_prefix(&store);
         let (mut writer, queue) = Writer::new(&store, world, ids, id_file)?;
         writer.load_policy_at_start(&store, sources)?;
 
         let shared = Arc::new(Shared::new(config, store, queue, policy_files)?);
-        let analyser = shared.spawn("analyser", |shared| analyser::run(shared, past))?;
+        let analyser =
+            shared.spawn("analyser", |shared| analyser::run(shared, past, uid_prefix))?;
         shared.set_analyser(analyser.thread().clone());
         shared.spawn("writer", |shared| {
             writer.run(shared);

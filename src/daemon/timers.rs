@@ -15,7 +15,8 @@ const WAIVER_TICK: Duration = Duration::from_millis(250);
 /// A feed that has died looks just like a company in which nothing changes. The machine decides whether one has, so
 /// that no event can come between the look and the entry.
 pub async fn report_silence(shared: Arc<Shared>) {
-    let watched_since = Timestamp::now();
+    let mut watched_since = Timestamp::now();
+    let mut last_tick = watched_since;
     let mut limits = Vec::new();
     for (source, config) in &shared.config.sources {
         limits.push(SilenceLimit {
@@ -28,6 +29,12 @@ pub async fn report_silence(shared: Arc<Shared>) {
     }
     loop {
         tokio::time::sleep(SILENCE_TICK).await;
+        let now = Timestamp::now();
+        if now < last_tick {
+            // The clock was set back, so what it showed before tells nothing.
+            watched_since = now;
+        }
+        last_tick = now;
         let command = Command::ReportSilence {
             limits: limits.clone(),
             watched_since,

@@ -9,7 +9,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tokio::sync::mpsc;
 
 use super::ITSELF;
@@ -25,6 +25,8 @@ use crate::text::printable;
 /// A batch takes no further job once it has this many bytes, or replies.
 const BATCH_BYTES: usize = 1 << 20;
 const BATCH_REPLIES: usize = 4 * QUEUED_JOBS;
+/// A clock that is set back by less than this is only being corrected.
+const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_secs(60);
 
 pub struct Writer {
     jobs: mpsc::Receiver<Job>,
@@ -32,6 +34,8 @@ pub struct Writer {
     id_file: IdFile,
     /// The time of this batch's entries.
     now: Timestamp,
+    /// What the clock showed for this batch. It is earlier than `now` after it has been set back.
+    clock: Timestamp,
     /// This batch's entries.
     records: Records,
     /// This batch's replies, which wait for its commit.
@@ -54,6 +58,7 @@ impl Writer {
             machine: Machine::new(world, ids, head.seq),
             id_file,
             now: last.map_or(Timestamp::MIN, |entry| entry.time),
+            clock: Timestamp::MAX,
             records: Records::after(head),
             replies: Vec::new(),
         };
@@ -91,8 +96,18 @@ impl Writer {
 
     fn begin_batch(&mut self) {
         // Times never fall, so that the log can be searched by them. They are stored to the microsecond.
-        if let Ok(now) = Timestamp::from_microsecond(Timestamp::now().as_microsecond()) {
-            self.now = self.now.max(now);
+        if let Ok(clock) = Timestamp::from_microsecond(Timestamp::now().as_microsecond()) {
+            if self.clock.duration_since(clock) > CLOCK_TOLERANCE
+                && self.now.duration_since(clock) > CLOCK_TOLERANCE
+            {
+                tracing::warn!(
+                    "the log's time is {:.0}, ahead of the clock's {clock:.0}; check the clock. Until it catches up, \
+                     entries keep the log's time, and alerts, waivers and silence follow the clock",
+                    self.now
+                );
+            }
+            self.clock = clock;
+            self.now = self.now.max(clock);
         }
         // No entry that is logged after a waiver's expiry may still be covered by it. Nothing refuses this command.
         let _ = self.execute(ITSELF, Command::ExpireWaivers);
@@ -126,6 +141,7 @@ impl Writer {
     fn execute(&mut self, caller: &str, command: Command) -> Result<Reply, Refusal> {
         let stamp = Stamp {
             time: self.now,
+            clock: self.clock,
             caller,
         };
         let records = &mut self.records;

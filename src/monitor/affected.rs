@@ -85,7 +85,7 @@ impl Affected {
                     self.add_user_change(world, user, flip, index, monitors)
                 }
                 Effect::Flipped(None, flip) => self.add_group_change(world, flip, index, monitors),
-                Effect::Met(_) | Effect::Redefined => {}
+                Effect::Vacated(_) | Effect::Met(_) | Effect::Redefined => {}
             }
         }
         self.remove_repeats();

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::policy::Severity;
-use crate::state::{Change, EntryKind, Event, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{Change, EntryKind, Event, Naming, Step, Verdict, Waiver, WaiverAction};
 
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
@@ -13,6 +13,8 @@ pub const USERS_SHOWN: usize = 20;
 pub struct Alert {
     /// From 1, without gaps.
     pub id: u64,
+    /// What its `uid` starts with, if that is not the log's id. The daemon sets it before the alert is stored.
+    pub uid_prefix: String,
     /// The entry that caused it, with its time, its caller, its kind and, if it is one, the event.
     pub seq: u64,
     pub time: Timestamp,
@@ -56,6 +58,11 @@ pub enum Detail {
     /// A feed saw something happen that it cannot express as changes.
     Stale {
         reason: String,
+    },
+    /// Records have merged, or names have passed from one user to another. It has the first few cases.
+    Identity {
+        naming_count: u64,
+        namings: Vec<Naming>,
     },
     /// The waiver is without its users. `finding` has those who are waived from now on, or no longer, and their worst
     /// verdict as both `from` and `to`.
@@ -108,6 +115,7 @@ pub enum Kind {
     Drift,
     Stale,
     Waiver,
+    Identity,
 }
 
 crate::string_enum::string_enum!(Kind {
@@ -120,6 +128,7 @@ crate::string_enum::string_enum!(Kind {
     Drift = "drift",
     Stale = "stale",
     Waiver = "waiver",
+    Identity = "identity",
 });
 
 impl Alert {
@@ -134,6 +143,7 @@ impl Alert {
             Detail::Drift { .. } => Kind::Drift,
             Detail::Stale { .. } => Kind::Stale,
             Detail::Waiver { .. } => Kind::Waiver,
+            Detail::Identity { .. } => Kind::Identity,
         }
     }
 

@@ -250,7 +250,10 @@ mod tests {
         Entry {
             seq,
             time: jiff::Timestamp::UNIX_EPOCH,
+            clock: None,
+            format: crate::state::Format::CURRENT,
             caller: "test".into(),
+            namings: Vec::new(),
             body,
         }
     }

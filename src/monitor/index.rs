@@ -47,7 +47,7 @@ pub struct Index {
     /// For each user, the digest of their place in each monitor. A user's row lies together, so that an event costs one
     /// trip to memory and not one for each invariant.
     rows: Vec<u8>,
-    /// The number of monitors.
+    /// At least the number of monitors.
     row_length: usize,
 }
 
@@ -66,6 +66,43 @@ impl Index {
         Self {
             by_trigger: self.by_trigger.clone(),
             ..Self::new(self.row_length)
+        }
+    }
+
+    /// Makes room for this many monitors. Rows grow by half, so that adding many one by one is not quadratic.
+    pub fn reserve(&mut self, monitor_count: usize) {
+        if monitor_count <= self.row_length {
+            return;
+        }
+        let row_length = monitor_count + monitor_count / 2;
+        let mut rows = Vec::new();
+        for row in self.rows.chunks(self.row_length.max(1)) {
+            rows.extend_from_slice(row);
+            rows.resize(rows.len() + row_length - row.len(), 0);
+        }
+        self.rows = rows;
+        self.row_length = row_length;
+    }
+
+    /// Forgets the regions of one monitor.
+    pub fn clear(&mut self, number: usize) {
+        for subscriptions in Arc::make_mut(&mut self.by_trigger) {
+            if let Ok(position) = subscriptions.binary_search_by_key(&number, Subscription::number)
+            {
+                subscriptions.remove(position);
+            }
+        }
+    }
+
+    /// Moves up the monitors that follow one which has been cleared and removed.
+    pub fn close_gap(&mut self, number: usize) {
+        for subscription in Arc::make_mut(&mut self.by_trigger).iter_mut().flatten() {
+            subscription.number -= u32::from(subscription.number() > number);
+        }
+        for row in self.rows.chunks_mut(self.row_length.max(1)) {
+            if number < row.len() {
+                row[number..].rotate_left(1);
+            }
         }
     }
 

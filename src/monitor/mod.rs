@@ -61,7 +61,7 @@ pub use grouping::{FindingKey, FindingUsers, Grouping};
 pub use invariant::InvariantMonitor;
 pub use recorded::RecordedVerdicts;
 pub use retry::{DetachedQuestion, Round};
-pub use what_if::Proposal;
+pub use what_if::{Proposal, Ruling};
 
 use crate::parallel;
 use crate::policy::{Invariant, Policy};
@@ -257,16 +257,48 @@ impl Monitor {
         self.affected
             .find(&self.world, &self.effects, &self.index, &self.monitors);
 
-        if let Some(earlier) = earlier
+        let has_moved_names = !entry.namings.is_empty();
+        if has_moved_names {
+            self.withdraw_predecessors();
+        }
+
+        if let Body::Register { name, .. } | Body::Unregister { name } = &entry.body {
+            self.redefine_one(name, entry, alerts);
+        } else if let Some(earlier) = earlier
             && self.effects.contains(&Effect::Redefined)
         {
             self.redefine(entry, &earlier.policy, alerts);
+        } else if has_moved_names {
+            self.follow_names();
+            self.refresh_everywhere(entry, alerts);
         } else if let Body::Settlement { invariant, .. } = &entry.body {
             self.settle_unknown(entry, invariant, alerts);
         } else if self.affected.everywhere().is_empty() {
             self.refresh_triggered(entry, alerts);
         } else {
             self.refresh_everywhere(entry, alerts);
+        }
+    }
+
+    /// Where a record is now another person's, the findings of the one before end, and the newcomer starts afresh.
+    fn withdraw_predecessors(&mut self) {
+        for effect in &self.effects {
+            if let Effect::Vacated(user) = *effect
+                && self.world.is_live(user)
+            {
+                for monitor in &mut self.monitors {
+                    monitor.withdraw_predecessor(&self.world, user);
+                }
+            }
+        }
+    }
+
+    /// A name in a `for` clause may lead to another record now.
+    fn follow_names(&mut self) {
+        let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+        for monitor in &mut self.monitors {
+            let users = monitor.renew_scope(&self.world);
+            monitor.refresh_each(context, &users);
         }
     }
 
@@ -328,6 +360,10 @@ impl Monitor {
     /// touches must come through here.
     fn publish(&mut self, number: usize, entry: &Entry, alerts: &mut Vec<Alert>) {
         let monitor = &mut self.monitors[number];
+        if monitor.has_decided_an_unknown() {
+            let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+            monitor.settle_unknown(context);
+        }
         let mut writer = AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts);
         writer.about_moves(monitor, self.world.policy());
         self.work.solver_calls += monitor.finish_entry();

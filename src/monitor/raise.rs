@@ -8,11 +8,13 @@ use std::cmp::Reverse;
 
 use super::alert::{Alert, Detail, Transition, USERS_SHOWN};
 use super::invariant::{InvariantMonitor, Move};
+use crate::limits;
 use crate::policy::{Invariant, Policy, Severity};
 use crate::state::{
     Body, Change, Effect, Entry, Event, Outcome, Step, Undeclared, UserId, Verdict, Waiver,
     WaiverAction, Waivers, World,
 };
+use crate::text::count;
 
 /// An event can hold a whole group's members. Its own alert has them all, and the other alerts this many.
 const CHANGES_QUOTED: usize = 20;
@@ -24,6 +26,7 @@ pub struct AlertWriter<'a> {
     world: &'a World,
     last_id: &'a mut u64,
     alerts: &'a mut Vec<Alert>,
+    raised: usize,
 }
 
 impl<'a> AlertWriter<'a> {
@@ -38,19 +41,24 @@ impl<'a> AlertWriter<'a> {
             world,
             last_id,
             alerts,
+            raised: 0,
         }
     }
 
     fn raise(&mut self, severity: Severity, detail: Detail) {
         let changes_quoted = match detail {
             Detail::Unauthorized => usize::MAX,
+            // One event can raise thousands of these.
+            Detail::Unmodelled { .. } if self.raised >= CHANGES_QUOTED => 1,
             _ => CHANGES_QUOTED,
         };
+        self.raised += 1;
         *self.last_id += 1;
         self.alerts.push(Alert {
             id: *self.last_id,
             seq: self.entry.seq,
-            time: self.entry.time,
+            time: self.entry.clock_time(),
+            uid_prefix: String::new(),
             caller: self.entry.caller.clone(),
             cause: self.entry.kind(),
             event: self.entry.event().map(|event| quote(event, changes_quoted)),
@@ -79,10 +87,50 @@ impl<'a> AlertWriter<'a> {
             }
             _ => {}
         }
-        for effect in effects {
-            if let Effect::Met(name) = effect {
-                self.about_an_undeclared_name(*name);
-            }
+        self.about_namings();
+        self.about_undeclared_names(effects);
+    }
+
+    fn about_undeclared_names(&mut self, effects: &[Effect]) {
+        let mut names = effects.iter().filter_map(|effect| match effect {
+            Effect::Met(name) => Some(*name),
+            _ => None,
+        });
+        // Each alert repeats the event's id, source and actor.
+        let most = match self.entry.event() {
+            Some(_) => limits::UNMODELLED_ALERTS,
+            None => usize::MAX,
+        };
+        for name in names.by_ref().take(most) {
+            self.about_an_undeclared_name(name);
+        }
+        let left_out = names.count();
+        if left_out > 0 {
+            let reason = format!(
+                "the policy lacks {} of this event",
+                count(left_out, "more name")
+            );
+            self.raise(Severity::High, Detail::Stale { reason });
+        }
+    }
+
+    fn about_namings(&mut self) {
+        let suspect = || {
+            self.entry
+                .namings
+                .iter()
+                .filter(|naming| naming.is_suspect())
+        };
+        let naming_count = suspect().count() as u64;
+        if naming_count > 0 {
+            let namings = suspect().take(CHANGES_QUOTED).cloned().collect();
+            self.raise(
+                Severity::Medium,
+                Detail::Identity {
+                    naming_count,
+                    namings,
+                },
+            );
         }
     }
 
@@ -149,8 +197,16 @@ impl<'a> AlertWriter<'a> {
         let mut open_count = monitor.open_before_moves();
         let mut moves = monitor.take_moves();
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
-        moves
-            .sort_unstable_by_key(|moved| (moved.from, moved.to, self.world.user_name(moved.user)));
+        let has_successor = monitor.has_successor();
+        moves.sort_unstable_by_key(|moved| {
+            let must_wait = has_successor && moved.to != Verdict::Withdrawn;
+            (
+                must_wait,
+                moved.from,
+                moved.to,
+                self.world.user_name(moved.user),
+            )
+        });
         for alike in moves.chunk_by(|one, next| one.from == next.from && one.to == next.to) {
             let transition = self.transition(monitor, policy, alike, open_count);
             open_count = transition.open_count;
@@ -311,10 +367,13 @@ impl<'a> AlertWriter<'a> {
     }
 }
 
-/// The event with only its first changes.
+/// The event with only its first changes, and as many of each list in them.
 fn quote(event: &Event, change_count: usize) -> Event {
+    let first_changes = event.changes.iter().take(change_count);
     Event {
-        changes: event.changes.iter().take(change_count).cloned().collect(),
+        changes: first_changes
+            .map(|change| change.with_first_names(change_count))
+            .collect(),
         id: event.id.clone(),
         source: event.source.clone(),
         actor: event.actor.clone(),

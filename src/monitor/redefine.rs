@@ -1,5 +1,5 @@
 //! An entry that changes the policy or the registered invariants: the monitors are matched to the new invariants by
-//! name. That renumbers them, so the index is built anew.
+//! name. A new policy may renumber all of them, so the index is built anew.
 
 use std::sync::Arc;
 
@@ -59,6 +59,38 @@ impl Monitor {
         self.publish_all(entry, alerts);
     }
 
+    /// For an invariant that is registered, replaced or removed. The others, and their part of the index, stay.
+    pub(super) fn redefine_one(&mut self, name: &str, entry: &Entry, alerts: &mut Vec<Alert>) {
+        let world = &self.world;
+        let policy = world.policy();
+        let invariant = world.find_invariant(name);
+        let number = self.number_of(name).unwrap_or(self.monitors.len());
+        let mut writer = AlertWriter::new(entry, world, &mut self.alert_id, alerts);
+        let mut old = None;
+        if number < self.monitors.len() {
+            let monitor = self.monitors.remove(number);
+            writer.about_an_edit(policy, monitor.invariant(), invariant.map(|new| &**new));
+            self.index.clear(number);
+            old = Some(OldMonitor {
+                monitor,
+                triggered: Vec::new(),
+            });
+        }
+
+        if let Some(invariant) = invariant.cloned() {
+            let context = EntryContext::new(world, self.groups_version, &self.budgets);
+            let change = PolicyChange::new(policy, policy);
+            let monitor = Successor { invariant, old }.into_monitor(context, &change, &[]);
+            self.monitors.insert(number, monitor);
+            self.index.reserve(self.monitors.len());
+            self.publish(number, entry, alerts);
+        } else if let Some(mut removed) = old {
+            removed.monitor.withdraw(world);
+            writer.about_moves(&mut removed.monitor, policy);
+            self.index.close_gap(number);
+        }
+    }
+
     /// By their invariants' names.
     fn take_monitors(&mut self) -> IndexMap<String, OldMonitor> {
         let mut taken = IndexMap::default();
@@ -88,10 +120,7 @@ impl Successor {
             monitor = old.monitor;
             users = old.triggered;
             users.extend_from_slice(everywhere);
-            // Registering one invariant leaves the others, and the policy, the very same.
-            if !Arc::ptr_eq(monitor.invariant(), &self.invariant) {
-                users.extend(monitor.revise(context, change, self.invariant));
-            }
+            users.extend(monitor.revise(context, change, self.invariant));
             users.sort_unstable();
             users.dedup();
         } else {

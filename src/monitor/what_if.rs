@@ -8,11 +8,12 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, trigger};
+use crate::ids::HashSet;
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{
     Change, Command, DedupIndex, DedupReader, Effect, Event, Fact, Flip, Machine, Outcome, Refusal,
-    Reply, Stamp, UserId, World,
+    Reply, Stamp, UserId, Verdict, World,
 };
 
 /// Sorting out the users of more than these takes longer than copying all users.
@@ -38,9 +39,70 @@ pub struct Forecast {
     pub other_alerts: Vec<Alert>,
     /// The verdicts that are `unknown` at the end, among the users whom the proposal can move.
     pub undecided: u64,
+    /// The events, by their places, whose effect on the verdicts cannot be told.
+    pub unjudged: Vec<usize>,
+    /// The users whom an event would create in passing, which is what a misspelt name does.
+    pub new_users: Vec<String>,
+}
+
+/// Whether a proposal passes. A waived finding does not count against it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ruling {
+    Pass,
+    /// Something would become reachable or violated.
+    Fail,
+    /// Nothing is known to get worse, but a verdict is unknown or an event cannot be judged.
+    Undecided,
 }
 
 impl Forecast {
+    pub fn ruling(&self) -> Ruling {
+        let mut is_undecided = self.undecided > 0 || !self.unjudged.is_empty();
+        for transition in self.alerts.iter().filter_map(Alert::transition) {
+            if transition.is_waived() {
+                continue;
+            }
+            if transition.to == Verdict::Unknown {
+                is_undecided = true;
+            } else if transition.to.is_worse_than(transition.from) {
+                return Ruling::Fail;
+            }
+        }
+        if is_undecided {
+            Ruling::Undecided
+        } else {
+            Ruling::Pass
+        }
+    }
+
+    /// Notes what the last event came to, beyond its outcome. `before` is the world without it.
+    fn examine(&mut self, logged: &Event, before: &World) {
+        let outcome = self.outcomes.last().copied();
+        let mut is_unjudged = outcome == Some(Outcome::Unmodelled);
+        let mut created = HashSet::default();
+        for change in &logged.changes {
+            is_unjudged |= matches!(change, Change::Stale { .. });
+            // Another change of the event may have a worse outcome than `unmodelled`.
+            is_unjudged |= change.grants()
+                && outcome != Some(Outcome::Denied)
+                && before
+                    .find_fact(change)
+                    .is_none_or(|fact| !before.is_declared(fact));
+            let Some(user) = change.user().filter(|_| !matches!(change, Change::Drop(_))) else {
+                continue;
+            };
+            let is_new = user.names().all(|name| before.find_user(name).is_none());
+            if is_new && created.insert(&user.name) && !matches!(change, Change::Create(_)) {
+                // A group in the place of a user is a nesting.
+                is_unjudged |= before.find_group(&user.name).is_some();
+                self.new_users.push(user.name.clone());
+            }
+        }
+        if is_unjudged {
+            self.unjudged.push(self.outcomes.len() - 1);
+        }
+    }
+
     fn add(&mut self, mut alert: Alert) {
         if let Some(moved) = alert.finding_mut() {
             moved.users.truncate(USERS_SHOWN);
@@ -83,7 +145,7 @@ impl Monitor {
         let mut trial = Machine::new(self.world.excerpt(&users), ids.fork_at(self.seq), self.seq);
         let mut group_changes_left = FEW_GROUP_CHANGES;
         for event in &proposal.events {
-            for flip in group_changes(&mut trial, event) {
+            for flip in group_changes(&mut trial, event)? {
                 group_changes_left = group_changes_left.checked_sub(1)?;
                 self.add_users_affected_by(trial.world(), flip, &mut users);
             }
@@ -132,18 +194,17 @@ impl Monitor {
     }
 }
 
-/// Executes the event, and gives what it did to the values of groups.
-fn group_changes(machine: &mut Machine, event: &Event) -> Vec<Flip> {
-    let stamp = Stamp {
-        time: Timestamp::UNIX_EPOCH,
-        caller: "",
-    };
+/// Executes the event, and gives what it did to the values of groups. `None` if it moves names, which can bear on anyone.
+fn group_changes(machine: &mut Machine, event: &Event) -> Option<Vec<Flip>> {
+    let stamp = Stamp::at(Timestamp::UNIX_EPOCH, "");
     let mut flips = Vec::new();
+    let mut moves_names = false;
     // Events are judged, and never refused.
     let _ = machine.execute(
         Command::Ingest(vec![event.clone()]),
         stamp,
-        &mut |_, effects| {
+        &mut |entry, effects| {
+            moves_names = !entry.namings.is_empty();
             for effect in effects {
                 if let Effect::Flipped(None, flip) = effect {
                     flips.push(*flip);
@@ -151,7 +212,7 @@ fn group_changes(machine: &mut Machine, event: &Event) -> Vec<Flip> {
             }
         },
     );
-    flips
+    (!moves_names).then_some(flips)
 }
 
 impl WhatIf {
@@ -182,12 +243,18 @@ impl WhatIf {
             let mut entries = Vec::new();
             let reply = machine.execute(command, stamp, &mut |entry, _| entries.push(entry))?;
             if let Reply::Ingested(receipts) = reply {
-                forecast
-                    .outcomes
-                    .extend(receipts.iter().map(|receipt| receipt.outcome));
+                for receipt in receipts {
+                    if receipt.outcome == Outcome::Invalid {
+                        forecast.unjudged.push(forecast.outcomes.len());
+                    }
+                    forecast.outcomes.push(receipt.outcome);
+                }
             }
             let mut alerts = Vec::new();
             for entry in &entries {
+                if let Some(logged) = entry.event() {
+                    forecast.examine(logged, &monitor.world);
+                }
                 monitor.analyse(entry, &mut alerts)?;
             }
             for alert in alerts {

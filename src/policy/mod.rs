@@ -227,6 +227,11 @@ impl Policy {
         self.group_aliases.get(alias).copied()
     }
 
+    /// Whether it declares a user with just these names.
+    pub fn names_user_so(&self, name: &str, aka: &[Box<str>]) -> bool {
+        self.users.get(name).is_some_and(|seed| seed.aka == aka)
+    }
+
     /// The primary name of the declared user who has `alias` among their other names.
     pub fn user_by_alias(&self, alias: &str) -> Option<&str> {
         let index = *self.user_aliases.get(alias)?;

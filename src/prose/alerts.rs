@@ -1,6 +1,6 @@
 //! Alerts as sentences: a headline, and the particulars that follow it.
 
-use super::{change, event, plan, users};
+use super::{change, event, naming, plan, users};
 use crate::monitor::{Alert, Detail, Transition};
 use crate::policy::print::name;
 use crate::state::{EntryKind, Verdict, Waiver, WaiverAction};
@@ -22,6 +22,16 @@ pub fn headline(alert: &Alert) -> String {
             let differences = count(*change_count, "difference");
             format!("a sync found {differences}, so a feed has missed something")
         }
+        Detail::Identity {
+            naming_count,
+            namings,
+        } => match &namings[..] {
+            [only] if *naming_count == 1 => naming(only),
+            _ => format!(
+                "{} have merged, or taken over another's name",
+                count(*naming_count, "user")
+            ),
+        },
         Detail::Stale { reason } => {
             let reason = printable(reason);
             format!("import the directory again, since events cannot express this: {reason}")
@@ -163,6 +173,17 @@ pub fn particulars(alert: &Alert, max_steps: usize) -> Vec<String> {
             }
         }
         Detail::Unmodelled { .. } | Detail::Stale { .. } => vec![cause_line],
+        Detail::Identity {
+            naming_count,
+            namings,
+        } => {
+            let mut lines = vec![cause_line];
+            // A single one is the headline.
+            if *naming_count > 1 {
+                lines.extend(namings.iter().map(|one| format!("{}.", naming(one))));
+            }
+            lines
+        }
         Detail::Drift { changes, .. } => {
             let actions = changes.iter().map(change);
             actions

@@ -1,7 +1,7 @@
 //! Changes as sentences: those of an event, and the steps of a plan.
 
 use crate::policy::print::name;
-use crate::state::{Change, Event, Holder, Step};
+use crate::state::{Change, Event, Holder, Naming, Step};
 use crate::text::{count, printable};
 
 /// How many of an event's changes its sentence spells out.
@@ -78,6 +78,28 @@ pub fn event(event: &Event) -> String {
         actions.push("makes more changes".into());
     }
     format!("{subject} {}", actions.join(", and "))
+}
+
+/// "alice and S-1-5-7 are one user, alice", or "jsmith is renamed to jdoe".
+pub fn naming(naming: &Naming) -> String {
+    let user = name(&naming.user);
+    let list = |names: &[String]| super::users(names, names.len() as u64);
+    let mut parts = Vec::new();
+    match &naming.was[..] {
+        [] => parts.push(format!("{user} is a new user")),
+        [_] if naming.keeps_record() => {}
+        [old] => parts.push(format!("{} is renamed to {user}", name(old))),
+        several => parts.push(format!("{} merge into one user, {user}", list(several))),
+    }
+    if !naming.taken.is_empty() {
+        parts.push(format!(
+            "{user} takes over {} from another user",
+            list(&naming.taken)
+        ));
+    } else if parts.is_empty() {
+        parts.push(format!("{user} is also known as {}", list(&naming.aka)));
+    }
+    parts.join(", and ")
 }
 
 /// Who does what to `user`, by which rule, and what the user then holds.

@@ -7,7 +7,7 @@ mod changes;
 pub mod fix;
 
 pub use alerts::{cause, forecast, headline, particulars, silence, terms};
-pub use changes::{action, change, event, plan, step};
+pub use changes::{action, change, event, naming, plan, step};
 
 use crate::monitor::USERS_SHOWN;
 use crate::policy::print::names;

@@ -54,6 +54,9 @@ pub struct Burst {
     pub actor: String,
     pub count: u64,
     pub first_alert: u64,
+    /// That of the first alert.
+    #[serde(default)]
+    pub uid_prefix: String,
     pub last_alert: u64,
     /// When the burst ends, in milliseconds since the epoch.
     pub until_ms: i64,
@@ -117,9 +120,18 @@ impl Notice {
     /// It has at most 40 characters, for CEF, and no dot, for Standard Webhooks.
     pub fn uid(&self) -> String {
         let Origin(log) = &self.origin;
+        let prefix = |own: &str| {
+            if own.is_empty() {
+                log.clone()
+            } else {
+                own.into()
+            }
+        };
         match &self.content {
-            Content::Alert(alert) => format!("{log}-{}", alert.id),
-            Content::Summary(burst) => format!("{log}-s{}", burst.first_alert),
+            Content::Alert(alert) => format!("{}-{}", prefix(&alert.uid_prefix), alert.id),
+            Content::Summary(burst) => {
+                format!("{}-s{}", prefix(&burst.uid_prefix), burst.first_alert)
+            }
             Content::Heartbeat(beat) => format!("{log}-h{}", beat.time.as_millisecond()),
             Content::Reminder { invariant, .. } => self.origin.finding(invariant),
         }

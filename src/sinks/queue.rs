@@ -88,6 +88,7 @@ impl Cursor {
         if let Some(burst) = bursts.find(|burst| burst.actor == event.actor) {
             if burst.count == 0 {
                 burst.first_alert = alert.id;
+                burst.uid_prefix.clone_from(&alert.uid_prefix);
             }
             burst.last_alert = alert.id;
             burst.count += 1;
@@ -98,6 +99,7 @@ impl Cursor {
                 actor: event.actor.clone(),
                 count: 0,
                 first_alert: 0,
+                uid_prefix: String::new(),
                 last_alert: 0,
                 until_ms: alert.time.as_millisecond() + 1000 * i64::from(seconds),
             });

@@ -18,6 +18,7 @@ pub fn sample() -> Notice {
     };
     let alert = Alert {
         id: 1,
+        uid_prefix: String::new(),
         seq: 1,
         time,
         caller: "reachd".into(),

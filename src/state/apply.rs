@@ -1,7 +1,8 @@
 //! What one change does to the state: the target of the paper's transition function.
 
 use super::{
-    Change, Effect, Fact, Flip, Holder, Holdings, Outcome, Standing, User, UserId, UserRef, World,
+    Alias, Change, Effect, Fact, Flip, Holder, Holdings, Outcome, Standing, User, UserId, UserRef,
+    World,
 };
 use crate::policy::GroupId;
 
@@ -43,7 +44,11 @@ impl World {
     fn learn_aliases(&mut self, named: &UserRef, user: UserId) {
         for alias in &named.aka {
             if self.seen_user(alias).is_none() {
-                self.aliases.insert(alias.as_str().into(), user);
+                let learned = Alias {
+                    user,
+                    overrules_policy: false,
+                };
+                self.aliases.insert(alias.as_str().into(), learned);
             }
         }
     }

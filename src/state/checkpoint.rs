@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use compact_str::CompactString;
 
-use super::{GroupValues, Heard, Refusal, Undeclared, User, UserId, Waiver, World};
+use super::{Aliases, GroupValues, Heard, Refusal, Undeclared, User, UserId, Waiver, World};
 use crate::ids::{IndexMap, IndexSet};
 use crate::policy::{GroupId, Source, Vocabulary};
 
@@ -19,7 +19,7 @@ pub struct Checkpoint<'a> {
     pub registered: Vec<String>,
     pub vocabulary: Cow<'a, Vocabulary>,
     pub users: Cow<'a, IndexMap<CompactString, User>>,
-    pub aliases: Cow<'a, IndexMap<Box<str>, UserId>>,
+    pub aliases: Cow<'a, Aliases>,
     pub group_values: Cow<'a, GroupValues>,
     pub seeded_groups: Cow<'a, IndexSet<GroupId>>,
     pub undeclared: Cow<'a, IndexSet<Undeclared>>,
@@ -86,7 +86,8 @@ impl World {
             sources: checkpoint.sources,
             waivers: Arc::default(),
         };
-        world.define(checkpoint.policy, checkpoint.registered)?;
+        let definitions = world.read_definitions(checkpoint.policy, checkpoint.registered)?;
+        world.define(definitions);
         for in_force in checkpoint.waivers {
             world.put_in_force(in_force);
         }
@@ -118,6 +119,7 @@ impl World {
             (vocabulary.group_name(id), group_values.of(id), is_seeded)
         };
         let groups: Vec<_> = vocabulary.groups().map(group).collect();
+        let aliases: Vec<_> = aliases.iter().collect();
         vec![
             format!("policy {policy_seq} {policy:?} {registered:?}"),
             format!("names {attributes:?} {values:?} {groups:?} {undeclared:?}"),

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Change, Event, Outcome, Suspicion, Verdict, Waiver, World};
+use super::rule_drift::RuleDrift;
+use super::{Change, Event, Naming, Outcome, Suspicion, Verdict, Waiver, World};
 use crate::policy::{Severity, Source};
 use crate::text::{cite, count};
 
@@ -102,7 +103,7 @@ pub enum Reply {
 /// What became of one event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receipt {
-    /// Its entry. For a duplicate, the entry of the first copy.
+    /// Its entry. For a duplicate, the entry of the first copy. 0 for an event that is [too wide](super::InvalidEvent::TooWide).
     pub seq: u64,
     pub outcome: Outcome,
 }
@@ -119,6 +120,8 @@ pub struct PolicyLoaded {
 pub struct Synced {
     /// `None` for a dry run.
     pub seq: Option<u64>,
+    pub naming_count: usize,
+    pub first_namings: Vec<Naming>,
     pub change_count: usize,
     pub first_changes: Vec<Change>,
     pub warnings: Vec<Warning>,
@@ -132,8 +135,9 @@ pub enum Warning {
     GroupSeedsEdited(Vec<String>),
     /// A dry run of a sync that would be refused.
     Suspect(Suspicion),
-    /// These groups of a snapshot are missing from the policy in force, or nested otherwise there.
+    /// These groups of a snapshot are missing from the policy in force, or are named or nested otherwise there.
     OtherGroups(Vec<String>),
+    OtherRules(RuleDrift),
 }
 
 impl fmt::Display for Warning {
@@ -144,11 +148,12 @@ impl fmt::Display for Warning {
             Self::Suspect(suspicion) => super::Refusal::Suspect(*suspicion).fmt(f),
             Self::OtherGroups(names) => write!(
                 f,
-                "the policy in force lacks {} of the snapshot, or nests them otherwise ({} is one); a sync cannot \
-                 change that, so put the new import in force as the policy",
+                "the policy in force lacks {} of the snapshot, or names or nests them otherwise ({} is one); a sync \
+                 cannot change that, so put the new import in force as the policy",
                 count(names.len(), "group"),
                 cite_first(names)
             ),
+            Self::OtherRules(drift) => drift.fmt(f),
         }
     }
 }

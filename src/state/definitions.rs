@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::seed::SeedEdits;
-use super::{Effect, NameKind, QuestionText, Refusal, UnknownName, World};
+use super::{Effect, Format, NameKind, Naming, QuestionText, Refusal, UnknownName, World};
 use crate::ids::IndexMap;
 use crate::policy::{Diagnostics, Invariant, Policy, Severity, Source, print};
 
@@ -21,24 +21,44 @@ fn as_source(statement: &str) -> Source {
     Source::new("invariant", statement)
 }
 
+/// A policy, and the registered invariants as read against it.
+pub(super) struct Definitions {
+    pub policy: Policy,
+    registered: IndexMap<String, Registered>,
+}
+
 impl World {
     /// The world that a policy describes.
     pub fn of(sources: Arc<[Source]>) -> Result<Self, Refusal> {
-        let mut world = Self::default();
-        world.load_policy(sources, &mut Vec::new())?;
-        Ok(world)
+        Self::default().with_first_policy(sources)
+    }
+
+    fn with_first_policy(mut self, sources: Arc<[Source]>) -> Result<Self, Refusal> {
+        let definitions = self.read_policy(sources)?;
+        self.load_policy(definitions, Format::CURRENT, &[], &mut Vec::new());
+        Ok(self)
+    }
+
+    /// Reads files that are to replace those in force.
+    pub(super) fn read_policy(&self, sources: Arc<[Source]>) -> Result<Definitions, Refusal> {
+        self.read_definitions(sources, self.registered_statements())
     }
 
     /// Puts a policy in force, and seeds what is new in it.
     pub(super) fn load_policy(
         &mut self,
-        sources: Arc<[Source]>,
+        definitions: Definitions,
+        format: Format,
+        namings: &[Naming],
         effects: &mut Vec<Effect>,
-    ) -> Result<SeedEdits, Refusal> {
+    ) -> SeedEdits {
         let earlier = self.policy.clone();
-        self.define(sources, self.registered_statements())?;
+        let unseeded = self.unseeded(namings, &definitions.policy);
+        // People take along the names that the earlier policy gave them.
+        self.apply_namings(namings, effects);
+        self.define(definitions);
         self.redefined(effects);
-        Ok(self.seed(&earlier, effects))
+        self.seed(&earlier, format, &unseeded, effects)
     }
 
     pub(super) fn registered_statements(&self) -> Vec<String> {
@@ -46,14 +66,14 @@ impl World {
         registered.map(|one| one.statement.clone()).collect()
     }
 
-    /// Replaces the policy and the registered invariants, and seeds nothing.
-    pub(super) fn define(
-        &mut self,
+    pub(super) fn read_definitions(
+        &self,
         sources: Arc<[Source]>,
         statements: Vec<String>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<Definitions, Refusal> {
         let policy = Policy::parse(sources, &self.vocabulary).map_err(Refusal::InvalidPolicy)?;
-        let is_user = |name: &str| self.users.contains_key(name) || self.aliases.contains_key(name);
+        let is_user =
+            |name: &str| self.users.contains_key(name) || self.aliases.get(name).is_some();
         let mut registered = IndexMap::default();
         for (index, statement) in statements.into_iter().enumerate() {
             let invariant = policy
@@ -71,10 +91,14 @@ impl World {
                 },
             );
         }
-        self.vocabulary = policy.vocabulary.clone();
-        self.policy = Arc::new(policy);
-        self.registered = registered;
-        Ok(())
+        Ok(Definitions { policy, registered })
+    }
+
+    /// Replaces the policy and the registered invariants, and seeds nothing.
+    pub(super) fn define(&mut self, definitions: Definitions) {
+        self.vocabulary = definitions.policy.vocabulary.clone();
+        self.policy = Arc::new(definitions.policy);
+        self.registered = definitions.registered;
     }
 
     fn orphaned(&self, index: usize, errors: Diagnostics) -> Refusal {
@@ -180,13 +204,12 @@ fn is_in_files(policy: &Policy, name: &str) -> bool {
 impl World {
     /// Names keep the ids that they have in `other`, so that conditions can be compared.
     pub fn from_text_with_ids_of(other: &Self, text: &str) -> Self {
-        let mut world = Self {
+        let world = Self {
             vocabulary: other.vocabulary.clone(),
             ..Self::default()
         };
         let sources = [Source::new("test.policy", text)];
-        world.load_policy(sources.into(), &mut Vec::new()).unwrap();
-        world
+        world.with_first_policy(sources.into()).unwrap()
     }
 
     pub fn from_text(text: &str) -> Self {

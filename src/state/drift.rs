@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{Change, Fact, Holder, Op, UserId, UserRef, World};
-use crate::ids::{HashSet, IndexMap};
-use crate::policy::{GroupId, UserSeed};
+use super::identity::{Matching, Shape};
+use super::rule_drift::RuleDrift;
+use super::{Change, Fact, Holder, Holdings, Naming, Op, UserId, UserRef, World};
+use crate::ids::{HashMap, HashSet, IndexMap};
+use crate::policy::GroupId;
 
 /// A directory of this many users or memberships is large, and losing over a quarter of them is suspect.
 const LARGE: usize = 100;
@@ -12,10 +14,13 @@ const LARGE: usize = 100;
 /// How the state differs from a snapshot of the directory.
 #[derive(Debug)]
 pub struct Drift {
+    /// These come before the changes, which use the new names.
+    pub namings: Vec<Naming>,
     pub changes: Vec<Change>,
     pub suspicion: Option<Suspicion>,
-    /// The snapshot's groups that the policy in force lacks, or nests otherwise. Only a new policy mends that.
+    /// The snapshot's groups that the policy in force lacks, or names or nests otherwise. Only a new policy mends that.
     pub other_groups: Vec<String>,
+    pub other_rules: Option<RuleDrift>,
 }
 
 /// Why a snapshot looks like an export that was cut off.
@@ -145,60 +150,79 @@ impl<'a> Comparison<'a> {
             .collect()
     }
 
-    /// The record that a user of the snapshot has here. A live one goes before one that was dropped.
-    fn record_of(&self, name: &str, seed: &UserSeed) -> Option<UserId> {
-        let names = || std::iter::once(name).chain(seed.aka.iter().map(|alias| &**alias));
-        names()
-            .find_map(|name| self.live.find_user(name))
-            .or_else(|| names().find_map(|name| self.live.seen_user(name)))
-    }
-
-    /// What each user should hold, by their name here. Adds a change that creates each who is missing.
-    fn wanted_by_user(&self, changes: &mut Vec<Change>) -> IndexMap<&'a str, Facts<'a>> {
-        let mut wanted: IndexMap<&str, Facts<'_>> = IndexMap::default();
-        for (theirs, seed) in &self.snapshot.policy.users {
-            let record = self.record_of(theirs, seed);
-            let ours = record.map_or(&**theirs, |user| self.live.user_name(user));
-            let exists = record.is_some_and(|user| self.live.is_live(user));
-            if !exists && !wanted.contains_key(ours) {
-                let names = std::iter::once(theirs).chain(&seed.aka);
-                let others = names.filter(|name| ***name != *ours);
-                changes.push(Change::Create(UserRef {
-                    name: ours.into(),
-                    aka: others.map(|name| name.to_string()).collect(),
-                }));
-            }
-            let facts = self.snapshot_facts(self.snapshot.facts_of(theirs));
-            wanted.entry(ours).or_default().extend(facts);
+    /// The changes that remain once the namings are applied.
+    fn changes(&self, matching: &Matching<'_>, namings: &[Naming]) -> Vec<Change> {
+        let mut changes = self.creations(matching);
+        let names = self.snapshot.policy.users.keys();
+        for (name, records) in names.zip(matching.records()) {
+            let holdings = records.iter().map(|user| &self.live.user(*user).holdings);
+            let held = self.live_facts(holdings.flat_map(Holdings::facts));
+            let wanted = self.snapshot_facts(self.snapshot.facts_of(name));
+            mend(name, &held, &wanted, &mut changes);
         }
-        wanted
-    }
-
-    fn changes(&self) -> Vec<Change> {
-        let mut changes = Vec::new();
-        let wanted = self.wanted_by_user(&mut changes);
-        for (name, wanted) in &wanted {
-            let held = self.live_facts(self.live.facts_of(name));
-            mend(name, &held, wanted, &mut changes);
-        }
-        for user in self.live.live_users() {
-            let name = self.live.user_name(user);
-            if !wanted.contains_key(name) {
-                changes.push(Change::Drop(UserRef::named(name)));
-            }
-        }
+        changes.extend(self.drops(matching, namings));
         let held = self.live_facts(self.live.group_facts());
         let wanted = self.snapshot_facts(self.snapshot.group_facts());
         mend("", &held, &wanted, &mut changes);
         changes
     }
 
+    fn creations(&self, matching: &Matching<'_>) -> Vec<Change> {
+        let mut creations = Vec::new();
+        for ((name, seed), records) in self.snapshot.policy.users.iter().zip(matching.records()) {
+            if !records.iter().any(|user| self.live.is_live(*user)) {
+                creations.push(Change::Create(UserRef {
+                    name: name.to_string(),
+                    aka: seed.aka.iter().map(|alias| alias.to_string()).collect(),
+                }));
+            }
+        }
+        creations
+    }
+
+    /// A user who has left may have had to give their name to a successor.
+    fn drops(&self, matching: &Matching<'_>, namings: &[Naming]) -> Vec<Change> {
+        let mut new_names = HashMap::default();
+        for naming in namings {
+            new_names.extend(naming.was.iter().map(|old| (&**old, &*naming.user)));
+        }
+        let matched: HashSet<UserId> = matching.records().iter().flatten().copied().collect();
+        let mut drops = Vec::new();
+        for user in self.live.live_users() {
+            if !matched.contains(&user) {
+                let name = self.live.user_name(user);
+                let name = new_names.get(name).copied().unwrap_or(name);
+                drops.push(Change::Drop(UserRef::named(name)));
+            }
+        }
+        drops
+    }
+
     fn other_groups(&self) -> Vec<String> {
-        let groups = self.group_names.keys();
-        groups
-            .filter(|group| !self.is_nested_alike(**group))
-            .map(|group| self.snapshot.vocabulary.group_name(*group).into())
-            .collect()
+        let mut uses: HashMap<&str, usize> = HashMap::default();
+        for ours in self.group_names.values() {
+            *uses.entry(ours).or_default() += 1;
+        }
+        let mut others = Vec::new();
+        for (group, ours) in &self.group_names {
+            if uses[ours] > 1 || self.has_other_id(*group) || !self.is_nested_alike(*group) {
+                others.push(self.snapshot.vocabulary.group_name(*group).into());
+            }
+        }
+        others
+    }
+
+    /// Whether events that name this group of the snapshot by an id would go to another group here, or to none.
+    fn has_other_id(&self, theirs: GroupId) -> bool {
+        let ours = self.live.find_group(self.group_names[&theirs]);
+        let declared = ours.and_then(|group| self.live.policy.groups.get(&group));
+        let is_stable = |name: &str| Shape::of(name).is_stable();
+        let has_id = declared.is_some_and(|group| group.aka.iter().any(|name| is_stable(name)));
+        let mut aliases = self.snapshot.policy.groups[&theirs].aka.iter();
+        aliases.any(|alias| match self.live.find_group(alias) {
+            Some(group) => Some(group) != ours,
+            None => has_id && is_stable(alias),
+        })
     }
 
     /// Whether the policy in force declares this group of the snapshot, with the same juniors.
@@ -219,8 +243,16 @@ impl World {
     /// Users and groups are matched by any of their names, so a rename in the directory is no drift.
     pub(super) fn drift_from(&self, snapshot: &Self) -> Drift {
         let comparison = Comparison::new(self, snapshot);
-        let changes = comparison.changes();
+        let matching = self.match_snapshot(&snapshot.policy);
+        let namings = matching.namings();
+        let changes = comparison.changes(&matching, &namings);
         Drift {
+            other_rules: RuleDrift::between(
+                &self.policy,
+                &snapshot.policy,
+                &comparison.group_names,
+            ),
+            namings,
             suspicion: self.suspicion(&changes),
             other_groups: comparison.other_groups(),
             changes,

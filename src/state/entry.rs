@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Change, Event, Outcome, Verdict, Waiver};
+use super::{Change, Event, Naming, Outcome, Verdict, Waiver};
 use crate::policy::Source;
 
 /// One record of the log.
@@ -14,9 +14,25 @@ pub struct Entry {
     pub seq: u64,
     /// When the daemon logged it. Never earlier than the entry before.
     pub time: Timestamp,
+    /// What the clock showed, if that was earlier than `time`.
+    pub clock: Option<Timestamp>,
+    pub format: Format,
     /// Who sent it.
     pub caller: String,
+    /// What it has shown about who is who. They are applied before the body: an event's one by one, others as one.
+    pub namings: Vec<Naming>,
     pub body: Body,
+}
+
+/// The data format under which an entry was logged, and by whose rules it replays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    One,
+    Two,
+}
+
+impl Format {
+    pub const CURRENT: Self = Self::Two;
 }
 
 /// What an entry records.
@@ -83,6 +99,11 @@ crate::string_enum::string_enum!(EntryKind {
 });
 
 impl Entry {
+    /// When it was logged, by the clock. After a clock that ran ahead, `time` stands still until it is caught up with.
+    pub fn clock_time(&self) -> Timestamp {
+        self.clock.unwrap_or(self.time)
+    }
+
     pub fn kind(&self) -> EntryKind {
         match self.body {
             Body::Event(..) => EntryKind::Event,

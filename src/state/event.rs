@@ -59,6 +59,12 @@ pub enum InvalidEvent {
     TooLong(&'static str),
     #[error("`values` goes with `replace` only, and neither it nor `aka` may hold an empty name")]
     BadList,
+    #[error(
+        "the log would repeat this event's names for each of its values, at over {} times its size; \
+         send each value as a change of its own",
+        limits::EVENT_GROWTH
+    )]
+    TooWide,
     #[error("`{0}` needs {fields}", fields = needed_fields(*.0))]
     Shape(Op),
 }
@@ -100,6 +106,12 @@ fn prepare_change(change: &mut Change) -> Result<(), InvalidEvent> {
 }
 
 impl Event {
+    /// The most that its changes may come to, under primary names and with each `replace` spelled out.
+    pub(super) fn most_bytes_spelled_out(&self) -> usize {
+        let sent: usize = self.changes.iter().map(Change::bytes).sum();
+        sent.saturating_mul(limits::EVENT_GROWTH)
+    }
+
     /// Brings names to their normal form, or says why the event is invalid.
     pub fn prepare(&mut self) -> Result<(), InvalidEvent> {
         match &self.changes[..] {

@@ -3,9 +3,9 @@
 //! The log holds the resulting additions and removals, so a replay needs none of this.
 
 use super::{Change, Fact, Holder, UserRef, World};
-use crate::ids::{HashSet, IndexSet};
+use crate::ids::{HashMap, HashSet, IndexSet};
 use crate::policy::print::name;
-use crate::policy::{GroupId, ValueId};
+use crate::policy::{GroupId, ValueId, Vocabulary};
 
 impl World {
     /// The plain changes that a change amounts to. A `replace` that changes nothing stays as it is.
@@ -96,27 +96,26 @@ impl World {
     /// A directory logs a value as it was typed, and matches it whatever its case.
     fn respell(&self, holder: &Holder, attribute: &str, values: &mut [String]) {
         let held = self.direct_values(holder, attribute);
-        let declared = match self.vocabulary.find_attribute(attribute) {
-            Some(attribute) => self.policy.scope(attribute),
-            None => &[],
-        };
+        let attribute = self.vocabulary.find_attribute(attribute);
+        let declared = attribute.map_or(&[][..], |attribute| self.policy.scope(attribute));
+        let held = Spellings::of(&self.vocabulary, &held);
+        let mut in_policy = None;
         for typed in values {
-            let known = self
-                .spelling_among(&held, typed)
-                .or_else(|| self.spelling_among(declared, typed));
+            // A value that is spelled as it was declared needs no table of all declared values.
+            let is_declared = || {
+                let value = attribute.and_then(|id| self.vocabulary.find_value(id, typed));
+                value.is_some_and(|value| self.policy.declares_value(value))
+            };
+            let known = match held.find(typed) {
+                None if !is_declared() => in_policy
+                    .get_or_insert_with(|| Spellings::of(&self.vocabulary, declared))
+                    .find(typed),
+                known => known,
+            };
             if let Some(known) = known {
                 known.clone_into(typed);
             }
         }
-    }
-
-    /// The value that is spelled just so or, failing that, in another case.
-    fn spelling_among(&self, values: &[ValueId], typed: &str) -> Option<&str> {
-        let names = || values.iter().map(|id| self.vocabulary.value_name(*id));
-        let folded = typed.to_lowercase();
-        names()
-            .find(|known| *known == typed)
-            .or_else(|| names().find(|known| known.to_lowercase() == folded))
     }
 
     /// Deletions come first, since a rule for a single-valued attribute allows an addition only to an empty one.
@@ -124,15 +123,28 @@ impl World {
         let held = self.direct_values(holder, attribute).into_iter();
         let held: IndexSet<&str> = held.map(|id| self.vocabulary.value_name(id)).collect();
         let wanted: IndexSet<&str> = values.iter().map(String::as_str).collect();
-        let part = |value: &str, present| Change::Value {
-            holder: holder.clone(),
-            attribute: attribute.into(),
-            value: value.into(),
-            present,
+        let by_name_alone = match holder {
+            Holder::User(user) => Holder::User(UserRef::named(&user.name)),
+            Holder::Group(_) => holder.clone(),
         };
-        let deletions = held.difference(&wanted).map(|value| part(value, false));
-        let additions = wanted.difference(&held).map(|value| part(value, true));
-        deletions.chain(additions).collect()
+        let deletions = held.difference(&wanted).map(|value| (value, false));
+        let additions = wanted.difference(&held).map(|value| (value, true));
+        let mut parts = Vec::new();
+        for (value, present) in deletions.chain(additions) {
+            // The first part teaches the user's other names.
+            let holder = if parts.is_empty() {
+                holder
+            } else {
+                &by_name_alone
+            };
+            parts.push(Change::Value {
+                holder: holder.clone(),
+                attribute: attribute.into(),
+                value: (*value).into(),
+                present,
+            });
+        }
+        parts
     }
 
     fn replace_members(&self, group: &str, members: &[String], is_directory: bool) -> Vec<Change> {
@@ -183,6 +195,36 @@ impl World {
             }
         }
         reports
+    }
+}
+
+/// Some values, by their spelling.
+struct Spellings<'a> {
+    exact: HashSet<&'a str>,
+    by_lower_case: HashMap<String, &'a str>,
+}
+
+impl<'a> Spellings<'a> {
+    fn of(vocabulary: &'a Vocabulary, values: &[ValueId]) -> Self {
+        let mut spellings = Self {
+            exact: HashSet::default(),
+            by_lower_case: HashMap::default(),
+        };
+        for value in values {
+            let name = vocabulary.value_name(*value);
+            spellings.exact.insert(name);
+            spellings
+                .by_lower_case
+                .entry(name.to_lowercase())
+                .or_insert(name);
+        }
+        spellings
+    }
+
+    /// The value that is spelled just so or, failing that, in another case.
+    fn find(&self, typed: &str) -> Option<&'a str> {
+        let in_another_case = || self.by_lower_case.get(&typed.to_lowercase());
+        self.exact.get(typed).or_else(in_another_case).copied()
     }
 }
 

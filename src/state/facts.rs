@@ -102,6 +102,15 @@ impl Holdings {
             .chain(self.values.iter().map(|value| Fact::Value(*value)))
     }
 
+    pub(super) fn add_all(&mut self, other: &Self) {
+        self.values.extend_from_slice(&other.values);
+        self.values.sort_unstable();
+        self.values.dedup();
+        self.groups.extend_from_slice(&other.groups);
+        self.groups.sort_unstable();
+        self.groups.dedup();
+    }
+
     /// Tells whether that changed anything, as `set_member` does.
     pub fn set_value(&mut self, value: ValueId, present: bool) -> bool {
         put(&mut self.values, value, present)

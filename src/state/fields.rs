@@ -1,6 +1,7 @@
 //! A change as a flat record, which is how JSON, Protocol Buffers and the key of a duplicate spell it.
 
 use super::{Change, Holder, InvalidEvent, Op, UserRef};
+use crate::limits;
 
 /// The fields of a change. An empty name is an absent one.
 #[derive(Clone, Copy, Debug)]
@@ -150,7 +151,52 @@ impl From<Change> for OwnedFields {
     }
 }
 
+/// What a change counts for apart from its names, so that any one change to any one user is within the limit.
+const BYTES_PER_CHANGE: usize = 2 * limits::NAME_BYTES / limits::EVENT_GROWTH;
+/// The same for each name in a list: about what JSON needs to set it apart.
+const BYTES_PER_ITEM: usize = 3;
+
+fn list_bytes(names: &[String]) -> usize {
+    names.iter().map(|name| name.len() + BYTES_PER_ITEM).sum()
+}
+
 impl Change {
+    /// A copy with at most this many names in `aka`, and in `values`.
+    pub fn with_first_names(&self, count: usize) -> Self {
+        let fields = self.fields();
+        if fields.aka.len().max(fields.values.len()) <= count {
+            return self.clone();
+        }
+        let first = |names: &[String]| names.iter().take(count).cloned().collect();
+        let shortened = OwnedFields {
+            op: fields.op,
+            user: fields.user.into(),
+            group: fields.group.into(),
+            attribute: fields.attribute.into(),
+            value: fields.value.into(),
+            aka: first(fields.aka),
+            values: first(fields.values),
+            directory: fields.directory,
+        };
+        shortened.try_into().unwrap_or_else(|_| self.clone())
+    }
+
+    /// Its size as it was sent.
+    pub(super) fn bytes(&self) -> usize {
+        let fields = self.fields();
+        let names = fields.user.len() + fields.group.len() + fields.attribute.len();
+        let lists = list_bytes(fields.aka) + list_bytes(fields.values);
+        BYTES_PER_CHANGE + names + fields.value.len() + lists
+    }
+
+    /// Its size once the holder and the attribute are repeated for each value.
+    pub(super) fn bytes_spelled_out(&self) -> usize {
+        let fields = self.fields();
+        let names = fields.user.len() + fields.group.len() + fields.attribute.len();
+        let repeats = fields.values.len().saturating_sub(1);
+        self.bytes().saturating_add(names.saturating_mul(repeats))
+    }
+
     /// The flat record, without copying a name.
     pub fn fields(&self) -> BorrowedFields<'_> {
         let value = match self.inner() {

@@ -19,10 +19,19 @@ impl Execution<'_> {
     }
 
     fn ingest_one(&mut self, mut event: Event) -> Receipt {
-        // A rename may have come between two copies, so an event is known both as it was sent and by primary names.
         let as_sent = DedupKey::of(&event);
+        let most_bytes = event.most_bytes_spelled_out();
+        let to_identify = self.world.moves_names(&event).then(|| event.clone());
+
+        // A rename may have come between two copies, so an event is known both as it was sent and by primary names.
         let mut key = as_sent;
-        if self.world.use_primary_names(&mut event) {
+        let Some(is_renamed) = self.world.use_primary_names(&mut event, most_bytes) else {
+            return Receipt {
+                seq: 0,
+                outcome: Outcome::Invalid,
+            };
+        };
+        if is_renamed {
             key = DedupKey::of(&event);
         }
         let other_key = as_sent.filter(|sent| Some(*sent) != key);
@@ -34,17 +43,23 @@ impl Execution<'_> {
             };
         }
 
-        let is_plain = event.changes.iter().all(Change::is_plain);
         self.effects.clear();
+        let mut namings = Vec::new();
+        if let Some(original) = to_identify {
+            event = original;
+            namings = self.world.identify_users(&event, self.effects);
+            self.world.use_primary_names(&mut event, usize::MAX);
+        }
+        let is_plain = event.changes.iter().all(Change::is_plain);
         let outcome = self.world.admit(&mut event, self.effects);
-        if !is_plain {
+        if !is_plain || !namings.is_empty() || event.changes.len() > 1 {
             // A restart knows an event by what the log has of it.
             key = DedupKey::of(&event);
         }
         let sent_as = as_sent.filter(|sent| Some(*sent) != key);
         event.sent_as = sent_as;
 
-        let entry = self.next_entry(Body::Event(event, outcome));
+        let entry = self.next_entry(namings, Body::Event(event, outcome));
         let seq = entry.seq;
         for key in key.into_iter().chain(sent_as) {
             self.ids.insert(key, seq);

@@ -1,12 +1,47 @@
 //! The outcome of an event: the preconditions of the paper's transition function.
 
-use super::{Change, Effect, Event, Flip, Outcome, UserRef, World};
+use super::{Change, Effect, Event, Flip, Naming, Outcome, UserRef, World};
 use crate::policy::RoleId;
 
 impl World {
-    /// Puts primary names in place of aliases, and tells whether there were any.
-    pub(super) fn use_primary_names(&self, event: &mut Event) -> bool {
+    /// The users of the event whose names can show who is who. A request proves nothing, since it may be denied.
+    fn users_to_identify<'e>(&self, event: &'e Event) -> impl Iterator<Item = &'e UserRef> {
+        event.changes.iter().filter_map(move |change| {
+            let user = change.user().filter(|user| !user.aka.is_empty())?;
+            let is_group = matches!(change, Change::InDirectory(_))
+                && user.names().any(|name| self.find_group(name).is_some());
+            (!event.request && !is_group).then_some(user)
+        })
+    }
+
+    /// Whether the event shows that a name has moved, or that two records are one person.
+    pub(super) fn moves_names(&self, event: &Event) -> bool {
+        self.users_to_identify(event)
+            .any(|user| !self.namings_for_event(user).is_empty())
+    }
+
+    /// Applies what the event shows about who is who, and gives that for the log.
+    pub(super) fn identify_users(
+        &mut self,
+        event: &Event,
+        effects: &mut Vec<Effect>,
+    ) -> Vec<Naming> {
+        let users: Vec<&UserRef> = self.users_to_identify(event).collect();
+        let mut namings = Vec::new();
+        for user in users {
+            for naming in self.namings_for_event(user) {
+                self.apply_namings(std::slice::from_ref(&naming), effects);
+                namings.push(naming);
+            }
+        }
+        namings
+    }
+
+    /// Puts primary names in place of aliases, and tells whether there were any. `None` as soon as the event would
+    /// take more than `most_bytes` in the log.
+    pub(super) fn use_primary_names(&self, event: &mut Event, most_bytes: usize) -> Option<bool> {
         let mut is_renamed = false;
+        let mut bytes_left = most_bytes;
         for change in &mut event.changes {
             if let Some(user) = change.user_mut() {
                 is_renamed |= self.use_primary_name(user);
@@ -17,14 +52,13 @@ impl World {
                 *name = self.vocabulary.group_name(group).into();
                 is_renamed = true;
             }
+            bytes_left = bytes_left.checked_sub(change.bytes_spelled_out())?;
         }
-        is_renamed
+        Some(is_renamed)
     }
 
     fn use_primary_name(&self, user: &mut UserRef) -> bool {
-        let live = user.names().find_map(|name| self.find_user(name));
-        let known = live.or_else(|| user.names().find_map(|name| self.seen_user(name)));
-        let Some(primary) = known.map(|id| self.user_name(id)) else {
+        let Some(primary) = self.primary_name_of(user) else {
             return false;
         };
         if primary == user.name {
@@ -41,7 +75,13 @@ impl World {
     /// it left. The event is then as the log should have it.
     pub(super) fn admit(&mut self, event: &mut Event, effects: &mut Vec<Effect>) -> Outcome {
         let mut outcome = Outcome::Redundant;
-        for change in std::mem::take(&mut event.changes) {
+        for (index, mut change) in std::mem::take(&mut event.changes).into_iter().enumerate() {
+            // An earlier change may have made the user known.
+            if index > 0
+                && let Some(user) = change.user_mut()
+            {
+                self.use_primary_name(user);
+            }
             if change.is_plain() {
                 outcome = outcome.max(self.admit_change(change, event, effects));
                 continue;

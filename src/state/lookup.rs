@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{UserId, World};
+use crate::ids::HashSet;
 use crate::policy::{GroupId, Invariant};
 use crate::text::{cite, nfc, suggestion};
 
@@ -95,13 +96,13 @@ impl World {
         &self,
         names: &'n [String],
     ) -> Result<Vec<&Arc<Invariant>>, &'n str> {
+        let known: HashSet<&str> = self.invariants().map(|one| one.name.as_str()).collect();
+        let mut wanted = HashSet::default();
         for name in names {
-            if self.find_invariant(&nfc(name)).is_none() {
-                return Err(name);
-            }
+            wanted.insert(*known.get(&*nfc(name)).ok_or(name.as_str())?);
         }
         let is_wanted = |invariant: &&Arc<Invariant>| {
-            names.is_empty() || names.iter().any(|name| invariant.name == nfc(name))
+            names.is_empty() || wanted.contains(invariant.name.as_str())
         };
         Ok(self.invariants().filter(is_wanted).collect())
     }

@@ -10,11 +10,13 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::definitions::Definitions;
 use super::drift::Drift;
 use super::seed::SeedEdits;
+use super::sources::seconds_between;
 use super::{
-    Body, Command, DedupIndex, Effect, Entry, Outcome, PolicyLoaded, QuestionText, Refusal, Reply,
-    SilenceLimit, Suspicion, Synced, UnknownName, Waiver, Warning, World,
+    Body, Command, DedupIndex, Effect, Entry, Format, Naming, Outcome, PolicyLoaded, QuestionText,
+    Refusal, Reply, SilenceLimit, Suspicion, Synced, UnknownName, Waiver, Warning, World,
 };
 use crate::policy::{Severity, Source};
 
@@ -24,8 +26,22 @@ const CHANGES_QUOTED: usize = 200;
 /// What the machine cannot know by itself about a command.
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp<'a> {
+    /// The log's time, which never falls.
     pub time: Timestamp,
+    /// The time by the clock, which decides when waivers end and sources are silent. Never later than `time`.
+    pub clock: Timestamp,
     pub caller: &'a str,
+}
+
+impl<'a> Stamp<'a> {
+    /// For a log that is not ahead of the clock.
+    pub fn at(time: Timestamp, caller: &'a str) -> Self {
+        Self {
+            time,
+            clock: time,
+            caller,
+        }
+    }
 }
 
 /// A world, and all else that it takes to decide on the next entry.
@@ -120,31 +136,25 @@ impl World {
     /// Applies the next entry of the log, and leaves what it did in `effects`. It is refused only if this release reads
     /// a policy otherwise than the one that logged it.
     pub fn replay(&mut self, entry: &Entry, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
-        self.apply_entry(entry, effects)?;
-        Ok(())
-    }
-
-    fn apply_entry(
-        &mut self,
-        entry: &Entry,
-        effects: &mut Vec<Effect>,
-    ) -> Result<SeedEdits, Refusal> {
         effects.clear();
-        let mut seed_edits = SeedEdits::default();
         match &entry.body {
             Body::Event(event, outcome) => {
+                for naming in entry.namings.chunks(1) {
+                    self.apply_namings(naming, effects);
+                }
                 for change in &event.changes {
                     self.apply_change(change, *outcome, effects);
                 }
             }
             Body::Sync(changes) => {
+                self.apply_namings(&entry.namings, effects);
                 for change in changes {
                     self.apply_change(change, Outcome::Recorded, effects);
                 }
             }
             Body::Policy(sources) => {
-                seed_edits = self.load_policy(sources.clone(), effects)?;
-                self.policy_seq = entry.seq;
+                let definitions = self.read_policy(sources.clone())?;
+                self.apply_policy(entry, definitions, effects);
             }
             Body::Register { statement, .. } => self.register(statement, effects)?,
             Body::Unregister { name } => self.unregister(name, effects)?,
@@ -153,7 +163,17 @@ impl World {
             Body::Settlement { .. } | Body::Silence { .. } => {}
         }
         self.finish_entry(entry, effects);
-        Ok(seed_edits)
+        Ok(())
+    }
+
+    fn apply_policy(
+        &mut self,
+        entry: &Entry,
+        definitions: Definitions,
+        effects: &mut Vec<Effect>,
+    ) -> SeedEdits {
+        self.policy_seq = entry.seq;
+        self.load_policy(definitions, entry.format, &entry.namings, effects)
     }
 
     /// What follows from any entry, once its body is applied.
@@ -174,11 +194,19 @@ pub(super) struct Execution<'a> {
 }
 
 impl Execution<'_> {
-    pub fn next_entry(&self, body: Body) -> Entry {
+    pub fn next_entry(&self, namings: Vec<Naming>, body: Body) -> Entry {
+        let Stamp {
+            time,
+            clock,
+            caller,
+        } = self.stamp;
         Entry {
             seq: *self.seq + 1,
-            time: self.stamp.time,
-            caller: self.stamp.caller.into(),
+            time,
+            clock: (clock < time).then_some(clock),
+            format: Format::CURRENT,
+            caller: caller.into(),
+            namings,
             body,
         }
     }
@@ -189,13 +217,33 @@ impl Execution<'_> {
         (self.log)(entry, self.effects);
     }
 
-    /// Applies an entry just as a replay would, and gives it out.
-    fn log(&mut self, body: Body) -> Result<SeedEdits, Refusal> {
-        let entry = self.next_entry(body);
-        let seed_edits = self.world.apply_entry(&entry, self.effects)?;
+    /// A policy or a sync can have an effect for each user, and that room is not needed again.
+    fn emit_large(&mut self, entry: Entry) {
         self.emit(entry);
-        // A policy or a sync can have an effect for each user, and that room is not needed again.
         *self.effects = Vec::new();
+    }
+
+    /// Applies an entry by replaying it, and gives it out.
+    fn log_with(&mut self, namings: Vec<Naming>, body: Body) -> Result<(), Refusal> {
+        let entry = self.next_entry(namings, body);
+        self.world.replay(&entry, self.effects)?;
+        self.emit_large(entry);
+        Ok(())
+    }
+
+    fn log(&mut self, body: Body) -> Result<(), Refusal> {
+        self.log_with(Vec::new(), body)
+    }
+
+    /// Does what a replay does, with the files parsed only once.
+    fn log_policy(&mut self, sources: Arc<[Source]>) -> Result<SeedEdits, Refusal> {
+        let definitions = self.world.read_policy(sources.clone())?;
+        let namings = self.world.namings_for_policy(&definitions.policy);
+        let entry = self.next_entry(namings, Body::Policy(sources));
+        self.effects.clear();
+        let seed_edits = self.world.apply_policy(&entry, definitions, self.effects);
+        self.world.finish_entry(&entry, self.effects);
+        self.emit_large(entry);
         Ok(seed_edits)
     }
 
@@ -212,7 +260,7 @@ impl Execution<'_> {
         let is_new = sources != self.world.policy.sources;
         let mut warnings = Vec::new();
         if is_new {
-            let SeedEdits { users, groups } = self.log(Body::Policy(sources))?;
+            let SeedEdits { users, groups } = self.log_policy(sources)?;
             if !users.is_empty() {
                 warnings.push(Warning::UserSeedsEdited(users));
             }
@@ -232,9 +280,11 @@ impl Execution<'_> {
             return Err(Refusal::Suspect(Suspicion::Empty));
         }
         let Drift {
+            namings,
             changes,
             suspicion,
             other_groups,
+            other_rules,
         } = self.world.drift_from(snapshot);
         let mut warnings = Vec::new();
         if !force && let Some(suspicion) = suspicion {
@@ -246,14 +296,17 @@ impl Execution<'_> {
         if !other_groups.is_empty() {
             warnings.push(Warning::OtherGroups(other_groups));
         }
+        warnings.extend(other_rules.map(Warning::OtherRules));
         let mut synced = Synced {
             seq: None,
+            naming_count: namings.len(),
+            first_namings: namings.iter().take(CHANGES_QUOTED).cloned().collect(),
             change_count: changes.len(),
             first_changes: changes.iter().take(CHANGES_QUOTED).cloned().collect(),
             warnings,
         };
         if !dry_run {
-            self.log(Body::Sync(changes))?;
+            self.log_with(namings, Body::Sync(changes))?;
             synced.seq = Some(*self.seq);
         }
         Ok(Reply::Synced(synced))
@@ -284,7 +337,7 @@ impl Execution<'_> {
     }
 
     fn grant_waiver(&mut self, terms: Waiver, accepts_violations: bool) -> Result<Reply, Refusal> {
-        let now = self.stamp.time;
+        let now = self.stamp.clock;
         let terms = self.world.check_waiver(terms, accepts_violations, now)?;
         let waiver = Arc::new(Waiver {
             id: *self.seq + 1,
@@ -306,7 +359,7 @@ impl Execution<'_> {
 
     fn expire_waivers(&mut self) -> Result<Reply, Refusal> {
         let waivers = self.world.waivers.all();
-        let expired = waivers.filter(|waiver| waiver.expires <= self.stamp.time);
+        let expired = waivers.filter(|waiver| waiver.expires <= self.stamp.clock);
         let ids: Vec<u64> = expired.map(|waiver| waiver.id).collect();
         for id in ids {
             self.log(Body::EndWaiver {
@@ -325,8 +378,12 @@ impl Execution<'_> {
         for limit in limits {
             let heard = self.world.sources.get(&limit.source);
             let heard = heard.copied().unwrap_or_default();
-            let since = heard.last_event.unwrap_or(watched_since);
-            let seconds = super::sources::seconds_between(since, self.stamp.time);
+            let now = self.stamp.clock;
+            // A time far in the future came from a clock that ran ahead, and tells nothing.
+            let last_event = heard
+                .last_event
+                .filter(|last| seconds_between(now, *last) < limit.seconds);
+            let seconds = seconds_between(last_event.unwrap_or(watched_since), now);
             if !heard.is_silent && seconds >= limit.seconds {
                 self.log(Body::Silence {
                     source: limit.source,

@@ -4,6 +4,7 @@
 //! entries to log. [`World::replay`] takes such an [`Entry`]. Both leave the same world behind, so whoever has the log
 //! has the state. Everything else here that writes to a world is private to this module.
 
+mod aliases;
 mod apply;
 mod change;
 mod checkpoint;
@@ -17,6 +18,7 @@ mod expand;
 mod facts;
 mod fields;
 mod grant;
+mod identity;
 mod ingest;
 mod judge;
 mod lookup;
@@ -25,7 +27,9 @@ mod prefetch;
 mod print;
 mod refusal;
 mod replay;
+mod rule_drift;
 mod seed;
+mod seed_format_1;
 mod sources;
 #[cfg(test)]
 mod tests;
@@ -34,6 +38,7 @@ mod view;
 mod waiver;
 mod world;
 
+pub use aliases::{Alias, Aliases};
 pub use change::{Change, Holder, Op, UserRef};
 pub use checkpoint::{Checkpoint, CoveredUser, WaiverInForce};
 pub use command::{
@@ -41,10 +46,11 @@ pub use command::{
 };
 pub use dedup::{DedupIndex, DedupKey, DedupReader};
 pub use drift::Suspicion;
-pub use entry::{Body, Entry, EntryKind};
+pub use entry::{Body, Entry, EntryKind, Format};
 pub use event::{Event, InvalidEvent, Outcome};
 pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use fields::ChangeFields;
+pub use identity::Naming;
 pub use lookup::{NameKind, UnknownName};
 pub use machine::{Machine, Stamp};
 pub use prefetch::PREFETCH_BATCH;

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::{Fact, UserId, World};
-use crate::ids::HashMap;
 use crate::policy::print::{clause, name, names, with};
 use crate::policy::{GroupId, Invariant, ValueId};
 
@@ -11,11 +10,7 @@ impl World {
     /// A policy file on which `check` gives the verdicts of this world. What the policy lacks stands in comments.
     pub fn to_policy_text(&self) -> String {
         let policy = &*self.policy;
-        let aliases = self.learned_aliases();
-        let user_statement = |user| {
-            let learned = aliases.get(&user).map_or(&[][..], |names| names);
-            self.user_statement(user, learned)
-        };
+        let user_statement = |user| self.user_statement(user);
         let mut text = String::new();
         add_section(&mut text, policy.attribute_statements());
         add_section(&mut text, policy.role_statements());
@@ -42,17 +37,6 @@ impl World {
         text
     }
 
-    /// The aliases that events and renames gave to each user, and that still lead to them.
-    fn learned_aliases(&self) -> HashMap<UserId, Vec<&str>> {
-        let mut aliases: HashMap<UserId, Vec<&str>> = HashMap::default();
-        for (alias, user) in &self.aliases {
-            if self.seen_user(alias) == Some(*user) {
-                aliases.entry(*user).or_default().push(alias);
-            }
-        }
-        aliases
-    }
-
     fn with_clause(&self, values: &[ValueId]) -> String {
         with(values.iter().map(|value| self.vocabulary.pair(*value)))
     }
@@ -65,12 +49,9 @@ impl World {
         statement + &unmodelled(self.with_clause(&other))
     }
 
-    fn user_statement(&self, user: UserId, learned: &[&str]) -> String {
+    fn user_statement(&self, user: UserId) -> String {
         let primary = self.user_name(user);
-        let mut aka: BTreeSet<&str> = learned.iter().copied().collect();
-        if let Some(seed) = self.policy.users.get(primary) {
-            aka.extend(seed.aka.iter().map(|alias| &**alias));
-        }
+        let aka: BTreeSet<&str> = self.aliases_of(user).collect();
         format!(
             "user {}{}{}{}",
             name(primary),

@@ -1,10 +1,10 @@
-//! What a new policy does to the state: it seeds what is new, and follows users and groups through renames.
+//! What a new policy does to the state: it seeds what is new, and follows groups through renames.
 //!
-//! Two records are one user, or one group, when they share a name in the new policy, in the earlier one or through an
-//! event, and the new policy does not declare both. Leaving them apart would split one person's access in two.
+//! Two groups are one when they share a name in the new policy or in the earlier one, and the new policy does not
+//! declare both. Leaving them apart would split their members. For users, `identity/` has decided beforehand.
 
-use super::{Effect, Fact, Flip, Holdings, Standing, User, UserId, World};
-use crate::ids::IndexSet;
+use super::{Effect, Fact, Flip, Format, Holdings, Naming, Standing, User, UserId, World};
+use crate::ids::{HashSet, IndexSet};
 use crate::policy::{Group, GroupId, Policy, UserSeed, ValueId};
 
 /// The users and groups whose statement now says something else, which changes nothing: the log owns the state.
@@ -16,7 +16,13 @@ pub struct SeedEdits {
 
 impl World {
     /// Brings the state in line with the policy that has just replaced `earlier`.
-    pub(super) fn seed(&mut self, earlier: &Policy, effects: &mut Vec<Effect>) -> SeedEdits {
+    pub(super) fn seed(
+        &mut self,
+        earlier: &Policy,
+        format: Format,
+        unseeded: &HashSet<&str>,
+        effects: &mut Vec<Effect>,
+    ) -> SeedEdits {
         let policy = self.policy.clone();
         let mut edits = SeedEdits::default();
         for (&group, declared) in &policy.groups {
@@ -30,7 +36,11 @@ impl World {
         self.users
             .reserve(policy.users.len().saturating_sub(self.users.len()));
         for (name, seed) in &policy.users {
-            let user = self.seed_user(name, seed, earlier, effects);
+            let user = match (format, self.record_named(name)) {
+                (Format::One, _) => self.seed_user_of_format_1(name, seed, earlier, effects),
+                (Format::Two, Some(known)) if !unseeded.contains(&**name) => known,
+                (Format::Two, _) => self.seed_user(name, seed, effects),
+            };
             let before = earlier.users.get(name);
             let is_edited =
                 before.is_none_or(|before| !is_seed(seed, &before.groups, &before.values));
@@ -108,95 +118,42 @@ impl World {
         self.flip(user, Flip { fact: to, to: true }, effects);
     }
 
-    /// The other records that are this user.
-    fn user_doubles(&self, name: &str, seed: &UserSeed, earlier: &Policy) -> IndexSet<UserId> {
-        let record = |name: &str| {
-            self.aliases
-                .get(name)
-                .copied()
-                .or_else(|| self.record_named(name))
+    /// The declared users among the namings whom no statement has seeded yet: newcomers who take a used name, and
+    /// those whom only events have told of, under other names.
+    pub(super) fn unseeded<'a>(&self, namings: &'a [Naming], policy: &Policy) -> HashSet<&'a str> {
+        let is_reported = |name: &String| {
+            let record = self.record_named(name);
+            record.is_some_and(|record| self.user(record).standing == Standing::Reported)
         };
-        let aliases = seed.aka.iter().map(|alias| &**alias);
-        let mut doubles = IndexSet::default();
-        for name in aliases.chain([name]) {
-            let known = [record(name), earlier.user_by_alias(name).and_then(record)];
-            for other in known.into_iter().flatten() {
-                if !self.policy.users.contains_key(self.user_name(other)) {
-                    doubles.insert(other);
-                }
+        let mut unseeded = HashSet::default();
+        for naming in namings {
+            let statement = policy.users.get(&*naming.user);
+            if statement.is_some_and(|seed| !self.policy.names_user_so(&naming.user, &seed.aka))
+                && !naming.keeps_record()
+                && naming.was.iter().all(is_reported)
+            {
+                unseeded.insert(&*naming.user);
             }
         }
-        doubles
+        unseeded
     }
 
-    fn seed_user(
-        &mut self,
-        name: &str,
-        seed: &UserSeed,
-        earlier: &Policy,
-        effects: &mut Vec<Effect>,
-    ) -> UserId {
-        let doubles = self.user_doubles(name, seed, earlier);
-        // A record whose name has become an alias was merged away, and is not this user's past.
-        let own = match self.aliases.swap_remove(name) {
-            Some(_) => None,
-            None => self.record_named(name),
-        };
-        let user = match own {
-            Some(own) if doubles.is_empty() || self.is_live(own) => own,
-            _ => self.begin_record(name, seed, own, &doubles, effects),
-        };
-        for double in doubles {
-            self.merge_user(double, user, effects);
-        }
-        user
-    }
-
-    /// Makes the record for a declared name. The statement seeds it only if no statement has seeded the user before,
-    /// and a user all of whose records were dropped stays dropped.
-    fn begin_record(
-        &mut self,
-        name: &str,
-        seed: &UserSeed,
-        own: Option<UserId>,
-        doubles: &IndexSet<UserId>,
-        effects: &mut Vec<Effect>,
-    ) -> UserId {
-        let records = own.iter().chain(doubles);
-        let past: Vec<Standing> = records.map(|record| self.user(*record).standing).collect();
-        let is_dropped =
-            !past.is_empty() && past.iter().all(|standing| *standing == Standing::Dropped);
-        let is_new = own.is_none() && !is_dropped && !past.contains(&Standing::Seeded);
+    /// Gives the user what their statement says, on top of what they hold.
+    fn seed_user(&mut self, name: &str, seed: &UserSeed, effects: &mut Vec<Effect>) -> UserId {
         let mut record = User {
-            holdings: Holdings::default(),
+            holdings: Holdings {
+                values: seed.values[..].into(),
+                groups: seed.groups[..].into(),
+            },
             standing: Standing::Seeded,
         };
-        if is_dropped {
-            record.standing = Standing::Dropped;
-        } else if is_new {
-            record.holdings.values = seed.values[..].into();
-            record.holdings.groups = seed.groups[..].into();
+        if let Some(known) = self.users.get(name) {
+            record.holdings.add_all(&known.holdings);
         }
         let (index, _) = self.users.insert_full(name.into(), record);
         let user = UserId::new(index);
-        if !is_dropped {
-            effects.push(Effect::Created(user));
-        }
+        effects.push(Effect::Created(user));
         user
-    }
-
-    /// Gives `user` all that `double` holds, and all of its names.
-    fn merge_user(&mut self, double: UserId, user: UserId, effects: &mut Vec<Effect>) {
-        for fact in self.user(double).holdings.clone().facts() {
-            self.flip(Some(user), Flip { fact, to: true }, effects);
-        }
-        self.drop_user(double, effects);
-        for owner in self.aliases.values_mut() {
-            if *owner == double {
-                *owner = user;
-            }
-        }
-        self.aliases.insert(self.user_name(double).into(), user);
     }
 }
 

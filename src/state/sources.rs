@@ -32,7 +32,7 @@ impl World {
         match &entry.body {
             Body::Event(event, _) if !event.source.is_empty() => {
                 let heard = Heard {
-                    last_event: Some(entry.time),
+                    last_event: Some(entry.clock_time()),
                     is_silent: false,
                 };
                 let sources = Arc::make_mut(&mut self.sources);

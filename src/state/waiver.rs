@@ -76,6 +76,10 @@ impl Waivers {
         users.flat_map(|(user, covers)| covers.iter().map(|cover| (*user, *cover)))
     }
 
+    pub(super) fn covers_of(&self, user: UserId) -> &[Cover] {
+        self.covers.get(&user).map_or(&[], Vec::as_slice)
+    }
+
     /// Of the waivers that cover this verdict, the one that lasts longest.
     pub fn covering(
         &self,
@@ -172,6 +176,14 @@ impl World {
         waivers.granted.insert(waiver.id, Granted { waiver, never });
     }
 
+    pub(super) fn set_covers(&mut self, user: UserId, covers: Vec<Cover>) {
+        if !covers.is_empty() {
+            Arc::make_mut(&mut self.waivers).covers.insert(user, covers);
+        } else if self.waivers.covers.contains_key(&user) {
+            Arc::make_mut(&mut self.waivers).covers.remove(&user);
+        }
+    }
+
     pub(super) fn end_waiver(&mut self, id: u64) {
         Arc::make_mut(&mut self.waivers).end(id);
     }
@@ -203,7 +215,7 @@ impl World {
                 }
                 Effect::Flipped(Some(user), _) | Effect::Dropped(user) => touched.push(*user),
                 Effect::Flipped(None, _) | Effect::Redefined => touches_everyone = true,
-                Effect::Created(_) | Effect::Met(_) => {}
+                Effect::Created(_) | Effect::Vacated(_) | Effect::Met(_) => {}
             }
         }
         if touches_everyone {

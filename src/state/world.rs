@@ -6,11 +6,10 @@
 use std::sync::Arc;
 
 use compact_str::CompactString;
-use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
 use super::definitions::Registered;
-use super::{Change, Fact, Flip, GroupValues, Heard, Holder, Holdings, View, Waivers};
+use super::{Aliases, Change, Fact, Flip, GroupValues, Heard, Holder, Holdings, View, Waivers};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
 
@@ -50,6 +49,8 @@ pub enum Undeclared {
 pub enum Effect {
     Created(UserId),
     Dropped(UserId),
+    /// The record's person has gone to another record. If it is live after the entry, it is someone else's.
+    Vacated(UserId),
     /// The user is absent for a group's value.
     Flipped(Option<UserId>, Flip),
     /// The first time that an event used this name.
@@ -66,8 +67,7 @@ pub struct World {
     pub(super) vocabulary: Vocabulary,
     /// By primary name. Short names lie inline, which spares each event a trip to memory.
     pub(super) users: IndexMap<CompactString, User>,
-    /// Other names that events have given to users, and the names that users had before a rename.
-    pub(super) aliases: IndexMap<Box<str>, UserId>,
+    pub(super) aliases: Aliases,
     pub(super) groups: GroupValues,
     /// The groups whose `with` clause has been applied, which happens once.
     pub(super) seeded_groups: IndexSet<GroupId>,
@@ -116,27 +116,6 @@ impl World {
         &self.users[id.index()]
     }
 
-    /// The user's primary name, which all output uses.
-    pub fn user_name(&self, id: UserId) -> &str {
-        let record = self.users.get_index(id.index());
-        record.map_or("", |(name, _)| name)
-    }
-
-    /// The user's primary name, then the others.
-    pub fn names_of(&self, id: UserId) -> Vec<String> {
-        let primary = self.user_name(id);
-        let mut names = vec![primary.to_owned()];
-        if let Some(seed) = self.policy.users.get(primary) {
-            names.extend(seed.aka.iter().map(|alias| alias.to_string()));
-        }
-        for (alias, user) in &self.aliases {
-            if *user == id {
-                names.push(alias.to_string());
-            }
-        }
-        names
-    }
-
     pub fn is_live(&self, id: UserId) -> bool {
         self.user(id).standing != Standing::Dropped
     }
@@ -157,29 +136,6 @@ impl World {
         let mut users: Vec<(&str, UserId)> = named.collect();
         users.sort_unstable();
         users.into_iter().map(|(_, id)| id).collect()
-    }
-
-    /// The record with this primary name, whatever the name has come to stand for since.
-    pub fn record_named(&self, name: &str) -> Option<UserId> {
-        self.users.get_index_of(name).map(UserId::new)
-    }
-
-    /// The user of this name or alias, even a dropped one. An alias goes before the name of a dropped record.
-    pub fn seen_user(&self, name: &str) -> Option<UserId> {
-        let record = self.record_named(name);
-        if record.is_some_and(|id| self.is_live(id)) {
-            return record;
-        }
-        let declared = self.policy.user_by_alias(name);
-        declared
-            .and_then(|primary| self.record_named(primary))
-            .or_else(|| self.aliases.get(name).copied())
-            .or(record)
-    }
-
-    /// The live user of this name or alias.
-    pub fn find_user(&self, name: &str) -> Option<UserId> {
-        self.seen_user(name).filter(|id| self.is_live(*id))
     }
 
     /// The group of this name or alias, declared or not.
@@ -216,7 +172,7 @@ impl World {
             policy_seq: self.policy_seq,
             vocabulary: self.vocabulary.clone(),
             users: records.collect(),
-            aliases: self.aliases_in_excerpt(users),
+            aliases: self.aliases.excerpt(users),
             groups: self.groups.clone(),
             seeded_groups: self.seeded_groups.clone(),
             undeclared: self.undeclared.clone(),
@@ -224,21 +180,6 @@ impl World {
             sources: self.sources.clone(),
             waivers: Arc::new(self.waivers.excerpt(users)),
         }
-    }
-
-    fn aliases_in_excerpt(&self, users: &[UserId]) -> IndexMap<Box<str>, UserId> {
-        let mut aliases = IndexMap::default();
-        if self.aliases.is_empty() {
-            return aliases;
-        }
-        let kept: FixedBitSet = users.iter().map(|user| user.index()).collect();
-        for (alias, user) in &self.aliases {
-            if kept.contains(user.index()) {
-                let place = users.partition_point(|other| other < user);
-                aliases.insert(alias.clone(), UserId::new(place));
-            }
-        }
-        aliases
     }
 
     /// Those of the files, then the registered ones.

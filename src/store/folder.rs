@@ -6,11 +6,13 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 use super::chain::{Chain, seal, unseal};
 use super::{Head, StoreError};
 
 /// The data format that this release writes.
-pub const FORMAT: u64 = 1;
+pub const FORMAT: u64 = 2;
 const LOCK_TRIES: usize = 21;
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
 const FORMAT_FILE: &str = "FORMAT";
@@ -56,7 +58,7 @@ impl FolderPath {
             .strip_prefix("reachd data format ")
             .and_then(|version| version.parse().ok())
         {
-            Some(FORMAT) => Ok(true),
+            Some(1..=FORMAT) => Ok(true),
             Some(found) if found > FORMAT => Err(StoreError::Newer {
                 folder: self.0.clone(),
                 found,
@@ -107,6 +109,8 @@ impl FolderPath {
 pub struct Folder {
     pub path: FolderPath,
     pub is_new: bool,
+    /// Whether `FORMAT` is known to name the format that this release writes.
+    is_current: Mutex<bool>,
     /// `None` in a folder that is only looked at.
     notes: Option<HeadNotes>,
     _lock: Option<File>,
@@ -186,6 +190,7 @@ impl Folder {
         Ok(Self {
             path,
             is_new: false,
+            is_current: Mutex::new(false),
             notes: None,
             _lock: lock,
         })
@@ -209,6 +214,7 @@ impl Folder {
         }
         Ok(Self {
             is_new: !path.has_log()?,
+            is_current: Mutex::new(false),
             notes: Some(HeadNotes {
                 last_entry: private_file(&path.head_file(Chain::Entries)).map_err(io)?,
                 last_alert: private_file(&path.head_file(Chain::Alerts)).map_err(io)?,
@@ -223,10 +229,23 @@ impl Folder {
         if !self.is_new {
             return Ok(());
         }
-        let io = |error| self.path.io(error);
+        self.take_current_format()?;
+        sync_parent(&self.path.0).map_err(|error| self.path.io(error))
+    }
+
+    /// This must come before the first record that an earlier release would misread. Until then, one can go back.
+    pub fn take_current_format(&self) -> Result<(), StoreError> {
+        let mut is_current = self.is_current.lock();
+        if *is_current {
+            return Ok(());
+        }
+        let file = self.path.file(FORMAT_FILE);
         let format = format!("reachd data format {FORMAT}\n");
-        write_private(&self.path.file(FORMAT_FILE), format.as_bytes()).map_err(io)?;
-        sync_parent(&self.path.0).map_err(io)
+        if fs::read(&file).ok().as_deref() != Some(format.as_bytes()) {
+            write_private(&file, format.as_bytes()).map_err(|error| self.path.io(error))?;
+        }
+        *is_current = true;
+        Ok(())
     }
 
     /// It is written after the sync and not synced itself, so it may lag behind the log but never leads it.

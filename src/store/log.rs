@@ -24,6 +24,9 @@ impl Log for Store {
 
     fn append(&self, entries: Records) -> Result<Head, StoreError> {
         let has_entries = !entries.is_empty();
+        if has_entries {
+            self.folder.take_current_format()?;
+        }
         let head = self.log.append(entries, Batch::default())?;
         if has_entries {
             self.folder.note_head(Chain::Entries, head);

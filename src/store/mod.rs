@@ -18,13 +18,13 @@ mod recover;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod times;
 mod trial;
 mod verify;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use prost::Message;
 
 pub use chain::{Head, Heads, InvalidHead};
@@ -129,6 +129,7 @@ impl Store {
             // A place that is lost only makes the monitor go over quiet entries again.
             return self.disk.commit(batch, Durability::Eventual);
         }
+        self.folder.take_current_format()?;
         let head = self.alerts.append(alerts, batch)?;
         self.folder.note_head(Chain::Alerts, head);
         Ok(())
@@ -200,19 +201,5 @@ impl Store {
             Some(before) => self.entries(before).next().transpose(),
             None => Ok(None),
         }
-    }
-
-    /// The last entry that was logged at or before the time; 0 if there is none.
-    pub fn seq_at(&self, time: Timestamp) -> Result<u64, StoreError> {
-        let mut low = 0;
-        let mut high = self.log.head().seq;
-        while low < high {
-            let middle = high - (high - low) / 2;
-            match self.entry(middle)? {
-                Some(entry) if entry.time <= time => low = middle,
-                _ => high = middle - 1,
-            }
-        }
-        Ok(low)
     }
 }

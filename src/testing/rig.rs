@@ -57,10 +57,7 @@ impl Rig {
     /// The clock goes on by a second with each entry.
     pub fn stamp(&self) -> Stamp<'static> {
         let elapsed = SignedDuration::from_secs(self.entries.len() as i64);
-        Stamp {
-            time: Timestamp::UNIX_EPOCH + elapsed,
-            caller: "test",
-        }
+        Stamp::at(Timestamp::UNIX_EPOCH + elapsed, "test")
     }
 
     /// Executes the command, and analyses its entries.

@@ -50,6 +50,7 @@ impl From<Alert> for v1::Alert {
     fn from(
         Alert {
             id,
+            uid_prefix,
             seq,
             time,
             caller,
@@ -82,6 +83,13 @@ impl From<Alert> for v1::Alert {
                 changes: each(changes),
             }),
             Detail::Stale { reason } => Kind::Stale(alert::Stale { reason }),
+            Detail::Identity {
+                naming_count,
+                namings,
+            } => Kind::Identity(alert::Identity {
+                naming_count,
+                namings: each(namings),
+            }),
             Detail::Denied => Kind::Denied(alert::Denied {}),
             Detail::Unmodelled {
                 group,
@@ -106,6 +114,7 @@ impl From<Alert> for v1::Alert {
         let event = event.map(Into::into);
         Self {
             id,
+            uid_prefix,
             seq,
             time,
             caller,
@@ -144,6 +153,10 @@ impl TryFrom<v1::Alert> for Alert {
                 changes: all(changes)?,
             },
             Kind::Stale(alert::Stale { reason }) => Detail::Stale { reason },
+            Kind::Identity(identity) => Detail::Identity {
+                naming_count: identity.naming_count,
+                namings: each(identity.namings),
+            },
             Kind::Denied(_) => Detail::Denied,
             Kind::Unmodelled(Unmodelled {
                 group,
@@ -166,6 +179,7 @@ impl TryFrom<v1::Alert> for Alert {
         };
         Ok(Self {
             id: alert.id,
+            uid_prefix: alert.uid_prefix,
             seq: alert.seq,
             time: time(alert.time)?,
             caller: alert.caller,

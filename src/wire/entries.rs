@@ -4,7 +4,8 @@ use super::v1::entry::{self, Judged, Registered, Settled, Silence};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
 use crate::state::{
-    Body, Change, ChangeFields, DedupKey, Entry, Event, Op, Outcome, Step, Verdict, Waiver,
+    Body, Change, ChangeFields, DedupKey, Entry, Event, Format, Naming, Op, Outcome, Step, Verdict,
+    Waiver,
 };
 
 impl From<Change> for v1::Change {
@@ -207,12 +208,37 @@ impl TryFrom<v1::Waiver> for Waiver {
     }
 }
 
+impl From<Naming> for v1::Naming {
+    fn from(naming: Naming) -> Self {
+        Self {
+            user: naming.user,
+            was: naming.was,
+            aka: naming.aka,
+            taken: naming.taken,
+        }
+    }
+}
+
+impl From<v1::Naming> for Naming {
+    fn from(naming: v1::Naming) -> Self {
+        Self {
+            user: naming.user,
+            was: naming.was,
+            aka: naming.aka,
+            taken: naming.taken,
+        }
+    }
+}
+
 impl From<Entry> for v1::Entry {
     fn from(
         Entry {
             seq,
             time,
+            clock,
+            format,
             caller,
+            namings,
             body,
         }: Entry,
     ) -> Self {
@@ -253,7 +279,13 @@ impl From<Entry> for v1::Entry {
         Self {
             seq,
             time: Some(stamp(time)),
+            clock: clock.map(stamp),
+            format: match format {
+                Format::One => 0,
+                Format::Two => 2,
+            },
             caller,
+            namings: each(namings),
             body: Some(body),
         }
     }
@@ -301,7 +333,14 @@ impl TryFrom<v1::Entry> for Entry {
         Ok(Self {
             seq: entry.seq,
             time: time(entry.time)?,
+            clock: entry.clock.map(|clock| time(Some(clock))).transpose()?,
+            format: match entry.format {
+                0 => Format::One,
+                2 => Format::Two,
+                _ => return Err(Malformed::Field("format")),
+            },
             caller: entry.caller,
+            namings: each(entry.namings),
             body,
         })
     }

@@ -9,7 +9,7 @@ pub mod verdicts;
 
 use jiff::Timestamp;
 
-use crate::monitor::Counts;
+use crate::monitor::{Counts, Ruling};
 use crate::policy::{Severity, Source};
 use crate::state::{EntryKind, Event, InvalidEvent, Op, Outcome, Verdict, WaiverAction};
 
@@ -78,6 +78,9 @@ pub fn prepared(event: v1::Event) -> Result<Event, Malformed> {
 /// How much goes into one message of a stream. It is well below the 4 MiB that clients accept by default.
 pub const MESSAGE_BYTES: usize = 512 << 10;
 
+/// What a piece counts for towards a limit beside its text, so that countless empty files cannot fill the memory.
+pub const BYTES_PER_PIECE: usize = 128;
+
 /// Files of any size, as messages that both ends accept.
 pub fn pieces(sources: &[Source]) -> impl Iterator<Item = v1::PolicyFile> {
     sources.iter().flat_map(|source| {
@@ -129,6 +132,16 @@ pub fn all<T: TryFrom<W, Error = Malformed>, W, C: FromIterator<T>>(
 /// Converts each item.
 pub fn each<T: Into<W>, W>(items: impl IntoIterator<Item = T>) -> Vec<W> {
     items.into_iter().map(T::into).collect()
+}
+
+impl From<Ruling> for v1::Decision {
+    fn from(ruling: Ruling) -> Self {
+        match ruling {
+            Ruling::Pass => Self::Pass,
+            Ruling::Fail => Self::Fail,
+            Ruling::Undecided => Self::Undecided,
+        }
+    }
 }
 
 impl From<Counts> for v1::Counts {

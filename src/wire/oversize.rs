@@ -77,6 +77,7 @@ fn text_of(entry: &mut v1::Entry) -> Option<&mut String> {
 
 /// The entry in parts of about a message's size. There is at least one.
 pub fn split(mut entry: v1::Entry) -> Vec<Part> {
+    let namings = runs(std::mem::take(&mut entry.namings));
     let mut parts = Vec::new();
     if let Some(changes) = changes_of(&mut entry).map(std::mem::take) {
         for run in runs(changes) {
@@ -96,6 +97,12 @@ pub fn split(mut entry: v1::Entry) -> Vec<Part> {
         let texts = pieces(&text, MESSAGE_BYTES).map(String::from).collect();
         parts = fill(&entry, text_of, texts, Continuation::NextItems);
     }
+    parts.extend(fill(
+        &entry,
+        |part| Some(&mut part.namings),
+        namings,
+        Continuation::NextItems,
+    ));
     match parts.last_mut() {
         Some((_, continuation)) => *continuation = Continuation::Unspecified,
         None => parts.push((entry, Continuation::Unspecified)),
@@ -152,6 +159,7 @@ fn split_lone_change(mut run: Vec<v1::Change>) -> Vec<Vec<v1::Change>> {
 
 /// The reverse of [`split`]: adds the next part to what there is of an entry.
 pub fn join(entry: &mut v1::Entry, continuation: Continuation, mut part: v1::Entry) {
+    entry.namings.append(&mut part.namings);
     if let Some((changes, more)) = changes_of(entry).zip(changes_of(&mut part)) {
         let mut more = more.drain(..);
         if continuation == Continuation::SameChange
@@ -179,6 +187,13 @@ pub fn shorten_alert(alert: &mut v1::Alert) {
         Some(Kind::Verdict(finding)) => shorten_finding(finding),
         Some(Kind::Waiver(waived)) => waived.finding.iter_mut().for_each(shorten_finding),
         Some(Kind::Drift(drift)) => shorten_changes(&mut drift.changes),
+        Some(Kind::Identity(identity)) => {
+            for naming in &mut identity.namings {
+                for names in [&mut naming.was, &mut naming.aka, &mut naming.taken] {
+                    keep_first(names, KEPT_IN_A_CHANGE_BYTES);
+                }
+            }
+        }
         Some(Kind::Invariant(edit)) => {
             shorten_text(&mut edit.before);
             shorten_text(&mut edit.after);
@@ -272,6 +287,13 @@ mod tests {
         ] {
             let whole = v1::Entry {
                 seq: 7,
+                namings: vec![
+                    v1::Naming {
+                        aka: names(1),
+                        ..Default::default()
+                    };
+                    5000
+                ],
                 body: Some(body),
                 ..Default::default()
             };

@@ -265,7 +265,7 @@ fn a_folder_and_an_export_of_format_1_still_open() {
 #[test]
 fn a_newer_format_is_refused_untouched() {
     let site = format_1();
-    site.write("data/FORMAT", "reachd data format 2\n");
+    site.write("data/FORMAT", "reachd data format 99\n");
     let content = || {
         files_under(&site.path("data"))
             .into_iter()
@@ -273,13 +273,13 @@ fn a_newer_format_is_refused_untouched() {
             .collect::<Vec<_>>()
     };
     let before = content();
-    site.run(SERVE).refuses("format 2").notes("newer");
-    site.run("verify --data data").refuses("format 2");
+    site.run(SERVE).refuses("format 99").notes("newer");
+    site.run("verify --data data").refuses("format 99");
     assert!(content() == before);
     site.write(
         "newer",
         site.read("export.jsonl")
-            .replacen(r#""format":1"#, r#""format":2"#, 1),
+            .replacen(r#""format":1"#, r#""format":99"#, 1),
     );
-    site.run("restore newer --data other").refuses("format 2");
+    site.run("restore newer --data other").refuses("format 99");
 }

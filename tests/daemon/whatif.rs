@@ -118,6 +118,24 @@ fn bad_input_is_refused_and_an_undecided_answer_is_not_fine() {
     assert_eq!(ran.notes("1 verdict would be unknown").out, "");
 }
 
+#[test]
+fn what_cannot_be_judged_does_not_pass_and_a_new_user_is_pointed_out() {
+    let daemon = Daemon::on(ROOMS);
+    for event in [
+        r#"{"op":"assign","user":"G2","group":"G1","directory":true}"#,
+        r#"{"op":"assign","user":"G2","group":"G2"}"#,
+        r#"{"op":"assign","user":"alice","group":"G9"}"#,
+        r#"{"op":"stale","value":"an access list changed"}"#,
+    ] {
+        let ran = daemon.whatif(event, "").exits(3);
+        ran.notes("cannot be judged").prints("It cannot be told");
+    }
+    daemon
+        .whatif(r#"{"op":"remove","user":"Alice","group":"G1"}"#, "")
+        .exits(0)
+        .notes("there is no user `Alice`, so this would create one");
+}
+
 #[tokio::test]
 async fn the_call_gives_outcomes_and_plans() {
     let daemon = Daemon::on(ROOMS);
@@ -147,6 +165,7 @@ async fn the_call_gives_outcomes_and_plans() {
         panic!("{reply:?}")
     };
     assert_eq!(reply.seq, 1);
+    assert_eq!(reply.decision(), v1::Decision::Fail);
     assert_eq!(change.plan.len(), 2);
     assert_fails(
         client.what_if(ask(vec![v1::Event::default()])).await,

@@ -1,6 +1,6 @@
 //! The verdicts under an earlier policy, so that `check` can fail on what is new alone.
 
-use crate::ids::HashSet;
+use crate::ids::{HashMap, HashSet};
 use crate::monitor::{BatchSolver, in_scope};
 use crate::reach::Budget;
 use crate::state::{UserId, Verdict, World};
@@ -8,14 +8,22 @@ use crate::text::cite;
 
 /// The policy of `--baseline`, with its own users.
 pub struct Baseline {
-    pub world: World,
+    world: World,
+    /// For each user of the policy that is checked, the same person here.
+    counterparts: HashMap<UserId, UserId>,
 }
 
 impl Baseline {
-    /// The verdicts that these users of `current` had. A user or an invariant that is new starts from `safe`.
+    pub fn new(world: World, current: &World) -> Self {
+        Self {
+            counterparts: world.counterparts_of(current),
+            world,
+        }
+    }
+
+    /// The verdicts that these users had. A user or an invariant that is new starts from `safe`.
     pub fn verdicts(
         &self,
-        current: &World,
         invariant: &str,
         users: &[UserId],
         budgets: &(dyn Fn() -> Budget + Sync),
@@ -26,7 +34,7 @@ impl Baseline {
         };
         let counterparts: Vec<_> = users
             .iter()
-            .map(|user| self.counterpart(current, *user))
+            .map(|user| self.counterparts.get(user).copied())
             .collect();
         let known: Vec<_> = counterparts.iter().flatten().copied().collect();
         let scope: HashSet<_> = in_scope(earlier, invariant, &known).into_iter().collect();
@@ -37,12 +45,6 @@ impl Baseline {
             _ => Verdict::Safe,
         };
         counterparts.into_iter().map(verdict_of).collect()
-    }
-
-    /// The baseline's user who has one of this user's names.
-    fn counterpart(&self, current: &World, user: UserId) -> Option<UserId> {
-        let names = current.names_of(user);
-        names.iter().find_map(|name| self.world.find_user(name))
     }
 
     /// A warning for each invariant that is edited or gone. Its findings go with it, and a reviewer should know.

@@ -127,7 +127,7 @@ struct JobSolver<'a> {
 impl CheckArgs {
     pub fn run(self, out: &mut Out) -> CommandResult {
         let world = read_world(&self.files, self.encoding)?;
-        let baseline = self.read_baseline()?;
+        let baseline = self.read_baseline(&world)?;
         let invariants = chosen_invariants(&world, &self.invariant)?;
         let users = self.chosen_users(&world)?;
         let questions = self.count_questions(&world, &invariants, &users)?;
@@ -171,12 +171,12 @@ impl CheckArgs {
         !self.baseline.is_empty()
     }
 
-    fn read_baseline(&self) -> Result<Option<Baseline>, CliError> {
+    fn read_baseline(&self, current: &World) -> Result<Option<Baseline>, CliError> {
         if !self.has_baseline() {
             return Ok(None);
         }
         let world = read_world(&self.baseline, self.encoding)?;
-        Ok(Some(Baseline { world }))
+        Ok(Some(Baseline::new(world, current)))
     }
 
     /// Those of `--user`, or all, in the order of their names.
@@ -264,7 +264,7 @@ impl<'a> JobSolver<'a> {
         };
         let open = drafts.iter().filter(|draft| draft.is_open());
         let users: Vec<_> = open.map(Draft::user).collect();
-        baseline.verdicts(self.world, &invariant.name, &users, self.budgets)
+        baseline.verdicts(&invariant.name, &users, self.budgets)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::daemon::call_error::CallError;
 use crate::daemon::shared::Shared;
 use crate::daemon::writer_queue::PendingReply;
 use crate::limits;
-use crate::state::{Command, Event, Outcome, Reply};
+use crate::state::{Command, Event, InvalidEvent, Outcome, Reply};
 use crate::text::shorten;
 use crate::wire::v1::{self, IngestRequest, IngestResponse};
 use crate::wire::{self, Numbered};
@@ -139,6 +139,9 @@ async fn acknowledge(
         for (receipt, judged) in open.zip(judged) {
             receipt.seq = judged.seq;
             receipt.outcome = judged.outcome.number();
+            if judged.outcome == Outcome::Invalid {
+                receipt.error = InvalidEvent::TooWide.to_string();
+            }
         }
         response.receipts.append(&mut receipts);
         if ends_request && !outlet.send(std::mem::take(&mut response)).await {

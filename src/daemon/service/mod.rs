@@ -98,7 +98,7 @@ pub struct Service {
 /// What one page of verdicts leaves for the next.
 #[derive(Default)]
 struct Caches {
-    /// All users by name. Users are never renamed or forgotten, so it is good while their number stays.
+    /// All users by name. A record keeps its name for good, so it is good while their number stays.
     order: Mutex<Arc<[UserId]>>,
     /// The point in the past that was last asked about, and when that was.
     past: Mutex<Option<(Instant, Arc<Past>)>>,

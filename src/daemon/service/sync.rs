@@ -35,6 +35,8 @@ pub async fn sync(
     };
     Ok(v1::SyncResponse {
         seq: synced.seq.unwrap_or_default(),
+        naming_count: synced.naming_count as u64,
+        namings: each(synced.first_namings),
         change_count: synced.change_count as u64,
         changes: each(synced.first_changes),
         warnings: synced.warnings.iter().map(ToString::to_string).collect(),
@@ -47,7 +49,7 @@ async fn receive(
     let mut sources = Vec::new();
     let mut bytes = 0;
     while let Some(part) = parts.message().await.map_err(CallError::receiving)? {
-        bytes += part.encoded_len();
+        bytes += part.encoded_len() + wire::BYTES_PER_PIECE;
         if bytes > limits::POLICY_BYTES {
             return Err(BadRequest::SnapshotTooLarge.into());
         }

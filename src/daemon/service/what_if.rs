@@ -11,7 +11,7 @@ use super::{DEFAULT_QUERY_TIME, Service, query_time};
 use crate::daemon::access::Caller;
 use crate::daemon::call_error::{BadRequest, CallError};
 use crate::limits;
-use crate::monitor::Proposal;
+use crate::monitor::{Proposal, USERS_SHOWN};
 use crate::state::Stamp;
 use crate::wire::{self, Numbered, each, v1};
 
@@ -31,13 +31,17 @@ pub async fn what_if(
         let what_if = monitor.what_if(proposal, &service.shared.writer.ids, budgets);
         drop(monitor);
 
-        let stamp = Stamp {
-            time: Timestamp::now(),
-            caller: &caller.name,
-        };
+        let stamp = Stamp::at(Timestamp::now(), &caller.name);
         let forecast = what_if.run(stamp, &patience)?.ok_or(CallError::Stopping)?;
         Ok(v1::WhatIfResponse {
             seq,
+            decision: v1::Decision::from(forecast.ruling()).into(),
+            unjudged_events: forecast
+                .unjudged
+                .iter()
+                .map(|place| *place as u32)
+                .collect(),
+            new_users: forecast.new_users.into_iter().take(USERS_SHOWN).collect(),
             alerts: each(forecast.alerts),
             other_alerts: each(forecast.other_alerts),
             outcomes: forecast
@@ -60,7 +64,7 @@ async fn receive(
     let mut timeout_seconds = 0.0;
     let mut bytes = 0;
     while let Some(part) = parts.message().await.map_err(CallError::receiving)? {
-        bytes += part.encoded_len();
+        bytes += part.encoded_len() + part.policy.len() * wire::BYTES_PER_PIECE;
         if bytes > limits::POLICY_BYTES || events.len() + part.events.len() > limits::WHATIF_EVENTS
         {
             return Err(BadRequest::ProposalTooLarge.into());

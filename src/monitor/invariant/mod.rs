@@ -67,9 +67,13 @@ pub struct InvariantMonitor {
     elsewhere: Counts,
     /// How often the short budget is halved, after questions that ran out of it.
     budget_halvings: u32,
+    /// Whether there are regions that the users who are `unknown` have not been tried against.
+    has_untried_regions: bool,
 
     // The rest is about the entry at hand, and empty between entries.
     moves: Vec<Move>,
+    /// Whether a record has passed to another person, and so may have two moves.
+    has_successor: bool,
     solver_calls: u64,
     /// The questions that ran out of budget.
     failures: usize,
@@ -91,7 +95,9 @@ impl InvariantMonitor {
             waived: Waived::default(),
             elsewhere: Counts::default(),
             budget_halvings: 0,
+            has_untried_regions: true,
             moves: Vec::new(),
+            has_successor: false,
             solver_calls: 0,
             failures: 0,
         }
@@ -154,6 +160,18 @@ impl InvariantMonitor {
                 .filter_map(|name| world.seen_user(name))
                 .collect(),
         )
+    }
+
+    /// Reads the names of the `for` clause again, and gives the users who have come into scope or left it.
+    pub(super) fn renew_scope(&mut self, world: &World) -> Vec<UserId> {
+        let scope = self.read_scope(world);
+        let changed = match (&self.scope, &scope) {
+            (None, None) => Vec::new(),
+            (Some(old), Some(new)) => old.symmetric_difference(new).copied().collect(),
+            _ => world.seen_users(),
+        };
+        self.scope = scope;
+        changed
     }
 
     /// Whether the user is live, and within the invariant's scope.
@@ -227,6 +245,11 @@ impl InvariantMonitor {
     /// Whether there are changes of verdict that no alert has told yet.
     pub(super) fn has_moves(&self) -> bool {
         !self.moves.is_empty()
+    }
+
+    /// Whether the withdrawals must be told first, since some of those users have a successor of the same name.
+    pub(super) fn has_successor(&self) -> bool {
+        self.has_successor
     }
 
     /// The caller must raise their alerts, and call [`Self::set_waived`] for each.

@@ -116,12 +116,9 @@ impl InvariantMonitor {
             self.renew(context.world.policy(), id);
         }
 
-        let scope = self.read_scope(context.world);
-        if scope != self.scope {
-            self.scope = scope;
-            return context.world.seen_users();
-        }
-        self.users_in(|id| touched.contains(&id))
+        let mut users = self.renew_scope(context.world);
+        users.extend(self.users_in(|id| touched.contains(&id)));
+        users
     }
 
     /// The regions that rest on something which the new definition changes.

@@ -4,6 +4,7 @@
 //! user `safe`.
 
 use super::{EntryContext, InvariantMonitor, Move};
+use crate::ids::HashSet;
 use crate::monitor::region_cache::RegionId;
 use crate::policy::Policy;
 use crate::reach::Answer;
@@ -75,12 +76,29 @@ impl InvariantMonitor {
     /// Keeps an answer that was found away from the monitor. No user moves until [`Self::settle_unknown`].
     pub(in crate::monitor) fn learn_late_answer(&mut self, policy: &Policy, answer: Answer) {
         self.cache.learn(policy, answer);
+        self.has_untried_regions = true;
         self.budget_halvings = self.budget_halvings.saturating_sub(1);
+    }
+
+    /// Whether the entry has decided for a user who was `unknown`, by a region that may cover the others too. They
+    /// would otherwise follow one by one, each with an alert of their own.
+    pub(in crate::monitor) fn has_decided_an_unknown(&self) -> bool {
+        let is_decided = |moved: &Move| {
+            moved.from == Verdict::Unknown && matches!(moved.to, Verdict::Safe | Verdict::Reachable)
+        };
+        self.has_untried_regions && self.moves.iter().any(is_decided)
     }
 
     /// Moves users who are `unknown` into regions that are known by now.
     pub(in crate::monitor) fn settle_unknown(&mut self, context: EntryContext<'_>) {
+        self.has_untried_regions = false;
+        // An entry gives a user one move, and theirs has been noted.
+        let moved: HashSet<UserId> = self.moves.iter().map(|moved| moved.user).collect();
         for user in self.users_with(Verdict::Unknown) {
+            if moved.contains(&user) {
+                self.has_untried_regions = true;
+                continue;
+            }
             let view = context.world.view(user);
             if let Some(place) = self.cache.find(&view, None, context.groups_version) {
                 self.change_place(context.world, user, Some(place));
@@ -95,6 +113,12 @@ impl InvariantMonitor {
         }
     }
 
+    /// Ends the verdict of the person who had this record before the entry.
+    pub(in crate::monitor) fn withdraw_predecessor(&mut self, world: &World, user: UserId) {
+        self.has_successor |= self.verdict(user).is_some_and(Verdict::is_open);
+        self.change_place(world, user, None);
+    }
+
     /// Tidies up after an entry, and gives the number of solver calls that it took.
     pub(in crate::monitor) fn finish_entry(&mut self) -> u64 {
         // Only the solver adds regions with proofs, so without it the obsolete ones cannot pile up.
@@ -102,6 +126,7 @@ impl InvariantMonitor {
             self.cache.remove_obsolete();
         }
         self.failures = 0;
+        self.has_successor = false;
         std::mem::take(&mut self.solver_calls)
     }
 
@@ -124,6 +149,8 @@ impl InvariantMonitor {
             if self.cache.verdict(found.region) == Some(Verdict::Unknown) {
                 self.failures += 1;
                 self.budget_halvings = MAX_BUDGET_HALVINGS.min(halvings + 1);
+            } else {
+                self.has_untried_regions = true;
             }
         }
         found.region

@@ -34,6 +34,7 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
         let mut rig = Rig::ample();
         let mut before = Verdicts::new();
         for step in 0..50 {
+            let logged = rig.entries.len();
             let command = history.next_command(rig.world());
             let alerts = rig.run(command);
             let context = format!("seed {seed}, step {step}: {:?}", rig.entries.last());
@@ -44,7 +45,7 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
             assert_eq!(verdicts_of(&rig.monitor), after, "{context}");
             assert_eq!(
                 moves_in(&alerts),
-                moves_between(&before, &after),
+                moves_between(&before, &after, &rig.entries[logged..]),
                 "{context}"
             );
             assert_plans_work(rig.world(), &alerts);
@@ -73,6 +74,7 @@ fn with_budgets_that_fail_a_verdict_is_right_or_unknown_and_retries_settle_it() 
         let mut history = History::new(seed);
         let mut before = Verdicts::new();
         for step in 0..50 {
+            let logged = rig.entries.len();
             is_starved.store(history.author.chance(40), Ordering::Relaxed);
             let alerts = if step > 0 && history.author.chance(25) {
                 let invariant = ["i0", "i1", "i2"][history.author.random.usize(..3)];
@@ -98,7 +100,7 @@ fn with_budgets_that_fail_a_verdict_is_right_or_unknown_and_retries_settle_it() 
             }
             assert_eq!(
                 moves_in(&alerts),
-                moves_between(&before, &after),
+                moves_between(&before, &after, &rig.entries[logged..]),
                 "{context}"
             );
             before = after;
@@ -226,4 +228,31 @@ fn an_unknown_name_alerts_once_and_an_edit_of_an_invariant_always() {
         ))),
         ["verdict"]
     );
+}
+
+#[test]
+fn users_who_are_unknown_are_settled_together_by_the_first_event_that_decides_one() {
+    let is_starved = Arc::new(AtomicBool::new(true));
+    let starved = is_starved.clone();
+    let mut rig = Rig::new(Arc::new(move |_| {
+        let bytes = if starved.load(Ordering::Relaxed) {
+            0
+        } else {
+            1 << 30
+        };
+        Budget::new(bytes, || false)
+    }));
+    rig.run(with_staff(50, ""));
+    is_starved.store(false, Ordering::Relaxed);
+    let mut alerts = Vec::new();
+    for user in 0..50 {
+        alerts.extend(rig.run(ingest(&format!(
+            r#"{{"op":"remove","user":"u{user}","group":"Staff"}}"#
+        ))));
+    }
+    let moves = alerts.iter().filter_map(Alert::transition);
+    let moves: Vec<_> = moves
+        .map(|moved| (moved.from, moved.to, moved.user_count))
+        .collect();
+    assert_eq!(moves, [(Verdict::Unknown, Verdict::Safe, 50); 2]);
 }

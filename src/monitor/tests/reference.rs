@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::monitor::{Alert, BatchOptions, BatchSolver, Monitor, in_scope};
 use crate::reach::Budget;
-use crate::state::{Flip, Step, Verdict, World};
+use crate::state::{Entry, Flip, Step, Verdict, World};
 use crate::testing::exhaustive;
 
 /// By invariant and user.
@@ -49,8 +49,21 @@ pub fn from_scratch(world: &World) -> Verdicts {
     verdicts
 }
 
-pub fn moves_between(before: &Verdicts, after: &Verdicts) -> Moves {
+/// A user whose name `entries` have given to someone else is withdrawn, and the other starts from `safe`.
+pub fn moves_between(before: &Verdicts, after: &Verdicts, entries: &[Entry]) -> Moves {
     let mut moves: BTreeMap<_, Vec<String>> = BTreeMap::new();
+    let mut before = before.clone();
+    for naming in entries.iter().flat_map(|entry| &entry.namings) {
+        let left = &naming.was[usize::from(naming.keeps_record())..];
+        for ((invariant, user), from) in before.extract_if(.., |(_, user), _| left.contains(user)) {
+            if from != Verdict::Safe {
+                moves
+                    .entry((invariant, from, Verdict::Withdrawn))
+                    .or_default()
+                    .push(user);
+            }
+        }
+    }
     let keys: BTreeSet<_> = before.keys().chain(after.keys()).collect();
     for key @ (invariant, user) in keys {
         let from = before.get(key).copied().unwrap_or(Verdict::Safe);
@@ -65,6 +78,9 @@ pub fn moves_between(before: &Verdicts, after: &Verdicts) -> Moves {
                 .or_default()
                 .push(user.clone());
         }
+    }
+    for users in moves.values_mut() {
+        users.sort();
     }
     moves
         .into_iter()

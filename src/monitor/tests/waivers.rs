@@ -23,6 +23,17 @@ struct Model(BTreeMap<u64, Accepted>);
 impl Model {
     /// `world` has seen the entry.
     fn follow(&mut self, entry: &Entry, world: &World) {
+        for accepted in self.0.values_mut() {
+            // A cover goes along with a rename, and stays behind in a merge.
+            let mut renamed = Vec::new();
+            for naming in &entry.namings {
+                for old in &naming.was[usize::from(naming.keeps_record())..] {
+                    let cover = accepted.users.remove(old).filter(|_| naming.was.len() == 1);
+                    renamed.extend(cover.map(|cover| (naming.user.clone(), cover)));
+                }
+            }
+            accepted.users.extend(renamed);
+        }
         match &entry.body {
             Body::Waive(waiver) => {
                 let accepted = Accepted {

@@ -34,6 +34,7 @@ fn assert_comes_true(
     for command in commands {
         let before = from_scratch(rig.world());
         let alerts_before = rig.alerts.len();
+        let logged = rig.entries.len();
         if let Reply::Ingested(receipts) = rig.execute(command, stamp).unwrap() {
             outcomes.push(receipts[0].outcome);
         }
@@ -44,7 +45,11 @@ fn assert_comes_true(
         let these = &foretold[..due];
         foretold = &foretold[due..];
         let after = from_scratch(rig.world());
-        assert_eq!(moves_in(these), moves_between(&before, &after), "{context}");
+        assert_eq!(
+            moves_in(these),
+            moves_between(&before, &after, &rig.entries[logged..]),
+            "{context}"
+        );
         assert_plans_work(rig.world(), these);
         assert!(
             these

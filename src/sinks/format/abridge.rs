@@ -183,6 +183,18 @@ impl Cutter {
                 self.text(value);
             }
             Detail::Stale { reason } => self.text(reason),
+            Detail::Identity { namings, .. } => {
+                self.list(namings, self.max_items);
+                for naming in namings {
+                    self.text(&mut naming.user);
+                    for names in [&mut naming.was, &mut naming.aka, &mut naming.taken] {
+                        self.list(names, 1 + self.max_items);
+                        for name in names {
+                            self.text(name);
+                        }
+                    }
+                }
+            }
             Detail::Drift { changes, .. } => {
                 self.list(changes, self.max_items);
                 for change in changes {

@@ -19,10 +19,7 @@ const OFFICE: &str = "
 /// Gives the reply, and the entries.
 fn execute(world: &mut World, command: Command) -> Result<(Reply, Vec<Entry>), Refusal> {
     let mut machine = Machine::new(world.clone(), DedupIndex::default(), 1);
-    let stamp = Stamp {
-        time: Timestamp::UNIX_EPOCH,
-        caller: "test",
-    };
+    let stamp = Stamp::at(Timestamp::UNIX_EPOCH, "test");
     let mut entries = Vec::new();
     let reply = machine.execute(command, stamp, &mut |entry, _| entries.push(entry));
     *world = machine.world().clone();
@@ -228,7 +225,7 @@ fn users_and_groups_stay_whole_through_renames_and_their_rollback() {
     reload(&mut world, &OFFICE.replace("aka id-ann", "")).unwrap();
     assert_eq!(
         statement(&world, "user ann").unwrap(),
-        "user ann aka anna in Chiefs with key = a"
+        "user ann aka anna, id-ann in Chiefs with key = a"
     );
     assert_eq!(world.live_users().count(), 2);
 }
@@ -252,14 +249,14 @@ fn a_name_that_an_event_gave_can_be_declared() {
 }
 
 #[test]
-fn a_dropped_user_keeps_their_name_and_stays_dropped_through_a_rename() {
+fn a_dropped_user_stays_dropped_through_a_rename_and_their_name_can_move() {
     let mut world = World::from_text(OFFICE);
     send(&mut world, r#"{"op":"drop","user":"bo"}"#);
-    send(&mut world, r#"{"op":"create","user":"ann","aka":["bo"]}"#);
-    assert_eq!(world.find_user("bo"), None);
     let warnings = reload(&mut world, &OFFICE.replace("user bo", "user bob aka bo")).unwrap();
     assert_eq!(world.find_user("bob"), None);
     assert_eq!(warnings, [Warning::UserSeedsEdited(vec!["bob".into()])]);
+    send(&mut world, r#"{"op":"create","user":"ann","aka":["bo"]}"#);
+    assert_eq!(world.find_user("bo"), world.find_user("ann"));
 }
 
 #[test]

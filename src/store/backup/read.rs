@@ -80,7 +80,7 @@ pub fn read(
     let mut lines = Lines::new(Decoded::new(source, Encoding::default()), FIRST_LINE_BYTES);
     let first = lines.next()?.and_then(|line| line.text.ok());
     match first.and_then(|text| serde_json::from_str(text).ok()) {
-        Some(ExportRow::ReachdExport { format: FORMAT }) => {}
+        Some(ExportRow::ReachdExport { format: 1..=FORMAT }) => {}
         Some(ExportRow::ReachdExport { format }) if format > FORMAT => {
             return Err(BackupError::Newer(format));
         }

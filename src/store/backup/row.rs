@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::store::Head;
 
-pub const FORMAT: u64 = 1;
+/// The data format of the records. The lines around them are the same in every format so far.
+pub const FORMAT: u64 = crate::store::folder::FORMAT;
 
 /// One line. A `record` is in base64, and a `hash` in hexadecimal.
 #[derive(Serialize, Deserialize)]

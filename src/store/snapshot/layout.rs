@@ -32,9 +32,8 @@ pub struct Snapshot {
     /// With the values, the groups and the standing of each.
     #[prost(message, repeated, tag = "10")]
     pub(super) users: Vec<Named>,
-    /// With the user of each.
     #[prost(message, repeated, tag = "11")]
-    pub(super) aliases: Vec<Named>,
+    pub(super) aliases: Vec<PackedAlias>,
     /// Three times the id, plus 0 for an attribute, 1 for a value or 2 for a group.
     #[prost(uint64, repeated, tag = "12")]
     pub(super) undeclared: Vec<u64>,
@@ -44,6 +43,16 @@ pub struct Snapshot {
     pub(super) sources: Vec<HeardSource>,
     #[prost(message, repeated, tag = "15")]
     pub(super) waivers: Vec<Covered>,
+}
+
+#[derive(Message)]
+pub struct PackedAlias {
+    #[prost(string, tag = "1")]
+    pub(super) name: String,
+    #[prost(uint32, tag = "2")]
+    pub(super) user: u32,
+    #[prost(bool, tag = "5")]
+    pub(super) overrules_policy: bool,
 }
 
 /// The users of one waiver.

@@ -1,9 +1,11 @@
 //! From a monitor to a snapshot.
 
-use super::layout::{Covered, HeardSource, LAYOUT, Named, Snapshot, Verdicts};
+use super::layout::{Covered, HeardSource, LAYOUT, Named, PackedAlias, Snapshot, Verdicts};
 use crate::monitor::Monitor;
 use crate::policy::{GroupId, ValueId};
-use crate::state::{Checkpoint, CoveredUser, Heard, Undeclared, User, Verdict, WaiverInForce};
+use crate::state::{
+    Alias, Checkpoint, CoveredUser, Heard, Undeclared, User, Verdict, WaiverInForce,
+};
 use crate::wire;
 
 impl Snapshot {
@@ -35,7 +37,6 @@ impl Snapshot {
             )
         };
         let users = users.iter().map(|(name, record)| user(name, record));
-        let aliases = aliases.iter();
         Self {
             layout: LAYOUT,
             seq: monitor.seq,
@@ -47,9 +48,7 @@ impl Snapshot {
             values: vocabulary.values().map(value).collect(),
             groups: vocabulary.groups().map(group).collect(),
             users: users.collect(),
-            aliases: aliases
-                .map(|(alias, user)| numbered(alias, user.index()))
-                .collect(),
+            aliases: aliases.iter().map(alias).collect(),
             undeclared: undeclared.iter().map(undeclared_code).collect(),
             verdicts: monitor.recorded().0.into_iter().map(verdicts).collect(),
             sources: sources.iter().map(source).collect(),
@@ -80,6 +79,14 @@ fn user(name: &str, record: &User) -> Named {
         values: value_numbers(&record.holdings.values),
         groups: group_numbers(&record.holdings.groups),
         ..numbered(name, record.standing as usize)
+    }
+}
+
+fn alias((name, alias): (&str, Alias)) -> PackedAlias {
+    PackedAlias {
+        name: name.into(),
+        user: alias.user.index() as u32,
+        overrules_policy: alias.overrules_policy,
     }
 }
 

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use compact_str::CompactString;
 
 use super::STANDINGS;
-use super::layout::{Covered, HeardSource, Named, Snapshot, Verdicts};
+use super::layout::{Covered, HeardSource, Named, PackedAlias, Snapshot, Verdicts};
 use crate::ids::{IndexMap, IndexSet};
 use crate::monitor::RecordedVerdicts;
 use crate::policy::{AttributeId, GroupId, ValueId, Vocabulary};
 use crate::state::{
-    Body, Checkpoint, CoveredUser, GroupValues, Heard, Holdings, Undeclared, User, UserId, Verdict,
-    WaiverInForce, World,
+    Alias, Aliases, Body, Checkpoint, CoveredUser, GroupValues, Heard, Holdings, Undeclared, User,
+    UserId, Verdict, WaiverInForce, World,
 };
 use crate::store::Past;
 use crate::wire;
@@ -39,7 +39,7 @@ impl Snapshot {
             seeded_groups: Cow::Owned(self.seeded_groups()),
             registered: self.registered,
             users: Cow::Owned(users(self.users)?),
-            aliases: Cow::Owned(self.aliases.into_iter().map(alias).collect()),
+            aliases: Cow::Owned(aliases(self.aliases)),
             undeclared: Cow::Owned(self.undeclared.into_iter().map(undeclared).collect()),
             sources: Arc::new(self.sources.into_iter().map(source).collect()),
             waivers,
@@ -106,8 +106,16 @@ fn users(packed: Vec<Named>) -> Option<IndexMap<CompactString, User>> {
     Some(users)
 }
 
-fn alias(packed: Named) -> (Box<str>, UserId) {
-    (packed.name.into(), UserId::new(packed.number as usize))
+fn aliases(packed: Vec<PackedAlias>) -> Aliases {
+    let mut aliases = Aliases::default();
+    for one in packed {
+        let alias = Alias {
+            user: UserId::new(one.user as usize),
+            overrules_policy: one.overrules_policy,
+        };
+        aliases.insert(one.name.into(), alias);
+    }
+    aliases
 }
 
 fn undeclared(code: u64) -> Undeclared {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{Json, given, non_empty, serialize_as};
 use crate::monitor::{Alert, Counts, Detail, Kind, Transition, USERS_SHOWN};
 use crate::policy::Severity;
-use crate::state::{Change, EntryKind, Event, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{Change, EntryKind, Event, Naming, Step, Verdict, Waiver, WaiverAction};
 
 #[derive(Serialize)]
 struct CountsJson {
@@ -99,6 +99,10 @@ enum DetailJson<'a> {
     Stale {
         reason: &'a str,
     },
+    Identity {
+        naming_count: u64,
+        namings: Json<'a, [Naming]>,
+    },
     Silence {
         source: &'a str,
         seconds: u64,
@@ -150,6 +154,13 @@ impl<'a> DetailJson<'a> {
             } => Self::Drift {
                 change_count: *change_count,
                 changes: Json(changes),
+            },
+            Detail::Identity {
+                naming_count,
+                namings,
+            } => Self::Identity {
+                naming_count: *naming_count,
+                namings: Json(namings),
             },
             Detail::Stale { reason } => Self::Stale { reason },
             Detail::Silence { source, seconds } => Self::Silence {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Json, given, non_empty, serialize_as};
-use crate::state::{Body, Change, Entry, EntryKind, Event, Outcome, Verdict, Waiver};
+use crate::state::{Body, Change, Entry, EntryKind, Event, Naming, Outcome, Verdict, Waiver};
 
 #[derive(Serialize)]
 struct WaiverJson<'a> {
@@ -35,11 +35,36 @@ impl<'a> WaiverJson<'a> {
 serialize_as!(Waiver, WaiverJson);
 
 #[derive(Serialize)]
+struct NamingJson<'a> {
+    user: &'a str,
+    was: &'a [String],
+    aka: &'a [String],
+    taken: &'a [String],
+}
+
+impl<'a> NamingJson<'a> {
+    fn of(naming: &'a Naming) -> Self {
+        Self {
+            user: &naming.user,
+            was: &naming.was,
+            aka: &naming.aka,
+            taken: &naming.taken,
+        }
+    }
+}
+
+serialize_as!(Naming, NamingJson);
+
+#[derive(Serialize)]
 struct EntryJson<'a> {
     seq: u64,
     time: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    clock: Option<String>,
     caller: &'a str,
     kind: EntryKind,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    namings: Option<Json<'a, [Naming]>>,
     #[serde(flatten)]
     body: BodyJson<'a>,
 }
@@ -51,6 +76,8 @@ impl<'a> EntryJson<'a> {
             time: entry.time.to_string(),
             caller: &entry.caller,
             kind: entry.kind(),
+            clock: entry.clock.map(|clock| clock.to_string()),
+            namings: non_empty(&entry.namings).map(Json),
             body: BodyJson::of(&entry.body),
         }
     }
