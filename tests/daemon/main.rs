@@ -34,6 +34,7 @@ mod pages;
 mod receiver;
 mod reload;
 mod samples;
+mod sarif;
 mod settings;
 mod sharing;
 mod sinks;

@@ -5,18 +5,21 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use crate::cli::listing::{Listing, ListingSection, name_in_plan};
+use crate::cli::output;
 use crate::ids::{HashMap, IndexSet};
 use crate::monitor::{FindingUsers, USERS_SHOWN};
 use crate::policy::print::name;
 use crate::policy::{Invariant, Rule, RuleId, Severity, Span};
 use crate::prose;
 use crate::state::{Flip, Step, Verdict, World};
-use crate::text::{count, printable};
+use crate::text::{count, number, printable};
 
-/// GitHub refuses a file with more than 1,000 locations in a result or 25,000 results, and shows far fewer.
+/// GitHub refuses a file with more results than this, or more rules.
+const MAX_RESULTS: usize = 25_000;
+/// GitHub refuses a result with more than 1,000 locations, and shows 100.
 const STEPS_LOCATED: usize = 100;
 const STEPS_IN_MESSAGE: usize = 20;
-/// The users of further plans share one result.
+/// For each invariant, if the file has room. The users of further plans share one result.
 const PLANS_SHOWN: usize = 100;
 const FINGERPRINT_BYTES: usize = 16;
 const ESCAPED_IN_PATH: &AsciiSet = &NON_ALPHANUMERIC
@@ -31,6 +34,13 @@ struct SarifFinding<'a> {
     verdict: Verdict,
     plan: &'a [Step],
     users: FindingUsers<String>,
+}
+
+/// One invariant, which is one rule to SARIF, with its results.
+struct InvariantReport<'a> {
+    invariant: &'a Invariant,
+    statement: &'a str,
+    findings: Vec<SarifFinding<'a>>,
 }
 
 /// A place in a file. Both count from 1, the column in code points.
@@ -52,37 +62,100 @@ struct SarifWriter<'a> {
 /// The whole SARIF file. What SARIF calls a rule is an invariant.
 pub fn log(world: &World, listing: &Listing, has_baseline: bool) -> Value {
     let writer = SarifWriter::new(world, has_baseline);
+    let mut reports = reports(world, listing);
+    let left_out = cut_to_limit(&mut reports);
     let mut descriptors = Vec::new();
     let mut results = Vec::new();
-    for invariant in &world.policy().invariants {
-        let Some(section) = listing.section(&invariant.name) else {
-            continue;
-        };
-        for finding in findings(section) {
-            results.push(writer.result(invariant, descriptors.len(), &finding));
+    for (index, report) in reports.iter().enumerate() {
+        let invariant = report.invariant;
+        let mut occurrences: HashMap<String, usize> = HashMap::default();
+        for finding in &report.findings {
+            let occurrence = occurrences
+                .entry(finding.fingerprint(invariant))
+                .or_default();
+            *occurrence += 1;
+            results.push(writer.result(invariant, index, finding, *occurrence));
         }
-        descriptors.push(descriptor(invariant, &section.statement));
+        descriptors.push(descriptor(invariant, report.statement));
     }
     let driver = json!({
         "name": "reachd",
         "semanticVersion": env!("CARGO_PKG_VERSION"),
         "rules": descriptors,
     });
+    let mut run = json!({
+        "tool": {"driver": driver},
+        "columnKind": "unicodeCodePoints",
+        "results": results,
+    });
+    if left_out > 0 {
+        let warning = format!(
+            "GitHub takes {} results, so this file leaves out {} of the least severe invariants; `--json` has all",
+            number(MAX_RESULTS),
+            count(left_out, "result"),
+        );
+        output::warn(&warning);
+        run["invocations"] = json!([{
+            "executionSuccessful": true,
+            "toolExecutionNotifications": [{"level": "warning", "message": message(&warning)}],
+        }]);
+    }
     json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
-        "runs": [{
-            "tool": {"driver": driver},
-            "columnKind": "unicodeCodePoints",
-            "results": results,
-        }],
+        "runs": [run],
     })
 }
 
+/// The results of each invariant. If there are too many for GitHub, fewer plans get one of their own.
+fn reports<'a>(world: &'a World, listing: &'a Listing) -> Vec<InvariantReport<'a>> {
+    let mut sections = Vec::new();
+    for invariant in &world.policy().invariants {
+        if let Some(section) = listing.section(&invariant.name) {
+            sections.push((&**invariant, section));
+        }
+    }
+    let mut plans_shown = PLANS_SHOWN;
+    loop {
+        let report =
+            |&(invariant, section): &(&'a Invariant, &'a ListingSection)| InvariantReport {
+                invariant,
+                statement: &section.statement,
+                findings: findings(section, plans_shown),
+            };
+        let reports: Vec<_> = sections.iter().map(report).collect();
+        if result_count(&reports) <= MAX_RESULTS || plans_shown == 0 {
+            return reports;
+        }
+        plans_shown = plans_shown * 3 / 4;
+    }
+}
+
+fn result_count(reports: &[InvariantReport<'_>]) -> usize {
+    reports.iter().map(|report| report.findings.len()).sum()
+}
+
+/// Keeps the results of the most severe invariants, as many as GitHub takes, and gives the number of the others.
+fn cut_to_limit(reports: &mut Vec<InvariantReport<'_>>) -> usize {
+    let excess = result_count(reports).saturating_sub(MAX_RESULTS);
+    if excess > 0 {
+        reports.sort_by_key(|report| std::cmp::Reverse(report.invariant.severity));
+        let mut room = MAX_RESULTS;
+        for report in reports.iter_mut() {
+            report.findings.truncate(room);
+            room -= report.findings.len();
+        }
+    }
+    if reports.len() > MAX_RESULTS {
+        reports.retain(|report| !report.findings.is_empty());
+    }
+    excess
+}
+
 /// The violated users, the unknown, those of each of the commonest plans, and those of all other plans.
-fn findings(section: &ListingSection) -> Vec<SarifFinding<'_>> {
+fn findings(section: &ListingSection, plans_shown: usize) -> Vec<SarifFinding<'_>> {
     let mut plans = section.unwaived(Verdict::Reachable);
-    let other_plans = plans.split_off(plans.len().min(PLANS_SHOWN));
+    let other_plans = plans.split_off(plans.len().min(plans_shown));
     let violated = section.unwaived(Verdict::Violated);
     let unknown = section.unwaived(Verdict::Unknown);
 
@@ -203,8 +276,15 @@ impl<'a> SarifWriter<'a> {
         }
     }
 
-    /// `index` is that of the invariant's descriptor.
-    fn result(&self, invariant: &Invariant, index: usize, finding: &SarifFinding<'_>) -> Value {
+    /// `index` is that of the invariant's descriptor. `occurrence` tells results with one fingerprint apart.
+    fn result(
+        &self,
+        invariant: &Invariant,
+        index: usize,
+        finding: &SarifFinding<'_>,
+        occurrence: usize,
+    ) -> Value {
+        let fingerprint = finding.fingerprint(invariant);
         let level = match finding.verdict {
             Verdict::Unknown => "warning",
             _ => level(invariant.severity),
@@ -219,7 +299,11 @@ impl<'a> SarifWriter<'a> {
             "level": level,
             "message": message(&finding.text(invariant)),
             "locations": [self.location(span)],
-            "partialFingerprints": {"plan/v1": finding.fingerprint(invariant)},
+            "partialFingerprints": {
+                "plan/v1": fingerprint,
+                // GitHub reads only this key. A hash of the line would merge all plans that end in one rule.
+                "primaryLocationLineHash": format!("{fingerprint}:{occurrence}"),
+            },
             "properties": {
                 "verdict": finding.verdict,
                 "userCount": finding.users.total,
