@@ -156,3 +156,10 @@ def test_the_stateful_set(site, tmp_path):
 
     publish("..2", {**files, "main.policy": files["main.policy"] + "invariant added: never duty has pay\n"})
     wait_for(lambda: "added" in call(site, "status"))
+
+
+def test_the_journal_neither_drops_nor_splits_the_alerts_of_the_default_sink():
+    settings = dict(re.findall(r"^(\w+)=(.*)", UNIT, re.MULTILINE))
+    assert settings["LogRateLimitIntervalSec"] == "0"
+    assert int(settings["LogRateLimitBurst"]) >= 10**7
+    assert tomllib.loads(CONFIGURATION)["sinks"]["console"]["max_bytes"] < 48 * 1024
