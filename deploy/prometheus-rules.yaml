@@ -43,11 +43,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The sink {{ $labels.sink }} keeps failing. `reachd sink list` says why.
+      - alert: ReachdSinksRefused
+        expr: reachd_sinks_in_force == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The last reload of the sinks failed, and the older ones still run. `reachd status` says why.
       - alert: ReachdAlertSetAside
         expr: increase(reachd_sink_set_aside_total[1h]) > 0
         labels: {severity: warning}
         annotations:
-          summary: The receiver of {{ $labels.sink }} refused an alert for good. `reachd sink list` names it.
+          summary: The receiver of {{ $labels.sink }} refused an alert. `reachd sink list` names it, and `reachd sink resend` tries it again.
       - alert: ReachdInvariantViolated
         expr: reachd_verdicts{verdict="violated"} > 0
         labels: {severity: critical}

@@ -83,6 +83,9 @@ pub struct Config {
     pub access: AccessConfig,
     pub sources: BTreeMap<String, SourceConfig>,
     pub sinks: BTreeMap<String, SinkConfig>,
+    /// No key: where all this was read from, so that SIGHUP can read the sinks again.
+    #[serde(skip)]
+    pub file: Option<PathBuf>,
 }
 
 /// `[sources.NAME]`: a sender of events whose silence raises an alert.
@@ -154,6 +157,7 @@ impl Default for Config {
             heartbeat_seconds: 60,
             sources: BTreeMap::new(),
             sinks: BTreeMap::new(),
+            file: None,
             log: LogConfig::default(),
             solver: SolverConfig::default(),
             tls: None,
@@ -228,6 +232,7 @@ impl Config {
         for path in config.paths_mut() {
             *path = folder.join(&path);
         }
+        config.file = Some(path.into());
         Ok(config)
     }
 

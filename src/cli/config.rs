@@ -24,6 +24,7 @@ impl ConfigCommand {
         warn_of_unknown_invariants(&config, &world);
         warn_of_missing_folders(&config);
         warn_of_lapsed_authorities(&config);
+        warn_of_lapsed_sink_authorities(&config);
 
         let invariants: Vec<_> = world.invariants().collect();
         let budget = clock::budget(limits::LINT_TIME, config.solver.memory_mib);
@@ -65,6 +66,16 @@ fn warn_of_unknown_invariants(config: &Config, world: &World) {
                 cite(wanted),
                 suggestion(wanted, known()),
             ));
+        }
+    }
+}
+
+/// Only a warning, since a bundle may well hold an old authority beside the one in use.
+fn warn_of_lapsed_sink_authorities(config: &Config) {
+    for (name, sink) in &config.sinks {
+        let Some(path) = sink.ca() else { continue };
+        for lapsed in out_of_date(path, jiff::Timestamp::now()) {
+            output::warn(&format!("the sink {}: {lapsed}", cite(name)));
         }
     }
 }

@@ -73,7 +73,7 @@ pub enum CliError {
     SinkMisconfigured { name: String, cause: SetupError },
     #[error("the sink {} failed: {reason}. A daemon would keep its alerts, and try again", cite(.name))]
     SinkFailed { name: String, reason: String },
-    #[error("the sink {} refused the sample: {reason}. A daemon would set it aside", cite(.name))]
+    #[error("the sink {} refused the sample: {reason}. A daemon would keep it, unless the receiver took a later alert", cite(.name))]
     SampleRefused { name: String, reason: String },
 
     #[error("{}", describe_failed_call(.0))]

@@ -120,7 +120,7 @@ enum CliCommand {
     Export(backup::ExportArgs),
     /// Fill a new data folder from a backup
     Restore(backup::RestoreArgs),
-    /// Test a sink, or see how delivery stands
+    /// Test a sink, see how delivery stands, or send alerts again
     #[command(subcommand)]
     Sink(sink::SinkCommand),
     /// Validate a configuration without starting

@@ -11,7 +11,7 @@ use super::output::{self, BOLD, Out};
 use super::{CommandResult, Exit};
 use crate::config::Config;
 use crate::policy::print::name;
-use crate::sinks::{self, Disposition, Sink};
+use crate::sinks::{self, Sink};
 use crate::text::{cite, count, number, printable, suggestion};
 use crate::wire::v1;
 
@@ -27,6 +27,22 @@ pub enum SinkCommand {
     },
     /// Show each sink's backlog, failures, and what it has set aside
     List(Remote),
+    /// Send again what a sink has set aside, or a range of alerts
+    Resend(ResendArgs),
+}
+
+#[derive(clap::Args)]
+pub struct ResendArgs {
+    /// The sink's name
+    name: String,
+    /// Send the alerts from this one on, whether they were set aside or not
+    #[arg(long, value_name = "ID", value_parser = clap::value_parser!(u64).range(1..))]
+    from: Option<u64>,
+    /// Send the alerts up to and including this one, whether they were set aside or not
+    #[arg(long, value_name = "ID", value_parser = clap::value_parser!(u64).range(1..))]
+    to: Option<u64>,
+    #[command(flatten)]
+    remote: Remote,
 }
 
 impl SinkCommand {
@@ -34,6 +50,7 @@ impl SinkCommand {
         match self {
             Self::Test { name, config } => send_sample(name, &config),
             Self::List(remote) => block_on(list(remote, out)),
+            Self::Resend(args) => block_on(resend(args, out)),
         }
     }
 }
@@ -50,13 +67,13 @@ fn send_sample(name: String, config_file: &Path) -> CommandResult {
         cause,
     })?;
     let sample = sinks::sample();
-    let (dispositions, fault) = sink.send(std::slice::from_ref(&sample));
-    if let Some(fault) = fault {
-        let reason = fault.reason;
-        return Err(CliError::SinkFailed { name, reason });
-    }
-    if let Some(Disposition::SetAside(reason)) = dispositions.into_iter().next() {
-        return Err(CliError::SampleRefused { name, reason });
+    if let Err(error) = sink.send_one(&sample) {
+        let reason = error.reason;
+        return Err(if error.is_refusal {
+            CliError::SampleRefused { name, reason }
+        } else {
+            CliError::SinkFailed { name, reason }
+        });
     }
     let name = cite(&name);
     output::note(&format!(
@@ -66,10 +83,47 @@ fn send_sample(name: String, config_file: &Path) -> CommandResult {
     Ok(Exit::Fine)
 }
 
+async fn resend(args: ResendArgs, out: &mut Out) -> CommandResult {
+    let request = v1::ResendAlertsRequest {
+        sink: args.name.clone(),
+        from_id: args.from.unwrap_or_default(),
+        to_id: args.to.unwrap_or_default(),
+    };
+    let mut client = args.remote.connect().await?;
+    let queued = client.resend_alerts(request).await?.into_inner();
+    if args.remote.json {
+        out.json(&json!({
+            "sink": args.name,
+            "queued": queued.alert_count,
+            "unlisted": queued.unlisted_count,
+        }))?;
+    } else {
+        let alerts = count(queued.alert_count, "alert");
+        out.line(format!(
+            "Queued {alerts} again for the sink {}.",
+            name(&args.name)
+        ))?;
+    }
+    if queued.unlisted_count > 0 {
+        output::warn(&format!(
+            "an earlier release set aside {} without keeping the ids; give a range with --from",
+            count(queued.unlisted_count, "more message")
+        ));
+    }
+    Ok(Exit::Fine)
+}
+
 async fn list(remote: Remote, out: &mut Out) -> CommandResult {
     let request = v1::GetStatusRequest { no_wait: true };
     let mut client = remote.connect().await?;
-    let sinks = client.get_status(request).await?.into_inner().sinks;
+    let status = client.get_status(request).await?.into_inner();
+    if !status.sinks_reload_error.is_empty() {
+        output::warn(&format!(
+            "these are the sinks from before the last reload, which failed: {}",
+            status.sinks_reload_error
+        ));
+    }
+    let sinks = status.sinks;
     if sinks.is_empty() && !remote.json {
         out.line("The daemon has no sinks.")?;
     }
@@ -96,6 +150,7 @@ fn print_json(sink: &v1::SinkStatus, out: &mut Out) -> io::Result<()> {
         "failures": sink.failures,
         "last_error": (!sink.last_error.is_empty()).then_some(&sink.last_error),
         "set_aside": sink.set_aside,
+        "awaiting_resend": sink.awaiting_resend,
         "recently_set_aside": recent,
     }))
 }
@@ -116,6 +171,10 @@ fn print_text(sink: &v1::SinkStatus, out: &mut Out) -> io::Result<()> {
         let uid = printable(&refused.uid);
         let reason = printable(&refused.reason);
         out.line(format!("  set aside {uid}: {reason}"))?;
+    }
+    if sink.awaiting_resend > 0 {
+        let alerts = count(sink.awaiting_resend, "alert");
+        out.line(format!("  `reachd sink resend` tries {alerts} again"))?;
     }
     Ok(())
 }

@@ -80,8 +80,14 @@ fn warn_of_faults(status: &v1::GetStatusResponse) {
             status.reload_error
         ));
     }
+    if !status.sinks_reload_error.is_empty() {
+        output::warn(&format!(
+            "the sinks of the configuration file are not in force: {}",
+            status.sinks_reload_error
+        ));
+    }
     for sink in &status.sinks {
-        if !sink.last_error.is_empty() || sink.set_aside > 0 {
+        if !sink.last_error.is_empty() || sink.awaiting_resend > 0 {
             output::warn(&format!(
                 "the sink {} is failing, or has set alerts aside; see `reachd sink list`",
                 name(&sink.name)

@@ -57,7 +57,7 @@ fn permission_for(call: &str) -> Option<Permission> {
     match call {
         "Ingest" => Some(Permission::Ingest),
         "RegisterInvariant" | "RemoveInvariant" | "Reload" | "Sync" | "Export" | "GrantWaiver"
-        | "RevokeWaiver" => Some(Permission::Administer),
+        | "RevokeWaiver" | "ResendAlerts" => Some(Permission::Administer),
         "ListInvariants" | "Query" | "GetSubject" | "GetStatus" | "ListVerdicts"
         | "WatchAlerts" | "GetState" | "ListEntries" | "Verify" | "WhatIf" | "SuggestFix"
         | "ListWaivers" | "GetReport" => Some(Permission::Read),

@@ -155,7 +155,7 @@ impl<'a> Analyser<'a> {
             *progress = Progress { failure, ..latest };
         });
         if has_alerts {
-            self.shared.wake_sinks();
+            self.shared.sinks.wake();
         }
         Ok(())
     }

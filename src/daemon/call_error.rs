@@ -11,7 +11,7 @@ use crate::config::Permission;
 use crate::limits;
 use crate::state::{NameKind, Refusal, UnknownName};
 use crate::store::{InvalidHead, StoreError};
-use crate::text::{number, printable, shorten};
+use crate::text::{cite, number, printable, shorten};
 use crate::wire::Malformed;
 
 /// The message travels in a header, which clients cap at about 8 KiB, once as text and once in the details.
@@ -27,6 +27,8 @@ pub enum CallError {
     Refused(Refusal),
     #[error(transparent)]
     Unknown(#[from] UnknownName),
+    #[error("the daemon has no sink {}{hint}", cite(.name))]
+    NoSuchSink { name: String, hint: String },
     #[error(transparent)]
     OutOfRange(#[from] OutOfRange),
     #[error("more than the limit of {limit} {what} at once; try again later")]
@@ -91,6 +93,8 @@ pub enum BadRequest {
     ReportFormat,
     #[error("without authentication, ask for localhost or a loopback address")]
     ForeignHost,
+    #[error("the range ends before it begins")]
+    BackwardRange,
 }
 
 /// A place or a size beyond what there is.
@@ -105,6 +109,8 @@ pub enum OutOfRange {
     RequestItems,
     #[error("there is no alert {asked} to resume after; the last one is {last}")]
     Alert { asked: u64, last: u64 },
+    #[error("there is no alert {asked} to send again; the last one is {last}")]
+    Resend { asked: u64, last: u64 },
     #[error("the log has no entry at that point; it runs from 1 to {last}{}", beginning(*.began))]
     Moment { last: u64, began: Option<Timestamp> },
 }
@@ -131,6 +137,7 @@ impl CallError {
             Self::BadPolicy(_) => (Code::FailedPrecondition, "INVALID_POLICY"),
             Self::Refused(refusal) => code_and_reason_of(refusal),
             Self::Unknown(unknown) => (Code::NotFound, reason_for_unknown(unknown.kind)),
+            Self::NoSuchSink { .. } => (Code::NotFound, "UNKNOWN_SINK"),
             Self::OutOfRange(_) => (Code::OutOfRange, "OUT_OF_RANGE"),
             Self::TooMany { .. } => (Code::ResourceExhausted, "LIMIT_EXCEEDED"),
             Self::Stalled => (Code::Unavailable, "STALLED"),

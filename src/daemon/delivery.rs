@@ -1,21 +1,21 @@
 //! One thread for each sink: it follows the stored alerts, retries, and stores its cursor.
 //!
-//! Invariant: the cursor passes an alert only once that is delivered, set aside or filtered out. So a crash sends some
-//! alerts again, and loses none.
+//! Invariant: the cursor passes an alert only once that is delivered, set aside or filtered out. So a crash or a reload
+//! sends some alerts again, and loses none.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
 use super::progress::Progress;
 use super::shared::Shared;
+use super::sink_batch;
+use super::sink_inquiry::{Inquiry, Outcome, Scout};
 use super::sink_state::SinkState;
-use super::start_error::StartError;
 use crate::backoff::Backoff;
-use crate::config::Config;
+use crate::ids::IndexSet;
 use crate::monitor::{Alert, Counts, Kind};
-use crate::sinks::{Content, Cursor, Disposition, Heartbeat, Notice, Origin, SendError, Sink};
+use crate::sinks::{Attempt, Content, Cursor, Heartbeat, Notice, SendError, Sink};
 use crate::store::{Heads, StoreError};
 
 const BACKOFF: Backoff = Backoff::new(Duration::from_millis(250), Duration::from_secs(30));
@@ -23,44 +23,20 @@ const BACKOFF: Backoff = Backoff::new(Duration::from_millis(250), Duration::from
 const REMINDERS: Duration = Duration::from_secs(60);
 /// How often an idle sink looks at its timers. A new alert wakes it at once.
 const TICK: Duration = Duration::from_millis(200);
-/// Alerts that are filtered out move the cursor too, after this many.
-const ALERTS_AT_ONCE: usize = 5000;
 
-/// Sets up each configured sink, without sending anything.
-pub fn prepare(config: &Config) -> Result<Vec<Sink>, StartError> {
-    let mut sinks = Vec::new();
-    for (name, sink) in &config.sinks {
-        let sink = Sink::new(sink.clone());
-        sinks.push(sink.map_err(|cause| StartError::Sink {
-            name: name.clone(),
-            cause,
-        })?);
-    }
-    Ok(sinks)
-}
-
-/// Delivers until analysis has ended and nothing is left. `number` is the sink's place in the configuration.
-pub fn run(shared: &Arc<Shared>, number: usize, sink: Sink) -> Result<(), StoreError> {
-    let mut worker = SinkWorker {
-        shared,
-        state: &shared.sinks[number],
-        sink,
-        last_heartbeat: Instant::now(),
-        last_reminders: None,
-    };
+/// Delivers to each sink that is handed over under this name, until analysis has ended and nothing is left.
+pub fn run(shared: &Shared, state: &SinkState) -> Result<(), StoreError> {
+    let mut last_heartbeat = Instant::now();
     loop {
-        // What the last events raised is still sent, for as long as the daemon waits.
-        let is_last_pass = shared.has_analysis_ended();
-        // Ahead of any backlog, or a flood of other alerts would let open findings resolve.
-        worker.remind_if_due()?;
-        if worker.deliver_next()? {
-            continue;
-        }
-        if is_last_pass {
+        if let Some(sink) = state.take_handover() {
+            let mut worker = SinkWorker::new(shared, state, sink, last_heartbeat);
+            worker.deliver()?;
+            last_heartbeat = worker.last_heartbeat;
+        } else if shared.has_analysis_ended() {
             return shared.store.sync();
+        } else {
+            std::thread::park();
         }
-        worker.send_heartbeat_if_due();
-        std::thread::park_timeout(TICK);
     }
 }
 
@@ -68,88 +44,153 @@ struct SinkWorker<'a> {
     shared: &'a Shared,
     state: &'a SinkState,
     sink: Sink,
+    /// The uids of notices ahead of the cursor that need not be sent again, from a batch that failed part of the way.
+    settled: IndexSet<String>,
+    inquiry: Inquiry,
+    /// Whether the last try failed.
+    is_failing: bool,
+    backoff: Backoff,
+    /// Owed before the next try.
+    pause: Option<Duration>,
     last_heartbeat: Instant,
     last_reminders: Option<Instant>,
 }
 
-fn count_delivered(dispositions: &[Disposition]) -> usize {
-    let is_delivered = |disposition: &&Disposition| **disposition == Disposition::Delivered;
-    dispositions.iter().filter(is_delivered).count()
-}
-
-impl SinkWorker<'_> {
-    fn notices(&self, contents: Vec<Content>) -> Vec<Notice> {
-        let notice = |content| Notice {
-            origin: Origin(self.shared.log_id.clone()),
-            content,
-        };
-        contents.into_iter().map(notice).collect()
+impl<'a> SinkWorker<'a> {
+    fn new(shared: &'a Shared, state: &'a SinkState, sink: Sink, last_heartbeat: Instant) -> Self {
+        Self {
+            shared,
+            state,
+            sink,
+            settled: IndexSet::default(),
+            inquiry: Inquiry::default(),
+            is_failing: false,
+            backoff: BACKOFF,
+            pause: None,
+            last_heartbeat,
+            last_reminders: None,
+        }
     }
 
-    /// Sends one batch, however long that takes, and tells whether there was one.
-    fn deliver_next(&mut self) -> Result<bool, StoreError> {
-        let before = self.state.cursor();
-        let mut cursor = before.clone();
-        let mut due = self.next_batch(&mut cursor)?;
-        if cursor == before {
-            cursor.end_bursts(Timestamp::now(), &mut due);
+    /// Returns when a reload has replaced or removed the sink, or the daemon stops.
+    fn deliver(&mut self) -> Result<(), StoreError> {
+        // The cursor first passes what is settled, or the next sink would send that again.
+        while !self.state.is_superseded() || !self.settled.is_empty() {
+            // What the last events raised is still sent, for as long as the daemon waits.
+            let is_last_pass = self.shared.has_analysis_ended();
+            // Ahead of any backlog, or a flood of other alerts would let open findings resolve.
+            self.remind_if_due()?;
+            if self.deliver_next()? {
+                continue;
+            }
+            if is_last_pass || self.state.is_superseded() {
+                break;
+            }
+            self.send_heartbeat_if_due();
+            std::thread::park_timeout(TICK);
         }
-        if cursor == before || !self.send_until_taken(self.notices(due), &mut cursor) {
+        Ok(())
+    }
+
+    /// Tries the next batch once, or pauses after a failure. False if there is none, or the pause was cut short.
+    fn deliver_next(&mut self) -> Result<bool, StoreError> {
+        let before = self.state.cursor_with_requests();
+        let mut cursor = before.clone();
+        let mut batch = sink_batch::next(
+            self.shared,
+            &self.sink.config,
+            &mut cursor,
+            self.batch_size(),
+        )?;
+        if cursor == before {
+            let mut summaries = Vec::new();
+            cursor.end_bursts(Timestamp::now(), &mut summaries);
+            batch = sink_batch::notices(self.shared, summaries);
+        }
+        if cursor == before {
+            self.settled.clear();
             return Ok(false);
         }
-        if let Err(error) = self.state.advance(&self.shared.store, cursor) {
-            self.shared.fail(&error);
+        let uids: IndexSet<_> = batch.iter().map(Notice::uid).collect();
+        batch.retain(|notice| !self.settled.contains(&notice.uid()));
+        if !batch.is_empty() {
+            if let Some(pause) = self.pause.take() {
+                return Ok(self.wait(pause));
+            }
+            self.try_once(&batch, &cursor)?;
+        }
+        if uids.is_subset(&self.settled) {
+            self.settled.retain(|uid| !uids.contains(uid));
+            if let Err(error) = self.state.advance(&self.shared.store, cursor) {
+                self.shared.fail(&error);
+            }
         }
         Ok(true)
     }
 
-    /// Moves the cursor over the next alerts, and gives what is to be sent for them.
-    fn next_batch(&self, cursor: &mut Cursor) -> Result<Vec<Content>, StoreError> {
-        let mut due = Vec::new();
-        let alerts = self.shared.store.stored_alerts(cursor.alert_id);
-        for alert in alerts.take(ALERTS_AT_ONCE) {
-            cursor.pass(&self.sink.config, alert?, &mut due);
-            if due.len() >= self.sink.batch_size() {
-                break;
-            }
+    /// After a failure the cursor goes one notice at a time, so that it stops just before the one that fails.
+    fn batch_size(&self) -> usize {
+        if self.is_failing || !self.settled.is_empty() || self.inquiry.has_witness() {
+            1
+        } else {
+            self.sink.batch_size()
         }
-        Ok(due)
     }
 
-    /// False if the daemon stops first.
-    fn send_until_taken(&mut self, mut notices: Vec<Notice>, cursor: &mut Cursor) -> bool {
-        let mut backoff = BACKOFF;
-        while !notices.is_empty() {
-            let (dispositions, error) = self.sink.send(&notices);
-            self.state
-                .record_try(count_delivered(&dispositions), error.as_ref());
-            if !dispositions.is_empty() {
-                backoff.reset();
-            }
-            for (notice, disposition) in notices.drain(..dispositions.len()).zip(dispositions) {
-                if let Disposition::SetAside(reason) = disposition {
-                    let sink = &self.state.name;
-                    tracing::error!(
-                        ?sink,
-                        uid = notice.uid(),
-                        "a message was set aside: {reason}"
-                    );
-                    cursor.set_aside(notice.uid(), reason);
-                }
-            }
-            if let Some(error) = error
-                && !self.pause(backoff.next_pause_at_least(error.retry_after))
-            {
-                return false;
-            }
+    /// Settles the first notices, or all of them. `cursor` stands after the last.
+    fn try_once(&mut self, notices: &[Notice], cursor: &Cursor) -> Result<(), StoreError> {
+        if self.inquiry.is_witness(&notices[0]) {
+            self.note_delivered(&notices[..1]);
+            return Ok(());
         }
-        true
+        let Attempt { taken, error } = self.sink.send(notices);
+        let (delivered, rest) = notices.split_at(taken);
+        self.note_delivered(delivered);
+        let (Some(error), [notice, later @ ..]) = (error, rest) else {
+            return Ok(());
+        };
+        if !error.is_refusal {
+            self.inquiry.drop_witness();
+            self.note_failure(&error);
+            return Ok(());
+        }
+        let later = Scout::new(later, cursor);
+        match self
+            .inquiry
+            .examine(self.shared, &mut self.sink, notice, error, &later)?
+        {
+            Outcome::Delivered => self.note_delivered(&rest[..1]),
+            Outcome::AtFault(reason) => {
+                self.state.set_aside(notice, reason);
+                self.settled.insert(notice.uid());
+            }
+            Outcome::Undecided(error) => self.note_failure(&error),
+        }
+        Ok(())
     }
 
-    /// False if the daemon stops meanwhile.
-    fn pause(&self, time: Duration) -> bool {
+    fn note_delivered(&mut self, notices: &[Notice]) {
+        if notices.is_empty() {
+            return;
+        }
+        self.settled.extend(notices.iter().map(Notice::uid));
+        self.state.record_try(notices.len(), None);
+        // A witness that has overtaken these is sent again in its turn, so the receiver ends in the right state.
+        self.inquiry = Inquiry::default();
+        self.is_failing = false;
+        self.backoff.reset();
+    }
+
+    fn note_failure(&mut self, error: &SendError) {
+        self.state.record_try(0, Some(error));
+        self.is_failing = true;
+        self.pause = Some(self.backoff.next_pause_at_least(error.retry_after));
+    }
+
+    /// False if the daemon stops meanwhile, or the sink is reloaded.
+    fn wait(&self, time: Duration) -> bool {
         let began = Instant::now();
-        while !self.shared.has_analysis_ended() {
+        while !self.shared.has_analysis_ended() && !self.state.is_superseded() {
             match time.checked_sub(began.elapsed()) {
                 Some(left) => std::thread::park_timeout(left),
                 None => return true,
@@ -158,16 +199,21 @@ impl SinkWorker<'_> {
         false
     }
 
-    /// For what is out of date by the time of a retry.
+    /// For what is out of date by the time of a retry. One that is refused does not hold up the others.
     fn send_once(&mut self, contents: Vec<Content>) {
-        let (dispositions, mut error) = self.sink.send(&self.notices(contents));
-        for disposition in &dispositions {
-            if let Disposition::SetAside(reason) = disposition {
-                error.get_or_insert_with(|| SendError::new(reason));
+        let mut delivered = 0;
+        let mut last_error = None;
+        for notice in sink_batch::notices(self.shared, contents) {
+            match self.sink.send_one(&notice) {
+                Ok(()) => delivered += 1,
+                Err(error) if error.is_refusal => last_error = Some(error),
+                Err(error) => {
+                    last_error = Some(error);
+                    break;
+                }
             }
         }
-        self.state
-            .record_try(count_delivered(&dispositions), error.as_ref());
+        self.state.record_try(delivered, last_error.as_ref());
     }
 
     fn send_heartbeat_if_due(&mut self) {

@@ -26,6 +26,10 @@ mod server;
 mod service;
 mod shared;
 mod shares;
+mod sink_batch;
+mod sink_inquiry;
+mod sink_set;
+mod sink_setup;
 mod sink_state;
 mod stall;
 mod start_error;
@@ -47,7 +51,6 @@ pub use start_error::StartError;
 
 use crate::certificates::out_of_date;
 use crate::config::Config;
-use crate::sinks::Sink;
 use crate::state::World;
 use crate::store::{IdFile, Store};
 use policy_files::PolicyFiles;
@@ -71,7 +74,7 @@ pub fn check_config(config: &Config) -> Result<World, StartError> {
             return Err(own.into());
         }
     }
-    delivery::prepare(config)?;
+    sink_setup::check_dates(&sink_setup::prepare(config)?)?;
     Ok(World::of(policy_files::read(&config.policy)?)?)
 }
 
@@ -88,7 +91,7 @@ pub struct Daemon {
     tls: Option<Arc<ServerTls>>,
     analyser: JoinHandle<()>,
     /// Until they are started.
-    sinks: Vec<Sink>,
+    sinks: sink_setup::Prepared,
 }
 
 impl Daemon {
@@ -97,7 +100,7 @@ impl Daemon {
         // All that can be refused without the data folder comes first.
         config.validate()?;
         let server = Server::prepare(&config)?;
-        let sinks = delivery::prepare(&config)?;
+        let sinks = sink_setup::prepare(&config)?;
         let (policy_files, sources) = PolicyFiles::watch(&config.policy)?;
         let listeners = server.bind().await?;
         let address = listeners.calls.local_addr()?;
@@ -144,13 +147,8 @@ impl Daemon {
     }
 
     /// Apart from `start`, so that a sink on standard output does not get ahead of the caller's own first line.
-    pub fn start_sinks(&mut self) -> std::io::Result<()> {
-        for (number, sink) in self.sinks.drain(..).enumerate() {
-            let work = move |shared: &Arc<Shared>| delivery::run(shared, number, sink);
-            let worker = self.shared.spawn("sink", work)?;
-            self.shared.add_sink_worker(worker);
-        }
-        Ok(())
+    pub fn start_sinks(&mut self) -> Result<(), StartError> {
+        sink_setup::put_in_force(&self.shared, std::mem::take(&mut self.sinks))
     }
 
     /// What SIGHUP does. A failure is logged, and shown in the status.
@@ -159,7 +157,12 @@ impl Daemon {
             tls.reload();
         }
         let shared = self.shared.clone();
-        tokio::spawn(async move { reload::reload(&shared, ITSELF).await });
+        tokio::spawn(async move {
+            // Sinks first, so that a new one gets the alerts of a new policy.
+            let for_sinks = shared.clone();
+            let _ = tokio::task::spawn_blocking(move || sink_setup::reload(&for_sinks)).await;
+            reload::reload(&shared, ITSELF).await
+        });
     }
 
     /// Finishes what was accepted. Analysis that is left over is taken up at the next start.
@@ -172,7 +175,7 @@ impl Daemon {
         shared.wake_analyser();
         wait_until(|| self.analyser.is_finished()).await;
         shared.end_analysis();
-        wait_until(|| shared.have_sinks_finished()).await;
+        wait_until(|| shared.sinks.have_finished()).await;
         match shared.failure() {
             Some(cause) => Err(FailedEarlier(cause)),
             None => Ok(()),

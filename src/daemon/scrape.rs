@@ -167,7 +167,7 @@ fn add_sinks(registry: &mut Registry, shared: &Shared) {
     let delivered = Counters::default();
     let failures = Counters::default();
     let set_aside = Counters::default();
-    for sink in &shared.sinks {
+    for sink in shared.sinks.in_force() {
         let status: SinkStatus = sink.status(&shared.store);
         let labels = vec![label("sink", &status.name)];
         backlog.get_or_create(&labels).set(status.backlog);
@@ -177,14 +177,21 @@ fn add_sinks(registry: &mut Registry, shared: &Shared) {
     }
     registry.register(
         "sink_backlog_alerts",
-        "Alerts after the sink's cursor",
+        "Alerts that wait for the sink",
         backlog,
     );
     registry.register("sink_delivered", "Messages delivered", delivered);
     registry.register("sink_failures", "Tries that failed", failures);
     registry.register(
         "sink_set_aside",
-        "Messages that the receiver will never take",
+        "Messages that the receiver refused while it took others",
         set_aside,
+    );
+    let in_force = Gauge::<u64, AtomicU64>::default();
+    in_force.set(shared.sinks.refusal().is_none().into());
+    registry.register(
+        "sinks_in_force",
+        "0 while the sinks of the configuration file are refused",
+        in_force,
     );
 }

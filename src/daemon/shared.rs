@@ -8,14 +8,14 @@ use std::thread::{JoinHandle, Thread};
 use std::time::Duration;
 
 use jiff::Timestamp;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::RwLock;
 use tokio::sync::watch;
 
 use super::call_error::CallError;
 use super::metrics::{Metrics, SolverTimer};
 use super::policy_files::PolicyFiles;
 use super::progress::Progress;
-use super::sink_state::SinkState;
+use super::sink_set::SinkSet;
 use super::writer_queue::WriterQueue;
 use crate::config::Config;
 use crate::monitor::{Budgets, Monitor, RecordedVerdicts};
@@ -34,14 +34,12 @@ pub struct Shared {
     /// The analyser holds the lock for a few milliseconds at a time.
     pub monitor: RwLock<Monitor>,
     pub progress: watch::Sender<Progress>,
-    pub sinks: Vec<SinkState>,
+    pub sinks: SinkSet,
     pub metrics: Arc<Metrics>,
     stopping: watch::Sender<bool>,
     analysis_ended: watch::Sender<bool>,
     /// Woken when the log grows.
     analyser: OnceLock<Thread>,
-    /// Woken when there are new alerts.
-    sink_workers: Mutex<Vec<JoinHandle<()>>>,
 }
 
 impl Shared {
@@ -52,10 +50,7 @@ impl Shared {
         writer: WriterQueue,
         policy_files: PolicyFiles,
     ) -> Result<Self, StoreError> {
-        let mut sinks = Vec::new();
-        for (name, sink) in &config.sinks {
-            sinks.push(SinkState::open(&store, name, sink)?);
-        }
+        let sinks = SinkSet::open(&store, &config.sinks)?;
         let metrics = Arc::default();
         let budgets = short_budgets(&config, &metrics);
         let nothing = RecordedVerdicts::default();
@@ -73,7 +68,6 @@ impl Shared {
             stopping: watch::Sender::new(false),
             analysis_ended: watch::Sender::new(false),
             analyser: OnceLock::new(),
-            sink_workers: Mutex::default(),
         })
     }
 
@@ -138,25 +132,11 @@ impl Shared {
     /// Tells the sinks that no more alerts will come.
     pub fn end_analysis(&self) {
         self.analysis_ended.send_replace(true);
-        self.wake_sinks();
+        self.sinks.wake();
     }
 
     pub fn has_analysis_ended(&self) -> bool {
         *self.analysis_ended.borrow()
-    }
-
-    pub fn add_sink_worker(&self, worker: JoinHandle<()>) {
-        self.sink_workers.lock().push(worker);
-    }
-
-    pub fn wake_sinks(&self) {
-        for worker in self.sink_workers.lock().iter() {
-            worker.thread().unpark();
-        }
-    }
-
-    pub fn have_sinks_finished(&self) -> bool {
-        self.sink_workers.lock().iter().all(JoinHandle::is_finished)
     }
 
     /// Waits until all that has been acknowledged is analysed.

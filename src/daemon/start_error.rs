@@ -7,7 +7,7 @@ use super::policy_files::PolicyError;
 use super::tls::TlsError;
 use super::tokens::TokenError;
 use crate::certificates::OutOfDate;
-use crate::config::ConfigError;
+use crate::config::{ConfigError, TomlError};
 use crate::files::Unreadable;
 use crate::sinks::SetupError;
 use crate::state::Refusal;
@@ -39,6 +39,8 @@ pub enum StartError {
     OutOfDate(#[from] OutOfDate),
     #[error(transparent)]
     Config(#[from] ConfigError),
+    #[error(transparent)]
+    ConfigFile(#[from] TomlError),
     #[error(transparent)]
     Policy(#[from] PolicyError),
     #[error(transparent)]

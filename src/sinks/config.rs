@@ -1,14 +1,17 @@
 //! One sink's part of the configuration file.
 
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::error::SetupError;
-use super::secret::Secret;
+use super::secret::{Secret, Setting};
+use crate::files::Unreadable;
 use crate::monitor::{Alert, Kind};
 use crate::policy::Severity;
-use crate::text::nfc;
+use crate::text::{Encoding, nfc, read_file};
 
 /// The one word of `kinds` that is not a kind of alert.
 pub const HEARTBEAT: &str = "heartbeat";
@@ -16,6 +19,15 @@ pub const HEARTBEAT: &str = "heartbeat";
 pub const MAX_FACILITY: u8 = 23;
 /// The lowest `max_bytes` that a sink may have.
 pub const MIN_MESSAGE_BYTES: usize = 2048;
+/// The most that a UDP datagram holds over IPv4.
+pub const MAX_DATAGRAM_BYTES: usize = 65_507;
+/// Azure Monitor cuts a longer field in silence.
+pub const MAX_SENTINEL_BYTES: usize = 64_000;
+const MAX_TEMPLATE_BYTES: usize = 1 << 20;
+const DEFAULT_TIMEOUT_SECONDS: u64 = 60;
+pub const MAX_TIMEOUT_SECONDS: u64 = 3600;
+/// Alertmanager's default `group_interval`, which is longer than its default `group_wait`.
+pub const DEFAULT_FIRING_TIME: Duration = Duration::from_secs(300);
 
 /// The kind of receiver, which decides the transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +39,7 @@ pub enum SinkType {
     Splunk,
     Elasticsearch,
     Alertmanager,
+    Sentinel,
 }
 
 crate::string_enum::string_enum!(SinkType {
@@ -37,6 +50,7 @@ crate::string_enum::string_enum!(SinkType {
     Splunk = "splunk",
     Elasticsearch = "elasticsearch",
     Alertmanager = "alertmanager",
+    Sentinel = "sentinel",
 });
 
 /// How a notice is written.
@@ -49,6 +63,7 @@ pub enum Format {
     Slack,
     Teams,
     Alertmanager,
+    Sentinel,
 }
 
 crate::string_enum::string_enum!(Format {
@@ -59,6 +74,7 @@ crate::string_enum::string_enum!(Format {
     Slack = "slack",
     Teams = "teams",
     Alertmanager = "alertmanager",
+    Sentinel = "sentinel",
 });
 
 /// Which alert a new sink gets first.
@@ -70,45 +86,82 @@ enum Start {
     Beginning,
 }
 
-/// A receiver's URL. That of a chat is itself a secret.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(
-    untagged,
-    expecting = "a URL, or { file = \"PATH\" }, or { env = \"NAME\" }"
-)]
-pub enum Url {
-    Plain(String),
-    Hidden(Secret),
+/// What carries syslog.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Protocol {
+    Tcp,
+    Udp,
 }
 
-/// `[sinks.NAME]`. Each field is the key of the same name, which `config/reachd.toml` explains.
+/// How a stream of syslog shows where each message ends: the two ways of RFC 6587.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Framing {
+    #[default]
+    OctetCounting,
+    Newline,
+}
+
+/// Where a webhook's template is written.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "text, or { file = \"PATH\" }")]
+pub enum TemplateSource {
+    Inline(String),
+    File { file: PathBuf },
+}
+
+impl TemplateSource {
+    pub fn read(&self) -> Result<String, Unreadable> {
+        match self {
+            Self::Inline(text) => Ok(text.clone()),
+            Self::File { file } => read_file(file, Encoding::default(), MAX_TEMPLATE_BYTES)
+                .map_err(Unreadable::at(file)),
+        }
+    }
+}
+
+/// `[sinks.NAME]`. Each field is the key of the same name, which `docs/sinks.md` explains.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SinkConfig {
     pub r#type: SinkType,
-    format: Option<Format>,
+    pub(super) format: Option<Format>,
     pub path: Option<PathBuf>,
     pub address: Option<String>,
+    pub(super) protocol: Option<Protocol>,
+    pub framing: Option<Framing>,
     pub tls: Option<bool>,
     pub facility: Option<u8>,
-    pub url: Option<Url>,
+    pub url: Option<Setting>,
     pub secret: Option<Secret>,
     pub username: Option<String>,
+    pub password: Option<Secret>,
+    #[serde(default)]
+    pub headers: BTreeMap<String, Setting>,
+    pub template: Option<TemplateSource>,
+    pub content_type: Option<String>,
+    #[serde(default)]
+    pub values: BTreeMap<String, Setting>,
     pub index: Option<String>,
-    ca: Option<PathBuf>,
-    kinds: Option<Vec<String>>,
+    pub(super) firing_seconds: Option<NonZeroU32>,
+    pub rule_id: Option<String>,
+    pub stream: Option<String>,
+    pub tenant_id: Option<String>,
+    pub client_id: Option<String>,
+    pub login_url: Option<String>,
+    pub audience: Option<String>,
+    pub(super) timeout_seconds: Option<u64>,
+    pub(super) ca: Option<PathBuf>,
+    pub certificate: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    pub(super) kinds: Option<Vec<String>>,
     min_severity: Option<Severity>,
     invariants: Option<Vec<String>>,
     #[serde(default)]
     start: Start,
     pub summarize_seconds: Option<u32>,
     max_bytes: Option<usize>,
-}
-
-/// The keys that a sink must have, and may have, beside those that all sinks take.
-struct Keys {
-    required: &'static [&'static str],
-    optional: &'static [&'static str],
 }
 
 impl SinkType {
@@ -120,6 +173,7 @@ impl SinkType {
             Self::Splunk => &[Format::Json, Format::Ocsf],
             Self::Elasticsearch => &[Format::Ecs],
             Self::Alertmanager => &[Format::Alertmanager],
+            Self::Sentinel => &[Format::Sentinel],
         }
     }
 }
@@ -133,9 +187,12 @@ impl SinkConfig {
     /// The size of the longest message that the receiver takes.
     pub fn max_bytes(&self) -> usize {
         let default = match self.r#type {
+            // RFC 5426 asks receivers to take this much.
+            SinkType::Syslog if self.is_udp() => MIN_MESSAGE_BYTES,
             // rsyslog cuts a message at 8,096 bytes.
             SinkType::Syslog => 8000,
             SinkType::Webhook | SinkType::Alertmanager => 20_000,
+            SinkType::Sentinel => MAX_SENTINEL_BYTES,
             _ => 500_000,
         };
         self.max_bytes.unwrap_or(default)
@@ -144,14 +201,20 @@ impl SinkConfig {
     /// Every path in it, so that the caller can resolve the relative ones.
     pub fn paths_mut(&mut self) -> Vec<&mut PathBuf> {
         let mut paths = Vec::new();
-        if let Some(Url::Hidden(secret)) = &mut self.url {
+        let settings = self.headers.values_mut().chain(self.values.values_mut());
+        for setting in settings.chain(&mut self.url) {
+            paths.extend(setting.path_mut());
+        }
+        for secret in self.secret.iter_mut().chain(&mut self.password) {
             paths.extend(secret.path_mut());
         }
-        if let Some(secret) = &mut self.secret {
-            paths.extend(secret.path_mut());
+        if let Some(TemplateSource::File { file }) = &mut self.template {
+            paths.push(file);
         }
         paths.extend(&mut self.path);
         paths.extend(&mut self.ca);
+        paths.extend(&mut self.certificate);
+        paths.extend(&mut self.key);
         paths
     }
 
@@ -170,88 +233,49 @@ impl SinkConfig {
         self.invariants.iter().flatten()
     }
 
-    fn is_chat(&self) -> bool {
+    pub fn is_chat(&self) -> bool {
         matches!(self.format(), Format::Slack | Format::Teams)
     }
 
-    /// Checks the keys and their values, without reading any file.
-    pub fn validate(&self) -> Result<(), SetupError> {
-        self.validate_keys()?;
-        self.validate_values()
+    pub fn is_udp(&self) -> bool {
+        self.protocol == Some(Protocol::Udp)
     }
 
-    fn keys(&self) -> Keys {
-        let keys = |required, optional| Keys { required, optional };
+    /// How long the receiver has to answer, at first.
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS))
+    }
+
+    /// How long an alert must fire in Alertmanager for someone to be notified.
+    pub fn firing_time(&self) -> Duration {
+        match self.firing_seconds {
+            Some(seconds) => Duration::from_secs(seconds.get().into()),
+            None => DEFAULT_FIRING_TIME,
+        }
+    }
+
+    /// Whether reachd makes the `authorization` header itself.
+    pub fn has_credentials(&self) -> bool {
         match self.r#type {
-            SinkType::File => keys(&["path"], &[]),
-            SinkType::Stdout => keys(&[], &[]),
-            SinkType::Syslog if self.tls == Some(true) => {
-                keys(&["address"], &["tls", "facility", "ca"])
-            }
-            SinkType::Syslog => keys(&["address"], &["tls", "facility"]),
-            SinkType::Webhook if self.is_chat() => keys(&["url"], &["secret", "ca"]),
-            SinkType::Webhook => keys(&["url", "secret"], &["ca"]),
-            SinkType::Splunk => keys(&["url", "secret"], &["index", "ca"]),
-            SinkType::Elasticsearch => keys(&["url", "index"], &["secret", "username", "ca"]),
-            SinkType::Alertmanager => keys(&["url"], &["secret", "username", "ca"]),
+            SinkType::Webhook => self.username.is_some(),
+            _ => self.secret.is_some(),
         }
     }
 
-    /// Keys that belong to another type are refused, so that none is silently without effect.
-    fn validate_keys(&self) -> Result<(), SetupError> {
-        let sink_type = self.r#type;
-        let Keys { required, optional } = self.keys();
-        let given = [
-            ("path", self.path.is_some()),
-            ("address", self.address.is_some()),
-            ("tls", self.tls.is_some()),
-            ("facility", self.facility.is_some()),
-            ("url", self.url.is_some()),
-            ("secret", self.secret.is_some()),
-            ("username", self.username.is_some()),
-            ("index", self.index.is_some()),
-            ("ca", self.ca.is_some()),
-        ];
-        for (key, is_given) in given {
-            let is_required = required.contains(&key);
-            if is_required && !is_given {
-                return Err(SetupError::MissingKey { sink_type, key });
-            }
-            if is_given && !is_required && !optional.contains(&key) {
-                return Err(SetupError::NeedlessKey { sink_type, key });
-            }
-        }
-        Ok(())
+    /// The secrets that go into a request's headers or body.
+    pub fn secrets(&self) -> impl Iterator<Item = &Secret> {
+        let settings = self.headers.values().chain(self.values.values());
+        let own = self.secret.iter().chain(&self.password);
+        own.chain(settings.filter_map(Setting::secret))
     }
 
-    fn validate_values(&self) -> Result<(), SetupError> {
-        for kind in self.kinds.iter().flatten() {
-            if kind != HEARTBEAT && kind.parse::<Kind>().is_err() {
-                return Err(SetupError::UnknownKind(kind.clone()));
-            }
-        }
-        let sink_type = self.r#type;
-        let format = self.format();
-        if !sink_type.formats().contains(&format) {
-            return Err(SetupError::UnsupportedFormat { sink_type, format });
-        }
-        if self.facility.is_some_and(|number| number > MAX_FACILITY) {
-            return Err(SetupError::FacilityOutOfRange);
-        }
-        if self.max_bytes() < MIN_MESSAGE_BYTES {
-            return Err(SetupError::MaxBytesTooLow);
-        }
-        if self.username.is_some() && self.secret.is_none() {
-            return Err(SetupError::UsernameWithoutSecret);
-        }
-        Ok(())
-    }
-
-    /// A heartbeat in a chat, or as a firing alert, would be a nuisance unless it was asked for.
+    /// A heartbeat in a chat, as a ticket or as a firing alert would be a nuisance unless it was asked for.
     pub fn wants_heartbeats(&self) -> bool {
         match self.kinds {
             Some(_) => self.wants_kind(HEARTBEAT),
-            None => !self.is_chat() && self.r#type != SinkType::Alertmanager,
+            None => {
+                !self.is_chat() && self.template.is_none() && self.r#type != SinkType::Alertmanager
+            }
         }
     }
 

@@ -4,10 +4,16 @@ use std::fmt::Display;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use http::HeaderName;
 use rustls::pki_types::pem;
 
-use super::config::{Format, HEARTBEAT, MAX_FACILITY, MIN_MESSAGE_BYTES, SinkType};
+use super::config::{
+    Format, HEARTBEAT, MAX_FACILITY, MAX_TIMEOUT_SECONDS, MIN_MESSAGE_BYTES, SinkType,
+};
+use super::format::TemplateError;
 use super::secret::SecretError;
+use crate::certificates::OutOfDate;
+use crate::files::Unreadable;
 use crate::monitor::Kind;
 use crate::text::cite;
 
@@ -35,20 +41,61 @@ pub enum SetupError {
     FacilityOutOfRange,
     #[error("`max_bytes` must be at least {MIN_MESSAGE_BYTES}")]
     MaxBytesTooLow,
-    #[error("`username` needs a `secret`, its password")]
-    UsernameWithoutSecret,
+    #[error("`max_bytes` must be at most {limit} for this sink")]
+    MaxBytesTooHigh { limit: usize },
+    #[error("`timeout_seconds` runs from 1 to {MAX_TIMEOUT_SECONDS}")]
+    TimeoutOutOfRange,
+    #[error("`{given}` needs a `{needed}`")]
+    HalfAPair {
+        given: &'static str,
+        needed: &'static str,
+    },
     #[error("write `address` as HOST:PORT")]
     InvalidAddress,
-    #[error("`url` must start with http:// or https://, and name a host")]
-    InvalidUrl,
-    #[error("`url` must not hold a password; give `username` and `secret`")]
-    PasswordInUrl,
+    #[error("`{key}` must start with http:// or https://, and name a host")]
+    InvalidUrl { key: &'static str },
+    #[error(
+        "`{key}` must not hold a password; give `username`, and `password` for a webhook or else `secret`"
+    )]
+    PasswordInUrl { key: &'static str },
+    #[error(
+        "the variable {variable} names no proxy; write it as http://HOST:PORT or socks5h://HOST:PORT"
+    )]
+    InvalidProxy { variable: &'static str },
+    #[error("a key of `headers` is not a header's name; those have no spaces or colons")]
+    InvalidHeaderName,
+    #[error("the header `{0}` must be one line of ASCII")]
+    InvalidHeaderValue(HeaderName),
+    #[error("reachd sets the header `{0}` itself; take it out of `headers`")]
+    ReservedHeader(HeaderName),
+    #[error(
+        "the header `authorization` is a secret; give it as {{ file = \"PATH\" }} or {{ env = \"NAME\" }}"
+    )]
+    PlainAuthorization,
     #[error("a webhook's secret is `whsec_` and then 24 to 64 random bytes in base64")]
     InvalidSigningKey,
-    #[error("cannot read `ca`, {}: {cause}", .path.display())]
-    UnreadableAuthorities { path: PathBuf, cause: pem::Error },
-    #[error("cannot read `ca`, {}: it holds no certificate in PEM", .path.display())]
-    NoAuthorities { path: PathBuf },
+    #[error("cannot read `{key}`, {}: {cause}", .path.display())]
+    UnreadableCertificates {
+        key: &'static str,
+        path: PathBuf,
+        cause: pem::Error,
+    },
+    #[error("cannot read `{key}`, {}: it holds no certificate in PEM", .path.display())]
+    NoCertificates { key: &'static str, path: PathBuf },
+    #[error("the file that `key` names cannot be read: {0}")]
+    UnreadableKey(std::io::Error),
+    #[error("cannot read `key`, {}: it holds no unencrypted private key in PEM", .0.display())]
+    NoKey(PathBuf),
+    #[error("cannot use `certificate` with `key`: {0}; the key must be the certificate's")]
+    UnusableIdentity(rustls::Error),
+    #[error("`certificate` has no effect unless `url` starts with https://")]
+    CertificateWithoutTls,
+    #[error(transparent)]
+    OutOfDate(#[from] OutOfDate),
+    #[error(transparent)]
+    Template(#[from] TemplateError),
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
     #[error(transparent)]
     Secret(#[from] SecretError),
     #[error(transparent)]
@@ -60,7 +107,7 @@ fn comma_list(items: &[impl Display]) -> String {
     words.join(", ")
 }
 
-/// Why the notices that have no disposition yet must be tried again.
+/// Why a notice was not taken.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{reason}")]
 pub struct SendError {
@@ -68,6 +115,8 @@ pub struct SendError {
     pub reason: String,
     /// The pause that the receiver asked for.
     pub retry_after: Option<Duration>,
+    /// Whether the receiver blames the notice. That alone does not show that the notice is at fault.
+    pub is_refusal: bool,
 }
 
 impl SendError {
@@ -76,6 +125,15 @@ impl SendError {
         Self {
             reason: reason.into(),
             retry_after: None,
+            is_refusal: false,
+        }
+    }
+
+    /// A failure for which the notice may be to blame.
+    pub fn refusal(reason: impl Into<String>) -> Self {
+        Self {
+            is_refusal: true,
+            ..Self::new(reason)
         }
     }
 }

@@ -7,13 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::config::SinkType;
 use super::notice::Burst;
-use super::{Content, SinkConfig};
+use super::{AlertRanges, Content, SinkConfig};
 use crate::monitor::{Alert, Detail, Transition};
 
 /// Beyond this many actors at once, their alerts go one by one.
 const MAX_BURSTS: usize = 1000;
-/// How many of the messages that were set aside are remembered one by one.
-const SET_ASIDE_LISTED: usize = 20;
 
 /// How far a sink has come.
 ///
@@ -23,14 +21,12 @@ const SET_ASIDE_LISTED: usize = 20;
 pub struct Cursor {
     /// The last alert that was delivered, filtered out, summed up or set aside.
     pub alert_id: u64,
-    /// How many messages the receiver has refused for good.
-    pub set_aside: u64,
-    /// The last few of those, each as its uid and the receiver's reason.
-    pub recently_set_aside: Vec<(String, String)>,
     /// The actors whose `unauthorized` alerts are being held back.
     bursts: Vec<Burst>,
     /// For Alertmanager: the latest alert that added to each open finding.
     pub latest: BTreeMap<String, u64>,
+    /// Earlier alerts that are still to be sent again.
+    pub resending: AlertRanges,
 }
 
 impl Cursor {
@@ -65,6 +61,16 @@ impl Cursor {
             return;
         }
         due.push(Content::Alert(alert));
+    }
+
+    /// Moves past an alert that is sent again. The filters apply, and nothing is summed up.
+    pub fn pass_again(&mut self, config: &SinkConfig, alert: Alert, due: &mut Vec<Content>) {
+        self.resending.remove(alert.id..=alert.id);
+        if let Some(alert) = alert.without_waived()
+            && config.wants(&alert)
+        {
+            due.push(Content::Alert(alert));
+        }
     }
 
     fn track_latest(&mut self, transition: &Transition, alert_id: u64) {
@@ -115,14 +121,5 @@ impl Cursor {
                 due.push(Content::Summary(burst));
             }
         }
-    }
-
-    /// Records that the receiver will never take this message.
-    pub fn set_aside(&mut self, uid: String, reason: String) {
-        self.set_aside += 1;
-        let recent = &mut self.recently_set_aside;
-        recent.push((uid, reason));
-        let excess = recent.len().saturating_sub(SET_ASIDE_LISTED);
-        recent.drain(..excess);
     }
 }

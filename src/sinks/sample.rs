@@ -11,6 +11,22 @@ const USER: &str = "sample-user";
 
 /// What `reachd sink test` sends. Each has an id of its own, so no receiver drops it as a repeat.
 pub fn sample() -> Notice {
+    notice_of(transition())
+}
+
+/// The alert that would close the sample's finding.
+pub fn closing_sample() -> Notice {
+    notice_of(Transition {
+        from: Verdict::Reachable,
+        to: Verdict::Safe,
+        open_count: 0,
+        open_count_before: 1,
+        plan: Vec::new(),
+        ..transition()
+    })
+}
+
+fn notice_of(transition: Transition) -> Notice {
     let time = Timestamp::now();
     let event = Event {
         actor: "sample-actor".into(),
@@ -25,7 +41,7 @@ pub fn sample() -> Notice {
         cause: EntryKind::Event,
         event: Some(event),
         severity: Severity::Low,
-        detail: Detail::Verdict(transition()),
+        detail: Detail::Verdict(transition),
     };
     Notice {
         origin: Origin(format!("test{}", time.as_millisecond())),

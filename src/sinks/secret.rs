@@ -33,6 +33,41 @@ pub enum Secret {
     At(SecretLocation),
 }
 
+/// A text that is written in the configuration, or kept as a secret. A chat's URL, for one, is a secret.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "text, or { file = \"PATH\" }, or { env = \"NAME\" }"
+)]
+pub enum Setting {
+    Plain(String),
+    Hidden(Secret),
+}
+
+impl Setting {
+    pub fn read(&self) -> Result<String, SecretError> {
+        match self {
+            Self::Plain(text) => Ok(text.clone()),
+            Self::Hidden(secret) => secret.read(),
+        }
+    }
+
+    pub fn secret(&self) -> Option<&Secret> {
+        match self {
+            Self::Plain(_) => None,
+            Self::Hidden(secret) => Some(secret),
+        }
+    }
+
+    /// Its file, if it is kept in one.
+    pub fn path_mut(&mut self) -> Option<&mut PathBuf> {
+        match self {
+            Self::Plain(_) => None,
+            Self::Hidden(secret) => secret.path_mut(),
+        }
+    }
+}
+
 /// Why a secret cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum SecretError {

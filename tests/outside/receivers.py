@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import socket
 import subprocess
 import time
@@ -24,6 +25,11 @@ def wait_for(look):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def listens(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 def lines(path):
@@ -61,6 +67,17 @@ class Site:
         (self.folder / "reachd.toml").write_text(f"policy = 'main.policy'\n{configuration}")
         self.start("serve", "--config", "reachd.toml", "--listen", "127.0.0.1:0", "--budget-ms", "60000")
 
+    def reconfigure(self, configuration):
+        """Returns once SIGHUP has put the sinks in force."""
+
+        def reloads():
+            return (self.folder / "reachd.err").read_text().count("the sinks are reloaded")
+
+        before = reloads()
+        (self.folder / "reachd.toml").write_text(f"policy = 'main.policy'\n{configuration}")
+        self.daemon.send_signal(signal.SIGHUP)
+        wait_for(lambda: reloads() > before)
+
     def ask(self, *arguments, **options):
         output = run(self.reachd, *arguments, "--json", "--server", f"http://{self.address}", **options)
         return [json.loads(line) for line in output.split("\n")[:-1]]
@@ -72,6 +89,11 @@ class Site:
         self.ask("status")
         wait_for(lambda: all(sink["backlog"] == 0 for sink in self.ask("sink", "list")))
         assert all(sink["set_aside"] == 0 for sink in self.ask("sink", "list"))
+
+    def failing_sink(self):
+        """The status of the only sink, once it has failed a few times or has nothing left to send."""
+        self.ask("status")
+        return wait_for(lambda: [x for x in self.ask("sink", "list") if x["failures"] > 2 or not x["backlog"]])[0]
 
     def close(self):
         for process in reversed(self.started):

@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import socket
 import ssl
 import subprocess
 import threading
@@ -15,17 +14,12 @@ import pytest
 from conftest import ROOT, run
 from jsonschema import Draft202012Validator
 from ocsf_json_schema import OcsfJsonSchemaEmbedded, get_ocsf_schema
-from receivers import AWKWARD, POLICY, certify, free_port, lines, wait_for
+from receivers import AWKWARD, POLICY, certify, free_port, lines, listens, wait_for
 from standardwebhooks import Webhook, WebhookVerificationError
 
 ADMIT = {"op": "assign", "user": "alice", "group": "G1", "actor": "dora", "id": "e1"}
 TRESPASS = {"op": "assign", "user": AWKWARD, "group": "G2", "actor": AWKWARD}
 LONG_PLAN = (ROOT / "tests/cases/trap-long-plan.policy").read_text().replace("r6}\nrule", "r6} for u\nrule")
-
-
-def listens(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 def fetch(url):
@@ -152,6 +146,26 @@ def test_standardwebhooks_verifies_each_try_over_tls(site, tmp_path):
         Webhook(other).verify(*posts[0])
 
 
+def test_a_receiver_that_takes_21_seconds_gets_the_alert_once(site):
+    posts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(self.rfile.read(int(self.headers["content-length"])))
+            time.sleep(21)
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        site.serve(f"[sinks.chat]\ntype = 'webhook'\nformat = 'slack'\nurl = 'http://127.0.0.1:{server.server_port}'")
+        site.ingest(ADMIT)
+        time.sleep(21)
+        site.drain()
+        server.shutdown()
+    assert len(posts) == 1
+
+
 def test_alertmanager_fires_while_a_finding_is_open(site, tmp_path):
     port = free_port()
     (tmp_path / "manager.yaml").write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
@@ -187,6 +201,33 @@ def test_alertmanager_fires_while_a_finding_is_open(site, tmp_path):
     site.ingest({"op": "remove", "user": "alice", "group": "G1"})
     site.drain()
     wait_for(lambda: not firing("ReachdFinding"))
+
+
+def test_alertmanager_notifies_of_a_finding_that_closes_within_group_wait(site, tmp_path):
+    notifications = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            notifications.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    port = free_port()
+    flags = ["--config.file=manager.yaml", f"--storage.path={tmp_path / 'manager'}", "--cluster.listen-address="]
+    with HTTPServer(("127.0.0.1", 0), Handler) as pager:
+        threading.Thread(target=pager.serve_forever, daemon=True).start()
+        hook = {"url": f"http://127.0.0.1:{pager.server_port}", "send_resolved": False}
+        route = {"receiver": "pager", "group_wait": "5s", "group_by": ["alertname"]}
+        settings = {"route": route, "receivers": [{"name": "pager", "webhook_configs": [hook]}]}
+        (tmp_path / "manager.yaml").write_text(json.dumps(settings))
+        site.spawn("manager", "prometheus-alertmanager", f"--web.listen-address=127.0.0.1:{port}", *flags)
+        wait_for(lambda: listens(port))
+        site.serve(f"[sinks.manager]\ntype = 'alertmanager'\nurl = 'http://127.0.0.1:{port}'\nkinds = ['verdict']")
+        site.ingest(ADMIT, {"op": "remove", "user": "alice", "group": "G1"})
+        (alert,) = wait_for(lambda: notifications)[0]["alerts"]
+        pager.shutdown()
+    assert (alert["status"], alert["labels"]["invariant"]) == ("firing", "two-rooms")
+    assert all(fact in str(alert["annotations"]) for fact in ("alice", "dora", "grant-102"))
 
 
 def test_promtool_accepts_the_metrics_and_the_rules_name_only_those(site):

@@ -11,6 +11,7 @@ mod invariants;
 mod pages;
 mod query;
 mod report;
+mod resend;
 mod rpc;
 mod status;
 mod subject;

@@ -4,7 +4,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{
     ResponseStream, Service, alerts, backup, entries, history, ingest, invariants, query, report,
-    status, subject, suggest_fix, sync, verdicts, waivers, what_if,
+    resend, status, subject, suggest_fix, sync, verdicts, waivers, what_if,
 };
 use crate::daemon::access::Caller;
 use crate::daemon::call_error::CallError;
@@ -156,6 +156,14 @@ impl ReachdService for Service {
             reload::reload(&service.shared, &caller.name).await
         });
         respond(reloading.await.unwrap_or(Err(CallError::Stopping)))
+    }
+
+    async fn resend_alerts(
+        &self,
+        request: Request<ResendAlertsRequest>,
+    ) -> RpcResult<ResendAlertsResponse> {
+        let caller = Caller::of(&request)?;
+        respond(resend::resend_alerts(self, caller, request.into_inner()).await)
     }
 
     async fn sync(&self, request: Request<Streaming<SyncRequest>>) -> RpcResult<SyncResponse> {

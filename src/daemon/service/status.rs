@@ -23,8 +23,9 @@ pub async fn get_status(
     if let Some(cause) = progress.failure {
         return Err(CallError::NotServing(cause));
     }
-    let sinks = shared.sinks.iter().map(|sink| sink.status(&shared.store));
     let heads = shared.store.heads();
+    let sinks = shared.sinks.in_force();
+    let sinks = sinks.iter().map(|sink| sink.status(&shared.store));
     Ok(v1::GetStatusResponse {
         invariants: describe_all(&progress),
         head: Some(heads.log.into()),
@@ -35,6 +36,7 @@ pub async fn get_status(
         events_solved: progress.work.events_solved,
         reload_error: shared.policy_files.refusal().unwrap_or_default(),
         sinks: sinks.collect(),
+        sinks_reload_error: shared.sinks.refusal().unwrap_or_default(),
     })
 }
 

@@ -1,16 +1,17 @@
 //! The bulk API of Elasticsearch and OpenSearch, whose items fail one by one inside a successful reply.
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::http::{HttpClient, HttpReply, TOO_LARGE, authorization};
-use super::{Disposition, SendError, SetupError, Transport, render};
+use super::http::{HttpClient, HttpReply, Post, TOO_LARGE, headers, url};
+use super::{SendError, SetupError, Transport, render};
 use crate::sinks::{Notice, SinkConfig};
 
-/// The characters of an index's name that are escaped in a URL.
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 /// These come with the status 400 too, and are the index's fault and not the alert's.
-const INDEX_ERRORS: [&str; 2] = ["index_closed_exception", "invalid_index_name_exception"];
+const INDEX_ERRORS: [&str; 3] = [
+    "index_closed_exception",
+    "invalid_index_name_exception",
+    "validation_exception",
+];
 
 pub struct Elasticsearch {
     client: HttpClient,
@@ -22,9 +23,8 @@ impl Elasticsearch {
         Ok(Self { client })
     }
 
-    fn post(&self, config: &SinkConfig, notices: &[Notice]) -> Result<HttpReply, SendError> {
-        let index = config.index.as_deref().unwrap_or_default();
-        let path = format!("/{}/_bulk", utf8_percent_encode(index, ESCAPED));
+    fn post(&mut self, config: &SinkConfig, notices: &[Notice]) -> Result<HttpReply, SendError> {
+        let path = format!("/{}/_bulk", url::segment(config.index.as_deref()));
         let mut body = String::new();
         for notice in notices {
             // With an id of our own, a retry cannot store a notice twice.
@@ -32,9 +32,15 @@ impl Elasticsearch {
             let document = render(config, notice, 0);
             body += &format!("{action}\n{document}\n");
         }
-        let headers = authorization(config, "ApiKey")?;
-        self.client
-            .post(config, &path, "application/x-ndjson", &headers, &body)
+        let base = url::configured(config)?;
+        let post = Post {
+            base: &base,
+            target: url::with_path(&base, &[&path, "/_bulk"], &path),
+            content_type: "application/x-ndjson",
+            headers: headers::authorization(config, "ApiKey")?,
+            body: &body,
+        };
+        self.client.post(config, post)
     }
 }
 
@@ -43,20 +49,19 @@ impl Transport for Elasticsearch {
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        dispositions: &mut Vec<Disposition>,
+        taken: &mut usize,
     ) -> Result<(), SendError> {
         let reply = self.post(config, notices)?;
         if reply.status == TOO_LARGE {
             if notices.len() > 1 {
-                return self.send_in_halves(config, notices, dispositions);
+                return self.send_in_halves(config, notices, taken);
             }
-            dispositions.push(reply.disposition()?);
-            return Ok(());
+            return Err(reply.refusal());
         }
         if !reply.is_success() {
             return Err(reply.error());
         }
-        let answer: Value = serde_json::from_str(&reply.body).unwrap_or_default();
+        let answer = reply.json();
         let items = match answer["items"].as_array() {
             Some(items) if items.len() == notices.len() => items,
             _ => {
@@ -65,21 +70,22 @@ impl Transport for Elasticsearch {
             }
         };
         for item in items {
-            dispositions.push(item_disposition(&item["create"], &reply)?);
+            item_outcome(&item["create"], &reply)?;
+            *taken += 1;
         }
         Ok(())
     }
 }
 
 /// What became of one document, by its item in the reply.
-fn item_disposition(item: &Value, reply: &HttpReply) -> Result<Disposition, SendError> {
+fn item_outcome(item: &Value, reply: &HttpReply) -> Result<(), SendError> {
     let status = item["status"].as_u64();
     let status = status
         .and_then(|status| u16::try_from(status).ok())
         .unwrap_or(500);
     // A conflict means that an earlier try has stored it.
     if matches!(status, 200..300 | 409) {
-        return Ok(Disposition::Delivered);
+        return Ok(());
     }
     let error_type = item["error"]["type"].as_str().unwrap_or_default();
     let error_reason = item["error"]["reason"].as_str().unwrap_or_default();
@@ -87,7 +93,7 @@ fn item_disposition(item: &Value, reply: &HttpReply) -> Result<Disposition, Send
     match status {
         // Credentials, a missing index and throttling are not the document's fault.
         401 | 403 | 404 | 429 => Err(SendError::new(reason)),
-        400..500 if !INDEX_ERRORS.contains(&error_type) => Ok(Disposition::SetAside(reason)),
+        400..500 if !INDEX_ERRORS.contains(&error_type) => Err(SendError::refusal(reason)),
         _ => Err(SendError::new(reason)),
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
-use super::{Disposition, SendError, Transport, render};
+use super::{SendError, Transport, render};
 use crate::sinks::{Notice, SinkConfig};
 
 /// Writes to the sink's `path`, or to standard output if it has none.
@@ -16,7 +16,7 @@ impl Transport for FileOrStdout {
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        dispositions: &mut Vec<Disposition>,
+        taken: &mut usize,
     ) -> Result<(), SendError> {
         let mut text = String::new();
         for notice in notices {
@@ -31,7 +31,7 @@ impl Transport for FileOrStdout {
                 SendError::new(format!("cannot write to standard output: {error}"))
             })?,
         }
-        dispositions.resize(notices.len(), Disposition::Delivered);
+        *taken += notices.len();
         Ok(())
     }
 }

@@ -2,8 +2,11 @@
 
 mod alertmanager;
 mod elasticsearch;
+mod entra_token;
 mod file;
 mod http;
+mod patience;
+mod sentinel;
 mod splunk;
 mod syslog;
 mod tls;
@@ -15,39 +18,38 @@ use super::config::SinkType;
 use super::error::{SendError, SetupError};
 use super::{Notice, SinkConfig, format};
 
-/// For one HTTP request, and for each step of a syslog connection.
-const TIMEOUT: Duration = Duration::from_secs(20);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// RFC 5424's limit.
 const MAX_HOST_NAME_BYTES: usize = 255;
 
-/// What became of a notice that need not be sent again.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Disposition {
-    Delivered,
-    /// The receiver will never take it, for this reason.
-    SetAside(String),
+/// What came of one try.
+pub struct Attempt {
+    /// How many of the notices, from the first, the receiver has taken.
+    pub taken: usize,
+    /// Why it has not taken the next one.
+    pub error: Option<SendError>,
 }
 
 trait Transport: Send {
-    /// Adds the dispositions of the first notices, in order: of all of them, unless it fails.
+    /// Counts the notices that are taken, in order, and stops at the first that is not.
     fn send(
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        dispositions: &mut Vec<Disposition>,
+        taken: &mut usize,
     ) -> Result<(), SendError>;
 
     /// Sends a batch that was refused as a whole in two halves.
     ///
-    /// This narrows down the notice that is to blame, as only that one may be set aside.
+    /// This narrows the refusal down to one notice, as only that one may be set aside.
     fn send_in_halves(
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        dispositions: &mut Vec<Disposition>,
+        taken: &mut usize,
     ) -> Result<(), SendError> {
         for half in notices.chunks(notices.len().div_ceil(2)) {
-            self.send(config, half, dispositions)?;
+            self.send(config, half, taken)?;
         }
         Ok(())
     }
@@ -70,6 +72,7 @@ impl Sink {
             SinkType::Alertmanager => Box::new(alertmanager::Alertmanager::new(&config)?),
             SinkType::Splunk => Box::new(splunk::Splunk::new(&config)?),
             SinkType::Elasticsearch => Box::new(elasticsearch::Elasticsearch::new(&config)?),
+            SinkType::Sentinel => Box::new(sentinel::Sentinel::new(&config)?),
         };
         Ok(Self { config, transport })
     }
@@ -87,13 +90,17 @@ impl Sink {
         self.config.r#type == SinkType::Alertmanager
     }
 
-    /// Tries once. Gives the dispositions of the first notices, and why the others have none yet.
-    pub fn send(&mut self, notices: &[Notice]) -> (Vec<Disposition>, Option<SendError>) {
-        let mut dispositions = Vec::new();
-        let sent = self
-            .transport
-            .send(&self.config, notices, &mut dispositions);
-        (dispositions, sent.err())
+    /// Tries once.
+    pub fn send(&mut self, notices: &[Notice]) -> Attempt {
+        let mut taken = 0;
+        let error = self.transport.send(&self.config, notices, &mut taken).err();
+        Attempt { taken, error }
+    }
+
+    /// Tries one notice, once.
+    pub fn send_one(&mut self, notice: &Notice) -> Result<(), SendError> {
+        let notices = std::slice::from_ref(notice);
+        self.transport.send(&self.config, notices, &mut 0)
     }
 }
 

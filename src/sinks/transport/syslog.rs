@@ -1,18 +1,20 @@
-//! RFC 5424 messages over TCP or TLS, framed by octet counting.
+//! RFC 5424 messages over TCP, TLS or UDP.
 //!
 //! A write to a peer that has gone still succeeds. So each batch has its own connection, and counts once the peer has
-//! closed its side too: a peer that dies with bytes unread resets the connection instead.
+//! closed its side too: a peer that dies with bytes unread resets the connection instead. Over UDP the only sign of a
+//! failure is a host's answer that nobody listens on the port.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{Shutdown, TcpStream, ToSocketAddrs};
+use std::net::{Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr, TcpStream, ToSocketAddrs, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
 use rustls::pki_types::ServerName;
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
 
-use super::{Disposition, SendError, SetupError, TIMEOUT, Transport, host_name, render, tls};
+use super::{CONNECT_TIMEOUT, SendError, SetupError, Transport, host_name, render, tls};
 use crate::policy::Severity;
+use crate::sinks::config::Framing;
 use crate::sinks::{Notice, SinkConfig};
 use crate::text::shorten;
 
@@ -22,6 +24,10 @@ const DEFAULT_FACILITY: u8 = 13;
 const MAX_SEQUENCE_ID: u64 = (1 << 31) - 1;
 /// How long to wait for the peer to close its side.
 const LINGER: Duration = Duration::from_secs(2);
+/// UDP has no flow control, and a burst at full speed would overflow the receiver's buffer.
+const DATAGRAM_GAP: Duration = Duration::from_millis(1);
+/// How long to wait for word that nobody listens on a UDP port.
+const DATAGRAM_LINGER: Duration = Duration::from_millis(200);
 
 pub struct Syslog {
     address: String,
@@ -47,14 +53,13 @@ impl Syslog {
         })
     }
 
-    /// The notice with its header, after the length of both.
-    fn frame(&self, config: &SinkConfig, notice: &Notice) -> String {
+    /// The notice with its header. It is one line, as every format is.
+    fn message(&self, config: &SinkConfig, notice: &Notice) -> String {
         let header = self.header(config, notice);
         let message = render(config, notice, header.len());
         // A receiver would make a stray second record of what lies past its limit.
         let message = shorten(&message, config.max_bytes() - header.len());
-        let length = header.len() + message.len();
-        format!("{length} {header}{message}")
+        format!("{header}{message}")
     }
 
     fn header(&self, config: &SinkConfig, notice: &Notice) -> String {
@@ -79,22 +84,23 @@ impl Syslog {
         format!("<{priority}>1 {time:.3} {host} reachd - {kind} {structured_data} ")
     }
 
-    /// Connects to the first of the name's addresses that answers.
-    fn connect(&self) -> io::Result<TcpStream> {
+    /// Tries the name's addresses in turn, until one works.
+    fn at_first_address<T>(&self, attempt: impl Fn(SocketAddr) -> io::Result<T>) -> io::Result<T> {
         let mut last_error = io::Error::other("the name has no address");
         for address in self.address.to_socket_addrs()? {
-            match TcpStream::connect_timeout(&address, TIMEOUT) {
-                Ok(socket) => return Ok(socket),
+            match attempt(address) {
+                Ok(result) => return Ok(result),
                 Err(error) => last_error = error,
             }
         }
         Err(last_error)
     }
 
-    fn transmit(&self, bytes: &[u8]) -> io::Result<()> {
-        let mut socket = self.connect()?;
-        socket.set_write_timeout(Some(TIMEOUT))?;
-        socket.set_read_timeout(Some(TIMEOUT))?;
+    fn send_stream(&self, bytes: &[u8], timeout: Duration) -> io::Result<()> {
+        let mut socket =
+            self.at_first_address(|address| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT))?;
+        socket.set_write_timeout(Some(timeout))?;
+        socket.set_read_timeout(Some(timeout))?;
         match &self.tls {
             None => {
                 socket.write_all(bytes)?;
@@ -126,16 +132,48 @@ impl Transport for Syslog {
         &mut self,
         config: &SinkConfig,
         notices: &[Notice],
-        dispositions: &mut Vec<Disposition>,
+        taken: &mut usize,
     ) -> Result<(), SendError> {
-        let mut frames = String::new();
-        for notice in notices {
-            frames += &self.frame(config, notice);
-        }
-        self.transmit(frames.as_bytes())
-            .map_err(|error| SendError::new(format!("cannot send to {}: {error}", self.address)))?;
-        dispositions.resize(notices.len(), Disposition::Delivered);
+        let message = |notice| self.message(config, notice);
+        let messages: Vec<_> = notices.iter().map(message).collect();
+        let sent = if config.is_udp() {
+            self.at_first_address(|address| send_datagrams(address, &messages))
+        } else {
+            let frames = frames(config.framing.unwrap_or_default(), &messages);
+            self.send_stream(frames.as_bytes(), config.timeout())
+        };
+        sent.map_err(|error| SendError::new(format!("cannot send to {}: {error}", self.address)))?;
+        *taken += notices.len();
         Ok(())
+    }
+}
+
+fn frames(framing: Framing, messages: &[String]) -> String {
+    let frame = |message: &String| match framing {
+        Framing::OctetCounting => format!("{} {message}", message.len()),
+        Framing::Newline => format!("{message}\n"),
+    };
+    messages.iter().map(frame).collect()
+}
+
+/// One message to a datagram, as RFC 5426 has it.
+fn send_datagrams(address: SocketAddr, messages: &[String]) -> io::Result<()> {
+    let socket = match address {
+        SocketAddr::V4(_) => UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?,
+        SocketAddr::V6(_) => UdpSocket::bind((Ipv6Addr::UNSPECIFIED, 0))?,
+    };
+    // Only a connected socket hears that the port is closed.
+    socket.connect(address)?;
+    for message in messages {
+        socket.send(message.as_bytes())?;
+        std::thread::sleep(DATAGRAM_GAP);
+    }
+    socket.set_read_timeout(Some(DATAGRAM_LINGER))?;
+    match socket.recv(&mut [0; 1]) {
+        Err(error) if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
+            Err(error)
+        }
+        _ => Ok(()),
     }
 }
 
@@ -150,10 +188,7 @@ fn peer_name(address: &str) -> Option<ServerName<'static>> {
 fn tls_config(config: &SinkConfig) -> Result<ClientConfig, SetupError> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(tls::authorities(config.ca())?);
-    Ok(ClientConfig::builder_with_provider(tls::crypto_provider())
-        .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots)
-        .with_no_client_auth())
+    tls::client_config(roots, tls::Identity::of(config)?.as_ref())
 }
 
 fn await_close(stream: &mut impl Read) -> io::Result<()> {
