@@ -203,7 +203,12 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(
 pub fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T, TomlError> {
     let text =
         read_file(path, Encoding::default(), MAX_FILE_BYTES).map_err(Unreadable::at(path))?;
-    toml::from_str(&text).map_err(|error| {
+    parse_toml(path, &text)
+}
+
+/// `path` is where the text came from.
+pub fn parse_toml<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, TomlError> {
+    toml::from_str(text).map_err(|error| {
         let offset = error.span().map_or(0, |span| span.start);
         let before = text.get(..offset).unwrap_or_default();
         TomlError::Invalid {

@@ -9,24 +9,30 @@
 
 use std::error::Error;
 use std::io::{self, Read};
+use std::path::Path;
 use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
 use crate::advice::{find_fix, lint, mended};
+use crate::cli::time;
+use crate::config::{Config, parse_toml};
 use crate::import::directory::Directory;
 use crate::import::feeds::{Feed, FeedFormat, FeedOptions, NoEvent, OtherEntries, Realm};
 use crate::import::{Imported, csv, entra, keycloak, ldif};
 use crate::policy::Source;
 use crate::reach::Budget;
+use crate::sinks::http;
 use crate::state::{Event, Refusal, World};
-use crate::store::{Head, backup};
+use crate::store::{EarlierHeads, Head, backup};
 use crate::text::{Decoded, Encoding, Lines, is_unsafe};
 use crate::wire::json::{Json, read_event, write_line};
 
 /// Small, so that the fuzzer's inputs can pass it.
 const LINE_BYTES: usize = 1024;
+/// Of one input, so that each is quick.
+const MOST_VALUES: usize = 64;
 
 /// A policy is refused in a safe message, or it prints as text that parses and prints the same.
 pub fn policy(bytes: &[u8]) {
@@ -179,6 +185,31 @@ pub fn record(bytes: &[u8]) {
     }
 }
 
+/// A configuration is taken or refused, and so is each of its lines and strings as the value of a
+/// flag or of a variable.
+pub fn settings(bytes: &[u8]) {
+    let Some(text) = decode(bytes) else { return };
+    if let Ok(config) = parse_toml::<Config>(Path::new("input"), &text) {
+        drop(config.validate());
+        for sink in config.sinks.values() {
+            drop(sink.validate());
+        }
+    }
+    for value in text.split(['\n', '"']).take(MOST_VALUES) {
+        drop(time::parse_moment(value));
+        drop(time::parse_expiry(value));
+        drop(value.parse::<Encoding>());
+        drop(value.parse::<EarlierHeads>());
+        if let Ok(head) = value.parse::<Head>() {
+            assert_eq!(head.to_string().parse::<Head>().ok(), Some(head));
+        }
+        if let Ok(url) = http::url::parse("url", value) {
+            assert_safe(http::url::authority(&url));
+            http::proxy::is_exempt(&text, url.host().unwrap_or_default(), 443);
+        }
+    }
+}
+
 /// Quick, so that the fuzzer tries many inputs.
 fn small_budget() -> Budget {
     crate::clock::budget(Duration::from_millis(50), 64)
@@ -276,14 +307,12 @@ fn assert_safe(text: &str) {
 
 #[cfg(test)]
 mod tests {
-    use std::path::Path;
-
     use super::*;
 
     type FuzzTarget = fn(&[u8]);
 
     /// Each target with the files or folders that its inputs start from.
-    const TARGETS: [(FuzzTarget, &str); 10] = [
+    const TARGETS: [(FuzzTarget, &str); 11] = [
         (policy, "config/rooms.policy"),
         (events, "config/rooms-events.jsonl"),
         (arbac, "fuzz/seed.arbac"),
@@ -294,6 +323,7 @@ mod tests {
         (csv, "tests/fixtures/import/members.csv"),
         (ldif, "tests/fixtures/import/directory.ldif"),
         (feeds, "tests/fixtures/feeds"),
+        (settings, "config/reachd.toml"),
     ];
     /// What is most likely to upset a parser or a printer.
     const SIGNS: [&str; 14] = [

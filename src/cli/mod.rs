@@ -30,7 +30,7 @@ mod state;
 mod status;
 mod sync;
 mod table;
-mod time;
+pub(crate) mod time;
 mod token;
 mod verdicts;
 mod verify;

@@ -23,4 +23,6 @@ pub use queue::Cursor;
 pub use ranges::AlertRanges;
 pub use sample::sample;
 pub use set_aside::SetAside;
+#[cfg(any(test, fuzzing))]
+pub use transport::http;
 pub use transport::{Attempt, Sink};

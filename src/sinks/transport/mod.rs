@@ -4,7 +4,7 @@ mod alertmanager;
 mod elasticsearch;
 mod entra_token;
 mod file;
-mod http;
+pub mod http;
 mod patience;
 mod sentinel;
 mod splunk;

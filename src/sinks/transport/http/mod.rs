@@ -1,7 +1,7 @@
 //! POST requests. No message shows more of a URL than its host, since a chat's URL is its secret.
 
 pub mod headers;
-mod proxy;
+pub mod proxy;
 mod reply;
 pub mod url;
 

@@ -51,7 +51,8 @@ fn read(variable: &str) -> Option<String> {
     (!value.is_empty()).then_some(value)
 }
 
-fn is_exempt(list: &str, host: &str, port: u16) -> bool {
+/// Whether a list like that of `NO_PROXY` has the host.
+pub fn is_exempt(list: &str, host: &str, port: u16) -> bool {
     let host = host.trim_matches(['[', ']']).to_ascii_lowercase();
     let list = list.to_ascii_lowercase();
     let mut entries = list.split(|c: char| c == ',' || c.is_whitespace());
