@@ -54,9 +54,12 @@ impl Aliases {
     }
 
     pub(super) fn remove(&mut self, name: &str) -> Option<Alias> {
-        let alias = self.owners.remove(name)?;
-        if let Some(names) = self.by_user.get_mut(&alias.user) {
-            names.retain(|other| &**other != name);
+        let (name, alias) = self.owners.remove_entry(name)?;
+        // Both maps share the name's allocation, and addresses are quicker to compare than text.
+        if let Some(names) = self.by_user.get_mut(&alias.user)
+            && let Some(place) = names.iter().position(|other| Arc::ptr_eq(other, &name))
+        {
+            names.remove(place);
         }
         Some(alias)
     }

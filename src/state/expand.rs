@@ -67,7 +67,7 @@ impl World {
     }
 
     /// The group that has one of these names, unless they are a user's.
-    fn group_meant_by(&self, user: &UserRef) -> Option<GroupId> {
+    pub(super) fn group_meant_by(&self, user: &UserRef) -> Option<GroupId> {
         if self.seen_user(&user.name).is_some() {
             return None;
         }

@@ -20,6 +20,7 @@ impl Execution<'_> {
 
     fn ingest_one(&mut self, mut event: Event) -> Receipt {
         let as_sent = DedupKey::of(&event);
+        self.world.link_by_new_aliases(&mut event);
         let most_bytes = event.most_bytes_spelled_out();
         let to_identify = self.world.moves_names(&event).then(|| event.clone());
 
@@ -50,9 +51,10 @@ impl Execution<'_> {
             namings = self.world.identify_users(&event, self.effects);
             self.world.use_primary_names(&mut event, usize::MAX);
         }
+        self.world.forget_doubtful_aliases(&mut event);
         let is_plain = event.changes.iter().all(Change::is_plain);
         let outcome = self.world.admit(&mut event, self.effects);
-        if !is_plain || !namings.is_empty() || event.changes.len() > 1 {
+        if !is_plain || !namings.is_empty() || event.request || event.changes.len() > 1 {
             // A restart knows an event by what the log has of it.
             key = DedupKey::of(&event);
         }

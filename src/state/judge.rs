@@ -1,6 +1,7 @@
 //! The outcome of an event: the preconditions of the paper's transition function.
 
 use super::{Change, Effect, Event, Flip, Naming, Outcome, UserRef, World};
+use crate::ids::HashMap;
 use crate::policy::RoleId;
 
 impl World {
@@ -8,10 +9,53 @@ impl World {
     fn users_to_identify<'e>(&self, event: &'e Event) -> impl Iterator<Item = &'e UserRef> {
         event.changes.iter().filter_map(move |change| {
             let user = change.user().filter(|user| !user.aka.is_empty())?;
-            let is_group = matches!(change, Change::InDirectory(_))
-                && user.names().any(|name| self.find_group(name).is_some());
+            let is_group =
+                matches!(change, Change::InDirectory(_)) && self.group_meant_by(user).is_some();
             (!event.request && !is_group).then_some(user)
         })
+    }
+
+    /// Two changes that give one new alias to different names speak of one person. Each gets the other's name, since
+    /// who is who is settled before any change is made.
+    pub(super) fn link_by_new_aliases(&self, event: &mut Event) {
+        if event.changes.len() < 2 || event.request {
+            return;
+        }
+        let mut first_with: HashMap<&str, (usize, &str)> = HashMap::default();
+        let mut links = Vec::new();
+        for (index, change) in event.changes.iter().enumerate() {
+            let Some(user) = change.user() else { continue };
+            for alias in &user.aka {
+                if self.seen_user(alias).is_some() {
+                    continue;
+                }
+                let (first, name) = *first_with.entry(alias).or_insert((index, &user.name));
+                if name != user.name {
+                    links.push((first, user.name.clone()));
+                    links.push((index, name.to_owned()));
+                    break;
+                }
+            }
+        }
+        for (index, name) in links {
+            if let Some(user) = event.changes[index].user_mut() {
+                user.aka.push(name);
+            }
+        }
+    }
+
+    /// A request moves no name, so it teaches none where its names disagree with the log.
+    pub(super) fn forget_doubtful_aliases(&self, event: &mut Event) {
+        if !event.request {
+            return;
+        }
+        for change in &mut event.changes {
+            if let Some(user) = change.user_mut()
+                && !self.namings_for_event(user).is_empty()
+            {
+                user.aka.clear();
+            }
+        }
     }
 
     /// Whether the event shows that a name has moved, or that two records are one person.

@@ -2,7 +2,7 @@
 //!
 //! A *claim* says that some names are one person's. Each name that is known links the claim to a record.
 //!
-//! 1. An id beats a name. A record goes to the claim with the strongest link: a SID or UUID, then any other id, then
+//! 1. An id beats a name. A record goes to the claim with the strongest link: a SID, UUID or Okta id, then any other id, then
 //!    the record's primary name, then an address or an earlier name.
 //! 2. A link is refuted where both sides have a stronger kind of id, and those differ: the name has moved on.
 //! 3. All records that one claim gets are one person, and merge.
@@ -24,7 +24,7 @@ pub(super) use shape::Shape;
 use super::{Standing, UserId, UserRef, World};
 use crate::ids::{HashMap, HashSet, IndexSet};
 use crate::policy::{Policy, UserSeed};
-use shape::IdKinds;
+use shape::{IdKinds, is_dn};
 
 /// Only this many of someone's names are searched for ids, so that the cost of an event follows its own size.
 const NAMES_SEARCHED: usize = 64;
@@ -115,8 +115,10 @@ impl<'a> Matching<'a> {
         let mut has_id_link = vec![false; matching.claims.len()];
         for link in matching.links() {
             let Reverse(strength) = link.strength;
-            // An address that comes with someone's id has moved to them. It does not make two people one.
-            let has_moved = strength == Strength::Alias && has_id_link[link.claim];
+            // An address that comes with someone's id has moved to them, if its holder is known to be someone else.
+            let has_moved = strength == Strength::Alias
+                && has_id_link[link.claim]
+                && matching.has_an_id(link.record);
             if has_moved || matching.matched.contains(&link.record) || matching.is_refuted(link) {
                 continue;
             }
@@ -189,8 +191,7 @@ impl<'a> Matching<'a> {
             let is_complete = self.origin == Origin::Snapshot;
             claimed.add(name, is_complete && self.may_be_id(claim, name));
         }
-        if self.origin == Origin::Event && !link.is_renamed && !link.is_dropped {
-            // This is how an event tells of a user's UUID in a second system.
+        if self.may_tell_of_a_second_system(link) {
             claimed.has_uuid = false;
         }
         for record in self.records[link.claim].iter().take(NAMES_SEARCHED) {
@@ -200,6 +201,23 @@ impl<'a> Matching<'a> {
         self.add_ids_of(link.record, &mut own);
         claimed.share_a_stable_kind(&own)
             || (strength < Strength::OtherId && claimed.has_other && own.has_other)
+    }
+
+    /// An event gives a user's UUID in a second system beside their primary name. Where both sides have a DN, they
+    /// speak of one directory.
+    fn may_tell_of_a_second_system(&self, link: Link) -> bool {
+        if self.origin != Origin::Event || link.is_renamed || link.is_dropped {
+            return false;
+        }
+        let mut claimed = self.claims[link.claim].names().take(NAMES_SEARCHED);
+        let mut own = self.world.aliases_of(link.record).take(NAMES_SEARCHED);
+        !(claimed.any(is_dn) && own.any(is_dn))
+    }
+
+    fn has_an_id(&self, record: UserId) -> bool {
+        let mut ids = IdKinds::default();
+        self.add_ids_of(record, &mut ids);
+        !ids.is_empty()
     }
 
     /// Where both of two users are declared, an alias that goes from one to the other does not merge them.
@@ -356,7 +374,7 @@ impl<'a> Matching<'a> {
             let newest_first = world.aliases_of(record).rev();
             newest_first.filter(|name| !in_use.contains(name))
         };
-        let not_a_dn = free().find(|name| !name.contains('='));
+        let not_a_dn = free().find(|name| !is_dn(name));
         if let Some(name) = not_a_dn.or_else(|| free().next()) {
             return Some(name.into());
         }

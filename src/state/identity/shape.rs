@@ -2,6 +2,8 @@
 
 /// Hexadecimal digits in a UUID.
 const UUID_DIGITS: usize = 32;
+/// Letters and digits in the id of an Okta user, its prefix among them.
+const OKTA_ID_LENGTH: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape<'a> {
@@ -10,6 +12,7 @@ pub enum Shape<'a> {
         domain: &'a str,
     },
     Uuid,
+    OktaId,
     /// A DN, a mail address or `DOMAIN\name`, which is made from a name and is used again with it.
     Address,
     /// A plain name, or an id of some system's own design.
@@ -22,6 +25,8 @@ impl<'a> Shape<'a> {
             Self::Sid { domain }
         } else if is_uuid(name) {
             Self::Uuid
+        } else if is_okta_id(name) {
+            Self::OktaId
         } else if name.contains(['=', '@', '\\']) {
             Self::Address
         } else {
@@ -31,7 +36,7 @@ impl<'a> Shape<'a> {
 
     /// Whether a directory never gives it to a second account.
     pub fn is_stable(self) -> bool {
-        matches!(self, Self::Sid { .. } | Self::Uuid)
+        matches!(self, Self::Sid { .. } | Self::Uuid | Self::OktaId)
     }
 }
 
@@ -54,11 +59,22 @@ fn is_uuid(name: &str) -> bool {
             .all(|byte| byte == b'-' || byte.is_ascii_hexdigit())
 }
 
+fn is_okta_id(name: &str) -> bool {
+    name.len() == OKTA_ID_LENGTH
+        && name.starts_with("00u")
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
+pub fn is_dn(name: &str) -> bool {
+    name.contains('=')
+}
+
 /// The kinds of id that someone has. Two who have the same kind and share none of it are two people.
 #[derive(Clone, Debug, Default)]
 pub struct IdKinds<'a> {
     pub sid_domains: Vec<&'a str>,
     pub has_uuid: bool,
+    pub has_okta_id: bool,
     pub has_other: bool,
 }
 
@@ -70,14 +86,20 @@ impl<'a> IdKinds<'a> {
                 self.sid_domains.push(domain);
             }
             Shape::Uuid => self.has_uuid = true,
+            Shape::OktaId => self.has_okta_id = true,
             Shape::Other => self.has_other |= may_be_id,
             Shape::Sid { .. } | Shape::Address => {}
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.sid_domains.is_empty() && !self.has_uuid && !self.has_okta_id && !self.has_other
+    }
+
     pub fn share_a_stable_kind(&self, other: &Self) -> bool {
         let mut domains = self.sid_domains.iter();
         (self.has_uuid && other.has_uuid)
+            || (self.has_okta_id && other.has_okta_id)
             || domains.any(|domain| other.sid_domains.contains(domain))
     }
 }

@@ -149,6 +149,58 @@ fn an_alias_that_an_edit_moves_between_two_users_merges_nobody() {
 }
 
 #[test]
+fn a_second_id_of_one_system_is_a_successor() {
+    for (first, second) in [
+        (FIRST_UUID, SECOND_UUID),
+        ("00u1a2b3c4d5e6f7g8h9", "00u9h8g7f6e5d4c3b2a1"),
+    ] {
+        let mut rig = rig_with(&format!(r#"user ann aka "{first}", "cn=ann" in Submit"#));
+        let alerts = rig.run(ingest(&format!(
+            r#"{{"op":"assign","group":"Approve","user":"ann","aka":["{second}","cn=ann"]}}"#
+        )));
+        let world = rig.world();
+        assert_ne!(world.find_user(first), world.find_user(second));
+        assert_eq!(world.find_user("ann"), world.find_user(second));
+        assert!(has_identity_alert(&alerts));
+    }
+}
+
+#[test]
+fn a_record_known_only_by_an_address_merges_with_its_owner() {
+    let mut rig = rig_with("user ann aka id-1 in Submit");
+    rig.run(ingest(
+        r#"{"op":"assign","group":"Approve","user":"cn=ann","aka":["ann@corp"]}"#,
+    ));
+    rig.run(ingest(
+        r#"{"op":"create","user":"id-1","aka":["ann@corp"]}"#,
+    ));
+    assert_eq!(users(rig.world()).len(), 1);
+    assert_eq!(verdict(&rig, "ann"), Some(Verdict::Violated));
+}
+
+#[test]
+fn changes_of_one_event_that_share_a_new_alias_are_about_one_person() {
+    for declared in ["user ann user ben", "user ann", "user ben", ""] {
+        let mut rig = rig_with(declared);
+        rig.run(ingest(concat!(
+            r#"{"changes":[{"op":"assign","group":"Submit","user":"ann","aka":["id-7"]},"#,
+            r#"{"op":"assign","group":"Approve","user":"ben","aka":["id-7"]}]}"#
+        )));
+        assert_eq!(users(rig.world()).len(), 1, "{declared}");
+        assert_eq!(verdict(&rig, "id-7"), Some(Verdict::Violated));
+    }
+}
+
+#[test]
+fn a_request_teaches_no_id_that_the_log_refutes() {
+    let mut rig = rig_with("role hr rule hr can assign Submit user ann aka S-1-5-21-7-1");
+    rig.run(ingest(
+        r#"{"op":"assign","group":"Submit","user":"ann","aka":["S-1-5-21-7-2"],"request":true}"#,
+    ));
+    assert_eq!(users(rig.world()), ["ann aka S-1-5-21-7-1 in Submit"]);
+}
+
+#[test]
 fn a_statement_that_is_out_of_date_does_not_undo_a_sync() {
     let mut rig = rig_with("user jsmith aka id-1 in Submit");
     rig.run(sync(
