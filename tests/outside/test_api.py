@@ -5,7 +5,7 @@ from conftest import ROOT, run
 
 
 def test_buf_lint_has_no_complaint():
-    assert run("buf", "lint") == ""
+    assert run("buf", "lint", "proto") == ""
 
 
 def test_a_client_generated_from_proto_alone_gets_the_alert(serve, tmp_path):
