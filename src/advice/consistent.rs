@@ -66,6 +66,7 @@ pub fn can_fire(policy: &Policy, guard: &Condition, head: Head) -> bool {
     let test = match head.target {
         Target::UserValue(value) | Target::GroupValue(value) => SingleTest::Has { value, direct },
         Target::Membership(group) => SingleTest::In { group, direct },
+        Target::Account => return can_hold(policy, guard),
     };
     let not_yet_so = SingleClaim {
         test,

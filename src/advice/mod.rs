@@ -6,4 +6,4 @@ mod lint;
 mod possible;
 
 pub use fix::{Fix, Loss, Removal, RuleEdit, find_fix, mended};
-pub use lint::lint;
+pub use lint::{leaves_out_a_held_role, lint, lint_helpers};

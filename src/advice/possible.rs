@@ -228,6 +228,7 @@ impl<'a> Possible<'a> {
                 self.meet(Need::value(value, false), by);
             }
             Target::Membership(group) => self.gain_membership(group, by),
+            Target::Account => {}
         }
     }
 

@@ -115,6 +115,7 @@ impl FixArgs {
         }
         out.flush()?;
         output::note(&advice(fix).join("\n"));
+        output::warn_of_all(&fix.warnings);
         Ok(if fix.is_proven {
             Exit::Fine
         } else {

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::client::Remote;
 use super::error::CliError;
 use super::listing::Listing;
-use super::output::{BOLD, DIM, Out};
+use super::output::{self, BOLD, DIM, Out};
 use super::query::QuestionArgs;
 use super::status::invariant_json;
 use super::{CommandResult, Exit, table};
@@ -75,6 +75,7 @@ async fn add(
 ) -> Result<(), CliError> {
     let mut client = remote.connect().await?;
     let reply = client.register_invariant(request).await?.into_inner();
+    output::warn_of_all(&reply.warnings);
     let invariant = reply.invariant.unwrap_or_default();
     if remote.json {
         return Ok(out.json(&invariant_json(&invariant))?);

@@ -1,6 +1,5 @@
 //! Verdicts for people: the table of counts, and then each invariant's findings.
 
-use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::io;
 
@@ -9,8 +8,8 @@ use super::table;
 use crate::ids::IndexMap;
 use crate::monitor::{Counts, FindingKey, FindingUsers, Grouping, USERS_SHOWN};
 use crate::policy::print::name;
-use crate::prose;
-use crate::state::{Step, Verdict};
+use crate::prose::{self, Subject};
+use crate::state::{SharedPlan, Step, Verdict, without_names};
 use crate::text::{count, printable};
 use crate::wire::verdicts::UserVerdict;
 
@@ -27,19 +26,27 @@ pub struct Listing {
 pub struct ListingSection {
     pub statement: String,
     counts: Counts,
-    findings: Grouping<SharedPlan, String>,
+    /// A finding whose users are `reachable` and not waived has the place of its plan.
+    findings: Grouping<Option<usize>, String>,
+    plans: IndexMap<PlanKey, SharedPlan>,
 }
 
-/// A plan as the users of one finding share it. It is empty unless they are `reachable` and not waived.
-#[derive(Default, PartialEq, Eq, Hash)]
-pub struct SharedPlan {
-    /// With `*` for the user.
-    pub steps: Vec<Step>,
+/// What the plans of one finding's users have in common.
+#[derive(PartialEq, Eq, Hash)]
+struct PlanKey {
+    steps: Vec<Step>,
     shortest: Option<bool>,
 }
 
 /// The users who share a verdict, a waiver and a plan.
-pub type ListedFinding<'a> = (&'a FindingKey<SharedPlan>, &'a FindingUsers<String>);
+#[derive(Clone, Copy)]
+pub struct ListedFinding<'a> {
+    pub verdict: Verdict,
+    pub users: &'a FindingUsers<String>,
+    /// Empty unless they are `reachable` and not waived.
+    pub steps: &'a [Step],
+    shortest: Option<bool>,
+}
 
 impl Listing {
     /// Gives an invariant its line in the table, even if no user follows.
@@ -69,11 +76,8 @@ impl Listing {
         if !is_waived && !row.verdict.is_open() {
             return;
         }
-        let plan = if row.verdict == Verdict::Reachable && !is_waived {
-            SharedPlan::new(row.plan, row.shortest)
-        } else {
-            SharedPlan::default()
-        };
+        let has_plan = row.verdict == Verdict::Reachable && !is_waived;
+        let plan = has_plan.then(|| section.add_plan(&row.user, row.plan, row.shortest));
         let key = FindingKey {
             verdict: row.verdict,
             waiver_id: row.waiver_id,
@@ -93,6 +97,7 @@ impl Listing {
                 statement: String::new(),
                 counts: Counts::default(),
                 findings: Grouping::of_first_users(USERS_SHOWN),
+                plans: IndexMap::default(),
             })
     }
 
@@ -111,21 +116,41 @@ impl Listing {
     }
 }
 
-impl SharedPlan {
-    fn new(mut steps: Vec<Step>, shortest: Option<bool>) -> Self {
-        for step in &mut steps {
-            step.change = step.change.for_user("*");
-        }
-        Self { steps, shortest }
-    }
-}
-
 impl ListingSection {
+    /// Gives the plan's place.
+    fn add_plan(&mut self, user: &str, steps: Vec<Step>, shortest: Option<bool>) -> usize {
+        let entry = self.plans.entry(PlanKey {
+            steps: without_names(&steps, user),
+            shortest,
+        });
+        let place = entry.index();
+        entry
+            .and_modify(|shared| shared.include(&steps, user))
+            .or_insert(SharedPlan { steps });
+        place
+    }
+
+    fn finding<'a>(
+        &'a self,
+        key: &FindingKey<Option<usize>>,
+        users: &'a FindingUsers<String>,
+    ) -> ListedFinding<'a> {
+        let plan = key.plan.and_then(|place| self.plans.get_index(place));
+        ListedFinding {
+            verdict: key.verdict,
+            users,
+            steps: plan.map_or(&[], |(_, shared)| &shared.steps),
+            shortest: plan.and_then(|(key, _)| key.shortest),
+        }
+    }
+
     /// The findings of this verdict that are not waived, the largest first.
     pub fn unwaived(&self, verdict: Verdict) -> Vec<ListedFinding<'_>> {
-        let mut findings = self.findings.ranked();
-        findings.retain(|(key, _)| key.verdict == verdict && key.waiver_id.is_none());
-        findings
+        let ranked = self.findings.ranked().into_iter();
+        let chosen = ranked.filter(|(key, _)| key.verdict == verdict && key.waiver_id.is_none());
+        chosen
+            .map(|(key, users)| self.finding(key, users))
+            .collect()
     }
 
     fn print(&self, invariant: &str, out: &mut Out) -> io::Result<()> {
@@ -144,42 +169,47 @@ impl ListingSection {
         }
         for (key, users) in self.findings.iter() {
             if let Some(id) = key.waiver_id {
-                print_heading((key, users), &format!(", under waiver {id}"), out)?;
+                print_heading(
+                    self.finding(key, users),
+                    &format!(", under waiver {id}"),
+                    out,
+                )?;
             }
         }
         Ok(())
     }
 }
 
-/// What the steps of a plan call the finding's user.
-pub fn name_in_plan(users: &FindingUsers<String>) -> Cow<'_, str> {
-    match users.first.first() {
-        Some(only) if users.total == 1 => name(only),
-        _ => "the user".into(),
+/// A finding's plan is that of its first user.
+pub fn subject_of(users: &FindingUsers<String>) -> Subject<'_> {
+    Subject {
+        name: users.first.first().map_or("", String::as_str),
+        is_one_of_several: users.total > 1,
     }
 }
 
-fn print_heading((key, users): ListedFinding<'_>, ending: &str, out: &mut Out) -> io::Result<()> {
-    let verdict = out.paint(style_of(key.verdict), key.verdict);
-    let users = prose::users(&users.first, users.total);
+fn print_heading(finding: ListedFinding<'_>, ending: &str, out: &mut Out) -> io::Result<()> {
+    let verdict = out.paint(style_of(finding.verdict), finding.verdict);
+    let users = prose::users(&finding.users.first, finding.users.total);
     out.line(format!("  {verdict} for {users}{ending}"))
 }
 
 fn print_plans(findings: &[ListedFinding<'_>], out: &mut Out) -> io::Result<()> {
     let (shown, others) = findings.split_at(findings.len().min(PLANS_SHOWN));
-    for &(key, users) in shown {
-        let length = count(key.plan.steps.len(), "step");
-        let remark = match key.plan.shortest {
+    for &finding in shown {
+        let length = count(finding.steps.len(), "step");
+        let remark = match finding.shortest {
             Some(true) => ", the fewest possible",
             Some(false) => ", not proven shortest in time",
             None => "",
         };
-        print_heading((key, users), &format!(", in {length}{remark}:"), out)?;
-        let user = name_in_plan(users);
-        out.indented(prose::plan(&key.plan.steps, &user, STEPS_SHOWN))?;
+        let subject = subject_of(finding.users);
+        let help = prose::help(finding.steps, subject.name);
+        print_heading(finding, &format!(", in {length}{help}{remark}:"), out)?;
+        out.indented(prose::plan(finding.steps, subject, STEPS_SHOWN))?;
     }
     if !others.is_empty() {
-        let users: u64 = others.iter().map(|(_, users)| users.total).sum();
+        let users: u64 = others.iter().map(|finding| finding.users.total).sum();
         let users = count(users, "more user");
         let plans = count(others.len(), "other plan");
         out.line(format!(

@@ -7,6 +7,7 @@ use super::listing::Listing;
 use super::output::Out;
 use super::row::VerdictJson;
 use super::{CommandResult, Exit};
+use crate::policy::Helpers;
 use crate::state::Verdict;
 use crate::wire::v1;
 use crate::wire::verdicts::UserVerdict;
@@ -25,6 +26,13 @@ pub struct QuestionArgs {
     /// A role whose requests count; may repeat [default: every role that is not trusted]
     #[arg(long, value_name = "ROLE")]
     by: Vec<String>,
+    /// Not for this user; may repeat
+    #[arg(long, value_name = "USER")]
+    except: Vec<String>,
+    /// How many other users may help: 0, a larger number, or `any`. A role that says who holds it then counts only
+    /// while the user or a helper does
+    #[arg(long, value_name = "COUNT", allow_negative_numbers = true)]
+    helpers: Option<Helpers>,
 }
 
 impl QuestionArgs {
@@ -40,6 +48,11 @@ impl QuestionArgs {
             never: Some(v1::question::Never::Condition(self.condition().into())),
             users: self.user.clone(),
             roles: self.by.clone(),
+            except_users: self.except.clone(),
+            helpers: self
+                .helpers
+                .map(|count| count.to_string())
+                .unwrap_or_default(),
         }
     }
 }

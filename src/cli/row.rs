@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::state::{Step, Verdict};
+use crate::state::{Step, Verdict, helpers_of};
 use crate::wire::json::Json;
 use crate::wire::verdicts::UserVerdict;
 
@@ -15,6 +15,8 @@ pub struct VerdictJson<'a> {
     verdict: Verdict,
     #[serde(skip_serializing_if = "Option::is_none")]
     plan: Option<Json<'a, [Step]>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    helpers: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     shortest: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -29,6 +31,7 @@ impl<'a> VerdictJson<'a> {
             user: &row.user,
             verdict: row.verdict,
             plan: has_plan.then(|| Json(&row.plan[..])),
+            helpers: helpers_of(&row.plan, &row.user),
             shortest: row.shortest,
             waiver_id: row.waiver_id,
         }

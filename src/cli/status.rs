@@ -86,6 +86,7 @@ fn warn_of_faults(status: &v1::GetStatusResponse) {
             status.sinks_reload_error
         ));
     }
+    output::warn_of_all(&status.warnings);
     for sink in &status.sinks {
         if !sink.last_error.is_empty() || sink.awaiting_resend > 0 {
             output::warn(&format!(

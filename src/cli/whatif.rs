@@ -77,6 +77,7 @@ impl WhatIfArgs {
         output::warn_of_some(remarks, WARNINGS_SHOWN);
         let others: Vec<Alert> = wire::all(reply.other_alerts)?;
         output::warn_of_some(others.iter().map(side_effect), WARNINGS_SHOWN);
+        output::warn_of_all(&reply.warnings);
         if events.is_empty() && self.events.is_some() {
             output::warn("--events has no event in it");
         }

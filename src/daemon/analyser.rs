@@ -12,6 +12,7 @@ use parking_lot::RwLockWriteGuard;
 use super::progress::Progress;
 use super::shared::Shared;
 use crate::monitor::{Alert, Monitor};
+use crate::state::Warning;
 use crate::state::{Entry, PREFETCH_BATCH};
 use crate::store::{Past, Snapshot, Store, StoreError};
 
@@ -126,6 +127,7 @@ impl<'a> Analyser<'a> {
                 for entry in entries.take(PREFETCH_BATCH) {
                     self.upcoming.push_back(entry?);
                 }
+                monitor.parsed_policy = Some(self.shared.writer.policy.lock().clone());
                 monitor.prefetch(self.upcoming.make_contiguous());
             }
             let Some(entry) = self.upcoming.pop_front() else {
@@ -151,6 +153,9 @@ impl<'a> Analyser<'a> {
         self.shared.store.record(alerts, self.seq)?;
         let latest = Progress::of(&monitor, self.seq >= self.start_seq);
         self.shared.progress.send_modify(|progress| {
+            if progress.is_ready && Arc::ptr_eq(&progress.policy, &latest.policy) {
+                warn_of_new(&latest.unbound_names, &progress.unbound_names);
+            }
             let failure = progress.failure.take();
             *progress = Progress { failure, ..latest };
         });
@@ -186,5 +191,15 @@ impl<'a> Analyser<'a> {
             // The thread reports its own panic.
             let _ = saving.join();
         }
+    }
+}
+
+/// A reload gives its own warnings. These are for what events do to the names in force.
+fn warn_of_new(warnings: &[Warning], known: &[Warning]) {
+    if warnings == known {
+        return;
+    }
+    for warning in warnings.iter().filter(|warning| !known.contains(warning)) {
+        tracing::warn!("{warning}");
     }
 }

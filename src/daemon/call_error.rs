@@ -81,6 +81,8 @@ pub enum BadRequest {
     ProposalTooLarge,
     #[error("the question needs a `condition`, or `values` with an attribute")]
     NoCondition,
+    #[error("`helpers` is no count; {0}")]
+    Helpers(crate::policy::InvalidHelpers),
     #[error("name a `user` or a `group`")]
     NoSubject,
     #[error("there is nothing to fix: no invariant is watched")]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::ids::IndexMap;
 use crate::monitor::{Counts, Monitor, Work};
 use crate::policy::{Invariant, Policy};
-use crate::state::{Heard, Waivers};
+use crate::state::{Heard, Waivers, Warning};
 
 /// A summary of the monitor that can be read without its lock. All that it reflects is stored.
 #[derive(Clone, Default)]
@@ -21,6 +21,8 @@ pub struct Progress {
     /// The invariants with a user who is `unknown`, waived or not.
     pub undecided: Vec<Arc<Invariant>>,
     pub waivers: Arc<Waivers>,
+    /// The names in `trusted users` and `except` that stand for nobody.
+    pub unbound_names: Arc<[Warning]>,
     pub work: Work,
     pub sources: Arc<IndexMap<String, Heard>>,
     /// Why the daemon no longer serves. Only a restart clears it.
@@ -33,7 +35,7 @@ impl Progress {
         let mut undecided = Vec::new();
         for one in monitor.invariant_monitors() {
             invariants.push((one.invariant().clone(), one.counts()));
-            if one.verdicts().unknown > 0 {
+            if one.has_undecided() {
                 undecided.push(one.invariant().clone());
             }
         }
@@ -45,6 +47,7 @@ impl Progress {
             invariants: invariants.into(),
             undecided,
             waivers: monitor.world.waivers().clone(),
+            unbound_names: monitor.world.unbound_names().into(),
             work: monitor.work,
             sources: monitor.world.sources().clone(),
             failure: None,

@@ -82,7 +82,7 @@ fn try_next(
     let time = shared.short_budget() * (2 << effort.doublings);
     let answer = question.solve(&yielding_budget(shared, time, undecided));
     effort.spent += began.elapsed();
-    shared.monitor.write().offer(question, answer)
+    shared.monitor.write().offer(answer)
 }
 
 /// A long try gives way when its question is gone, or a new one has come.

@@ -16,7 +16,7 @@ use super::ITSELF;
 use super::call_error::CallError;
 use super::shared::Shared;
 use super::start_error::StartError;
-use super::writer_queue::{Job, QUEUED_JOBS, ReplySender, WriterQueue};
+use super::writer_queue::{Job, LatestPolicy, QUEUED_JOBS, ReplySender, WriterQueue};
 use crate::policy::Source;
 use crate::state::{Command, DedupIndex, Machine, Refusal, Reply, Stamp, World};
 use crate::store::{IdFile, Log, Records, Store, StoreError};
@@ -32,6 +32,7 @@ pub struct Writer {
     jobs: mpsc::Receiver<Job>,
     machine: Machine,
     id_file: IdFile,
+    policy: LatestPolicy,
     /// The time of this batch's entries.
     now: Timestamp,
     /// What the clock showed for this batch. It is earlier than `now` after it has been set back.
@@ -52,11 +53,13 @@ impl Writer {
     ) -> Result<(Self, WriterQueue), StoreError> {
         let head = store.head();
         let last = store.entry(head.seq)?;
-        let (queue, jobs) = WriterQueue::new(ids.reader());
+        let policy = LatestPolicy::new(world.parsed_policy().into());
+        let (queue, jobs) = WriterQueue::new(ids.reader(), policy.clone());
         let writer = Self {
             jobs,
             machine: Machine::new(world, ids, head.seq),
             id_file,
+            policy,
             now: last.map_or(Timestamp::MIN, |entry| entry.time),
             clock: Timestamp::MAX,
             records: Records::after(head),
@@ -150,6 +153,7 @@ impl Writer {
     }
 
     fn commit(&mut self, log: &dyn Log) -> Result<(), StoreError> {
+        *self.policy.lock() = self.machine.world().parsed_policy();
         self.id_file.add(self.machine.take_new_ids());
         let head = log.append(self.records.take())?;
         self.id_file.save(head);

@@ -1,5 +1,6 @@
 //! The way to the writer: commands go in, and each reply comes back once what it reports is on disk.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -7,12 +8,15 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::ITSELF;
 use super::call_error::CallError;
-use crate::state::{Command, DedupReader, Reply, World};
+use crate::state::{Command, DedupReader, ParsedPolicy, Reply, World};
 
 /// How many jobs may wait. Beyond that callers wait too, which is the back-pressure on clients.
 pub const QUEUED_JOBS: usize = 64;
 
 pub type ReplySender = oneshot::Sender<Result<Reply, CallError>>;
+
+/// The writer's policy, which it sets before it commits.
+pub type LatestPolicy = Arc<Mutex<ParsedPolicy>>;
 
 /// What the writer's thread is asked to do.
 pub enum Job {
@@ -40,16 +44,25 @@ pub struct WriterQueue {
     jobs: mpsc::Sender<Job>,
     /// The writer's index of duplicates.
     pub ids: DedupReader,
+    pub policy: LatestPolicy,
     /// When the ping that is still unanswered was sent.
     pinged: Mutex<Option<Instant>>,
 }
 
 impl WriterQueue {
     /// The queue, and the writer's end of it.
-    pub fn new(ids: DedupReader) -> (Self, mpsc::Receiver<Job>) {
+    pub fn new(ids: DedupReader, policy: LatestPolicy) -> (Self, mpsc::Receiver<Job>) {
         let (jobs, receiver) = mpsc::channel(QUEUED_JOBS);
         let pinged = Mutex::default();
-        (Self { jobs, ids, pinged }, receiver)
+        (
+            Self {
+                jobs,
+                ids,
+                policy,
+                pinged,
+            },
+            receiver,
+        )
     }
 
     /// A job that a closed queue refuses is dropped, and with it its sender, which tells whoever waits.
@@ -123,7 +136,10 @@ mod tests {
     #[tokio::test]
     async fn a_ping_waits_for_as_long_as_the_writer_does_not_answer() {
         const PAUSE: Duration = Duration::from_millis(20);
-        let (queue, mut jobs) = WriterQueue::new(DedupIndex::default().reader());
+        let (queue, mut jobs) = WriterQueue::new(
+            DedupIndex::default().reader(),
+            LatestPolicy::new(World::default().parsed_policy().into()),
+        );
         let writer = async {
             let job = jobs.recv().await;
             tokio::time::sleep(PAUSE).await;

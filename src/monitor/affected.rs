@@ -78,14 +78,16 @@ impl Affected {
         let groups_changed = changes_groups(effects);
         for effect in effects {
             match *effect {
-                Effect::Created(user) | Effect::Dropped(user) => self.everywhere.push(user),
+                Effect::Created(user) | Effect::Dropped(user) | Effect::Rebound(user) => {
+                    self.everywhere.push(user)
+                }
                 // What a membership hands down is read from the groups, so it cannot be told while both change.
                 Effect::Flipped(Some(user), _) if groups_changed => self.everywhere.push(user),
                 Effect::Flipped(Some(user), flip) => {
                     self.add_user_change(world, user, flip, index, monitors)
                 }
                 Effect::Flipped(None, flip) => self.add_group_change(world, flip, index, monitors),
-                Effect::Vacated(_) | Effect::Met(_) | Effect::Redefined => {}
+                Effect::Vacated(_) | Effect::Aliased(_) | Effect::Met(_) | Effect::Redefined => {}
             }
         }
         self.remove_repeats();

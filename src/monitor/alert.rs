@@ -3,10 +3,18 @@
 use jiff::Timestamp;
 
 use crate::policy::Severity;
-use crate::state::{Change, EntryKind, Event, Naming, Step, Verdict, Waiver, WaiverAction};
+use crate::state::{
+    Change, EntryKind, Event, Naming, Step, UserId, Verdict, Waiver, WaiverAction, helpers_of,
+};
 
 /// How many users an alert names to its readers.
 pub const USERS_SHOWN: usize = 20;
+
+/// An id takes a tenth of a name's room, and needs the log to be read.
+pub const USERS_STORED_BY_NAME: usize = if cfg!(test) { 4 * USERS_SHOWN } else { 1024 };
+
+/// What an `invariant` alert about newly trusted users has in the place of an invariant's name.
+pub const TRUSTED_USERS: &str = "trusted users";
 
 /// One piece of news, caused by one entry of the log.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,8 +90,10 @@ pub struct Transition {
     pub from: Verdict,
     pub to: Verdict,
     pub user_count: u64,
-    /// By name. The store keeps all of them, and readers get the first few.
+    /// By name. Readers get the first few. The store keeps all, unless `user_ids` has them.
     pub users: Vec<String>,
+    /// If there are more than [`USERS_STORED_BY_NAME`]: all of them, sorted.
+    pub user_ids: Vec<UserId>,
     /// How many of the invariant's users are neither safe nor waived after this alert, and before it.
     pub open_count: u64,
     pub open_count_before: u64,
@@ -97,6 +107,18 @@ pub struct Transition {
 }
 
 impl Transition {
+    /// Drops all but the users that readers get.
+    pub fn abridge(&mut self) {
+        self.users.truncate(USERS_SHOWN);
+        self.users.shrink_to_fit();
+        self.user_ids = Vec::new();
+    }
+
+    /// Those who must be willing to help, in the plan of the first user.
+    pub fn helpers(&self) -> Vec<&str> {
+        helpers_of(&self.plan, self.users.first().map_or("", String::as_str))
+    }
+
     /// Whether every user who moved is waived.
     pub fn is_waived(&self) -> bool {
         self.waived_count > 0 && self.waived_count >= self.user_count
@@ -180,6 +202,7 @@ impl Alert {
             Detail::Verdict(moved) if moved.waived_count > 0 => {
                 moved.user_count -= std::mem::take(&mut moved.waived_count);
                 moved.users = std::mem::take(&mut moved.unwaived_users);
+                moved.user_ids.clear();
                 moved.plan = std::mem::take(&mut moved.unwaived_plan);
             }
             _ => {}

@@ -33,6 +33,8 @@ pub enum Inconsistency {
     Place(UserId),
     /// A user's state is not in their region.
     OutsideRegion(UserId),
+    /// A user is counted in another class than theirs, or lacks its verdict.
+    Class(UserId),
     UserCount(RegionId),
     /// The cache's sums or lists are not those of its regions.
     Cache,
@@ -161,6 +163,10 @@ impl Monitor {
     }
 
     fn check_state(&self, monitor: &InvariantMonitor, user: UserId) -> Checked {
+        require(
+            monitor.is_class_current(&self.world, user),
+            Inconsistency::Class(user),
+        )?;
         let cache = monitor.cache();
         let Some(region) = monitor.place(user).and_then(|place| cache.region(place)) else {
             return Ok(());
@@ -223,6 +229,7 @@ fn has_state(region: &Region, question: Question<'_>, view: View<'_>) -> bool {
             !meets_goal && view.follows(plan, question.authority, question.goal)
         }
         Evidence::Proof(proof) => !meets_goal && reach::contains(proof, &view),
+        Evidence::Class(verdict) => meets_goal == (*verdict == Verdict::Violated),
         // Without the solver, no more can be told than this.
         Evidence::Missing(verdict) => !meets_goal || *verdict != Verdict::Safe,
     }

@@ -11,7 +11,7 @@ use crate::reach::{Ground, Proof, Question};
 use crate::state::{Authority, Flip};
 
 /// Both lists are sorted, and shared between the copies of a region.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Dependencies {
     /// A user stays inside until one of these fires.
     pub triggers: Arc<[Trigger]>,
@@ -119,7 +119,7 @@ impl Collector {
         for &id in policy.rules_for(step.head()) {
             let rule = policy.rule(id);
             add_threats(policy, &rule.when, true, tested_on, &mut self.triggers);
-            if authority.counted(rule.role).is_none() {
+            if rule.for_self || authority.counted(rule.role).is_none() {
                 for (_, held) in Authority::held(policy, rule.role) {
                     add_threats(policy, held, true, TestedOn::User, &mut self.triggers);
                 }

@@ -14,6 +14,8 @@ use crate::state::UserId;
 
 /// Tests have few regions, and must still see two of them share a digest.
 const DIGESTS: u32 = if cfg!(test) { 3 } else { u128::BITS };
+/// The digests of a monitor that sorts users into classes, and so must hear of those without a place too.
+const EVERY_USER: u128 = u128::MAX;
 const CACHE_LINE_BYTES: usize = 64;
 
 /// A region's id, cut down to the position of a bit in a `u128`.
@@ -112,7 +114,7 @@ impl Index {
             .map_or(&[], Vec::as_slice)
     }
 
-    /// The last row may be short, and those of users whom no invariant is about may be missing.
+    /// Those of users whom no invariant is about may be missing.
     fn row(&self, user: UserId) -> &[u8] {
         let start = user.index() * self.row_length;
         let rest = self.rows.get(start..).unwrap_or_default();
@@ -141,7 +143,8 @@ impl Index {
         let row = self.row(user);
         let may_have_it = move |subscription: &&Subscription| {
             let digest = row.get(subscription.number());
-            digest.is_some_and(|digest| subscription.has(*digest))
+            subscription.digests == EVERY_USER
+                || digest.is_some_and(|digest| subscription.has(*digest))
         };
         let subscriptions = self.subscriptions(trigger).iter();
         subscriptions.filter(may_have_it).map(Subscription::number)
@@ -171,13 +174,19 @@ impl Index {
         while let Some(id) = monitor.pop_unindexed() {
             if let Some(region) = monitor.cache().region(id) {
                 for &trigger in region.triggers() {
-                    self.set_bit(trigger, number, id);
+                    self.set_bits(trigger, number, 1 << digest(id));
                 }
             }
         }
+        for trigger in monitor.take_class_triggers().unwrap_or_default() {
+            self.set_bits(trigger, number, EVERY_USER);
+        }
         monitor.report_places(|user, place| {
-            let cell = user.index() * self.row_length + number;
-            *slot(&mut self.rows, cell) = digest(place);
+            let row_start = user.index() * self.row_length;
+            if self.rows.len() <= row_start {
+                self.rows.resize(row_start + self.row_length, 0);
+            }
+            self.rows[row_start + number] = digest(place);
         });
     }
 
@@ -185,15 +194,14 @@ impl Index {
         slot(Arc::make_mut(&mut self.by_trigger), trigger.index())
     }
 
-    fn set_bit(&mut self, trigger: Trigger, number: usize, region: RegionId) {
-        let bit = 1 << digest(region);
+    fn set_bits(&mut self, trigger: Trigger, number: usize, bits: u128) {
         let subscriptions = self.subscriptions_mut(trigger);
         match subscriptions.binary_search_by_key(&number, Subscription::number) {
-            Ok(position) => subscriptions[position].digests |= bit,
+            Ok(position) => subscriptions[position].digests |= bits,
             Err(position) => {
                 let subscription = Subscription {
                     number: number as u32,
-                    digests: bit,
+                    digests: bits,
                 };
                 subscriptions.insert(position, subscription);
             }

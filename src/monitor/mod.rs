@@ -2,7 +2,10 @@
 //!
 //! Each invariant keeps *regions*: sets of states that one proof or one plan covers. Each user is in one of them, which
 //! is the user's *place*. An entry looks only at the users whose region mentions what changed, and calls the solver
-//! only for a state that no region has. No user's verdict depends on another user.
+//! only for a state that no region has.
+//!
+//! Under an invariant with helpers or impersonation, a verdict depends on other users too. Its monitor sorts all users
+//! into the classes of a `party`, hears of every change that can alter a class, and has one region for each verdict.
 //!
 //! # What holds between two entries
 //!
@@ -41,6 +44,8 @@ mod dependencies;
 mod grouping;
 mod index;
 mod invariant;
+mod narrator;
+mod party;
 mod raise;
 mod recorded;
 mod redefine;
@@ -54,19 +59,25 @@ mod what_if;
 
 use std::sync::Arc;
 
-pub use alert::{Alert, Detail, Kind, Transition, USERS_SHOWN};
+pub use alert::{
+    Alert, Detail, Kind, TRUSTED_USERS, Transition, USERS_SHOWN, USERS_STORED_BY_NAME,
+};
 pub use batch::{BatchOptions, BatchSolver, Decision, Draft, in_scope};
 pub use counts::Counts;
 pub use grouping::{FindingKey, FindingUsers, Grouping};
 pub use invariant::InvariantMonitor;
+pub use narrator::Narrator;
+pub use party::involves_others;
 pub use recorded::RecordedVerdicts;
-pub use retry::{DetachedQuestion, Round};
-pub use what_if::{Proposal, Ruling};
+pub use retry::{Round, UserQuestion};
+pub use what_if::{Attempt, Proposal, Ruling};
 
 use crate::parallel;
 use crate::policy::{Invariant, Policy};
 use crate::reach::Budget;
-use crate::state::{Body, Change, Effect, Entry, PREFETCH_BATCH, Refusal, UserId, Waivers, World};
+use crate::state::{
+    Body, Change, Effect, Entry, PREFETCH_BATCH, ParsedPolicy, Refusal, UserId, Waivers, World,
+};
 use affected::Affected;
 use index::Index;
 use invariant::EntryContext;
@@ -98,6 +109,8 @@ pub struct Monitor {
     /// The last alert that has been raised.
     pub alert_id: u64,
     pub work: Work,
+    /// The latest policy of the log, if the machine that logged it has shared it.
+    pub parsed_policy: Option<ParsedPolicy>,
     /// In the order of the world's invariants.
     monitors: Vec<InvariantMonitor>,
     index: Index,
@@ -130,9 +143,7 @@ impl Monitor {
         let monitors = parallel::map(invariants, |invariant: Arc<Invariant>| {
             let recorded_verdict = recorded.of(&invariant.name);
             let mut monitor = InvariantMonitor::new(&world, invariant.clone());
-            for user in world.live_users() {
-                monitor.resume(context, user, recorded_verdict(user));
-            }
+            monitor.resume(context, recorded_verdict);
             monitor
         });
         let mut resumed = Self {
@@ -140,6 +151,7 @@ impl Monitor {
             seq: last.map_or(0, |entry| entry.seq),
             alert_id,
             work: Work::default(),
+            parsed_policy: None,
             index: Index::new(monitors.len()),
             monitors,
             groups_version: 0,
@@ -169,6 +181,7 @@ impl Monitor {
             seq: self.seq,
             alert_id: self.alert_id,
             work: Work::default(),
+            parsed_policy: None,
             monitors,
             index,
             groups_version: self.groups_version,
@@ -220,7 +233,8 @@ impl Monitor {
             policy: self.world.policy().clone(),
             waivers: self.world.waivers().clone(),
         });
-        self.world.replay(entry, &mut self.effects)?;
+        self.world
+            .replay_with(entry, self.parsed_policy.as_ref(), &mut self.effects)?;
         self.seq = entry.seq;
         AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts)
             .about_the_entry(&self.effects);
@@ -251,8 +265,10 @@ impl Monitor {
         earlier: Option<&Definitions>,
         alerts: &mut Vec<Alert>,
     ) {
+        let mut has_stale_classes = false;
         if affected::changes_groups(&self.effects) {
             self.groups_version += 1;
+            has_stale_classes = self.note_group_changes();
         }
         self.affected
             .find(&self.world, &self.effects, &self.index, &self.monitors);
@@ -270,14 +286,23 @@ impl Monitor {
             self.redefine(entry, &earlier.policy, alerts);
         } else if has_moved_names {
             self.follow_names();
-            self.refresh_everywhere(entry, alerts);
+            self.refresh_everywhere(entry, has_stale_classes, alerts);
         } else if let Body::Settlement { invariant, .. } = &entry.body {
             self.settle_unknown(entry, invariant, alerts);
-        } else if self.affected.everywhere().is_empty() {
+        } else if self.affected.everywhere().is_empty() && !has_stale_classes {
             self.refresh_triggered(entry, alerts);
         } else {
-            self.refresh_everywhere(entry, alerts);
+            self.refresh_everywhere(entry, has_stale_classes, alerts);
         }
+    }
+
+    /// Tells whether some monitor must sort all users into classes anew.
+    fn note_group_changes(&mut self) -> bool {
+        let mut is_any_stale = false;
+        for monitor in &mut self.monitors {
+            is_any_stale |= monitor.note_group_changes(&self.world, &self.effects);
+        }
+        is_any_stale
     }
 
     /// Where a record is now another person's, the findings of the one before end, and the newcomer starts afresh.
@@ -329,7 +354,12 @@ impl Monitor {
     }
 
     /// For an entry with users whom every monitor must look at.
-    fn refresh_everywhere(&mut self, entry: &Entry, alerts: &mut Vec<Alert>) {
+    fn refresh_everywhere(
+        &mut self,
+        entry: &Entry,
+        has_stale_classes: bool,
+        alerts: &mut Vec<Alert>,
+    ) {
         let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
         let everywhere = self.affected.everywhere();
         for triggered in self.affected.triggered() {
@@ -337,14 +367,15 @@ impl Monitor {
                 self.monitors[triggered.number()].refresh(context, triggered.user);
             }
         }
-        if everywhere.len() < MANY_USERS {
+        if everywhere.len() < MANY_USERS && !has_stale_classes {
             for monitor in &mut self.monitors {
                 monitor.refresh_each(context, everywhere);
             }
         } else {
             let monitors = self.monitors.iter_mut().collect();
             parallel::map(monitors, |monitor: &mut InvariantMonitor| {
-                monitor.refresh_each(context, everywhere)
+                monitor.refresh_each(context, everywhere);
+                monitor.settle_classes(context);
             });
         }
         self.publish_all(entry, alerts);
@@ -360,8 +391,9 @@ impl Monitor {
     /// touches must come through here.
     fn publish(&mut self, number: usize, entry: &Entry, alerts: &mut Vec<Alert>) {
         let monitor = &mut self.monitors[number];
+        let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
+        monitor.settle_classes(context);
         if monitor.has_decided_an_unknown() {
-            let context = EntryContext::new(&self.world, self.groups_version, &self.budgets);
             monitor.settle_unknown(context);
         }
         let mut writer = AlertWriter::new(entry, &self.world, &mut self.alert_id, alerts);

@@ -6,12 +6,14 @@
 
 use std::cmp::Reverse;
 
-use super::alert::{Alert, Detail, Transition, USERS_SHOWN};
+use super::alert::{Alert, Detail, TRUSTED_USERS, Transition, USERS_SHOWN, USERS_STORED_BY_NAME};
 use super::invariant::{InvariantMonitor, Move};
+use super::narrator::Narrator;
+use crate::ids::IndexMap;
 use crate::limits;
-use crate::policy::{Invariant, Policy, Severity};
+use crate::policy::{Invariant, Policy, Severity, print};
 use crate::state::{
-    Body, Change, Effect, Entry, Event, Outcome, Step, Undeclared, UserId, Verdict, Waiver,
+    Body, Change, Effect, Entry, Event, Naming, Outcome, Step, Undeclared, UserId, Verdict, Waiver,
     WaiverAction, Waivers, World,
 };
 use crate::text::count;
@@ -88,6 +90,7 @@ impl<'a> AlertWriter<'a> {
             _ => {}
         }
         self.about_namings();
+        self.about_new_names_of_the_exempt(effects);
         self.about_undeclared_names(effects);
     }
 
@@ -132,6 +135,38 @@ impl<'a> AlertWriter<'a> {
                 },
             );
         }
+    }
+
+    /// Whatever is done under such a name is put down to someone whose findings are hidden, so it is worth a look.
+    fn about_new_names_of_the_exempt(&mut self, effects: &[Effect]) {
+        let mut gained: IndexMap<UserId, usize> = IndexMap::default();
+        for effect in effects {
+            if let Effect::Aliased(user) = effect {
+                *gained.entry(*user).or_default() += 1;
+            }
+        }
+        if gained.is_empty() {
+            return;
+        }
+        let mut namings = Vec::new();
+        for (&user, &count) in gained.iter().take(CHANGES_QUOTED) {
+            let name = self.world.user_name(user);
+            let newest_first = self.world.names_of(user).into_iter().skip(1).rev();
+            namings.push(Naming {
+                user: name.into(),
+                was: vec![name.into()],
+                aka: newest_first.take(count.min(CHANGES_QUOTED)).collect(),
+                taken: Vec::new(),
+            });
+        }
+        let naming_count = gained.len() as u64;
+        self.raise(
+            Severity::High,
+            Detail::Identity {
+                naming_count,
+                namings,
+            },
+        );
     }
 
     fn about_an_event(&mut self, event: &Event, outcome: Outcome) {
@@ -189,6 +224,20 @@ impl<'a> AlertWriter<'a> {
         }
     }
 
+    /// Trusting a user weakens every invariant. The first policy of a log edits nothing.
+    pub fn about_trust(&mut self, earlier: &Policy) {
+        let trusted = &self.world.policy().trusted_users;
+        if earlier.sources.is_empty() || trusted.is_subset(&earlier.trusted_users) {
+            return;
+        }
+        let detail = Detail::Invariant {
+            name: TRUSTED_USERS.into(),
+            before: print::names(&earlier.trusted_users),
+            after: print::names(trusted),
+        };
+        self.raise(Severity::High, detail);
+    }
+
     /// One alert for each `from` and `to`. `policy` is the one that the monitor's invariant belongs to.
     pub fn about_moves(&mut self, monitor: &mut InvariantMonitor, policy: &Policy) {
         if !monitor.has_moves() {
@@ -198,14 +247,9 @@ impl<'a> AlertWriter<'a> {
         let mut moves = monitor.take_moves();
         // Those who leave `safe` come first, so a finding does not close and open again within one entry.
         let has_successor = monitor.has_successor();
-        moves.sort_unstable_by_key(|moved| {
+        moves.sort_by_key(|moved| {
             let must_wait = has_successor && moved.to != Verdict::Withdrawn;
-            (
-                must_wait,
-                moved.from,
-                moved.to,
-                self.world.user_name(moved.user),
-            )
+            (must_wait, moved.from, moved.to)
         });
         for alike in moves.chunk_by(|one, next| one.from == next.from && one.to == next.to) {
             let transition = self.transition(monitor, policy, alike, open_count);
@@ -236,16 +280,34 @@ impl<'a> AlertWriter<'a> {
         }
         let waived_count = (moves.len() - unwaived.len()) as u64;
         // If nobody is waived, the list would only repeat `users`.
-        unwaived.truncate(if waived_count == 0 { 0 } else { USERS_SHOWN });
+        self.keep_first_by_name(
+            &mut unwaived,
+            if waived_count == 0 { 0 } else { USERS_SHOWN },
+        );
 
-        let first = &moves[0];
+        let mut named: Vec<&Move> = moves.iter().collect();
+        let mut user_ids = Vec::new();
+        if moves.len() > USERS_STORED_BY_NAME {
+            user_ids.extend(moves.iter().map(|moved| moved.user));
+            user_ids.sort();
+        }
+        self.keep_first_by_name(
+            &mut named,
+            if user_ids.is_empty() {
+                moves.len()
+            } else {
+                USERS_SHOWN
+            },
+        );
+        let first = named[0];
         Transition {
             invariant: monitor.invariant().name.clone(),
             statement: policy.invariant_body(monitor.invariant()),
             from: first.from,
             to: first.to,
             user_count: moves.len() as u64,
-            users: self.names(moves.iter().map(|moved| moved.user)),
+            users: self.names(named.iter().map(|moved| moved.user)),
+            user_ids,
             open_count,
             open_count_before,
             waived_count,
@@ -255,8 +317,17 @@ impl<'a> AlertWriter<'a> {
         }
     }
 
+    fn keep_first_by_name(&self, moves: &mut Vec<&Move>, count: usize) {
+        let name = |moved: &&Move| self.world.user_name(moved.user);
+        if 0 < count && count < moves.len() {
+            moves.select_nth_unstable_by_key(count, name);
+        }
+        moves.truncate(count);
+        moves.sort_unstable_by_key(name);
+    }
+
     fn plan_after(&self, monitor: &InvariantMonitor, moved: Option<&Move>) -> Vec<Step> {
-        let plan = moved.and_then(|moved| monitor.plan_after(self.world, moved));
+        let plan = moved.and_then(|moved| monitor.steps_after(self.world, moved));
         plan.unwrap_or_default()
     }
 
@@ -351,7 +422,7 @@ impl<'a> AlertWriter<'a> {
 
         let worst_user = changed.first().copied();
         let worst = worst_user.and_then(|user| monitor.verdict(user));
-        let plan = worst_user.and_then(|user| monitor.plan(world, user));
+        let plan = worst_user.and_then(|user| monitor.steps(world, user, &mut Narrator::default()));
         Transition {
             invariant: monitor.invariant().name.clone(),
             statement: world.policy().invariant_body(monitor.invariant()),

@@ -18,6 +18,10 @@ impl RecordedVerdicts {
             Verdict::Withdrawn => Verdict::Safe,
             verdict => verdict,
         };
+        let ids = transition.user_ids.iter();
+        for user in ids.filter(|user| user.index() < world.seen_user_count()) {
+            *slot(verdicts, user.index()) = verdict;
+        }
         for name in &transition.users {
             if let Some(user) = world.record_named(name) {
                 *slot(verdicts, user.index()) = verdict;

@@ -38,6 +38,7 @@ impl Monitor {
         }
 
         let mut writer = AlertWriter::new(entry, world, &mut self.alert_id, alerts);
+        writer.about_trust(earlier);
         for successor in &successors {
             if let Some(old) = &successor.old {
                 writer.about_an_edit(earlier, old.monitor.invariant(), Some(&successor.invariant));
@@ -80,7 +81,11 @@ impl Monitor {
         if let Some(invariant) = invariant.cloned() {
             let context = EntryContext::new(world, self.groups_version, &self.budgets);
             let change = PolicyChange::new(policy, policy);
-            let monitor = Successor { invariant, old }.into_monitor(context, &change, &[]);
+            let monitor = Successor { invariant, old }.into_monitor(
+                context,
+                &change,
+                self.affected.everywhere(),
+            );
             self.monitors.insert(number, monitor);
             self.index.reserve(self.monitors.len());
             self.publish(number, entry, alerts);
@@ -128,6 +133,7 @@ impl Successor {
             users = context.world.live_users().collect();
         }
         monitor.refresh_each(context, &users);
+        monitor.settle_classes(context);
         monitor.leave_index();
         monitor
     }

@@ -24,6 +24,8 @@ pub enum Evidence {
     Proof(Arc<Proof>),
     /// No set at all: a placeholder. Its users keep their verdict until something changes that bears on the question.
     Missing(Verdict),
+    /// The states of the users whose class has this verdict. Such a region has no triggers of its own.
+    Class(Verdict),
 }
 
 /// Which of a region's users a change to a group's value may have taken out of it.
@@ -69,6 +71,7 @@ impl Region {
             Evidence::Plan(plan) => Dependencies::of_plan(policy, question, plan),
             Evidence::Proof(proof) => Dependencies::of_proof(proof),
             Evidence::Missing(_) => Dependencies::of_question(ground),
+            Evidence::Class(_) => Dependencies::default(),
         };
         let user_facts = match &evidence {
             Evidence::Proof(proof) => Some(Arc::new(UserFacts::of(proof))),
@@ -109,7 +112,7 @@ impl Region {
             Evidence::Goal => Verdict::Violated,
             Evidence::Plan(_) => Verdict::Reachable,
             Evidence::Proof(_) => Verdict::Safe,
-            Evidence::Missing(verdict) => verdict,
+            Evidence::Missing(verdict) | Evidence::Class(verdict) => verdict,
         }
     }
 
@@ -156,7 +159,7 @@ impl Region {
     /// Whether a state that does not meet the goal is inside. `groups_version` changes with any group's values.
     pub fn covers(&mut self, view: &View<'_>, question: Question<'_>, groups_version: u64) -> bool {
         match &self.evidence {
-            Evidence::Goal | Evidence::Missing(_) => false,
+            Evidence::Goal | Evidence::Missing(_) | Evidence::Class(_) => false,
             Evidence::Plan(plan) => view
                 .clone()
                 .follows(plan, question.authority, question.goal),
@@ -182,7 +185,7 @@ impl Region {
     pub fn affected_by(&self, groups: &View<'_>, group: GroupId, flip: Flip) -> Affects {
         match &self.evidence {
             Evidence::Goal => Affects::Members,
-            Evidence::Missing(_) => Affects::Everyone,
+            Evidence::Missing(_) | Evidence::Class(_) => Affects::Everyone,
             Evidence::Proof(proof) => {
                 // A trigger names the value and not the group, so the proof may not be about this group at all.
                 let stands = groups_fit(proof, groups) && !proof.exits().any(|exit| exit == flip);
@@ -211,7 +214,7 @@ impl Region {
         let evidence = match &self.evidence {
             Evidence::Plan(plan) => size_of_val(&**plan),
             Evidence::Proof(proof) => proof.bytes(),
-            Evidence::Goal | Evidence::Missing(_) => 0,
+            Evidence::Goal | Evidence::Missing(_) | Evidence::Class(_) => 0,
         };
         let user_facts = self.user_facts.as_ref().map_or(0, |facts| facts.bytes());
         evidence + user_facts + self.dependencies.bytes()

@@ -52,6 +52,8 @@ pub struct RegionCache {
     by_use: Vec<RegionId>,
     /// The regions without evidence whose triggers are those of `ground`. Only these take new users.
     placeholders: Vec<RegionId>,
+    /// By verdict. A cache that has any of these has no other region with users, and never gives one up.
+    of_classes: [Option<RegionId>; Verdict::ALL.len()],
     /// Starts of `ground` on which the solver has run out of budget.
     failed_starts: HashSet<FixedBitSet>,
     /// The regions whose triggers are not in the monitor's index yet.
@@ -68,12 +70,13 @@ impl RegionCache {
     /// A cache with only the goal's region.
     pub fn new(policy: &Policy, invariant: Arc<Invariant>) -> Self {
         let mut cache = Self {
-            authority: Authority::new(policy, &invariant.roles),
+            authority: Authority::new(policy, &invariant),
             invariant,
             ground: None,
             regions: Vec::new(),
             by_use: Vec::new(),
             placeholders: Vec::new(),
+            of_classes: Default::default(),
             failed_starts: HashSet::default(),
             unindexed: Vec::new(),
             retired: Vec::new(),
@@ -272,6 +275,17 @@ impl RegionCache {
         );
         let id = self.insert(region);
         self.placeholders.push(id);
+        id
+    }
+
+    /// The region for users whose class has this verdict.
+    pub fn of_class(&mut self, policy: &Policy, verdict: Verdict) -> RegionId {
+        if let Some(id) = self.of_classes[verdict as usize] {
+            return id;
+        }
+        let region = Region::new(Evidence::Class(verdict), policy, self.question(), None);
+        let id = self.insert(region);
+        self.of_classes[verdict as usize] = Some(id);
         id
     }
 

@@ -7,18 +7,45 @@ use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
-use super::{InvariantMonitor, Monitor};
+use super::{InvariantMonitor, Monitor, involves_others};
 use crate::ids::HashSet;
 use crate::policy::{Invariant, Policy};
-use crate::reach::{self, Answer, Budget, Ground, Question, Tactics};
+use crate::reach::{
+    self, Answer, Budget, ClassId, Ground, LateAnswer, PartySolver, Question, Tactics,
+};
 use crate::state::{Authority, Command, GroupValues, Holdings, Step, UserId, Verdict, View, World};
 
+/// A question that can be solved without the monitor.
+pub enum DetachedQuestion {
+    OfAUser(Box<UserQuestion>),
+    OfAClass {
+        invariant: Arc<Invariant>,
+        /// One of its users.
+        user: String,
+        class: ClassId,
+        solver: Arc<PartySolver>,
+    },
+}
+
+/// What came of a [`DetachedQuestion`].
+pub struct DetachedAnswer {
+    invariant: Arc<Invariant>,
+    user: String,
+    result: LateResult,
+}
+
+enum LateResult {
+    OfAUser(Answer),
+    OfAClass(LateAnswer),
+}
+
 /// One user's question, with its own copy of the state.
-pub struct DetachedQuestion {
+pub struct UserQuestion {
     policy: Arc<Policy>,
     invariant: Arc<Invariant>,
     user: String,
     holdings: Holdings,
+    is_trusted: bool,
     groups: GroupValues,
     /// The monitor's, if it had one that fits.
     ground: Option<Arc<Ground>>,
@@ -30,19 +57,42 @@ pub struct Round {
     next_user: usize,
     /// The starts of the ground task that it has asked about.
     tried: HashSet<FixedBitSet>,
+    tried_classes: HashSet<ClassId>,
 }
 
 impl DetachedQuestion {
+    /// An answer for [`Monitor::offer`].
+    pub fn solve(self, budget: &Budget) -> DetachedAnswer {
+        match self {
+            Self::OfAUser(question) => DetachedAnswer {
+                result: LateResult::OfAUser(question.solve(budget)),
+                invariant: question.invariant,
+                user: question.user,
+            },
+            Self::OfAClass {
+                invariant,
+                user,
+                class,
+                solver,
+            } => DetachedAnswer {
+                invariant,
+                user,
+                result: LateResult::OfAClass(solver.solve_apart(class, budget)),
+            },
+        }
+    }
+}
+
+impl UserQuestion {
     fn view(&self) -> View<'_> {
-        View::new(&self.policy, &self.holdings, &self.groups)
+        View::new(&self.policy, &self.holdings, &self.groups).acting(!self.is_trusted)
     }
 
     fn authority(&self) -> Authority {
-        Authority::new(&self.policy, &self.invariant.roles)
+        Authority::new(&self.policy, &self.invariant)
     }
 
-    /// An answer for [`Monitor::offer`].
-    pub fn solve(&self, budget: &Budget) -> Answer {
+    fn solve(&self, budget: &Budget) -> Answer {
         let view = self.view();
         let authority = self.authority();
         let question = Question {
@@ -68,16 +118,18 @@ impl DetachedQuestion {
 }
 
 impl InvariantMonitor {
-    /// Copies out the user's question, so that solving it need not hold up the monitor.
-    pub fn detach(&self, world: &World, user: UserId) -> DetachedQuestion {
-        DetachedQuestion {
+    /// Copies out the user's question, so that solving it need not hold up the monitor. `None` if it involves others.
+    pub fn detach(&self, world: &World, user: UserId) -> Option<UserQuestion> {
+        let is_alone = !involves_others(world.policy(), self.invariant());
+        is_alone.then(|| UserQuestion {
             policy: world.policy().clone(),
             invariant: self.invariant().clone(),
             user: world.user_name(user).into(),
             holdings: world.user(user).holdings.clone(),
+            is_trusted: world.is_trusted(user),
             groups: world.group_values().clone(),
             ground: self.cache().fitting_ground(&world.view(user)).cloned(),
-        }
+        })
     }
 }
 
@@ -88,38 +140,62 @@ impl Monitor {
         let monitor = self.invariant_monitor(invariant)?;
         let ground = monitor.cache().fitting_ground(&world.view_of_groups());
         for user in (round.next_user..world.seen_user_count()).map(UserId::new) {
-            if monitor.verdict(user) != Some(Verdict::Unknown) {
+            let is_of_an_undecided_class = monitor
+                .party()
+                .is_some_and(|party| party.is_undecided(user));
+            let verdict = monitor.verdict(user);
+            if !verdict
+                .is_some_and(|verdict| verdict == Verdict::Unknown || is_of_an_undecided_class)
+            {
                 continue;
             }
-            let is_new = match ground {
-                Some(ground) => round.tried.insert(ground.start(&world.view(user))),
-                None => true,
-            };
-            if is_new {
-                round.next_user = user.index() + 1;
-                return Some(monitor.detach(world, user));
+            round.next_user = user.index() + 1;
+            if let Some(party) = monitor.party() {
+                let class = party.class_of(user)?;
+                if round.tried_classes.insert(class) {
+                    return Some(DetachedQuestion::OfAClass {
+                        invariant: monitor.invariant().clone(),
+                        user: world.user_name(user).into(),
+                        class,
+                        solver: party.solver().clone(),
+                    });
+                }
+            } else if ground
+                .is_none_or(|ground| round.tried.insert(ground.start(&world.view(user))))
+            {
+                return Some(DetachedQuestion::OfAUser(
+                    monitor.detach(world, user)?.into(),
+                ));
             }
         }
         None
     }
 
-    /// Takes in a late answer, and gives the command that will put it into effect. Evidence holds for a set of states,
-    /// so it is good whatever events have come since; only a new definition spoils it.
-    pub fn offer(&mut self, detached: DetachedQuestion, answer: Answer) -> Option<Command> {
-        let verdict = match answer {
-            Answer::Reachable { .. } => Verdict::Reachable,
-            Answer::Safe { .. } => Verdict::Safe,
-            Answer::Unknown => return None,
-        };
-        let number = self.number_of(&detached.invariant.name)?;
+    /// Takes in a late answer, and gives the command that will put it into effect. One user's evidence holds for a set
+    /// of states, so only a new definition spoils it. That of a class is tested against the users as they are now.
+    pub fn offer(&mut self, late: DetachedAnswer) -> Option<Command> {
+        let number = self.number_of(&late.invariant.name)?;
         let monitor = &mut self.monitors[number];
-        if !Arc::ptr_eq(monitor.invariant(), &detached.invariant) {
+        if !Arc::ptr_eq(monitor.invariant(), &late.invariant) {
             return None;
         }
-        monitor.learn_late_answer(self.world.policy(), answer);
+        let verdict = match late.result {
+            LateResult::OfAUser(answer) => {
+                let verdict = match answer {
+                    Answer::Reachable { .. } => Verdict::Reachable,
+                    Answer::Safe { .. } => Verdict::Safe,
+                    Answer::Unknown => return None,
+                };
+                monitor.learn_late_answer(self.world.policy(), answer);
+                verdict
+            }
+            LateResult::OfAClass(answer) => {
+                monitor.learn_late_class(&self.world, answer, &(self.budgets)(0))?
+            }
+        };
         Some(Command::Settle {
-            invariant: detached.invariant.name.clone(),
-            user: detached.user,
+            invariant: late.invariant.name.clone(),
+            user: late.user,
             verdict,
         })
     }

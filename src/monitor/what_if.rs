@@ -1,24 +1,28 @@
 //! What a proposal would do, found by running it through a fork of the machine and a copy of the monitor.
 //!
 //! Both are as of one entry, and have only the users whom the proposal can move. So a question about one event costs no
-//! more in a large company than in a small one.
+//! more in a large company than in a small one. Whom one user's change moves through their part in a party shows only
+//! in the attempt, which is then made again with those users too.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Alert, Budgets, Kind, Monitor, USERS_SHOWN, trigger};
+use super::invariant::Lack;
+use super::{Alert, Budgets, Kind, Monitor, trigger};
 use crate::ids::HashSet;
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{
     Change, Command, DedupIndex, DedupReader, Effect, Event, Fact, Flip, Machine, Outcome, Refusal,
-    Reply, Stamp, UserId, Verdict, World,
+    Reply, SomeUsers, Stamp, UserId, Verdict, World,
 };
 
 /// Sorting out the users of more than these takes longer than copying all users.
 const FEW_EVENTS: usize = 1000;
 const FEW_GROUP_CHANGES: usize = 16;
+/// After this many attempts with too few users, all are copied.
+const FEW_ATTEMPTS: usize = 4;
 
 /// A policy, and then events.
 #[derive(Default)]
@@ -26,6 +30,28 @@ pub struct Proposal {
     pub policy: Option<Arc<[Source]>>,
     /// They must be prepared.
     pub events: Vec<Event>,
+    /// Whom earlier attempts have lacked, each with the number of its monitor.
+    lacks: Vec<(usize, Lack)>,
+    attempts: usize,
+}
+
+impl Proposal {
+    pub fn new(policy: Option<Arc<[Source]>>, events: Vec<Event>) -> Self {
+        Self {
+            policy,
+            events,
+            ..Self::default()
+        }
+    }
+}
+
+/// How the run of a proposal ended.
+pub enum Attempt {
+    /// With the world as it would be, which has all users if the proposal has a policy.
+    Done(Forecast, Box<World>),
+    /// It moves users whom the copy lacked. The next attempt at this proposal will have them.
+    Incomplete(Proposal),
+    OutOfPatience,
 }
 
 /// What a proposal would come to.
@@ -105,8 +131,12 @@ impl Forecast {
 
     fn add(&mut self, mut alert: Alert) {
         if let Some(moved) = alert.finding_mut() {
-            moved.users.truncate(USERS_SHOWN);
-            moved.users.shrink_to_fit();
+            moved.abridge();
+            // The copy may lack some who could play a part, and half a list would mislead.
+            for step in moved.plan.iter_mut().chain(&mut moved.unwaived_plan) {
+                step.could_act = SomeUsers::default();
+                step.other_targets = SomeUsers::default();
+            }
         }
         if alert.kind() == Kind::Verdict {
             self.alerts.push(alert);
@@ -138,7 +168,10 @@ impl Monitor {
     /// Sorted: those whom the events name, and those whom their changes to groups can take out of a region. All others
     /// stay in the regions that they are in now, so the regions of this monitor tell who those are. `None` for all.
     fn users_at_stake(&self, proposal: &Proposal, ids: &DedupReader) -> Option<Vec<UserId>> {
-        if proposal.policy.is_some() || proposal.events.len() > FEW_EVENTS {
+        if proposal.policy.is_some()
+            || proposal.events.len() > FEW_EVENTS
+            || proposal.attempts >= FEW_ATTEMPTS
+        {
             return None;
         }
         let mut users = self.users_named(&proposal.events)?;
@@ -147,9 +180,21 @@ impl Monitor {
         for event in &proposal.events {
             for flip in group_changes(&mut trial, event)? {
                 group_changes_left = group_changes_left.checked_sub(1)?;
+                if self
+                    .monitors
+                    .iter()
+                    .any(|monitor| monitor.classes_read(flip))
+                {
+                    return None;
+                }
                 self.add_users_affected_by(trial.world(), flip, &mut users);
             }
         }
+        for &(number, lack) in &proposal.lacks {
+            self.monitors.get(number)?.add_lacking(lack, &mut users);
+        }
+        users.sort();
+        users.dedup();
         Some(users)
     }
 
@@ -221,24 +266,24 @@ impl WhatIf {
         self.monitor.world.seen_user_count()
     }
 
-    /// Does what the daemon would. `None` if `patience` ends first.
-    pub fn run(self, stamp: Stamp<'_>, patience: &Budget) -> Result<Option<Forecast>, Refusal> {
+    /// Does what the daemon would.
+    pub fn run(self, stamp: Stamp<'_>, patience: &Budget) -> Result<Attempt, Refusal> {
         let Self {
             mut monitor,
             ids,
-            proposal,
+            mut proposal,
         } = self;
         let mut machine = Machine::new(monitor.world.clone(), ids, monitor.seq);
-        let policy = proposal.policy.map(Command::LoadPolicy);
+        let policy = proposal.policy.clone().map(Command::LoadPolicy);
         let events = proposal
             .events
-            .into_iter()
-            .map(|event| Command::Ingest(vec![event]));
+            .iter()
+            .map(|event| Command::Ingest(vec![event.clone()]));
 
         let mut forecast = Forecast::default();
         for command in policy.into_iter().chain(events) {
             if patience.is_spent() {
-                return Ok(None);
+                return Ok(Attempt::OutOfPatience);
             }
             let mut entries = Vec::new();
             let reply = machine.execute(command, stamp, &mut |entry, _| entries.push(entry))?;
@@ -250,6 +295,7 @@ impl WhatIf {
                     forecast.outcomes.push(receipt.outcome);
                 }
             }
+            monitor.parsed_policy = Some(machine.world().parsed_policy());
             let mut alerts = Vec::new();
             for entry in &entries {
                 if let Some(logged) = entry.event() {
@@ -261,8 +307,18 @@ impl WhatIf {
                 forecast.add(alert);
             }
         }
+        let lacks_before = proposal.lacks.len();
+        for (number, invariant) in monitor.monitors.iter().enumerate() {
+            proposal
+                .lacks
+                .extend(invariant.lacks().iter().map(|lack| (number, *lack)));
+        }
+        if proposal.lacks.len() > lacks_before {
+            proposal.attempts += 1;
+            return Ok(Attempt::Incomplete(proposal));
+        }
         let invariants = monitor.invariant_monitors().iter();
         forecast.undecided = invariants.map(|one| one.verdicts().unknown).sum();
-        Ok(Some(forecast))
+        Ok(Attempt::Done(forecast, Box::new(monitor.world)))
     }
 }

@@ -129,6 +129,7 @@ impl<'a> Linker<'a> {
             roles: vec![Role::default(); self.symbols.roles.len()],
             rules: statements.rules,
             invariants: statements.invariants.into_iter().map(Arc::new).collect(),
+            trusted_users: statements.trusted_users.into_iter().collect(),
             ..Policy::default()
         };
         for (id, role) in statements.roles {
@@ -139,8 +140,21 @@ impl<'a> Linker<'a> {
         self.link_user_aliases(&mut policy, &user_spans);
         self.link_group_aliases(&mut policy);
         self.link_hierarchies(&mut policy);
+        self.check_rules_for_self(&policy);
         self.check_uses(&policy, &|_| false);
         policy
+    }
+
+    fn check_rules_for_self(&mut self, policy: &Policy) {
+        for rule in policy.rules.iter().filter(|rule| rule.for_self) {
+            let role = Symbol::Role(rule.role);
+            if policy.role(rule.role).held.is_none() && self.symbols.declaration(role).is_some() {
+                let name = cite(self.symbols.name(role));
+                let message = format!("`for self` needs to know who holds the role {name}");
+                let hint = "add `held if CONDITION` to the role, or `held if true` for everyone";
+                self.errors.add(rule.span, message, hint);
+            }
+        }
     }
 
     fn check_repeats(&mut self, statements: &Statements) {

@@ -6,6 +6,7 @@
 
 mod condition;
 mod diagnostic;
+mod helpers;
 mod hierarchy;
 mod lexer;
 mod link;
@@ -27,6 +28,7 @@ use smallvec::SmallVec;
 
 pub use condition::{Condition, Test};
 pub use diagnostic::{Diagnostic, Diagnostics};
+pub use helpers::{Helpers, InvalidHelpers};
 pub use hierarchy::Hierarchy;
 pub use rule::{Action, Head, Object, Rule, Target};
 pub use scheme::Classification;
@@ -63,6 +65,8 @@ pub struct Policy {
     pub users: IndexMap<Box<str>, UserSeed>,
     pub rules: Vec<Rule>,
     pub invariants: Vec<Arc<Invariant>>,
+    /// The names in all `trusted users` statements, each once.
+    pub trusted_users: IndexSet<String>,
     group_aliases: HashMap<Box<str>, GroupId>,
     /// Each with its owner's index in `users`.
     user_aliases: HashMap<Box<str>, usize>,
@@ -91,6 +95,13 @@ pub struct Role {
     pub held: Option<Condition>,
 }
 
+impl Role {
+    /// Whether it is `held if true`, and so counts whoever asks.
+    pub fn is_held_by_everyone(&self) -> bool {
+        self.held == Some(Condition::TRUE)
+    }
+}
+
 /// What a user holds when the log first sees them. Both lists are sorted.
 #[derive(Debug, Default)]
 pub struct UserSeed {
@@ -106,11 +117,21 @@ pub struct Invariant {
     pub never: Condition,
     /// Empty for all users.
     pub users: Vec<String>,
-    /// Empty for every role that is not trusted.
+    /// Those who have no verdict.
+    pub except: Vec<String>,
+    /// Its `by` clause, or empty.
     pub roles: Vec<RoleId>,
+    pub helpers: Option<Helpers>,
     pub severity: Severity,
     /// The place of its name.
     pub span: Span,
+}
+
+impl Invariant {
+    /// How many other users a party may start with.
+    pub fn max_helpers(&self) -> usize {
+        self.helpers.map_or(0, Helpers::most)
+    }
 }
 
 /// How much an alert matters.

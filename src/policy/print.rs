@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use super::lexer::{is_keyword, is_name_char};
 use super::{
-    Action, AttributeId, Condition, GroupId, Invariant, Object, Policy, Role, RoleId, Rule,
-    Severity, ValueId,
+    Action, AttributeId, Condition, GroupId, Helpers, Invariant, Object, Policy, Role, RoleId,
+    Rule, Severity, ValueId,
 };
 use crate::text::printable;
 
@@ -54,6 +54,11 @@ pub fn clause(word: &str, items: impl IntoIterator<Item = impl AsRef<str>>) -> S
     } else {
         format!(" {word} {listed}")
     }
+}
+
+/// " helpers N", or nothing.
+pub fn helpers_clause(helpers: Option<Helpers>) -> String {
+    helpers.map_or_else(String::new, |helpers| format!(" helpers {helpers}"))
 }
 
 /// " with a = x, b = {y, z}", or nothing for no values.
@@ -184,7 +189,8 @@ impl Policy {
             Condition::Constant(true) => String::new(),
             when => format!(" if {}", self.condition_text(when)),
         };
-        format!("rule {label}{role} can {action}{when}")
+        let for_self = if rule.for_self { " for self" } else { "" };
+        format!("rule {label}{role} can {action}{for_self}{when}")
     }
 
     fn action_text(&self, action: &Action) -> String {
@@ -205,6 +211,7 @@ impl Policy {
                 let verb = if action.grants { "assign" } else { "remove" };
                 format!("{verb} {}", set(self.group_names(groups)))
             }
+            Object::Account => "impersonate user".into(),
         }
     }
 
@@ -229,7 +236,9 @@ impl Policy {
         let condition = self.condition_text(&invariant.never);
         let users = clause("for", &invariant.users);
         let roles = self.role_clause("by", &invariant.roles);
-        format!("{condition}{users}{roles}")
+        let except = clause("except", &invariant.except);
+        let helpers = helpers_clause(invariant.helpers);
+        format!("{condition}{users}{except}{roles}{helpers}")
     }
 
     /// "never ...", with the clauses that differ from their defaults.

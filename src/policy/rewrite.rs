@@ -48,6 +48,7 @@ impl Policy {
                 self.value_names(values).collect()
             }
             Object::Memberships(groups) => self.group_names(groups).collect(),
+            Object::Account => Vec::new(),
         };
         let groups: Vec<&str> = self.group_names(part.only()).collect();
 

@@ -10,6 +10,8 @@ pub enum Target {
     UserValue(ValueId),
     GroupValue(ValueId),
     Membership(GroupId),
+    /// No fact: a user's account is taken over.
+    Account,
 }
 
 /// A target and a direction: one row's worth of the paper's six relations.
@@ -20,12 +22,21 @@ pub struct Head {
     pub grants: bool,
 }
 
+impl Head {
+    pub const IMPERSONATE: Self = Self {
+        target: Target::Account,
+        grants: true,
+    };
+}
+
 /// One `rule` statement.
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub name: Option<Box<str>>,
     pub role: RoleId,
     pub action: Action,
+    /// Whether it serves only someone who holds the role, and only on themselves.
+    pub for_self: bool,
     /// About the user, or about the group if the rule changes a group's values.
     pub when: Condition,
     /// The line on which the statement starts.
@@ -49,6 +60,8 @@ pub enum Object {
     /// With the sorted groups that the rule is limited to; empty for all.
     GroupValues(AttributeId, SmallVec<[ValueId; 2]>, Box<[GroupId]>),
     Memberships(SmallVec<[GroupId; 2]>),
+    /// Of `impersonate`.
+    Account,
 }
 
 impl Object {
@@ -59,6 +72,7 @@ impl Object {
                 values.iter().copied().map(Target::GroupValue).collect()
             }
             Self::Memberships(groups) => groups.iter().copied().map(Target::Membership).collect(),
+            Self::Account => smallvec::smallvec![Target::Account],
         }
     }
 }
@@ -97,6 +111,9 @@ impl Rule {
             Object::Memberships(groups) => {
                 groups.retain(|group| members.contains(&Target::Membership(*group)));
             }
+            Object::Account if members.contains(&Target::Account) => {}
+            // An empty set is how a rule allows nothing.
+            Object::Account => rule.action.object = Object::Memberships(SmallVec::new()),
         }
         rule
     }

@@ -99,7 +99,7 @@ fn grants_each_fact_one_way(policy: &Policy) -> bool {
 fn scheme(rule: &Rule, guard: &Condition) -> Scheme {
     let changed = match &rule.action.object {
         Object::UserValues(attribute, _) | Object::GroupValues(attribute, ..) => attribute,
-        Object::Memberships(_) => return Scheme::G1Plus,
+        Object::Memberships(_) | Object::Account => return Scheme::G1Plus,
     };
     let mut least = Scheme::G0;
     guard.each_test(true, &mut |test, _| {

@@ -101,6 +101,41 @@ fn each_mistake_makes_one_error_that_says_what_to_do() {
             "is not one of low, medium",
             "did you mean `high`?",
         ),
+        (
+            "invariant i: never true helpers -1",
+            "expected a number of helpers",
+            "`helpers any`",
+        ),
+        (
+            "invariant i: never true helpers 1.5",
+            "found `1.5`",
+            "whole number",
+        ),
+        (
+            "invariant i: never true helpers 1 except a",
+            "`except` is out of place",
+            "in this order",
+        ),
+        (
+            "role R group G rule R can assign G for self",
+            "who holds the role `R`",
+            "`held if true`",
+        ),
+        (
+            "role R held if true rule R can impersonate user for self",
+            "cannot apply to `impersonate`",
+            "leave it out",
+        ),
+        (
+            "attribute a = v role R held if true rule R can add a v to group for self",
+            "a change of a group",
+            "leave it out",
+        ),
+        (
+            "role R held if true group G rule R can assign G if true for self",
+            "comes before `if`",
+            "for self if",
+        ),
     ] {
         let found = errors(text);
         assert_eq!(found.total, 1, "{found}");
@@ -171,6 +206,7 @@ fn a_printed_policy_reads_as_the_same_policy() {
     }
     for seed in testing::seeds(200) {
         texts.push(Author::new(seed).policy().join("\n"));
+        texts.push(Author::with_people(seed).policy().join("\n"));
     }
     for text in texts {
         let world = World::from_text(&text);
@@ -212,4 +248,19 @@ fn schemes_and_restrictions_are_the_papers() {
         classify("rule R can delete a x from user if a is x"),
         "rGURA_G0: "
     );
+}
+
+#[test]
+fn the_words_for_who_acts_need_no_quotes_to_be_names() {
+    let policy = Policy::of(
+        "group except group helpers user users user self user any role impersonate held if in helpers
+         role plain
+         trusted users users, self
+         rule impersonate can assign except for self if in helpers
+         invariant helpers: never in except for any except self helpers any",
+    );
+    assert!(policy.roles.iter().all(|role| !role.trusted));
+    assert_eq!(Vec::from_iter(&policy.trusted_users), ["users", "self"]);
+    let body = policy.invariant_body(&policy.invariants[0]);
+    assert_eq!(body, "never in except for any except self helpers any");
 }

@@ -1,7 +1,7 @@
 //! Alerts as sentences: a headline, and the particulars that follow it.
 
-use super::{change, event, naming, plan, users};
-use crate::monitor::{Alert, Detail, Transition};
+use super::{Subject, change, event, help, naming, plan, users};
+use crate::monitor::{Alert, Detail, TRUSTED_USERS, Transition};
 use crate::policy::print::name;
 use crate::state::{EntryKind, Verdict, Waiver, WaiverAction};
 use crate::text::{count, number, printable};
@@ -41,6 +41,14 @@ pub fn headline(alert: &Alert) -> String {
             attribute,
             value,
         } => unmodelled(group, attribute, value),
+        Detail::Invariant { name, after, .. }
+            if name == TRUSTED_USERS && !after.starts_with("never ") && !after.is_empty() =>
+        {
+            format!(
+                "{} has added to the trusted users",
+                printable(&alert.caller)
+            )
+        }
         Detail::Invariant {
             name: invariant,
             after,
@@ -66,8 +74,9 @@ fn verdict_change(transition: &Transition) -> String {
         "is now"
     };
     let who = who(transition);
+    let help = help_clause(transition);
     let waived = waived_clause(transition);
-    format!("{invariant} {verb} {to} for {who} (was {from}{waived})")
+    format!("{invariant} {verb} {to} for {who}{help} (was {from}{waived})")
 }
 
 /// A transition that has not happened.
@@ -75,8 +84,9 @@ pub fn forecast(transition: &Transition) -> String {
     let Transition { from, to, .. } = *transition;
     let invariant = name(&transition.invariant);
     let who = who(transition);
+    let help = help_clause(transition);
     let waived = waived_clause(transition);
-    format!("{invariant} would be {to} for {who} (from {from}{waived})")
+    format!("{invariant} would be {to} for {who}{help} (from {from}{waived})")
 }
 
 /// One user by name, and several by their number.
@@ -84,6 +94,17 @@ fn who(transition: &Transition) -> String {
     match &transition.users[..] {
         [only] if transition.user_count == 1 => name(only).into_owned(),
         _ => count(transition.user_count, "user"),
+    }
+}
+
+fn help_clause(transition: &Transition) -> String {
+    let first_user = transition.users.first().map_or("", String::as_str);
+    let clause = help(&transition.plan, first_user);
+    // The others may need other helpers.
+    if transition.user_count > 1 && !clause.is_empty() {
+        format!(", such as {}{clause}", name(first_user))
+    } else {
+        clause
     }
 }
 
@@ -191,7 +212,10 @@ pub fn particulars(alert: &Alert, max_steps: usize) -> Vec<String> {
                 .collect()
         }
         Detail::Invariant { before, after, .. } => {
-            let mut lines = vec![format!("Before: {}", printable(before))];
+            let mut lines = Vec::new();
+            if !before.is_empty() {
+                lines.push(format!("Before: {}", printable(before)));
+            }
             if !after.is_empty() {
                 lines.push(format!("After: {}", printable(after)));
             }
@@ -218,6 +242,10 @@ fn transition_lines(transition: &Transition, cause_line: String, max_steps: usiz
     }
     lines.push(cause_line);
     let first_user = transition.users.first().map_or("", String::as_str);
-    lines.extend(plan(&transition.plan, &name(first_user), max_steps));
+    lines.extend(plan(
+        &transition.plan,
+        Subject::named(first_user),
+        max_steps,
+    ));
     lines
 }

@@ -1,8 +1,8 @@
-//! Changes as sentences: those of an event, and the steps of a plan.
+//! Changes and events as sentences.
 
 use crate::policy::print::name;
-use crate::state::{Change, Event, Holder, Naming, Step};
-use crate::text::{count, printable};
+use crate::state::{Change, Event, Holder, Naming};
+use crate::text::printable;
 
 /// How many of an event's changes its sentence spells out.
 const CHANGES_SHOWN: usize = 3;
@@ -44,11 +44,12 @@ pub fn action(change: &Change, user: &str) -> String {
         Change::Stale { reason, .. } => format!("reports that {}", printable(reason)),
         Change::Create(_) => format!("creates the user {user}"),
         Change::Drop(_) => format!("drops the user {user}"),
+        Change::Impersonate(_) => format!("takes over the account of {user}"),
         Change::InDirectory(inner) => action(inner, user),
     }
 }
 
-fn attribute_value(attribute: &str, value: &str) -> String {
+pub(super) fn attribute_value(attribute: &str, value: &str) -> String {
     format!("{} {}", name(attribute), name(value))
 }
 
@@ -100,45 +101,4 @@ pub fn naming(naming: &Naming) -> String {
         parts.push(format!("{user} is also known as {}", list(&naming.aka)));
     }
     parts.join(", and ")
-}
-
-/// Who does what to `user`, by which rule, and what the user then holds.
-pub fn step(step: &Step, user: &str) -> String {
-    let role = name(&step.role);
-    let action = action(&step.change, user);
-    let rule = printable(&step.rule);
-    format!("{role} {action} (rule {rule}){}.", effect(step, user))
-}
-
-/// "; alice then holds roomAcc 1.02", or nothing.
-fn effect(step: &Step, user: &str) -> String {
-    if step.effective.is_empty() {
-        return String::new();
-    }
-    let mut values = Vec::new();
-    for (attribute, value) in &step.effective {
-        values.push(attribute_value(attribute, value));
-    }
-    let verb = if step.change.grants() {
-        "holds"
-    } else {
-        "no longer holds"
-    };
-    format!("; {user} then {verb} {}", values.join(", "))
-}
-
-/// Numbered sentences. Of a plan longer than `max_steps`, the start and the end, and a line that says so.
-pub fn plan(steps: &[Step], user: &str, max_steps: usize) -> Vec<String> {
-    let width = steps.len().to_string().len();
-    let line = |index: usize| format!("{:>width$}. {}", index + 1, step(&steps[index], user));
-    if steps.len() <= max_steps {
-        return (0..steps.len()).map(line).collect();
-    }
-    let last_steps = max_steps / 4;
-    let first_steps = max_steps - last_steps;
-    let left_out = count(steps.len() - max_steps, "step");
-    let mut lines: Vec<_> = (0..first_steps).map(line).collect();
-    lines.push(format!("… {left_out} left out …"));
-    lines.extend((steps.len() - last_steps..steps.len()).map(line));
-    lines
 }

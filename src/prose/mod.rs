@@ -5,9 +5,11 @@
 mod alerts;
 mod changes;
 pub mod fix;
+mod plans;
 
 pub use alerts::{cause, forecast, headline, particulars, silence, terms};
-pub use changes::{action, change, event, naming, plan, step};
+pub use changes::{action, change, event, naming};
+pub use plans::{Subject, help, other_actors, other_targets, plan, step};
 
 use crate::monitor::USERS_SHOWN;
 use crate::policy::print::names;

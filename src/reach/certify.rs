@@ -16,7 +16,7 @@ use batsat::{BasicSolver, Lit, SolverInterface, lbool};
 use super::proof::Envelope;
 use super::{Budget, HolderBound, Proof};
 use crate::ids::{HashMap, HashSet};
-use crate::policy::{Condition, GroupId, Invariant, Policy, RoleId, Rule, RuleId, Target, ValueId};
+use crate::policy::{Condition, GroupId, Invariant, Policy, Rule, RuleId, Target, ValueId};
 use crate::state::{Fact, Flip, View};
 
 /// Why the checker does not accept a proof.
@@ -30,6 +30,8 @@ pub enum Flaw {
     LeftBy(RuleId),
     /// The budget ended before the check did.
     OutOfTime,
+    /// The checker found no argument that covers every party.
+    NoProof,
 }
 
 /// Checks a proof. Without a `start`, it checks only that the proof is closed and free of the goal.
@@ -58,7 +60,7 @@ pub fn certify(
             let leaves = *leaving
                 .entry(flip)
                 .or_insert_with(|| checker.is_outside_after(Some(flip)));
-            let counts = checker.counts(invariant, rule.role);
+            let counts = checker.counts(invariant, rule);
             let allowed = checker.condition(&rule.when, flip.subject());
             checker.refute(&[counts, allowed, leaves], Flaw::LeftBy(RuleId::new(index)))?;
         }
@@ -86,6 +88,7 @@ fn facts_of(policy: &Policy, rule: &Rule, target: Target) -> Vec<Fact> {
     match target {
         Target::UserValue(value) => vec![Fact::Value(value)],
         Target::Membership(group) => vec![Fact::Member(group)],
+        Target::Account => Vec::new(),
         Target::GroupValue(value) => {
             let covered = policy.groups.keys().filter(|group| rule.covers(**group));
             covered
@@ -253,17 +256,24 @@ impl<'a> ProofChecker<'a> {
         self.all(beyond_each)
     }
 
-    /// Whether requests under the rules of the role `owner` count: it or a senior role is counted, or is held.
-    fn counts(&mut self, invariant: &Invariant, owner: RoleId) -> Lit {
+    /// Whether requests under the rule count: its role or a senior one is counted, or is held by a user who acts.
+    fn counts(&mut self, invariant: &Invariant, rule: &Rule) -> Lit {
         let policy = self.policy;
         let mut ways = Vec::new();
-        for &senior in policy.role_order.above(owner) {
+        for &senior in policy.role_order.above(rule.role) {
             let role = policy.role(senior);
-            let counts_by_default = invariant.roles.is_empty() && !role.trusted;
-            if counts_by_default || invariant.roles.contains(&senior) {
+            let counts_by_default = invariant.roles.is_empty()
+                && !role.trusted
+                && (invariant.helpers.is_none() || role.held.is_none());
+            let is_counted = counts_by_default
+                || invariant.roles.contains(&senior)
+                || role.is_held_by_everyone();
+            if is_counted && !rule.for_self {
                 return self.truth;
             }
-            if let Some(held) = &role.held {
+            if let Some(held) = &role.held
+                && !self.proof.is_for_the_trusted
+            {
                 ways.push(self.condition(held, None));
             }
         }

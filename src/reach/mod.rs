@@ -10,12 +10,15 @@
 //! 4. A plan is trimmed (`trim`) and replayed. A closed set of states is lifted to a [`Proof`] about the whole policy,
 //!    which [`certify()`] can check without any of the above.
 //!
+//! Where helpers or impersonation let other people take part, `party` takes the question, and uses 2 and 3 for its parts.
+//!
 //! Every method gives the right answer or none. When the [`Budget`] ends the answer is `Unknown`, never `Safe`.
 
 mod budget;
 mod certify;
 mod cut;
 mod paper;
+mod party;
 mod portfolio;
 mod proof;
 mod shortest;
@@ -28,6 +31,7 @@ mod trim;
 pub use budget::Budget;
 pub use certify::{Flaw, certify, contains};
 pub use cut::Ground;
+pub use party::{ClassId, LateAnswer, PartyChecker, PartyPlan, PartySolver};
 pub use proof::{HolderBound, Proof};
 pub use solve::{Tactics, shortest_plan, solve};
 pub use trim::fit_plan;
@@ -70,6 +74,8 @@ pub enum Method {
     Pairs,
     Sat,
     Pdr,
+    /// The question involved other people.
+    Party,
 }
 
 crate::string_enum::string_enum!(Method {
@@ -81,4 +87,5 @@ crate::string_enum::string_enum!(Method {
     Pairs = "pairs",
     Sat = "sat",
     Pdr = "pdr",
+    Party = "party",
 });

@@ -18,6 +18,8 @@ pub struct Proof {
     /// Of each of these sets, not all are so.
     pub nogoods: Vec<SmallVec<[Flip; 2]>>,
     pub envelopes: Vec<Envelope>,
+    /// The user does not act, so the roles that they hold do not count.
+    pub is_for_the_trusted: bool,
 }
 
 /// No group but these has the value directly. It stands for a thousand entries of `never`.
@@ -67,7 +69,9 @@ impl Proof {
     /// Whether the state is in the set, `never` and `bounds` aside.
     pub fn clauses_hold(&self, view: &View<'_>) -> bool {
         let are_all_so = |flips: &[Flip]| flips.iter().all(|flip| view.agrees(*flip));
-        !self.nogoods.iter().any(|nogood| are_all_so(nogood))
+        let is_for_the_user = !(self.is_for_the_trusted && view.acts());
+        is_for_the_user
+            && !self.nogoods.iter().any(|nogood| are_all_so(nogood))
             && self.envelopes.iter().all(|envelope| envelope.holds(view))
     }
 

@@ -2,9 +2,9 @@
 
 use smallvec::smallvec;
 
-use super::cut::{Cut, Ground, Lift, Reductions, Split, before_last_step, cut, split};
+use super::cut::{Cut, Ground, Lift, Reductions, Split, before_last_step, cut, cut_task, split};
 use super::paper::{self, LiteralFacts};
-use super::task::{Closure, GateKind, Node, Problem, Solution, Task};
+use super::task::{Closure, GateKind, Node, Problem, Solution, State, Task};
 use super::{Answer, Budget, Method, Question, portfolio, shortest, trim};
 use crate::policy::Policy;
 use crate::state::{Fact, Flip, View};
@@ -55,8 +55,7 @@ pub fn solve(
         possible,
     } = cut(ground, &start, reductions, budget);
     let mut router = Router {
-        ground,
-        policy: view.policy,
+        source: Some((ground, view.policy)),
         tactics,
         budget,
         method: Method::Cut,
@@ -114,6 +113,39 @@ pub fn shortest_plan(
         .collect()
 }
 
+/// The answer to a task that is not one user's, in its own literals.
+pub enum TaskAnswer {
+    Plan(Vec<Node>),
+    Closed,
+    Unknown,
+}
+
+pub fn solve_task(task: &Task, goal: Node, start: &State, budget: &Budget) -> TaskAnswer {
+    let task = task.as_ground(goal);
+    let cut = cut_task(&task, start, true, budget);
+    let mut router = Router {
+        source: None,
+        tactics: Tactics::default(),
+        budget,
+        method: Method::Cut,
+        unfolded: 0,
+    };
+    match router.resolve(cut.problem, Thoroughness::Full) {
+        Resolution::Open => TaskAnswer::Unknown,
+        Resolution::Closed(_) => TaskAnswer::Closed,
+        Resolution::Plan(later_steps) => {
+            let steps = [cut.eager_steps, later_steps].concat();
+            TaskAnswer::Plan(trim::trim(&task, start, steps))
+        }
+    }
+}
+
+/// [`shortest_plan`] for such a task.
+pub fn shortest_in_task(task: &Task, start: &State, budget: &Budget) -> Option<Vec<Node>> {
+    let cut = cut_task(&task.as_ground(task.goal), start, false, budget);
+    shortest::least_plan(&cut.problem, budget)
+}
+
 /// What became of a problem and all of its parts.
 enum Resolution {
     /// In literals of the ground task.
@@ -139,8 +171,8 @@ enum Thoroughness {
 
 /// Takes a problem apart, and hands each part to the methods in turn.
 struct Router<'a> {
-    ground: &'a Ground,
-    policy: &'a Policy,
+    /// What the literals say of one user. The paper's algorithms need that.
+    source: Option<(&'a Ground, &'a Policy)>,
     tactics: Tactics,
     budget: &'a Budget,
     /// The last in order of the methods that have settled a part.
@@ -250,15 +282,15 @@ impl Router<'_> {
     }
 
     fn try_method(&self, method: Method, problem: &Problem) -> Option<(Solution, Method)> {
-        let facts = Origins {
-            ground: self.ground,
-            policy: self.policy,
+        let facts = self.source.map(|(ground, policy)| Origins {
+            ground,
+            policy,
             task: &problem.task,
-        };
+        });
         let solution = match method {
-            Method::Algorithm1 => paper::algorithm_1(problem, &facts),
-            Method::Algorithm2 => paper::algorithm_2(problem, &facts),
-            Method::Algorithm3 => paper::algorithm_3(problem, &facts),
+            Method::Algorithm1 => paper::algorithm_1(problem, &facts?),
+            Method::Algorithm2 => paper::algorithm_2(problem, &facts?),
+            Method::Algorithm3 => paper::algorithm_3(problem, &facts?),
             _ => portfolio::alone(method, problem, self.budget),
         };
         Some((solution?, method))

@@ -36,7 +36,7 @@ impl Case<'_> {
     }
 
     fn with_ground<T>(&self, budget: &Budget, work: impl FnOnce(&Ground, Question<'_>) -> T) -> T {
-        let authority = Authority::new(self.world.policy(), &self.invariant.roles);
+        let authority = Authority::new(self.world.policy(), self.invariant);
         let question = Question {
             goal: &self.invariant.never,
             authority: &authority,
@@ -213,7 +213,10 @@ fn each_method_alone_and_each_reduction_agree_with_exhaustive_search() {
             }
         }
     }
-    for method in Method::ALL {
+    for method in Method::ALL
+        .iter()
+        .filter(|method| **method != Method::Party)
+    {
         let times = |verdict| settled.get(&(*method, verdict)).copied().unwrap_or(0);
         assert!(
             times(Verdict::Reachable) > 20 || *method == Method::Pairs,

@@ -3,13 +3,13 @@
 use std::io::{self, Write};
 
 use super::{Findings, InvariantSummary, MonitorExcerpt};
-use crate::policy::print::name;
-use crate::prose;
+use crate::policy::print::names;
+use crate::prose::{self, Subject};
 use crate::reach::Budget;
-use crate::state::{UserId, Verdict};
+use crate::state::{UserId, Verdict, helpers_of};
 use crate::text::{printable, shorten};
 
-const HEADER: [&str; 12] = [
+const HEADER: [&str; 13] = [
     "invariant",
     "severity",
     "statement",
@@ -22,6 +22,7 @@ const HEADER: [&str; 12] = [
     "waiver_reason",
     "waiver_expires",
     "seq",
+    "helpers",
 ];
 const STEPS_SHOWN: usize = 40;
 /// Excel holds 32,767 characters in a cell, and spills the rest into the next row.
@@ -62,12 +63,12 @@ fn row(
     seq: u64,
 ) -> [String; HEADER.len()] {
     let user_name = findings.world.user_name(user);
-    let steps = findings.steps(user, verdict);
+    let (_, steps) = findings.plan(user, verdict);
     let step_count = match steps.len() {
         0 => String::new(),
         length => length.to_string(),
     };
-    let plan = prose::plan(&steps, &name(user_name), STEPS_SHOWN).join(" ");
+    let plan = prose::plan(&steps, Subject::named(user_name), STEPS_SHOWN).join(" ");
     let waiver = findings.waiver(user, verdict);
     let waiver_id = waiver.map(|waiver| waiver.id.to_string());
     let waiver_expires = waiver.map(|waiver| format!("{:.0}", waiver.expires));
@@ -84,6 +85,7 @@ fn row(
         cell(waiver.map_or("", |waiver| &waiver.reason)),
         cell(&waiver_expires.unwrap_or_default()),
         cell(&seq.to_string()),
+        cell(&names(helpers_of(&steps, user_name))),
     ]
 }
 

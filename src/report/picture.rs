@@ -2,7 +2,7 @@
 
 use crate::ids::IndexSet;
 use crate::policy::{Condition, GroupId, Invariant, Policy, Test};
-use crate::state::{Authority, Fact, Flip, Step, View};
+use crate::state::{Act, Authority, Fact, PartyStep, Scene, Step, View};
 
 /// Of a longer plan, the middle is left out.
 const FIRST_STEPS: usize = 20;
@@ -19,19 +19,50 @@ pub struct Route {
     pub through: Vec<GroupId>,
 }
 
+/// A person in a picture.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub enum Someone {
+    #[default]
+    TheUser,
+    Other(String),
+}
+
+/// A plan that has been replayed.
+pub struct Replayed<'a> {
+    /// At its start.
+    pub scene: Scene<'a>,
+    /// Those of the scene's people.
+    pub names: Vec<&'a str>,
+    pub acts: &'a [PartyStep],
+    pub steps: &'a [Step],
+}
+
+impl Replayed<'_> {
+    fn someone(&self, name: &str) -> Someone {
+        if name == self.names[0] {
+            Someone::TheUser
+        } else {
+            Someone::Other(name.into())
+        }
+    }
+}
+
 /// A step, with what it changes of all that the goal and the plan's rules read.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct ShownStep {
     /// From 1.
     pub number: usize,
+    /// Without the user's name.
     pub step: Step,
-    /// Whether the role counts only because the user holds it.
-    pub is_own_role: bool,
+    /// Absent if the role counts whoever plays it.
+    pub actor: Option<Someone>,
+    /// Whose facts or account it is about.
+    pub about: Someone,
     pub gained: Vec<Route>,
     pub lost: Vec<Test>,
 }
 
-/// All that a diagram of a plan shows. It names no user, so users in the same position share it.
+/// All that a diagram of a plan shows. It does not name the user, so users in the same position share it.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Picture {
     /// What the user has today that the goal or a step relies on. Empty without a plan.
@@ -41,85 +72,91 @@ pub struct Picture {
     pub step_count: usize,
     /// What makes the last state a forbidden one.
     pub end: Vec<Route>,
+    /// Who is in that state: the user, or an account that has been taken over.
+    pub end_about: Someone,
 }
 
 impl Picture {
-    /// `plan` is empty for a user who is violated. `None` if it does not lead to the goal.
-    pub fn of(
-        view: &View<'_>,
-        invariant: &Invariant,
-        authority: &Authority,
-        plan: &[Flip],
-    ) -> Option<Self> {
-        let steps = view
-            .clone()
-            .replay("*", plan, authority, &invariant.never)?;
+    /// The plan is empty for a user who is violated. `None` if it does not lead to the goal.
+    pub fn of(plan: &Replayed<'_>, invariant: &Invariant, authority: &Authority) -> Option<Self> {
+        let view = plan.scene.view(0);
         let forbidden = wanted_tests(view.policy, &invariant.never);
         let mut relevant = forbidden.clone();
         add_tests(view.policy, &invariant.never, &mut relevant);
-        let own_roles = trace_rules(view, authority, plan, &mut relevant)?;
+        trace_rules(plan, authority, &mut relevant)?;
 
+        let step_count = plan.steps.len();
         let mut picture = Self {
-            step_count: plan.len(),
+            step_count,
             ..Self::default()
         };
-        if !plan.is_empty() {
+        if step_count > 0 {
             picture.today = routes_to(view, &relevant);
         }
-        let mut state = view.clone();
-        for (index, (step, &flip)) in steps.into_iter().zip(plan).enumerate() {
-            let is_shown = index < FIRST_STEPS || index + LAST_STEPS >= plan.len();
+        let mut scene = plan.scene.clone();
+        for (index, (step, &act)) in plan.steps.iter().zip(plan.acts).enumerate() {
+            let is_shown = index < FIRST_STEPS || index + LAST_STEPS >= step_count;
             if !is_shown {
-                state.apply(flip);
+                scene.apply(act);
                 continue;
             }
-            let before = held_among(&state, &relevant);
-            state.apply(flip);
-            let after = held_among(&state, &relevant);
+            // Whoever takes over an account gains all that it has.
+            let before = match act.act {
+                Act::Flip(_) => held_among(scene.view(act.person), &relevant),
+                Act::Impersonate => IndexSet::default(),
+            };
+            scene.apply(act);
+            let after = held_among(scene.view(act.person), &relevant);
             let lost = before.difference(&after).take(MAX_ROUTES);
             picture.steps.push(ShownStep {
                 number: index + 1,
-                step,
-                is_own_role: own_roles[index],
-                gained: routes_to(&state, after.difference(&before)),
+                step: without_user(step, plan.names[0]),
+                actor: (!step.actor.is_empty()).then(|| plan.someone(&step.actor)),
+                about: plan.someone(plan.names[act.person]),
+                gained: routes_to(scene.view(act.person), after.difference(&before)),
                 lost: lost.copied().collect(),
             });
         }
-        picture.end = routes_to(&state, &forbidden);
+        let person = scene.who_meets(&invariant.never)?;
+        picture.end = routes_to(scene.view(person), &forbidden);
+        picture.end_about = plan.someone(plan.names[person]);
         Some(picture)
     }
 }
 
+fn without_user(step: &Step, user: &str) -> Step {
+    let mut step = step.clone();
+    if step.actor == user {
+        step.actor.clear();
+    }
+    if step.change.user_name() == Some(user) {
+        step.change = step.change.for_user("*");
+    }
+    step
+}
+
 /// Follows the plan, and adds all that its rules read to `relevant`.
-///
-/// Tells for each step whether its role counts only because the user holds it.
 fn trace_rules(
-    view: &View<'_>,
+    plan: &Replayed<'_>,
     authority: &Authority,
-    plan: &[Flip],
     relevant: &mut IndexSet<Test>,
-) -> Option<Vec<bool>> {
-    let policy = view.policy;
-    let mut state = view.clone();
+) -> Option<()> {
+    let mut scene = plan.scene.clone();
+    let policy = scene.view(0).policy;
     let mut traced = IndexSet::default();
-    let mut own_roles = Vec::new();
-    for &flip in plan {
-        let (rule_id, role) = state.permit(flip, authority)?;
-        let rule = policy.rule(rule_id);
-        let held = match authority.counted(rule.role) {
-            Some(_) => None,
-            None => policy.role(role).held.as_ref(),
-        };
-        if traced.insert((rule_id, role)) {
-            if let Some(held) = held {
+    for &act in plan.acts {
+        let permit = scene.permit(act, authority)?;
+        if traced.insert((permit.rule, permit.role)) {
+            if permit.actor.is_some()
+                && let Some(held) = &policy.role(permit.role).held
+            {
                 add_tests(policy, held, relevant);
             }
-            add_tests(policy, &rule.when, relevant);
+            add_tests(policy, &policy.rule(permit.rule).when, relevant);
         }
-        own_roles.push(held.is_some());
-        state.apply(flip);
+        scene.apply(act);
     }
-    Some(own_roles)
+    Some(())
 }
 
 /// The tests that the condition wants to be true.

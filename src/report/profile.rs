@@ -80,12 +80,12 @@ fn open_verdicts(invariants: &mut [Findings<'_>], user: UserId) -> Vec<Part> {
         if let Some(verdict) = findings.monitor.verdict(user)
             && verdict.is_open()
         {
-            let plan = findings.plan(user, verdict);
+            let (plan, steps) = findings.plan(user, verdict);
             verdicts.push(OpenVerdict {
                 invariant,
                 verdict,
                 waiver_id: findings.waiver(user, verdict).map(|waiver| waiver.id),
-                picture: findings.picture(user, &plan).map(Arc::new),
+                picture: findings.picture(user, &plan, &steps).map(Arc::new),
             });
         }
     }

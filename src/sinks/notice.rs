@@ -207,6 +207,13 @@ impl Notice {
         users.into_iter().take(USERS_SHOWN).collect()
     }
 
+    /// Those who must be willing to help with the plan.
+    pub fn helpers(&self) -> Vec<&str> {
+        self.transition()
+            .map(Transition::helpers)
+            .unwrap_or_default()
+    }
+
     /// What it tells, in one line.
     pub fn headline(&self) -> String {
         match &self.content {

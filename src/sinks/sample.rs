@@ -50,12 +50,7 @@ fn notice_of(transition: Transition) -> Notice {
 }
 
 fn transition() -> Transition {
-    let step = Step {
-        change: assignment_to("Approvers"),
-        role: "Helpdesk".into(),
-        rule: "sample-rule".into(),
-        effective: Vec::new(),
-    };
+    let step = Step::new(assignment_to("Approvers"), "Helpdesk", "sample-rule");
     Transition {
         invariant: "reachd-sink-test".into(),
         statement: "never in Payers and in Approvers".into(),

@@ -26,7 +26,7 @@ impl World {
             return;
         }
         if let (Some(named), Some(user)) = (named, user) {
-            self.learn_aliases(named, user);
+            self.learn_aliases(named, user, effects);
         }
         let to = change.grants();
         let fact = if to {
@@ -41,7 +41,7 @@ impl World {
         }
     }
 
-    fn learn_aliases(&mut self, named: &UserRef, user: UserId) {
+    fn learn_aliases(&mut self, named: &UserRef, user: UserId, effects: &mut Vec<Effect>) {
         for alias in &named.aka {
             if self.seen_user(alias).is_none() {
                 let learned = Alias {
@@ -49,6 +49,9 @@ impl World {
                     overrules_policy: false,
                 };
                 self.aliases.insert(alias.as_str().into(), learned);
+                if !self.bindings.places_of(user).is_empty() {
+                    effects.push(Effect::Aliased(user));
+                }
             }
         }
     }
@@ -83,6 +86,7 @@ impl World {
             holdings: Holdings::default(),
             standing: Standing::Dropped,
         };
+        self.unbind(id, effects);
         effects.push(Effect::Dropped(id));
     }
 

@@ -19,6 +19,7 @@ pub enum Op {
     Drop,
     Replace,
     Stale,
+    Impersonate,
 }
 
 crate::string_enum::string_enum!(Op {
@@ -30,6 +31,7 @@ crate::string_enum::string_enum!(Op {
     Drop = "drop",
     Replace = "replace",
     Stale = "stale",
+    Impersonate = "impersonate",
 });
 
 /// A user, as a change names them.
@@ -81,6 +83,8 @@ pub enum Change {
     },
     Create(UserRef),
     Drop(UserRef),
+    /// Someone takes over the user's account, as by resetting its password. It changes no fact.
+    Impersonate(UserRef),
     /// Makes these all the holder's values of the attribute.
     ReplaceValues {
         holder: Holder,
@@ -184,6 +188,7 @@ impl Change {
             Self::Membership { present: false, .. } => Op::Remove,
             Self::Create(_) => Op::Create,
             Self::Drop(_) => Op::Drop,
+            Self::Impersonate(_) => Op::Impersonate,
             Self::ReplaceValues { .. } | Self::ReplaceMembers { .. } => Op::Replace,
             Self::Stale { .. } => Op::Stale,
             Self::InDirectory(inner) => inner.op(),
@@ -197,7 +202,10 @@ impl Change {
                 Holder::User(user) => Some(user),
                 Holder::Group(_) => None,
             },
-            Self::Membership { user, .. } | Self::Create(user) | Self::Drop(user) => Some(user),
+            Self::Membership { user, .. }
+            | Self::Create(user)
+            | Self::Drop(user)
+            | Self::Impersonate(user) => Some(user),
             Self::ReplaceMembers { .. } | Self::Stale { .. } => None,
             Self::InDirectory(inner) => inner.user(),
         }
@@ -209,7 +217,10 @@ impl Change {
                 Holder::User(user) => Some(user),
                 Holder::Group(_) => None,
             },
-            Self::Membership { user, .. } | Self::Create(user) | Self::Drop(user) => Some(user),
+            Self::Membership { user, .. }
+            | Self::Create(user)
+            | Self::Drop(user)
+            | Self::Impersonate(user) => Some(user),
             Self::ReplaceMembers { .. } | Self::Stale { .. } => None,
             Self::InDirectory(inner) => inner.user_mut(),
         }
@@ -237,7 +248,7 @@ impl Change {
             },
             Self::Membership { group, .. } | Self::ReplaceMembers { group, .. } => Some(group),
             Self::Stale { group, .. } => group.as_deref(),
-            Self::Create(_) | Self::Drop(_) => None,
+            Self::Create(_) | Self::Drop(_) | Self::Impersonate(_) => None,
             Self::InDirectory(inner) => inner.group(),
         }
     }
@@ -250,7 +261,7 @@ impl Change {
             },
             Self::Membership { group, .. } | Self::ReplaceMembers { group, .. } => Some(group),
             Self::Stale { group, .. } => group.as_mut(),
-            Self::Create(_) | Self::Drop(_) => None,
+            Self::Create(_) | Self::Drop(_) | Self::Impersonate(_) => None,
             Self::InDirectory(inner) => inner.group_mut(),
         }
     }

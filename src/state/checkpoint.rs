@@ -7,7 +7,10 @@ use std::sync::Arc;
 
 use compact_str::CompactString;
 
-use super::{Aliases, GroupValues, Heard, Refusal, Undeclared, User, UserId, Waiver, World};
+use super::members::MemberIndex;
+use super::{
+    Aliases, Bindings, GroupValues, Heard, Refusal, Undeclared, User, UserId, Waiver, World,
+};
 use crate::ids::{IndexMap, IndexSet};
 use crate::policy::{GroupId, Source, Vocabulary};
 
@@ -25,6 +28,7 @@ pub struct Checkpoint<'a> {
     pub undeclared: Cow<'a, IndexSet<Undeclared>>,
     pub sources: Arc<IndexMap<String, Heard>>,
     pub waivers: Vec<WaiverInForce>,
+    pub bindings: Arc<Bindings>,
 }
 
 /// A waiver, and those whom it still covers, by rising id.
@@ -55,6 +59,8 @@ impl World {
             registered: _,
             sources,
             waivers,
+            bindings,
+            members: _,
         } = self;
         Checkpoint {
             policy: policy.sources.clone(),
@@ -68,6 +74,7 @@ impl World {
             undeclared: Cow::Borrowed(undeclared),
             sources: sources.clone(),
             waivers: waivers.in_force(),
+            bindings: bindings.clone(),
         }
     }
 
@@ -85,6 +92,8 @@ impl World {
             registered: IndexMap::default(),
             sources: checkpoint.sources,
             waivers: Arc::default(),
+            bindings: checkpoint.bindings,
+            members: MemberIndex::default(),
         };
         let definitions = world.read_definitions(checkpoint.policy, checkpoint.registered)?;
         world.define(definitions);
@@ -109,6 +118,7 @@ impl World {
             undeclared,
             sources,
             waivers,
+            bindings,
         } = self.checkpoint();
         let attributes = vocabulary.attributes();
         let attributes: Vec<_> = attributes.map(|id| vocabulary.attribute_name(id)).collect();
@@ -126,6 +136,7 @@ impl World {
             format!("users {users:?} {aliases:?}"),
             format!("sources {sources:?}"),
             format!("waivers {waivers:?}"),
+            format!("bindings {:?}", bindings.iter().collect::<Vec<_>>()),
             self.to_policy_text(),
         ]
     }

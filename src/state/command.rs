@@ -6,8 +6,8 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::rule_drift::RuleDrift;
-use super::{Change, Event, Naming, Outcome, Suspicion, Verdict, Waiver, World};
-use crate::policy::{Severity, Source};
+use super::{Change, Clause, Event, Mention, Naming, Outcome, Suspicion, Verdict, Waiver, World};
+use crate::policy::{Helpers, Severity, Source};
 use crate::text::{cite, count};
 
 /// One request to change the state. It logs no entry, one, or several.
@@ -65,8 +65,10 @@ pub struct QuestionText {
     pub condition: String,
     /// Empty for all users.
     pub users: Vec<String>,
-    /// Empty for every role that is not trusted.
+    pub except: Vec<String>,
+    /// Its `by` clause, or empty.
     pub roles: Vec<String>,
+    pub helpers: Option<Helpers>,
 }
 
 impl QuestionText {
@@ -138,6 +140,12 @@ pub enum Warning {
     /// These groups of a snapshot are missing from the policy in force, or are named or nested otherwise there.
     OtherGroups(Vec<String>),
     OtherRules(RuleDrift),
+    /// A name in `trusted users` or `except` stands for nobody.
+    Unbound {
+        mention: Mention,
+        /// Whether someone has the name by now.
+        is_taken: bool,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -154,7 +162,29 @@ impl fmt::Display for Warning {
                 cite_first(names)
             ),
             Self::OtherRules(drift) => drift.fmt(f),
+            Self::Unbound { mention, is_taken } => unbound(f, mention, *is_taken),
         }
+    }
+}
+
+fn unbound(f: &mut fmt::Formatter<'_>, mention: &Mention, is_taken: bool) -> fmt::Result {
+    let name = cite(&mention.name);
+    let (place, status) = match &mention.clause {
+        Clause::Trusted => ("`trusted users`".into(), "trusted"),
+        Clause::Except(invariant) => (format!("`except` of {}", cite(invariant)), "excepted"),
+    };
+    if is_taken {
+        write!(
+            f,
+            "the user {name} is not {status}: they came by that name after {place} was put in force, or have been \
+             merged; if they should be, take the name out and put it in again, in two steps"
+        )
+    } else {
+        write!(
+            f,
+            "{name} in {place} stands for no user, and whoever takes the name later is not {status}; correct it or \
+             take it out"
+        )
     }
 }
 

@@ -23,7 +23,7 @@ fn as_source(statement: &str) -> Source {
 
 /// A policy, and the registered invariants as read against it.
 pub(super) struct Definitions {
-    pub policy: Policy,
+    pub policy: Arc<Policy>,
     registered: IndexMap<String, Registered>,
 }
 
@@ -57,8 +57,10 @@ impl World {
         // People take along the names that the earlier policy gave them.
         self.apply_namings(namings, effects);
         self.define(definitions);
-        self.redefined(effects);
-        self.seed(&earlier, format, &unseeded, effects)
+        self.redefined(&earlier, format, effects);
+        let seed_edits = self.seed(&earlier, format, &unseeded, effects);
+        self.bind_names(effects);
+        seed_edits
     }
 
     pub(super) fn registered_statements(&self) -> Vec<String> {
@@ -72,6 +74,15 @@ impl World {
         statements: Vec<String>,
     ) -> Result<Definitions, Refusal> {
         let policy = Policy::parse(sources, &self.vocabulary).map_err(Refusal::InvalidPolicy)?;
+        self.definitions_with(Arc::new(policy), statements)
+    }
+
+    /// Reads the statements of registered invariants against the policy.
+    pub(super) fn definitions_with(
+        &self,
+        policy: Arc<Policy>,
+        statements: Vec<String>,
+    ) -> Result<Definitions, Refusal> {
         let is_user =
             |name: &str| self.users.contains_key(name) || self.aliases.get(name).is_some();
         let mut registered = IndexMap::default();
@@ -97,7 +108,7 @@ impl World {
     /// Replaces the policy and the registered invariants, and seeds nothing.
     pub(super) fn define(&mut self, definitions: Definitions) {
         self.vocabulary = definitions.policy.vocabulary.clone();
-        self.policy = Arc::new(definitions.policy);
+        self.policy = definitions.policy;
         self.registered = definitions.registered;
     }
 
@@ -127,11 +138,13 @@ impl World {
             .parse_condition(Source::new("condition", &*question.condition))
             .map_err(Refusal::InvalidInvariant)?;
         Ok(format!(
-            "invariant {}: never {}{}{} severity {severity}",
+            "invariant {}: never {}{}{}{}{} severity {severity}",
             print::name(name),
             self.policy.condition_text(&condition),
             print::clause("for", &users),
+            print::clause("except", &question.except),
             print::clause("by", &question.roles),
+            print::helpers_clause(question.helpers),
         ))
     }
 
@@ -160,6 +173,7 @@ impl World {
     pub(super) fn register(
         &mut self,
         statement: &str,
+        format: Format,
         effects: &mut Vec<Effect>,
     ) -> Result<(), Refusal> {
         let invariant = Arc::new(self.read_invariant(statement)?);
@@ -169,13 +183,15 @@ impl World {
             invariant,
         };
         self.registered.insert(name, registered);
-        self.redefined(effects);
+        self.redefined(&self.policy.clone(), format, effects);
+        self.bind_names(effects);
         Ok(())
     }
 
     pub(super) fn unregister(
         &mut self,
         name: &str,
+        format: Format,
         effects: &mut Vec<Effect>,
     ) -> Result<(), Refusal> {
         if is_in_files(&self.policy, name) {
@@ -185,12 +201,13 @@ impl World {
             let kind = NameKind::RegisteredInvariant;
             return Err(UnknownName::new(kind, name, std::iter::empty()).into());
         }
-        self.redefined(effects);
+        self.redefined(&self.policy.clone(), format, effects);
+        self.bind_names(effects);
         Ok(())
     }
 
-    fn redefined(&mut self, effects: &mut Vec<Effect>) {
-        self.let_waivers_lapse();
+    fn redefined(&mut self, earlier: &Policy, format: Format, effects: &mut Vec<Effect>) {
+        self.let_waivers_lapse(earlier, format);
         effects.push(Effect::Redefined);
     }
 }

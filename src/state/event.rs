@@ -73,7 +73,7 @@ fn needed_fields(op: Op) -> &'static str {
     match op {
         Op::Add | Op::Delete => "`attribute`, `value`, and either `user` or `group`",
         Op::Assign | Op::Remove => "`user` and `group`, and no value",
-        Op::Create | Op::Drop => "`user` alone",
+        Op::Create | Op::Drop | Op::Impersonate => "`user` alone",
         Op::Replace => {
             "`values`, with `attribute` and either `user` or `group`, or with `group` alone"
         }

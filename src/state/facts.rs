@@ -95,6 +95,19 @@ impl Clone for Holdings {
 }
 
 impl Holdings {
+    /// Those of the facts that are a user's own.
+    pub fn of(facts: &[Fact]) -> Self {
+        let mut holdings = Self::default();
+        for fact in facts {
+            match *fact {
+                Fact::Value(value) => holdings.set_value(value, true),
+                Fact::Member(group) => holdings.set_member(group, true),
+                Fact::GroupValue(..) => false,
+            };
+        }
+        holdings
+    }
+
     pub fn facts(&self) -> impl Iterator<Item = Fact> {
         self.groups
             .iter()

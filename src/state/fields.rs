@@ -63,6 +63,7 @@ impl TryFrom<OwnedFields> for Change {
             },
             (Op::Create, Some(user), None, None, None) => Self::Create(user),
             (Op::Drop, Some(user), None, None, None) => Self::Drop(user),
+            (Op::Impersonate, Some(user), None, None, None) => Self::Impersonate(user),
             (Op::Replace, user, group, Some(attribute), None) => Self::ReplaceValues {
                 holder: holder(user, group)?,
                 attribute,
@@ -124,7 +125,9 @@ impl From<Change> for OwnedFields {
                 fields.set_user(user);
                 fields.group = group;
             }
-            Change::Create(user) | Change::Drop(user) => fields.set_user(user),
+            Change::Create(user) | Change::Drop(user) | Change::Impersonate(user) => {
+                fields.set_user(user)
+            }
             Change::ReplaceValues {
                 holder,
                 attribute,

@@ -51,7 +51,10 @@ impl World {
         }
         let named = invariant.users.iter();
         let scope: HashSet<UserId> = named.filter_map(|name| self.find_user(name)).collect();
-        let is_outside = |user: &&UserId| !invariant.users.is_empty() && !scope.contains(*user);
+        let is_outside = |user: &&UserId| {
+            (!invariant.users.is_empty() && !scope.contains(*user))
+                || self.is_excepted(invariant, **user)
+        };
         if let Some(user) = users.iter().find(is_outside) {
             return Err(BadWaiver::OutOfScope {
                 invariant: invariant.name.clone(),

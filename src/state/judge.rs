@@ -1,8 +1,10 @@
 //! The outcome of an event: the preconditions of the paper's transition function.
 
-use super::{Change, Effect, Event, Flip, Naming, Outcome, UserRef, World};
+use super::{
+    Authority, Change, Effect, Event, Flip, Naming, Outcome, UserId, UserRef, View, World,
+};
 use crate::ids::HashMap;
-use crate::policy::RoleId;
+use crate::policy::{Condition, RoleId, Rule};
 
 impl World {
     /// The users of the event whose names can show who is who. A request proves nothing, since it may be denied.
@@ -153,6 +155,7 @@ impl World {
         let user = change.user_name().and_then(|name| self.find_user(name));
         let to = match change {
             Change::Value { present, .. } | Change::Membership { present, .. } => *present,
+            Change::Impersonate(_) => return self.judge_impersonation(user, event),
             Change::Create(_) if user.is_some() => return Outcome::Redundant,
             Change::Drop(_) if user.is_none() => return Outcome::Redundant,
             Change::Create(_) | Change::Drop(_) | Change::Stale { .. } => return Outcome::Recorded,
@@ -161,10 +164,7 @@ impl World {
             | Change::ReplaceMembers { .. }
             | Change::InDirectory(_) => return Outcome::Redundant,
         };
-        let view = match user {
-            Some(user) => self.view(user),
-            None => self.view_of_groups(),
-        };
+        let view = self.view_before(user);
         let fact = self.find_fact(change);
         if fact.is_some_and(|fact| view.is_true(fact)) == to {
             return Outcome::Redundant;
@@ -172,7 +172,7 @@ impl World {
         let declared = fact.filter(|fact| self.is_declared(*fact));
         let is_allowed = declared.is_some_and(|fact| {
             view.allowing(Flip { fact, to })
-                .any(|rule| self.may_use(event, self.policy.rule(rule).role))
+                .any(|rule| self.authorizes(self.policy.rule(rule), event, user))
         });
         if is_allowed {
             Outcome::Authorized
@@ -183,6 +183,38 @@ impl World {
         } else {
             Outcome::Unauthorized
         }
+    }
+
+    /// A user whom the event is about to create holds nothing.
+    fn view_before(&self, user: Option<UserId>) -> View<'_> {
+        user.map_or_else(|| self.view_of_groups(), |user| self.view(user))
+    }
+
+    fn judge_impersonation(&self, user: Option<UserId>, event: &Event) -> Outcome {
+        let view = self.view_before(user);
+        let mut rules = view.allowing_impersonation();
+        if rules.any(|rule| self.authorizes(self.policy.rule(rule), event, user)) {
+            Outcome::Authorized
+        } else if event.request {
+            Outcome::Denied
+        } else {
+            Outcome::Unauthorized
+        }
+    }
+
+    /// Whether a rule whose condition holds serves the event's actor. `user` is the one whom the change is about.
+    fn authorizes(&self, rule: &Rule, event: &Event, user: Option<UserId>) -> bool {
+        if !rule.for_self {
+            return self.may_use(event, rule.role);
+        }
+        let actor = self.find_user(&event.actor);
+        let view = self.view_before(user);
+        let is_played = |(role, held): (RoleId, &Condition)| {
+            let is_named = event.role.is_empty() || self.policy.role_name(role) == event.role;
+            is_named && view.meets(held)
+        };
+        (actor.is_none() || actor == user)
+            && Authority::held(&self.policy, rule.role).any(is_played)
     }
 
     /// Whether the event's role or, without one, any role may use the rules of `owner`, for the event's actor.

@@ -18,7 +18,7 @@ use super::{
     Body, Command, DedupIndex, Effect, Entry, Format, Naming, Outcome, PolicyLoaded, QuestionText,
     Refusal, Reply, SilenceLimit, Suspicion, Synced, UnknownName, Waiver, Warning, World,
 };
-use crate::policy::{Severity, Source};
+use crate::policy::{Policy, Severity, Source};
 
 /// How many of a sync's changes its reply quotes.
 const CHANGES_QUOTED: usize = 200;
@@ -42,6 +42,13 @@ impl<'a> Stamp<'a> {
             caller,
         }
     }
+}
+
+/// A policy as the entry `seq` put it in force.
+#[derive(Clone)]
+pub struct ParsedPolicy {
+    seq: u64,
+    policy: Arc<Policy>,
 }
 
 /// A world, and all else that it takes to decide on the next entry.
@@ -136,6 +143,24 @@ impl World {
     /// Applies the next entry of the log, and leaves what it did in `effects`. It is refused only if this release reads
     /// a policy otherwise than the one that logged it.
     pub fn replay(&mut self, entry: &Entry, effects: &mut Vec<Effect>) -> Result<(), Refusal> {
+        self.replay_with(entry, None, effects)
+    }
+
+    /// The policy in force, for another world of the same log.
+    pub fn parsed_policy(&self) -> ParsedPolicy {
+        ParsedPolicy {
+            seq: self.policy_seq,
+            policy: self.policy.clone(),
+        }
+    }
+
+    /// The same. If `parsed` is the policy of this entry, that spares reading it again, and a second copy.
+    pub fn replay_with(
+        &mut self,
+        entry: &Entry,
+        parsed: Option<&ParsedPolicy>,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Refusal> {
         effects.clear();
         match &entry.body {
             Body::Event(event, outcome) => {
@@ -153,11 +178,16 @@ impl World {
                 }
             }
             Body::Policy(sources) => {
-                let definitions = self.read_policy(sources.clone())?;
+                let definitions = match parsed.filter(|parsed| parsed.seq == entry.seq) {
+                    Some(parsed) => {
+                        self.definitions_with(parsed.policy.clone(), self.registered_statements())?
+                    }
+                    None => self.read_policy(sources.clone())?,
+                };
                 self.apply_policy(entry, definitions, effects);
             }
-            Body::Register { statement, .. } => self.register(statement, effects)?,
-            Body::Unregister { name } => self.unregister(name, effects)?,
+            Body::Register { statement, .. } => self.register(statement, entry.format, effects)?,
+            Body::Unregister { name } => self.unregister(name, entry.format, effects)?,
             Body::Waive(waiver) => self.grant(waiver),
             Body::EndWaiver { id, .. } => self.end_waiver(*id),
             Body::Settlement { .. } | Body::Silence { .. } => {}
@@ -180,6 +210,7 @@ impl World {
     pub(super) fn finish_entry(&mut self, entry: &Entry, effects: &[Effect]) {
         self.hear(entry);
         self.narrow_waivers(effects);
+        self.index_members(effects);
     }
 }
 
@@ -268,6 +299,7 @@ impl Execution<'_> {
                 warnings.push(Warning::GroupSeedsEdited(groups));
             }
         }
+        warnings.extend(self.world.unbound_names());
         Ok(Reply::PolicyLoaded(PolicyLoaded {
             seq: self.world.policy_seq,
             is_new,

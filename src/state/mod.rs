@@ -6,6 +6,8 @@
 
 mod aliases;
 mod apply;
+mod authority;
+mod binding;
 mod change;
 mod checkpoint;
 mod command;
@@ -23,14 +25,17 @@ mod ingest;
 mod judge;
 mod lookup;
 mod machine;
+mod members;
 mod prefetch;
 mod print;
 mod refusal;
 mod replay;
 mod rule_drift;
+mod scene;
 mod seed;
 mod seed_format_1;
 mod sources;
+mod step;
 #[cfg(test)]
 mod tests;
 mod verdict;
@@ -39,6 +44,8 @@ mod waiver;
 mod world;
 
 pub use aliases::{Alias, Aliases};
+pub use authority::Authority;
+pub use binding::{Bindings, Clause, Mention};
 pub use change::{Change, Holder, Op, UserRef};
 pub use checkpoint::{Checkpoint, CoveredUser, WaiverInForce};
 pub use command::{
@@ -52,11 +59,14 @@ pub use facts::{Fact, Flip, GroupValues, Holdings};
 pub use fields::ChangeFields;
 pub use identity::Naming;
 pub use lookup::{NameKind, UnknownName};
-pub use machine::{Machine, Stamp};
+pub use machine::{Machine, ParsedPolicy, Stamp};
 pub use prefetch::PREFETCH_BATCH;
 pub use refusal::Refusal;
-pub use replay::{Authority, Step};
+pub use scene::{Act, Other, PartyStep, Plan, Scene};
 pub use sources::Heard;
+pub use step::{
+    OTHERS_SHOWN, SharedPlan, SomeUsers, Step, helpers_of, helpers_steps, without_names,
+};
 pub use verdict::Verdict;
 pub use view::View;
 pub use waiver::{Waiver, WaiverAction, Waivers};

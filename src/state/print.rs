@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{Fact, UserId, World};
+use super::{Clause, Fact, UserId, World};
+use crate::ids::IndexSet;
 use crate::policy::print::{clause, name, names, with};
 use crate::policy::{GroupId, Invariant, ValueId};
 
@@ -25,6 +26,7 @@ impl World {
             &mut text,
             self.users_by_name().into_iter().map(user_statement),
         );
+        add_section(&mut text, self.trust_statement().into_iter());
         add_section(
             &mut text,
             policy.rules.iter().map(|rule| policy.rule_text(rule)),
@@ -89,10 +91,40 @@ impl World {
                 names(&invariant.users)
             );
         }
-        self.policy.invariant_text(&Invariant {
+        let (except, comment) = self.bound_names(&Clause::Except(invariant.name.as_str().into()));
+        let statement = self.policy.invariant_text(&Invariant {
             users,
+            except,
             ..invariant.clone()
-        })
+        });
+        statement + &comment
+    }
+
+    fn trust_statement(&self) -> Option<String> {
+        let (users, comment) = self.bound_names(&Clause::Trusted);
+        let statement = clause("trusted users", users) + &comment;
+        (!statement.is_empty()).then(|| statement.trim_start().into())
+    }
+
+    /// The primary names of those whom the clause stands for, and the names that nobody has. A name that someone
+    /// has taken would bind to them in a new file, so those go into a comment.
+    fn bound_names(&self, place: &Clause) -> (Vec<String>, String) {
+        let mut users = IndexSet::default();
+        let mut unbound = Vec::new();
+        for (mention, user) in self.bindings.iter() {
+            match user {
+                _ if mention.clause != *place => {}
+                Some(user) => drop(users.insert(self.user_name(user).to_owned())),
+                None if self.find_user(&mention.name).is_none() => {
+                    drop(users.insert(mention.name.clone()))
+                }
+                None => unbound.push(&mention.name),
+            }
+        }
+        (
+            users.into_iter().collect(),
+            clause(" # stands for nobody:", unbound),
+        )
     }
 }
 

@@ -97,6 +97,7 @@ enum NamedTarget<'a> {
     UserValue((&'a str, &'a str)),
     GroupValue((&'a str, &'a str)),
     Membership(&'a str),
+    Account,
 }
 
 /// All that a rule says, apart from what it may change.
@@ -104,6 +105,7 @@ enum NamedTarget<'a> {
 struct Terms<'a> {
     role: &'a str,
     grants: bool,
+    for_self: bool,
     only: Vec<&'a str>,
     when: NamedCondition<'a>,
 }
@@ -150,6 +152,7 @@ impl<'a> Speller<'a> {
         Terms {
             role: self.policy.role_name(rule.role),
             grants: rule.action.grants,
+            for_self: rule.for_self,
             only: sorted(rule.only().iter().map(|group| self.group(*group))),
             when: self.condition(&rule.when),
         }
@@ -161,6 +164,7 @@ impl<'a> Speller<'a> {
             Target::UserValue(value) => NamedTarget::UserValue(vocabulary.pair(value)),
             Target::GroupValue(value) => NamedTarget::GroupValue(vocabulary.pair(value)),
             Target::Membership(group) => NamedTarget::Membership(self.group(group)),
+            Target::Account => NamedTarget::Account,
         })
     }
 

@@ -12,6 +12,8 @@ use crate::policy::{AttributeId, Condition, GroupId, Policy, ValueId};
 pub struct View<'a> {
     pub policy: &'a Policy,
     user: Cow<'a, Holdings>,
+    /// Whether the user is in the party, so that the roles which they hold count.
+    acts: bool,
     groups: &'a GroupValues,
     /// The holders of each value that this view has changed. They go before those in `groups`.
     changed_holders: BTreeMap<ValueId, Holders>,
@@ -22,6 +24,7 @@ impl<'a> View<'a> {
         Self {
             policy,
             user: Cow::Borrowed(user),
+            acts: true,
             groups,
             changed_holders: BTreeMap::new(),
         }
@@ -33,6 +36,30 @@ impl<'a> View<'a> {
             policy,
             ..self.clone()
         }
+    }
+
+    /// Someone else among the same groups.
+    pub fn of_another(&self, user: &'a Holdings, acts: bool) -> Self {
+        Self {
+            policy: self.policy,
+            user: Cow::Borrowed(user),
+            acts,
+            groups: self.groups,
+            changed_holders: self.changed_holders.clone(),
+        }
+    }
+
+    pub fn acts(&self) -> bool {
+        self.acts
+    }
+
+    pub fn acting(mut self, acts: bool) -> Self {
+        self.acts = acts;
+        self
+    }
+
+    pub fn set_acts(&mut self, acts: bool) {
+        self.acts = acts;
     }
 
     pub fn holdings(&self) -> &Holdings {

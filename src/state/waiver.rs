@@ -4,15 +4,15 @@
 //! was granted, and have been ever since. That takes no solver, so a replay of the log gives the same cover.
 //!
 //! Invariant: each cover is of a waiver in force and of a live user, and each waiver in force is about an invariant that
-//! still forbids what it forbade at the grant.
+//! still forbids what it forbade at the grant, against no more helpers or roles.
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{CoveredUser, Effect, UserId, Verdict, WaiverInForce, World};
+use super::{Authority, CoveredUser, Effect, Format, UserId, Verdict, WaiverInForce, World};
 use crate::ids::{HashMap, IndexMap};
-use crate::policy::Condition;
+use crate::policy::{Invariant, Policy, RoleId};
 
 /// The terms of a waiver.
 #[derive(Clone, Debug, PartialEq)]
@@ -33,7 +33,7 @@ pub enum WaiverAction {
     Granted,
     Expired,
     Revoked,
-    /// Its invariant was removed, or now forbids something else.
+    /// Its invariant was removed, forbids something else, or allows more helpers or roles.
     Lapsed,
 }
 
@@ -49,8 +49,8 @@ pub struct Cover {
 #[derive(Clone, Debug)]
 struct Granted {
     waiver: Arc<Waiver>,
-    /// What its invariant forbade when it was granted.
-    never: Arc<Condition>,
+    /// As it stood after the last change of definitions.
+    invariant: Arc<Invariant>,
 }
 
 /// The waivers in force, and whom they cover.
@@ -164,7 +164,7 @@ impl World {
         let Some(invariant) = self.find_invariant(&waiver.invariant) else {
             return;
         };
-        let never = Arc::new(invariant.never.clone());
+        let invariant = invariant.clone();
         let waivers = Arc::make_mut(&mut self.waivers);
         for CoveredUser { user, of_violation } in users {
             let cover = Cover {
@@ -173,7 +173,9 @@ impl World {
             };
             waivers.covers.entry(user).or_default().push(cover);
         }
-        waivers.granted.insert(waiver.id, Granted { waiver, never });
+        waivers
+            .granted
+            .insert(waiver.id, Granted { waiver, invariant });
     }
 
     pub(super) fn set_covers(&mut self, user: UserId, covers: Vec<Cover>) {
@@ -188,13 +190,26 @@ impl World {
         Arc::make_mut(&mut self.waivers).end(id);
     }
 
-    /// What was accepted for one condition is not accepted for another of the same name.
-    pub(super) fn let_waivers_lapse(&mut self) {
-        let earlier = self.waivers.clone();
-        for Granted { waiver, never } in earlier.granted.values() {
-            let invariant = self.find_invariant(&waiver.invariant);
-            if invariant.is_none_or(|invariant| invariant.never != **never) {
+    /// What was accepted for one invariant is not accepted for a wider one of the same name. `earlier` is the policy
+    /// that was in force.
+    pub(super) fn let_waivers_lapse(&mut self, earlier: &Policy, format: Format) {
+        let waivers = self.waivers.clone();
+        let mut has_lapsed: HashMap<&str, bool> = HashMap::default();
+        for Granted { waiver, invariant } in waivers.granted.values() {
+            let Some(new) = self.find_invariant(&waiver.invariant).cloned() else {
                 self.end_waiver(waiver.id);
+                continue;
+            };
+            let lapses = *has_lapsed.entry(&waiver.invariant).or_insert_with(|| {
+                // The release of format 1 compared only the condition, and its entries replay as they did.
+                new.never != invariant.never
+                    || (format != Format::One
+                        && allows_more(earlier, invariant, &self.policy, &new))
+            });
+            if lapses {
+                self.end_waiver(waiver.id);
+            } else {
+                Arc::make_mut(&mut self.waivers).granted[&waiver.id].invariant = new;
             }
         }
     }
@@ -215,7 +230,11 @@ impl World {
                 }
                 Effect::Flipped(Some(user), _) | Effect::Dropped(user) => touched.push(*user),
                 Effect::Flipped(None, _) | Effect::Redefined => touches_everyone = true,
-                Effect::Created(_) | Effect::Vacated(_) | Effect::Met(_) => {}
+                Effect::Created(_)
+                | Effect::Vacated(_)
+                | Effect::Rebound(_)
+                | Effect::Aliased(_)
+                | Effect::Met(_) => {}
             }
         }
         if touches_everyone {
@@ -232,7 +251,7 @@ impl World {
         };
         let mut ended = Vec::new();
         for (place, cover) in covers.iter().enumerate() {
-            let never = &self.waivers.granted[&cover.waiver].never;
+            let never = &self.waivers.granted[&cover.waiver].invariant.never;
             if cover.of_violation && !self.view(user).meets(never) {
                 ended.push(place);
             }
@@ -242,4 +261,20 @@ impl World {
             waivers.covers.entry(user).or_default()[place].of_violation = false;
         }
     }
+}
+
+/// Whether the new invariant allows more helpers, or counts a role that the old one did not. A role that is new to the
+/// policy changes the rules and not the invariant, unless `by` names it.
+fn allows_more(earlier: &Policy, old: &Invariant, policy: &Policy, new: &Invariant) -> bool {
+    if new.max_helpers() > old.max_helpers() {
+        return true;
+    }
+    let before = Authority::new(earlier, old);
+    let after = Authority::new(policy, new);
+    let is_new = |role: RoleId| match earlier.find_role(policy.role_name(role)) {
+        Some(known) => before.counted(known).is_none(),
+        None => new.roles.contains(&role),
+    };
+    let mut roles = (0..policy.roles.len()).map(RoleId::new);
+    roles.any(|role| after.counted(role).is_some() && is_new(role))
 }

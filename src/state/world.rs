@@ -9,7 +9,10 @@ use compact_str::CompactString;
 use smallvec::SmallVec;
 
 use super::definitions::Registered;
-use super::{Aliases, Change, Fact, Flip, GroupValues, Heard, Holder, Holdings, View, Waivers};
+use super::members::MemberIndex;
+use super::{
+    Aliases, Bindings, Change, Fact, Flip, GroupValues, Heard, Holder, Holdings, View, Waivers,
+};
 use crate::ids::{IndexMap, IndexSet, index_type};
 use crate::policy::{AttributeId, GroupId, Invariant, Policy, ValueId, Vocabulary};
 
@@ -51,6 +54,10 @@ pub enum Effect {
     Dropped(UserId),
     /// The record's person has gone to another record. If it is live after the entry, it is someone else's.
     Vacated(UserId),
+    /// The user has come to be trusted or excepted, or has ceased to be.
+    Rebound(UserId),
+    /// A user who is trusted or excepted has got one more name from an event.
+    Aliased(UserId),
     /// The user is absent for a group's value.
     Flipped(Option<UserId>, Flip),
     /// The first time that an event used this name.
@@ -76,6 +83,8 @@ pub struct World {
     pub(super) registered: IndexMap<String, Registered>,
     pub(super) sources: Arc<IndexMap<String, Heard>>,
     pub(super) waivers: Arc<Waivers>,
+    pub(super) bindings: Arc<Bindings>,
+    pub(super) members: MemberIndex,
 }
 
 static NOBODY: Holdings = Holdings {
@@ -146,6 +155,7 @@ impl World {
 
     pub fn view(&self, user: UserId) -> View<'_> {
         View::new(&self.policy, &self.user(user).holdings, &self.groups)
+            .acting(!self.is_trusted(user))
     }
 
     /// The view of a user who holds nothing.
@@ -179,6 +189,8 @@ impl World {
             registered: self.registered.clone(),
             sources: self.sources.clone(),
             waivers: Arc::new(self.waivers.excerpt(users)),
+            bindings: Arc::new(self.bindings.excerpt(users)),
+            members: MemberIndex::default(),
         }
     }
 

@@ -29,7 +29,7 @@ fn inherits(policy: &Policy, senior: GroupId, junior: GroupId) -> bool {
     senior == junior || juniors.any(|next| inherits(policy, *next, junior))
 }
 
-fn empowers(policy: &Policy, senior: RoleId, junior: RoleId) -> bool {
+pub fn empowers(policy: &Policy, senior: RoleId, junior: RoleId) -> bool {
     let mut juniors = policy.role(senior).juniors.iter();
     senior == junior || juniors.any(|next| empowers(policy, *next, junior))
 }
@@ -111,10 +111,11 @@ fn counts(policy: &Policy, invariant: &Invariant, state: &State, id: RoleId) -> 
 }
 
 /// The facts that one target of the rule stands for.
-fn facts_of(policy: &Policy, rule: &Rule, target: Target) -> Vec<Fact> {
+pub fn facts_of(policy: &Policy, rule: &Rule, target: Target) -> Vec<Fact> {
     match target {
         Target::UserValue(value) => vec![Fact::Value(value)],
         Target::Membership(group) => vec![Fact::Member(group)],
+        Target::Account => Vec::new(),
         Target::GroupValue(value) => {
             let covered = policy.groups.keys().filter(|group| rule.covers(**group));
             covered

@@ -6,6 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::random::Author;
 use super::rig::load_policy;
+use super::seeds;
 use crate::policy::{Severity, Source};
 use crate::state::{
     Change, Command, Event, Holder, QuestionText, SilenceLimit, UserRef, Waiver, World,
@@ -20,7 +21,21 @@ pub struct History {
 
 impl History {
     pub fn new(seed: u64) -> Self {
-        let mut author = Author::new(seed);
+        Self::by(Author::new(seed))
+    }
+
+    pub fn with_people(seed: u64) -> Self {
+        Self::by(Author::with_people(seed))
+    }
+
+    /// Those of these seeds, and then as many with people.
+    pub fn of_both_kinds(count: u64) -> impl Iterator<Item = (String, Self)> {
+        let plain = seeds(count).map(|seed| (format!("seed {seed}"), Self::new(seed)));
+        let with_people = |seed| (format!("seed {seed} with people"), Self::with_people(seed));
+        plain.chain(seeds(count).map(with_people))
+    }
+
+    fn by(mut author: Author) -> Self {
         Self {
             lines: author.policy(),
             author,
@@ -111,6 +126,7 @@ impl History {
             ("rule", 1) => lines[at] = author.rule(),
             ("rule", _) => lines.push(author.rule()),
             ("role", _) => lines[at] = author.role(number()),
+            ("trusted", _) => lines[at] = author.trusted_users(),
             ("group", _) if words[1] == "G9" => {
                 lines.remove(at);
             }
@@ -127,14 +143,18 @@ impl History {
     fn register(&mut self) -> Command {
         let statement = self.author.invariant("extra");
         let (_, body) = statement.split_once(" never ").unwrap();
+        let (body, helpers) = split_clause(body, " helpers ");
         let (body, roles) = split_clause(body, " by ");
+        let (body, except) = split_clause(body, " except ");
         let (condition, users) = split_clause(body, " for ");
         Command::RegisterInvariant {
             name: "extra".into(),
             question: QuestionText {
                 condition: condition.into(),
                 users,
+                except,
                 roles,
+                helpers: helpers.first().map(|count| count.parse().unwrap()),
             },
             severity: Severity::default(),
             replace: self.author.chance(80),

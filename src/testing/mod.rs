@@ -2,6 +2,7 @@
 
 pub mod exhaustive;
 pub mod history;
+pub mod parties;
 pub mod random;
 pub mod rig;
 

@@ -1,8 +1,12 @@
 //! Small random policies that use every construct of the language, and events for them.
+//!
+//! Those that say who acts have fewer facts, since their states are those of all users together.
 
 use fastrand::Rng;
 
 use crate::state::{Change, Event, Holder, UserRef};
+
+const ROLES_WITH_PEOPLE: usize = 4;
 
 /// Makes the statements of policies that share their names, so that one can follow another as a reload.
 pub struct Author {
@@ -13,6 +17,8 @@ pub struct Author {
     deletion: bool,
     /// One rule for each fact, of direct conjuncts.
     single: bool,
+    /// With helpers, trusted users, `for self` and impersonation.
+    has_people: bool,
 }
 
 impl Author {
@@ -28,8 +34,18 @@ impl Author {
             negation: class != 0,
             deletion: class > 3 || class == 0,
             single: class == 1 || class == 2,
+            has_people: false,
             random,
         }
+    }
+
+    pub fn with_people(seed: u64) -> Self {
+        let mut author = Self::new(seed);
+        author.values = 1;
+        author.groups = author.random.usize(2..=4);
+        author.single = false;
+        author.has_people = true;
+        author
     }
 
     pub fn chance(&mut self, percent: usize) -> bool {
@@ -83,7 +99,10 @@ impl Author {
                 self.test(about_user, negation, plain),
                 self.test(about_user, negation, plain)
             )
-        } else if about_user && self.groups > 0 && self.chance(25) {
+        } else if about_user
+            && self.groups > 0
+            && self.chance(if self.has_people { 70 } else { 25 })
+        {
             format!("{not}{directly}in {}", self.group())
         } else if negation && !plain && self.chance(10) {
             format!(
@@ -126,6 +145,22 @@ impl Author {
         } else {
             ""
         };
+        if self.has_people && n > 0 {
+            let held = if self.chance(8) {
+                "true".into()
+            } else {
+                self.test(true, false, false)
+            };
+            let unless = if self.negation && self.chance(25) {
+                format!(" and {}", self.test(true, true, false))
+            } else {
+                String::new()
+            };
+            return format!(
+                "role R{n}{trusted}{} held if {held}{unless}",
+                self.clause("inherits", "R", n, 10)
+            );
+        }
         let held = self
             .chance(30)
             .then(|| format!(" held if {}", self.test(true, self.negation, self.single)));
@@ -139,7 +174,7 @@ impl Author {
     pub fn group_statement(&mut self, n: usize) -> String {
         format!(
             "group G{n}{}{}",
-            self.clause("inherits", "G", n, 40),
+            self.clause("inherits", "G", n, if self.has_people { 10 } else { 40 }),
             self.with()
         )
     }
@@ -152,7 +187,52 @@ impl Author {
         )
     }
 
+    /// Mostly of the roles that people hold.
+    fn rule_of_people(&mut self) -> String {
+        let undo = self.deletion && self.chance(25);
+        let role = if self.chance(10) {
+            0
+        } else {
+            self.random.usize(1..ROLES_WITH_PEOPLE)
+        };
+        let (verb, direction) = if undo {
+            ("delete", "from")
+        } else {
+            ("add", "to")
+        };
+        let (attribute, value) = self.value();
+        let for_self = if role > 0 && self.chance(25) {
+            " for self"
+        } else {
+            ""
+        };
+        let kind = self.random.usize(..14);
+        let action = match kind {
+            0 => format!(
+                "{verb} {attribute} {value} {direction} group {}",
+                self.group()
+            ),
+            1 => "impersonate user".into(),
+            2..5 => format!("{verb} {attribute} {value} {direction} user{for_self}"),
+            _ => format!(
+                "{} {}{for_self}",
+                if undo { "remove" } else { "assign" },
+                self.group()
+            ),
+        };
+        let tests = [0, 0, 1, 1, 2][self.random.usize(..5)].max(usize::from(kind == 1));
+        let when = self.conjunction(tests, kind != 0, self.negation, false);
+        format!("rule R{role} can {action} if {when}")
+    }
+
+    pub fn trusted_users(&mut self) -> String {
+        format!("trusted users u{}", self.random.usize(..6))
+    }
+
     pub fn rule(&mut self) -> String {
+        if self.has_people {
+            return self.rule_of_people();
+        }
         let undo = self.deletion && self.chance(35);
         let (attribute, value) = self.value();
         let kind = self.random.usize(..5);
@@ -185,6 +265,26 @@ impl Author {
     }
 
     pub fn invariant(&mut self, name: &str) -> String {
+        if self.has_people {
+            let never = format!(
+                "{} and {}",
+                self.test(true, false, false),
+                self.test(true, true, false)
+            );
+            let users = if self.chance(10) { " for u0, u2" } else { "" };
+            let except = self.clause("except", "u", 4, 8);
+            let by = self.clause("by", "R", ROLES_WITH_PEOPLE, 5);
+            let counts = [
+                "",
+                " helpers 0",
+                " helpers 1",
+                " helpers 1",
+                " helpers 2",
+                " helpers any",
+            ];
+            let helpers = counts[self.random.usize(..counts.len())];
+            return format!("invariant {name}: never {never}{users}{except}{by}{helpers}");
+        }
         let tests = self.random.usize(1..=3);
         let plain = self.single && self.chance(70);
         let mut never = self.conjunction(tests, true, true, plain)
@@ -206,10 +306,23 @@ impl Author {
             format!("attribute a = {{{values}}}"),
             format!("attribute b = {{{values}}}"),
         ];
-        lines.extend((0..3).map(|n| self.role(n)));
+        let roles = if self.has_people {
+            ROLES_WITH_PEOPLE
+        } else {
+            3
+        };
+        lines.extend((0..roles).map(|n| self.role(n)));
         lines.extend((0..self.groups).map(|n| self.group_statement(n)));
         lines.extend(["u0", "u1", "u2"].map(|name| self.user(name)));
         lines.extend(["i0", "i1", "i2"].map(|name| self.invariant(name)));
+        if self.has_people {
+            lines.extend((4..self.random.usize(4..=6)).map(|n| self.user(&format!("w{n}"))));
+            if self.chance(60) {
+                lines.push(self.trusted_users());
+            }
+            lines.extend((0..self.random.usize(3..10)).map(|_| self.rule()));
+            return lines;
+        }
         let mut actions = std::collections::HashSet::new();
         for _ in 0..self.random.usize(6..18) {
             let rule = self.rule();

@@ -4,17 +4,39 @@ use super::v1::alert::{self, InvariantChange, Kind, Unmodelled, VerdictChange};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
 use crate::policy::Severity;
-use crate::state::{EntryKind, Verdict, WaiverAction};
+use crate::state::{EntryKind, UserId, Verdict, WaiverAction};
+
+/// Small numbers take one byte each, and compress well.
+fn steps_between(sorted: &[UserId]) -> Vec<u32> {
+    let mut last = 0;
+    let step_to =
+        |user: &UserId| (user.index() - std::mem::replace(&mut last, user.index())) as u32;
+    sorted.iter().map(step_to).collect()
+}
+
+fn ids_from(steps: &[u32]) -> Result<Vec<UserId>, Malformed> {
+    let mut last: u32 = 0;
+    let mut ids = Vec::with_capacity(steps.len());
+    for step in steps {
+        last = last
+            .checked_add(*step)
+            .ok_or(Malformed::Field("user_number_steps"))?;
+        ids.push(UserId::new(last as usize));
+    }
+    Ok(ids)
+}
 
 impl From<Transition> for VerdictChange {
     fn from(moved: Transition) -> Self {
         Self {
+            helpers: each(moved.helpers()),
             invariant: moved.invariant,
             statement: moved.statement,
             from_verdict: moved.from.number(),
             to_verdict: moved.to.number(),
             user_count: moved.user_count,
             users: moved.users,
+            user_number_steps: steps_between(&moved.user_ids),
             open_count: moved.open_count,
             open_count_before: moved.open_count_before,
             waived_count: moved.waived_count,
@@ -36,6 +58,7 @@ impl TryFrom<VerdictChange> for Transition {
             to: Verdict::from_number(change.to_verdict)?,
             user_count: change.user_count,
             users: change.users,
+            user_ids: ids_from(&change.user_number_steps)?,
             open_count: change.open_count,
             open_count_before: change.open_count_before,
             waived_count: change.waived_count,
@@ -203,6 +226,7 @@ impl v1::Alert {
         ) = &mut self.kind
         {
             change.users.truncate(USERS_SHOWN);
+            change.user_number_steps = Vec::new();
         }
         self
     }

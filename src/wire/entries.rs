@@ -4,8 +4,8 @@ use super::v1::entry::{self, Judged, Registered, Settled, Silence};
 use super::{Malformed, Numbered, all, each, stamp, time, v1};
 use crate::policy::Source;
 use crate::state::{
-    Body, Change, ChangeFields, DedupKey, Entry, Event, Format, Naming, Op, Outcome, Step, Verdict,
-    Waiver,
+    Body, Change, ChangeFields, DedupKey, Entry, Event, Format, Naming, Op, Outcome, SomeUsers,
+    Step, Verdict, Waiver,
 };
 
 impl From<Change> for v1::Change {
@@ -94,12 +94,28 @@ impl TryFrom<v1::Event> for Event {
     }
 }
 
+impl From<SomeUsers> for Option<v1::SomeUsers> {
+    fn from(SomeUsers { names, has_more }: SomeUsers) -> Self {
+        (!names.is_empty()).then_some(v1::SomeUsers { names, has_more })
+    }
+}
+
+impl From<Option<v1::SomeUsers>> for SomeUsers {
+    fn from(message: Option<v1::SomeUsers>) -> Self {
+        let v1::SomeUsers { names, has_more } = message.unwrap_or_default();
+        Self { names, has_more }
+    }
+}
+
 impl From<Step> for v1::Step {
     fn from(
         Step {
             change,
             role,
             rule,
+            actor,
+            could_act,
+            other_targets,
             effective,
         }: Step,
     ) -> Self {
@@ -111,6 +127,9 @@ impl From<Step> for v1::Step {
             change: Some(change.into()),
             role,
             rule,
+            actor,
+            could_act: could_act.into(),
+            other_targets: other_targets.into(),
             effective,
         }
     }
@@ -124,6 +143,9 @@ impl TryFrom<v1::Step> for Step {
             change,
             role,
             rule,
+            actor,
+            could_act,
+            other_targets,
             effective,
         }: v1::Step,
     ) -> Result<Self, Malformed> {
@@ -135,6 +157,9 @@ impl TryFrom<v1::Step> for Step {
             change: change.ok_or(Malformed::Field("change"))?.try_into()?,
             role,
             rule,
+            actor,
+            could_act: could_act.into(),
+            other_targets: other_targets.into(),
             effective,
         })
     }

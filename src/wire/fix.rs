@@ -101,6 +101,7 @@ impl From<Fix> for v1::Fix {
             losses: each(fix.losses),
             losses_complete: fix.losses_are_complete,
             removals: each(fix.removals),
+            warnings: fix.warnings,
         }
     }
 }
@@ -116,6 +117,7 @@ impl TryFrom<v1::Fix> for Fix {
             losses: each(fix.losses),
             losses_are_complete: fix.losses_complete,
             removals: all(fix.removals)?,
+            warnings: fix.warnings,
         })
     }
 }

@@ -59,7 +59,7 @@ macro_rules! numbered {
     };
 }
 
-numbered!(Op as "op": Add, Delete, Assign, Remove, Create, Drop, Replace, Stale);
+numbered!(Op as "op": Add, Delete, Assign, Remove, Create, Drop, Replace, Stale, Impersonate);
 numbered!(Outcome as "outcome": Invalid, Duplicate, Redundant, Recorded, Denied, Unmodelled, Authorized, Unauthorized);
 numbered!(Verdict as "verdict": Safe, Reachable, Violated, Unknown, Withdrawn);
 numbered!(Severity as "severity": Low, Medium, High, Critical);

@@ -1,8 +1,8 @@
 //! Verdicts and their counts, as a client reads them.
 
-use super::{Malformed, Numbered, all, v1};
+use super::{Malformed, Numbered, all, each, v1};
 use crate::monitor::Counts;
-use crate::state::{Step, Verdict};
+use crate::state::{Step, Verdict, helpers_of};
 
 /// One user's verdict under one invariant, with names in place of ids.
 #[derive(Default)]
@@ -29,6 +29,14 @@ impl TryFrom<v1::UserVerdict> for UserVerdict {
             shortest: message.shortest.then_some(true),
             waiver_id: (message.waiver_id > 0).then_some(message.waiver_id),
         })
+    }
+}
+
+impl v1::UserVerdict {
+    /// `user` must be set.
+    pub(crate) fn set_plan(&mut self, plan: Vec<Step>) {
+        self.helpers = each(helpers_of(&plan, &self.user));
+        self.plan = each(plan);
     }
 }
 

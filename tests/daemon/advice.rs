@@ -12,7 +12,7 @@ fn a_baseline_fails_only_what_is_worse() {
     site.run("check main.policy").exits(1);
     site.run("check main.policy --baseline old.policy")
         .exits(0)
-        .prints("0 new findings, and 2 no worse");
+        .prints("0 new findings, and 4 no worse");
     for (from, to, wanted) in [
         (
             "user jonas  in Staff",
@@ -138,9 +138,10 @@ fn the_mended_policy_passes_check_and_differs_in_one_line() {
     let pairs = COMPANY.lines().zip(ran.out.lines());
     assert_eq!(pairs.filter(|(old, new)| old != new).count(), 1);
     site.write("mended.policy", &ran.out);
-    site.run("check mended.policy --certify").exits(0);
+    site.run("check mended.policy --certify --invariant pay-alone")
+        .exits(0);
     assert_eq!(
-        site.run("fix mended.policy")
+        site.run("fix mended.policy --invariant pay-alone")
             .exits(0)
             .notes("no rule needs to change")
             .out,
@@ -195,6 +196,6 @@ fn the_daemons_fix_and_its_removals_close_every_finding() {
     assert_eq!(daemon.ingest(removals).len(), 1);
     assert_eq!(
         daemon.table("status", "reachable violated unknown"),
-        ["0 0 0"; 4]
+        ["0 0 0"; 5]
     );
 }

@@ -101,6 +101,7 @@ async fn an_invariant_in_the_papers_form_is_strict_or_relaxed() {
             never,
             users: vec!["alice".into()],
             roles: vec!["RoomAdmin".into()],
+            ..Default::default()
         });
         let request = v1::RegisterInvariantRequest {
             name: name.into(),

@@ -31,6 +31,7 @@ mod limits;
 mod offline;
 mod operations;
 mod pages;
+mod people;
 mod receiver;
 mod reload;
 mod samples;

@@ -53,7 +53,7 @@ fn the_pages_give_the_answer_the_path_the_fix_and_the_history() {
         .to_owned();
     daemon.run("status").exits(0);
     let overview = [
-        "2 of 4 invariants need attention",
+        "3 of 5 invariants need attention",
         "no lag",
         &head,
         "pay-alone",

@@ -28,7 +28,7 @@ fn it_logs_nothing_and_prints_the_alerts_that_then_follow() {
         columns(&foretold, FIELDS),
         daemon.table(&format!("alerts --after {last}"), FIELDS)
     );
-    assert_eq!(foretold.len(), 8);
+    assert_eq!(foretold.len(), 9);
 }
 
 #[test]

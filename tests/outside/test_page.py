@@ -99,7 +99,7 @@ def tab_to(browser, words):
 
 def test_the_keyboard_leads_from_the_answer_to_a_path_and_to_a_user(browser, start):
     browser.get(start)
-    assert browser.find_element(By.CSS_SELECTOR, "#overview h1").text == "2 of 4 invariants need attention"
+    assert browser.find_element(By.CSS_SELECTOR, "#overview h1").text == "3 of 5 invariants need attention"
     tab_to(browser, "pay-alone")
     press(browser, Keys.ENTER)
     wait_to_see(browser, "Suggested fix")

@@ -180,10 +180,11 @@ fn asks_the_impossible(
     }
     let rule = trial.policy.rule(unit.rule);
     let granted = match unit.member {
-        Target::UserValue(value) | Target::GroupValue(value) => Test::Has(value),
-        Target::Membership(group) => Test::In(group),
+        Target::UserValue(value) | Target::GroupValue(value) => Some(Test::Has(value)),
+        Target::Membership(group) => Some(Test::In(group)),
+        Target::Account => None,
     };
-    if rule.action.grants && wanted.contains(&granted) {
+    if rule.action.grants && granted.is_some_and(|granted| wanted.contains(&granted)) {
         return true;
     }
     let world = trial.world.under(trial.variant(mends));

@@ -6,7 +6,7 @@ use super::mend::RuleUnit;
 use super::trial::{Counterexample, Trial};
 use crate::ids::IndexSet;
 use crate::policy::{Condition, GroupId, Policy, Test};
-use crate::state::{Authority, Fact, Flip, View};
+use crate::state::{Act, Authority, Fact, Flip, View};
 
 /// Ways to keep a plan from using a rule.
 #[derive(Default)]
@@ -31,16 +31,22 @@ pub fn guesses(trial: &Trial, plan: &Counterexample, unit: RuleUnit, guard: &Con
     let policy = &*trial.policy;
     let asked = tests_along(trial, plan);
     let mut guesses = Guesses::default();
-    trial.walk(plan, |view, flip, units| {
-        let group = flip.subject();
+    trial.walk(plan, |view, act, units| {
+        let group = match act {
+            Act::Flip(flip) => flip.subject(),
+            Act::Impersonate => None,
+        };
         if !units.contains(&unit) || !view.satisfies(group, guard) {
             return;
         }
         let mut candidates = Vec::new();
         let mut tests: Vec<AskedTest> = asked.iter().copied().collect();
-        match group {
-            None => candidates.push(goal_after(policy, view, flip, &plan.invariant.never)),
-            Some(group) => {
+        match (group, act) {
+            (None, Act::Impersonate) => candidates.push(plan.invariant.never.clone()),
+            (None, Act::Flip(flip)) => {
+                candidates.push(goal_after(policy, view, flip, &plan.invariant.never))
+            }
+            (Some(group), _) => {
                 // A condition about a group can test only values.
                 tests.retain(|asked| matches!(asked.test, Test::Has(_)));
                 tests.extend(values_of(trial, group));

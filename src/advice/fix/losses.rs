@@ -42,7 +42,8 @@ impl Price {
     }
 }
 
-/// What the mends cost the users of `world`. A role counts if one of the invariants counts it.
+/// What the mends cost the users of `world`. A role counts if one of the invariants would count it without its
+/// `helpers` clause: the price is in what administrators can no longer grant.
 pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> Price {
     if mends.is_empty() || trial.open.is_empty() {
         return Price::nothing(true);
@@ -59,7 +60,7 @@ pub fn find(world: &World, trial: &Trial, mends: &Mends, budget: &Budget) -> Pri
         world,
         trial,
         after: trial.variant(mends),
-        authority: Authority::new(&trial.policy, &roles),
+        authority: Authority::of_roles(&trial.policy, &roles),
         roles,
         mended_heads: mended_heads.collect(),
         everyone: world.users_by_name(),
@@ -81,7 +82,15 @@ fn counted_roles(trial: &Trial) -> Vec<RoleId> {
     let authorities: Vec<_> = trial
         .open
         .iter()
-        .map(|open| Authority::new(&trial.policy, &open.invariant.roles))
+        .map(|open| {
+            Authority::new(
+                &trial.policy,
+                &Invariant {
+                    helpers: None,
+                    ..Invariant::clone(&open.invariant)
+                },
+            )
+        })
         .collect();
     let is_counted = |role: &RoleId| {
         authorities
@@ -117,9 +126,10 @@ impl LossCounter<'_> {
         let question = Invariant {
             never: goal,
             roles: self.roles.clone(),
+            helpers: None,
             ..Invariant::clone(&self.trial.open[0].invariant)
         };
-        BatchSolver::under(self.world, policy, Arc::new(question), self.budgets)
+        BatchSolver::under(self.world, policy, Arc::new(question), self.budgets).without_others()
     }
 
     /// Only those who could meet a mended rule's condition can miss the rule. A group rule's is not about them.
@@ -131,7 +141,7 @@ impl LossCounter<'_> {
             .map(|unit| before.rule(unit.rule).when.clone());
         let mut solver = self.solver(before, Condition::any(conditions));
         let mut users = self.everyone.clone();
-        users.retain(|user| solver.verdict(&self.world.view(*user)) != Verdict::Safe);
+        users.retain(|user| solver.verdict(*user) != Verdict::Safe);
         users
     }
 
@@ -201,9 +211,8 @@ impl LossCounter<'_> {
             if at.is_multiple_of(USERS_PER_POLL) && self.budget.is_spent() {
                 return false;
             }
-            let view = self.world.view(user);
             for (solver, of_a_loser) in &mut questions {
-                let verdict = solver.verdict(&view);
+                let verdict = solver.verdict(user);
                 if verdict == Verdict::Unknown {
                     return false;
                 }
@@ -263,6 +272,7 @@ fn changed_by(world: &World, target: Target) -> Vec<Test> {
     let group = match target {
         Target::UserValue(value) | Target::GroupValue(value) => return vec![Test::Has(value)],
         Target::Membership(group) => group,
+        Target::Account => return Vec::new(),
     };
     let policy = world.policy();
     let juniors = policy.group_order.below(group);

@@ -22,6 +22,7 @@ pub use edits::{RuleEdit, mended};
 pub use losses::Loss;
 pub use removals::Removal;
 
+use super::lint_helpers;
 use crate::policy::Invariant;
 use crate::reach::Budget;
 use crate::state::World;
@@ -37,6 +38,7 @@ const FEWEST_BY: u32 = 40;
 const GUARDS_BY: u32 = 75;
 const PROOF_BY: u32 = 90;
 const REMOVALS_BY: u32 = 95;
+const WARNINGS_BY: u32 = 97;
 const LOSSES_BY: u32 = 100;
 
 /// What to change in the rules and in users' holdings, and at what price.
@@ -52,6 +54,8 @@ pub struct Fix {
     pub losses_are_complete: bool,
     /// For those who are `violated`, whom no change of rules helps.
     pub removals: Vec<Removal>,
+    /// Ways around the mended rules through helpers whom the invariants do not allow for.
+    pub warnings: Vec<String>,
 }
 
 /// One fix for all of these invariants. If time runs short, the fix says what has not been established.
@@ -77,6 +81,8 @@ pub fn find_fix(world: &World, invariants: &[Arc<Invariant>], deadlines: Deadlin
     }
     let after = trial.variant(&mends);
     let removals = removals::find(world, &after, invariants, &deadlines(REMOVALS_BY));
+    let invariants: Vec<_> = invariants.iter().collect();
+    let warnings = lint_helpers(&world.under(after), &invariants, &deadlines(WARNINGS_BY));
     let price = losses::find(world, &trial, &mends, &deadlines(LOSSES_BY));
     Fix {
         edits: edits::of(world.policy(), &mends),
@@ -85,5 +91,6 @@ pub fn find_fix(world: &World, invariants: &[Arc<Invariant>], deadlines: Deadlin
         losses: price.losses,
         losses_are_complete: price.is_complete,
         removals,
+        warnings: warnings.in_lines(),
     }
 }

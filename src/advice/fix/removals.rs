@@ -101,7 +101,7 @@ pub fn find(
         taken: HashMap::default(),
     };
     for invariant in world.invariants() {
-        let names_users = !invariant.users.is_empty();
+        let names_users = !invariant.users.is_empty() || !invariant.except.is_empty();
         let scope = names_users.then(|| HashSet::from_iter(in_scope(world, invariant, &everyone)));
         let solver = BatchSolver::under(world, mended, invariant.clone(), &budgets);
         chooser
@@ -111,7 +111,7 @@ pub fn find(
 
     let mut removals = Vec::new();
     for invariant in invariants {
-        let authority = Authority::new(world.policy(), &invariant.roles);
+        let authority = Authority::new(world.policy(), invariant);
         let mut violators = in_scope(world, invariant, &everyone);
         violators.retain(|user| world.view(*user).meets(&invariant.never));
         violators.sort_unstable_by_key(|user| world.user_name(*user));
@@ -166,7 +166,7 @@ impl RemovalChooser<'_> {
         let after = without(&view, &(&facts | earlier));
         let worsens = self.worsened(user, &before, &after);
         let verdict = match self.solvers.get_mut(&*invariant.name) {
-            Some(own) => own.solver.verdict(&after),
+            Some(own) => own.solver.verdict_if(user, &after),
             None => Verdict::Unknown,
         };
         let has_no_rule = |fact: &&Fact| view.permit(removal_of(**fact), authority).is_none();
@@ -186,8 +186,8 @@ impl RemovalChooser<'_> {
             if scope.as_ref().is_some_and(|scope| !scope.contains(&user)) {
                 continue;
             }
-            let verdict = solver.verdict(after);
-            if verdict != Verdict::Safe && verdict > solver.verdict(before) {
+            let verdict = solver.verdict_if(user, after);
+            if verdict != Verdict::Safe && verdict > solver.verdict_if(user, before) {
                 names.push(name.to_string());
             }
         }

@@ -126,6 +126,43 @@ fn a_fix_is_sufficient_and_no_fewer_rules_would_do() {
     assert!(guarded > 10 && several > 5, "{guarded} {several}");
 }
 
+#[test]
+fn a_fix_stops_every_party_and_no_fewer_rules_would() {
+    let is_open = |world: &World, invariant: &Invariant| {
+        let mut is_open = false;
+        for user in in_scope(world, invariant, &world.users_by_name()) {
+            is_open |=
+                testing::parties::decide(world, invariant, user, 1000)?.0 == Verdict::Reachable;
+        }
+        Some(is_open)
+    };
+    let mut mended = 0;
+    for seed in testing::seeds(120) {
+        let world = World::from_text(&Author::with_people(seed).policy().join("\n"));
+        let invariant = &world.policy().invariants[0];
+        let fix = fix_one(&world, invariant);
+        assert!(fix.is_proven && fix.is_minimal, "seed {seed}");
+        let after = World::from_text(&text_after(&world, &fix));
+        assert_ne!(
+            is_open(&after, &after.policy().invariants[0]),
+            Some(true),
+            "seed {seed}"
+        );
+        let size: usize = fix.edits.iter().map(|edit| edit.rule_count as usize).sum();
+        if size > 0 {
+            mended += 1;
+            for dropped in subsets(&units_of(world.policy()), size - 1) {
+                assert_ne!(
+                    is_open(&without_rules(&world, &dropped), invariant),
+                    Some(false),
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+    assert!(mended > 20, "{mended}");
+}
+
 /// The printer and the edited text may group a conjunction differently.
 fn same_rule(one: &str, other: &str) -> bool {
     let plain = |text: &str| text.replace(['(', ')'], "").replace("true and ", "");

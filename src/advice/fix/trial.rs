@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use super::mend::{Demand, Mend, Mends, RuleUnit, mended_rule, statements};
 use crate::ids::IndexSet;
-use crate::monitor::{BatchSolver, in_scope};
+use crate::monitor::{BatchSolver, in_scope, involves_others};
 use crate::parallel;
-use crate::policy::{Invariant, Policy};
+use crate::policy::{Invariant, Policy, Target};
 use crate::reach::Budget;
-use crate::state::{Authority, Flip, UserId, Verdict, View, World};
+use crate::state::{Act, Authority, Plan, UserId, Verdict, View, World};
 
 /// A plan that still works under the mended rules.
 pub struct Counterexample {
     pub invariant: Arc<Invariant>,
     /// In the trial's world.
     pub user: UserId,
-    pub flips: Vec<Flip>,
+    pub plan: Plan,
 }
 
 /// Whether some mends leave nobody `reachable`.
@@ -36,7 +36,7 @@ pub struct OpenInvariant {
 pub struct Trial {
     /// The policy as it is.
     pub policy: Arc<Policy>,
-    /// With only the users of `open`. Fewer rules cannot expose the others.
+    /// With only the users of `open`. Fewer rules cannot expose the others. Where those may help, it has all.
     pub world: World,
     /// Each has a user.
     pub open: Vec<OpenInvariant>,
@@ -48,7 +48,7 @@ impl OpenInvariant {
         let mut solver = BatchSolver::under(world, world.policy(), invariant.clone(), &budgets);
         let mut users = in_scope(world, &invariant, everyone);
         users.retain(|user| {
-            let verdict = solver.verdict(&world.view(*user));
+            let verdict = solver.verdict(*user);
             matches!(verdict, Verdict::Reachable | Verdict::Unknown)
         });
         Self { invariant, users }
@@ -64,6 +64,12 @@ impl Trial {
         });
         open.retain(|open| !open.users.is_empty());
         let mut kept: Vec<_> = open.iter().flat_map(|open| &open.users).copied().collect();
+        if open
+            .iter()
+            .any(|open| involves_others(world.policy(), &open.invariant))
+        {
+            kept = everyone;
+        }
         kept.sort_unstable();
         kept.dedup();
         // In the excerpt, a user's id is their place among those who are kept.
@@ -108,20 +114,19 @@ impl Trial {
         for at in 0..self.open.len() {
             let OpenInvariant { invariant, users } = &mut self.open[at];
             let mut solver = BatchSolver::under(&self.world, &policy, invariant.clone(), &budgets);
-            let is_exposed =
-                |user: &UserId| solver.verdict(&self.world.view(*user)) != Verdict::Safe;
+            let is_exposed = |user: &UserId| solver.verdict(*user) != Verdict::Safe;
             let Some(first_exposed) = users.iter().position(is_exposed) else {
                 continue;
             };
             users.rotate_left(first_exposed);
             let user = users[0];
-            let Some(flips) = solver.flips(user) else {
+            let Some(plan) = solver.plan(user) else {
                 return TrialResult::Undecided;
             };
             let plan = Counterexample {
                 invariant: invariant.clone(),
                 user,
-                flips,
+                plan,
             };
             self.open.rotate_left(at);
             return TrialResult::Refuted(plan);
@@ -129,20 +134,29 @@ impl Trial {
         TrialResult::Proven
     }
 
-    /// Calls `visit` on each step with the state before it, and the rules of the policy as it is that allow it.
+    /// Calls `visit` on each step with the state of its user before it, and the rules of the policy as it is that
+    /// allow it.
     pub fn walk(
         &self,
-        plan: &Counterexample,
-        mut visit: impl FnMut(&View<'_>, Flip, Vec<RuleUnit>),
+        example: &Counterexample,
+        mut visit: impl FnMut(&View<'_>, Act, Vec<RuleUnit>),
     ) {
-        let mut view = self.world.view(plan.user);
-        let authority = Authority::new(&self.policy, &plan.invariant.roles);
-        for &flip in &plan.flips {
-            let member = flip.head().target;
-            let permits = view.permits(flip, &authority);
-            let units = permits.map(|(rule, _)| RuleUnit { rule, member }).collect();
-            visit(&view, flip, units);
-            view.apply(flip);
+        let mut scene = self
+            .world
+            .scene(&self.policy, example.user, &example.plan.others);
+        let authority = Authority::new(&self.policy, &example.invariant);
+        for &step in &example.plan.steps {
+            let member = match step.act {
+                Act::Flip(flip) => flip.head().target,
+                Act::Impersonate => Target::Account,
+            };
+            let permits = scene.permits(step, &authority).into_iter();
+            let units = permits.map(|permit| RuleUnit {
+                rule: permit.rule,
+                member,
+            });
+            visit(scene.view(step.person), step.act, units.collect());
+            scene.apply(step);
         }
     }
 

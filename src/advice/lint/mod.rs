@@ -7,6 +7,8 @@ mod tests;
 
 use std::sync::Arc;
 
+pub use helpers::leaves_out_a_held_role;
+
 use super::possible::Possible;
 use crate::monitor::BatchSolver;
 use crate::policy::{Diagnostic, Invariant, Policy, Span};
@@ -50,35 +52,14 @@ struct Linter<'a> {
 /// Looks at these invariants, and at all rules. The warnings about invariants come first.
 pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> Lint {
     let policy = world.policy();
-    let mut lint = Lint {
-        policy: policy.clone(),
-        warnings: Vec::new(),
-        is_complete: true,
-    };
     let Some(possible) = Possible::new(world, budget) else {
-        lint.is_complete = false;
-        return lint;
+        return Lint {
+            policy: policy.clone(),
+            warnings: Vec::new(),
+            is_complete: false,
+        };
     };
-    let linter = Linter {
-        world,
-        users: world.live_users().collect(),
-        budgets: &|| budget.at_most(POLLS_PER_QUESTION),
-        budget,
-    };
-    for invariant in invariants {
-        let is_in_a_file = policy
-            .invariants
-            .iter()
-            .any(|written| Arc::ptr_eq(written, invariant));
-        let span = is_in_a_file.then_some(invariant.span);
-        if let Some(remark) = linter.idle_invariant(invariant, &possible) {
-            lint.warnings.push(LintWarning { span, remark });
-        }
-        for remark in linter.helper_roles(invariant) {
-            lint.warnings.push(LintWarning { span, remark });
-        }
-        lint.is_complete = !budget.is_spent();
-    }
+    let mut lint = lint_invariants(world, invariants, budget, Some(&possible));
     for (rule, obstacle) in policy.rules.iter().zip(&possible.obstacles) {
         if let Some(obstacle) = obstacle {
             lint.warnings.push(LintWarning {
@@ -88,6 +69,54 @@ pub fn lint(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> L
         }
     }
     lint
+}
+
+/// Only the warnings that helpers could get around one of these invariants.
+pub fn lint_helpers(world: &World, invariants: &[&Arc<Invariant>], budget: &Budget) -> Lint {
+    lint_invariants(world, invariants, budget, None)
+}
+
+/// With `possible`, it also looks for invariants that nothing could break.
+fn lint_invariants(
+    world: &World,
+    invariants: &[&Arc<Invariant>],
+    budget: &Budget,
+    possible: Option<&Possible<'_>>,
+) -> Lint {
+    let policy = world.policy();
+    let linter = Linter {
+        world,
+        users: world.live_users().collect(),
+        budgets: &|| budget.at_most(POLLS_PER_QUESTION),
+        budget,
+    };
+    let mut warnings = Vec::new();
+    let mut is_complete = true;
+    for invariant in invariants {
+        let mut in_files = policy.invariants.iter();
+        let span = in_files
+            .any(|written| Arc::ptr_eq(written, invariant))
+            .then_some(invariant.span);
+        let mut remarks = Vec::new();
+        if let Some(possible) = possible {
+            remarks.extend(linter.idle_invariant(invariant, possible));
+            is_complete = !budget.is_spent();
+        }
+        if leaves_out_a_held_role(policy, invariant) {
+            remarks.extend(linter.helpers_left_out(invariant));
+            is_complete = !budget.is_spent();
+        }
+        warnings.extend(
+            remarks
+                .into_iter()
+                .map(|remark| LintWarning { span, remark }),
+        );
+    }
+    Lint {
+        policy: policy.clone(),
+        warnings,
+        is_complete,
+    }
 }
 
 impl Linter<'_> {
@@ -101,7 +130,7 @@ impl Linter<'_> {
         if self.budget.is_spent() {
             return Verdict::Unknown;
         }
-        solver.verdict(&self.world.view(user))
+        solver.verdict(user)
     }
 }
 

@@ -110,6 +110,31 @@ fn a_role_that_can_be_handed_to_a_helper_is_pointed_out() {
     warns(&format!("{base} by Boss rule R can assign Senior"), &[]);
 }
 
+#[test]
+fn the_warning_about_helpers_covers_several_roles_chains_and_a_role_that_was_handed_over() {
+    let base = "group Leads group Owners group Vault role Lead trusted held if in Leads
+                role Owner trusted held if in Owners invariant i: never in Vault and key has a for ann";
+    let open = "rule Owner can assign Vault if not in Owners";
+    for (rest, words) in [
+        (
+            "rule R can assign {Leads, Owners} rule Lead can add key a to user if not in Leads",
+            "can hand them to `bob`, who could then help `ann` reach the forbidden state; add `helpers 1`",
+        ),
+        (
+            "user cy in Senior rule R can add key a to user rule R can assign Leads if in Senior
+             rule Lead can assign Owners if not in Senior",
+            "add `helpers 2`",
+        ),
+        (
+            "user cy in Owners, Senior rule R can add key a to user rule R can assign Owners if in Senior",
+            "can hand it to `cy`",
+        ),
+    ] {
+        warns(&format!("{base} {open} {rest}"), &[words]);
+        warns(&format!("{base} helpers 0 {open} {rest}"), &[]);
+    }
+}
+
 /// Whether this very rule allows the flip in the state.
 fn allows(policy: &Policy, rule: &Rule, flip: Flip, state: &exhaustive::State) -> bool {
     rule.heads().any(|head| head == flip.head())

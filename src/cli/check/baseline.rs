@@ -41,7 +41,7 @@ impl Baseline {
 
         let mut solver = BatchSolver::under(earlier, earlier.policy(), invariant.clone(), budgets);
         let verdict_of = |counterpart| match counterpart {
-            Some(user) if scope.contains(&user) => solver.verdict(&earlier.view(user)),
+            Some(user) if scope.contains(&user) => solver.verdict(user),
             _ => Verdict::Safe,
         };
         counterparts.into_iter().map(verdict_of).collect()
@@ -50,6 +50,13 @@ impl Baseline {
     /// A warning for each invariant that is edited or gone. Its findings go with it, and a reviewer should know.
     pub fn edited_invariants(&self, current: &World) -> Vec<String> {
         let mut warnings = Vec::new();
+        let trusted_before = &self.world.policy().trusted_users;
+        for name in current.policy().trusted_users.difference(trusted_before) {
+            warnings.push(format!(
+                "the baseline does not trust the user {}",
+                cite(name)
+            ));
+        }
         for old in self.world.invariants() {
             let name = cite(&old.name);
             let Some(new) = current.find_invariant(&old.name) else {

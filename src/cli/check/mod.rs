@@ -22,7 +22,7 @@ use crate::advice::lint;
 use crate::monitor::{BatchOptions, BatchSolver, Counts, Draft, in_scope};
 use crate::policy::Invariant;
 use crate::reach::Budget;
-use crate::state::{UserId, Verdict, World};
+use crate::state::{UserId, Verdict, Warning, World};
 use crate::text::{Encoding, nfc, suggestion};
 use crate::{clock, limits, parallel};
 use baseline::Baseline;
@@ -158,6 +158,7 @@ impl CheckArgs {
         if let Some(baseline) = &baseline {
             output::warn_of_all(baseline.edited_invariants(&world));
         }
+        output::warn_of_all(world.unbound_names().iter().map(Warning::to_string));
         if !self.no_lint {
             let budget = clock::budget(limits::LINT_TIME, self.effort.memory_mib);
             output::warn_of_all(lint(&world, &invariants, &budget).in_full());

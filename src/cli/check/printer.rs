@@ -71,7 +71,7 @@ impl<'a> CheckPrinter<'a> {
     }
 
     /// Replays the job's plans, one at a time, and prints or lists each verdict.
-    pub fn add(&mut self, job: SolvedJob<'_>, out: &mut Out) -> io::Result<()> {
+    pub fn add(&mut self, mut job: SolvedJob<'_>, out: &mut Out) -> io::Result<()> {
         let statement = self.world.policy().invariant_body(job.invariant);
         self.listing.open(&job.invariant.name, statement);
         let mut baseline_verdicts = job.baseline_verdicts.into_iter();
@@ -134,7 +134,7 @@ impl<'a> CheckPrinter<'a> {
             baseline: before,
             new: before.map(|before| row.verdict.is_worse_than(before)),
             method: decision.method,
-            certified: self.args.certify && row.verdict == Verdict::Safe,
+            certified: decision.is_certified,
             class: self.class_json.as_ref(),
             proof,
         }
@@ -152,6 +152,7 @@ impl<'a> CheckPrinter<'a> {
             Flaw::OutOfTime => {
                 return "the checker ran out of time; give a longer --timeout".into();
             }
+            Flaw::NoProof => return "the checker found no argument that covers every party".into(),
             Flaw::MissesTheStart => "does not hold the user's state".into(),
             Flaw::MeetsTheGoal => "holds a forbidden state".into(),
             Flaw::LeftBy(rule) => {

@@ -4,7 +4,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::cli::listing::{Listing, ListingSection, name_in_plan};
+use crate::cli::listing::{Listing, ListingSection, subject_of};
 use crate::cli::output;
 use crate::ids::{HashMap, IndexSet};
 use crate::monitor::{FindingUsers, USERS_SHOWN};
@@ -160,18 +160,18 @@ fn findings(section: &ListingSection, plans_shown: usize) -> Vec<SarifFinding<'_
     let unknown = section.unwaived(Verdict::Unknown);
 
     let mut findings = Vec::new();
-    for (key, users) in [violated, unknown, plans].concat() {
+    for finding in [violated, unknown, plans].concat() {
         findings.push(SarifFinding {
-            verdict: key.verdict,
-            plan: &key.plan.steps,
-            users: users.clone(),
+            verdict: finding.verdict,
+            plan: finding.steps,
+            users: finding.users.clone(),
         });
     }
     if !other_plans.is_empty() {
-        let names = other_plans.iter().flat_map(|(_, users)| &users.first);
+        let names = other_plans.iter().flat_map(|finding| &finding.users.first);
         let users = FindingUsers {
             first: names.take(USERS_SHOWN).cloned().collect(),
-            total: other_plans.iter().map(|(_, users)| users.total).sum(),
+            total: other_plans.iter().map(|finding| finding.users.total).sum(),
         };
         findings.push(SarifFinding {
             verdict: Verdict::Reachable,
@@ -228,16 +228,17 @@ impl SarifFinding<'_> {
     fn text(&self, invariant: &Invariant) -> String {
         let invariant = name(&invariant.name);
         let users = prose::users(&self.users.first, self.users.total);
+        let subject = subject_of(&self.users);
+        let help = prose::help(self.plan, subject.name);
         let ending = match self.plan.len() {
             0 => ".".into(),
-            length => format!(", in {}:", count(length, "step")),
+            length => format!(", in {}{help}:", count(length, "step")),
         };
         let mut lines = vec![format!(
             "{invariant} is {} for {users}{ending}",
             self.verdict
         )];
-        let user = name_in_plan(&self.users);
-        lines.extend(prose::plan(self.plan, &user, STEPS_IN_MESSAGE));
+        lines.extend(prose::plan(self.plan, subject, STEPS_IN_MESSAGE));
         lines.join("\n")
     }
 
@@ -245,7 +246,7 @@ impl SarifFinding<'_> {
     fn fingerprint(&self, invariant: &Invariant) -> String {
         let mut identity = format!("{:?} {}", invariant.name, self.verdict);
         for step in self.plan {
-            identity += &prose::change(&step.change);
+            identity += &prose::change(&step.change.for_user("*"));
         }
         hex::encode(&Sha256::digest(identity)[..FINGERPRINT_BYTES])
     }
@@ -336,11 +337,11 @@ impl<'a> SarifWriter<'a> {
 
     /// Each step, at its rule.
     fn code_flows(&self, invariant: &Invariant, finding: &SarifFinding<'_>) -> Value {
-        let user = name_in_plan(&finding.users);
+        let subject = subject_of(&finding.users);
         let mut locations = Vec::new();
         for step in finding.last_steps() {
             let span = self.span_of(step, invariant);
-            let location = self.location_saying(span, &prose::step(step, &user));
+            let location = self.location_saying(span, &prose::step(step, subject));
             locations.push(json!({"location": location}));
         }
         json!([{"threadFlows": [{"locations": locations}]}])

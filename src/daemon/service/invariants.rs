@@ -4,10 +4,13 @@ use super::Service;
 use super::query::question_text;
 use super::status::describe_all;
 use super::verdicts::list_verdicts;
+use crate::advice::{leaves_out_a_held_role, lint_helpers};
 use crate::daemon::access::Caller;
 use crate::daemon::call_error::CallError;
+use crate::limits;
+use crate::monitor::Monitor;
 use crate::policy::Severity;
-use crate::state::Command;
+use crate::state::{Clause, Command, Warning};
 use crate::text::nfc;
 use crate::wire::{Numbered, v1};
 
@@ -32,6 +35,7 @@ pub async fn register_invariant(
         .writer
         .execute_for_seq(&caller.name, command)
         .await?;
+    let warnings = warnings_about(service, nfc(&request.name).into_owned()).await?;
     let first_page = v1::ListVerdictsRequest {
         invariant: request.name,
         ..Default::default()
@@ -42,7 +46,35 @@ pub async fn register_invariant(
         invariant: page.invariants.pop(),
         verdicts: page.verdicts,
         next_page_token: page.next_page_token,
+        warnings,
     })
+}
+
+/// The invariant's names that stand for nobody, and the ways around it with the help of others.
+async fn warnings_about(service: &Service, name: String) -> Result<Vec<String>, CallError> {
+    let copy = move |monitor: &Monitor| {
+        let world = &monitor.world;
+        let Some(invariant) = world.find_invariant(&name).cloned() else {
+            return Ok((Vec::new(), None));
+        };
+        let clause = Clause::Except(name.into());
+        let mut unbound = world.unbound_names();
+        unbound.retain(
+            |one| matches!(one, Warning::Unbound { mention, .. } if mention.clause == clause),
+        );
+        let is_worth_a_copy = leaves_out_a_held_role(world.policy(), &invariant);
+        Ok((unbound, is_worth_a_copy.then(|| (world.clone(), invariant))))
+    };
+    let (unbound, to_lint) = service.inspect(copy).await?;
+    let mut warnings: Vec<String> = unbound.iter().map(Warning::to_string).collect();
+    if let Some((world, invariant)) = to_lint {
+        let lint = move |service: &Service| {
+            let budget = service.shared.budget(limits::LINT_TIME);
+            Ok(lint_helpers(&world, &[&invariant], &budget).in_lines())
+        };
+        warnings.extend(service.blocking(lint).await?);
+    }
+    Ok(warnings)
 }
 
 pub async fn list_invariants(service: &Service) -> Result<v1::ListInvariantsResponse, CallError> {

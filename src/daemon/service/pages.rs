@@ -174,14 +174,21 @@ fn invariant_page(shared: &Shared, query: &PageQuery, within: &Within) -> Result
 fn user_page(shared: &Shared, query: &PageQuery, within: &Within) -> Result<Page, CallError> {
     let monitor = shared.monitor.read();
     let user = monitor.world.require_user(&query.name)?;
-    let excerpt = MonitorExcerpt::of(&monitor, monitor.invariant_monitors(), &[user]);
+    let mut people = vec![user];
+    for invariant in monitor.invariant_monitors() {
+        people.extend(invariant.people_in_steps(&monitor.world, user));
+    }
+    people.sort_unstable();
+    people.dedup();
+    let excerpt = MonitorExcerpt::of(&monitor, monitor.invariant_monitors(), &people);
     drop(monitor);
 
-    // The excerpt has no other user.
-    let user = UserId::new(0);
+    let user_id = Some(user);
+    let user = UserId::new(people.partition_point(|other| *other < user));
     let name = excerpt.world.user_name(user);
     let filter = TimelineFilter {
         user: name,
+        user_id,
         ..TimelineFilter::default()
     };
     let timeline = timeline(&shared.store, u64::MAX, CHANGES_BESIDE, filter)?;
@@ -200,7 +207,8 @@ fn timeline_page(shared: &Shared, query: &PageQuery, _: &Within) -> Result<Page,
     let filter = TimelineFilter {
         invariant: &invariant,
         user: &user,
-        all_users: false,
+        user_id: shared.monitor.read().world.record_named(&user),
+        all_users: None,
     };
     let before = query.before.unwrap_or(u64::MAX);
     let timeline = timeline(&shared.store, before, CHANGES_ON_A_PAGE, filter)?;

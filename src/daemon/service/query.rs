@@ -6,12 +6,12 @@ use prost::Message;
 
 use super::{DEFAULT_QUERY_TIME, Outlet, Service, query_time};
 use crate::daemon::call_error::{BadRequest, CallError};
-use crate::monitor::{BatchOptions, BatchSolver, Monitor, in_scope};
+use crate::monitor::{BatchOptions, BatchSolver, Monitor, in_scope, involves_others};
 use crate::policy::{Invariant, print};
 use crate::reach::Budget;
 use crate::state::{QuestionText, World};
 use crate::wire::v1::question::Never;
-use crate::wire::{MESSAGE_BYTES, Numbered, each, v1};
+use crate::wire::{MESSAGE_BYTES, Numbered, v1};
 
 /// A question in the words of the policy language.
 pub fn question_text(question: Option<v1::Question>) -> Result<QuestionText, BadRequest> {
@@ -19,16 +19,21 @@ pub fn question_text(question: Option<v1::Question>) -> Result<QuestionText, Bad
         never,
         users,
         roles,
+        except_users,
+        helpers,
     } = question.unwrap_or_default();
     let condition = match never {
         Some(Never::Condition(text)) => text,
         Some(Never::Values(query)) if !query.attributes.is_empty() => condition_of(&query),
         _ => return Err(BadRequest::NoCondition),
     };
+    let helpers = (!helpers.is_empty()).then(|| helpers.parse());
     Ok(QuestionText {
         condition,
         users,
+        except: except_users,
         roles,
+        helpers: helpers.transpose().map_err(BadRequest::Helpers)?,
     })
 }
 
@@ -43,7 +48,7 @@ fn condition_of(query: &v1::ValueQuery) -> String {
     tests.join(" and ")
 }
 
-/// A question with its own copy of the users whom it is about, so that solving does not hold up the monitor.
+/// A question with its own copy of the users who bear on it, so that solving does not hold up the monitor.
 struct CopiedQuestion {
     seq: u64,
     world: World,
@@ -54,10 +59,13 @@ impl CopiedQuestion {
     fn of(monitor: &Monitor, question: &QuestionText) -> Result<Self, CallError> {
         let world = &monitor.world;
         let invariant = world.read_question(question)?;
-        let users: Vec<_> = world.live_users().collect();
+        let mut users: Vec<_> = world.live_users().collect();
+        if !involves_others(world.policy(), &invariant) {
+            users = in_scope(world, &invariant, &users);
+        }
         Ok(Self {
             seq: monitor.seq,
-            world: world.excerpt(&in_scope(world, &invariant, &users)),
+            world: world.excerpt(&users),
             invariant: Arc::new(invariant),
         })
     }
@@ -104,10 +112,11 @@ fn send_verdicts(
         world,
         invariant,
     } = question;
+    let users = in_scope(&world, &invariant, &world.users_by_name());
     let mut solver = BatchSolver::new(&world, invariant, options, budgets);
     let mut verdicts = Vec::new();
     let mut bytes = 0;
-    for user in world.users_by_name() {
+    for user in users {
         if outlet.is_closed() {
             return Ok(());
         }
@@ -115,13 +124,13 @@ fn send_verdicts(
         if service.shared.is_stopping() {
             return Err(CallError::Stopping);
         }
-        let row = v1::UserVerdict {
+        let mut row = v1::UserVerdict {
             user: world.user_name(user).into(),
             verdict: decision.verdict.number(),
-            plan: each(decision.steps),
             shortest: decision.shortest,
             ..v1::UserVerdict::default()
         };
+        row.set_plan(decision.steps);
         bytes += row.encoded_len();
         verdicts.push(row);
         if bytes >= MESSAGE_BYTES {

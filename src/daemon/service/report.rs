@@ -70,7 +70,7 @@ fn draw(
     let fix = |invariant| fix_for(&excerpt.world, invariant, time, within);
     let fixes: Vec<_> = excerpt.monitors.iter().map(fix).collect();
     let filter = TimelineFilter {
-        all_users: true,
+        all_users: Some(&excerpt.world),
         ..TimelineFilter::default()
     };
     let history = timeline(&shared.store, last_alert + 1, CHANGES_IN_A_FILE, filter)?;

@@ -37,6 +37,11 @@ pub async fn get_status(
         reload_error: shared.policy_files.refusal().unwrap_or_default(),
         sinks: sinks.collect(),
         sinks_reload_error: shared.sinks.refusal().unwrap_or_default(),
+        warnings: progress
+            .unbound_names
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
     })
 }
 

@@ -3,8 +3,9 @@
 use memchr::memmem::Finder;
 use prost::Message;
 
-use crate::monitor::{Alert, Transition, USERS_SHOWN};
+use crate::monitor::{Alert, Transition, USERS_STORED_BY_NAME};
 use crate::report::html::Timeline;
+use crate::state::{UserId, World};
 use crate::store::{Store, StoreError};
 use crate::wire::v1;
 
@@ -20,14 +21,19 @@ const ALERTS_AT_ONCE: u64 = 64;
 pub struct TimelineFilter<'a> {
     pub invariant: &'a str,
     pub user: &'a str,
-    /// Whether each alert keeps all of its users, and not only the first few.
-    pub all_users: bool,
+    /// The record of that name.
+    pub user_id: Option<UserId>,
+    /// With a world to look their names up in, each alert keeps all of its users, and not only the first few.
+    pub all_users: Option<&'a World>,
 }
 
 impl TimelineFilter<'_> {
     fn passes(&self, moved: &Transition) -> bool {
-        (self.invariant.is_empty() || moved.invariant == self.invariant)
-            && (self.user.is_empty() || moved.users.iter().any(|name| name == self.user))
+        let has_id = |user| moved.user_ids.binary_search(&user).is_ok();
+        let has_user = self.user.is_empty()
+            || moved.users.iter().any(|name| name == self.user)
+            || self.user_id.is_some_and(has_id);
+        has_user && (self.invariant.is_empty() || moved.invariant == self.invariant)
     }
 
     /// The alert without what a timeline does not show. `None` if it does not pass.
@@ -35,14 +41,19 @@ impl TimelineFilter<'_> {
         let moved = alert.finding_mut().filter(|moved| self.passes(moved))?;
         moved.plan = Vec::new();
         moved.unwaived_plan = Vec::new();
-        if !self.all_users {
-            moved.users.truncate(USERS_SHOWN);
-            moved.users.shrink_to_fit();
+        match self.all_users {
+            None => moved.abridge(),
+            Some(world) if !moved.user_ids.is_empty() => {
+                let ids = std::mem::take(&mut moved.user_ids).into_iter();
+                moved.users = ids.map(|user| world.user_name(user).into()).collect();
+                moved.users.sort_unstable();
+            }
+            Some(_) => {}
         }
         Some(alert)
     }
 
-    /// A name that each record which passes must contain. Most records need not be decoded then.
+    /// A name that each record which passes must contain, unless it has ids. Most records need not be decoded then.
     fn needle(&self) -> Finder<'_> {
         Finder::new(if self.user.is_empty() {
             self.invariant
@@ -68,7 +79,8 @@ pub fn timeline(
     let needle = filter.needle();
     let search = |record: &[u8]| {
         let mut alert = None;
-        if needle.find(record).is_some() {
+        let may_have_ids = record.len() > USERS_STORED_BY_NAME && filter.user_id.is_some();
+        if may_have_ids || needle.find(record).is_some() {
             alert = filter.cut_down(v1::Alert::decode(record).ok()?.try_into().ok()?);
         }
         Some(Searched {
@@ -95,7 +107,10 @@ pub fn timeline(
         for searched in stretch.collect::<Result<Vec<_>, _>>()?.into_iter().rev() {
             bytes_searched += searched.bytes;
             if let Some(alert) = searched.alert {
-                bytes_kept += if filter.all_users { searched.bytes } else { 0 };
+                if filter.all_users.is_some() {
+                    let names = alert.finding().into_iter().flat_map(|moved| &moved.users);
+                    bytes_kept += searched.bytes.max(names.map(String::len).sum());
+                }
                 alerts.push(alert);
             }
         }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::ids::HashSet;
-use crate::monitor::{BatchOptions, BatchSolver, Counts, DetachedQuestion, Monitor, in_scope};
+use crate::ids::{HashSet, slot};
+use crate::monitor::{
+    BatchOptions, BatchSolver, Counts, Monitor, Narrator, UserQuestion, in_scope,
+};
 use crate::policy::Invariant;
 use crate::reach::Budget;
 use crate::state::{Step, UserId, Verdict};
@@ -19,8 +21,10 @@ pub trait VerdictSource {
 
 pub struct PresentVerdicts<'a> {
     pub monitor: &'a Monitor,
+    /// By invariant.
+    pub narrators: Vec<Narrator>,
     /// Rows whose plan must be found again, once the monitor is let go.
-    pub unplanned: Vec<(usize, DetachedQuestion)>,
+    pub unplanned: Vec<(usize, UserQuestion)>,
 }
 
 impl VerdictSource for PresentVerdicts<'_> {
@@ -33,11 +37,14 @@ impl VerdictSource for PresentVerdicts<'_> {
     }
 
     fn plan(&mut self, invariant: usize, user: UserId, row: usize) -> Option<Vec<Step>> {
+        let narrator = slot(&mut self.narrators, invariant);
         let invariant = &self.monitor.invariant_monitors()[invariant];
         let world = &self.monitor.world;
-        let plan = invariant.plan(world, user);
-        if plan.is_none() {
-            self.unplanned.push((row, invariant.detach(world, user)));
+        let plan = invariant.steps(world, user, narrator);
+        if plan.is_none()
+            && let Some(question) = invariant.detach(world, user)
+        {
+            self.unplanned.push((row, question));
         }
         plan
     }
@@ -62,7 +69,7 @@ impl<'a> PastVerdicts<'a> {
         let users: Vec<_> = world.live_users().collect();
         let mut invariants = Vec::new();
         for invariant in world.invariants() {
-            let is_limited = !invariant.users.is_empty();
+            let is_limited = !invariant.users.is_empty() || !invariant.except.is_empty();
             let named = || in_scope(world, invariant, &users).into_iter().collect();
             invariants.push(PastInvariant {
                 invariant,

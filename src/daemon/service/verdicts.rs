@@ -17,7 +17,7 @@ use crate::state::{UserId, Verdict, World};
 use crate::store::Past;
 use crate::text::nfc;
 use crate::wire::v1::{ListVerdictsRequest, ListVerdictsResponse, UserVerdict};
-use crate::wire::{MESSAGE_BYTES, Numbered, each};
+use crate::wire::{MESSAGE_BYTES, Numbered};
 
 const DEFAULT_PAGE_ROWS: usize = 1000;
 /// A page of the present keeps the analyser waiting, so it ends early if it takes this long.
@@ -68,6 +68,7 @@ fn page_of_the_present(
     let monitor = service.shared.monitor.read();
     let mut source = PresentVerdicts {
         monitor: &monitor,
+        narrators: Vec::new(),
         unplanned: Vec::new(),
     };
     let mut page = Selection::new(service, &monitor.world, request)?.page(monitor.seq, &mut source);
@@ -75,7 +76,7 @@ fn page_of_the_present(
     drop(monitor);
     for (row, question) in unplanned {
         let plan = question.plan(&budgets());
-        page.verdicts[row].plan = each(plan.unwrap_or_default());
+        page.verdicts[row].set_plan(plan.unwrap_or_default());
     }
     Ok(page)
 }
@@ -185,7 +186,7 @@ impl<'a> Selection<'a> {
                 }
                 let mut row = self.row(invariant, user, verdict);
                 if verdict == Verdict::Reachable {
-                    row.plan = each(source.plan(number, user, rows).unwrap_or_default());
+                    row.set_plan(source.plan(number, user, rows).unwrap_or_default());
                 }
                 bytes += row.encoded_len();
                 page.verdicts.push(row);

@@ -8,11 +8,12 @@ use prost::Message;
 use tonic::Streaming;
 
 use super::{DEFAULT_QUERY_TIME, Service, query_time};
+use crate::advice::lint_helpers;
 use crate::daemon::access::Caller;
 use crate::daemon::call_error::{BadRequest, CallError};
 use crate::limits;
-use crate::monitor::{Proposal, USERS_SHOWN};
-use crate::state::Stamp;
+use crate::monitor::{Attempt, Budgets, Proposal, USERS_SHOWN};
+use crate::state::{Stamp, Warning};
 use crate::wire::{self, Numbered, each, v1};
 
 pub async fn what_if(
@@ -25,14 +26,34 @@ pub async fn what_if(
     service.shared.caught_up().await?;
     let forecast = move |service: &Service| {
         let patience = within(Duration::MAX);
-        let budgets = Arc::new(move |halvings: u32| within(time / (1u32 << halvings)));
-        let monitor = service.shared.monitor.read();
-        let seq = monitor.seq;
-        let what_if = monitor.what_if(proposal, &service.shared.writer.ids, budgets);
-        drop(monitor);
-
+        let budgets: Budgets = Arc::new(move |halvings: u32| within(time / (1u32 << halvings)));
+        let has_policy = proposal.policy.is_some();
         let stamp = Stamp::at(Timestamp::now(), &caller.name);
-        let forecast = what_if.run(stamp, &patience)?.ok_or(CallError::Stopping)?;
+        let mut proposal = proposal;
+        let (seq, forecast, world) = loop {
+            let monitor = service.shared.monitor.read();
+            let seq = monitor.seq;
+            let what_if = monitor.what_if(proposal, &service.shared.writer.ids, budgets.clone());
+            drop(monitor);
+            match what_if.run(stamp, &patience)? {
+                Attempt::Done(forecast, world) => break (seq, forecast, world),
+                Attempt::Incomplete(again) => proposal = again,
+                Attempt::OutOfPatience => return Err(CallError::Stopping),
+            }
+        };
+        let mut warnings = Vec::new();
+        if has_policy {
+            let invariants: Vec<_> = world.invariants().collect();
+            warnings.extend(world.unbound_names().iter().map(Warning::to_string));
+            warnings.extend(
+                lint_helpers(
+                    &world,
+                    &invariants,
+                    &service.shared.budget(limits::LINT_TIME),
+                )
+                .in_lines(),
+            );
+        }
         Ok(v1::WhatIfResponse {
             seq,
             decision: v1::Decision::from(forecast.ruling()).into(),
@@ -50,6 +71,7 @@ pub async fn what_if(
                 .map(Numbered::number)
                 .collect(),
             unknown_count: forecast.undecided,
+            warnings,
         })
     };
     service.blocking(forecast).await
@@ -83,7 +105,7 @@ async fn receive(
     }
     let policy = (!sources.is_empty()).then(|| sources.into());
     Ok((
-        Proposal { policy, events },
+        Proposal::new(policy, events),
         query_time(timeout_seconds, DEFAULT_QUERY_TIME)?,
     ))
 }

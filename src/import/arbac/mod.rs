@@ -89,7 +89,7 @@ fn can_be_met(condition: &str, world: &World, budgets: &(dyn Fn() -> Budget + Sy
     let mut solver = BatchSolver::new(world, Arc::new(question), BatchOptions::default(), budgets);
     world
         .live_users()
-        .any(|user| solver.verdict(&world.view(user)) != Verdict::Safe)
+        .any(|user| solver.verdict(user) != Verdict::Safe)
 }
 
 #[cfg(test)]

@@ -86,6 +86,8 @@ pub struct Directory {
     attributes: IndexMap<String, IndexSet<String>>,
     /// Each with the clauses that follow its name.
     roles: IndexMap<String, String>,
+    /// Those whose rules are `for self`.
+    self_service_roles: IndexSet<&'static str>,
     /// Whole statements.
     rules: IndexSet<String>,
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::names::free_name;
 use super::{Directory, Guard, ValueRef};
 use crate::policy::print::{self, name};
+use crate::text::cite;
 
 /// The room for the names in one rule.
 const SET_BYTES: usize = 70;
@@ -75,10 +76,9 @@ impl Directory {
             clauses.push_str(" trusted");
         }
         clauses.push_str(&print::clause("inherits", inherits));
-        if *held != Guard::FALSE {
-            clauses.push_str(" held if ");
-            clauses.push_str(&held.text());
-        }
+        // Even `false` says something: without the clause, the role would count under `helpers 0`.
+        clauses.push_str(" held if ");
+        clauses.push_str(&held.text());
         let role = free_name(wanted_name, |name| self.roles.contains_key(name));
         self.roles.insert(role.clone(), clauses);
         role
@@ -92,10 +92,21 @@ impl Directory {
         role
     }
 
+    /// Declares, once, a role that everyone holds, and whose rules they can use only on themselves.
+    pub fn self_service_role(&mut self, role: &'static str) -> &'static str {
+        self.self_service_roles.insert(role);
+        self.open_role(role)
+    }
+
     /// Lets the group's owners change its members. `held` says which of them are users of this
     /// directory.
     pub fn owner_rules(&mut self, group: usize, held: &Guard) {
         let wanted_name = format!("owner/{}", self.group_name(group));
+        if *held == Guard::FALSE {
+            let heading = "no user owns these groups, so their owners are left out of an invariant with `helpers`; \
+                name their role in `by` to count them";
+            self.report.warn(heading, cite(self.group_name(group)));
+        }
         let role = self.add_role(&wanted_name, Trust::Untrusted, None, held);
         self.membership_rules(&role, Verbs::Both, &[group], &Guard::TRUE);
     }
@@ -153,10 +164,15 @@ impl Directory {
             Guard::Constant(true) => String::new(),
             when => format!(" if {}", when.text()),
         };
+        let for_self = if self.self_service_roles.contains(role) {
+            " for self"
+        } else {
+            ""
+        };
         let role = name(role);
         for action in actions {
             self.rules
-                .insert(format!("rule {role} can {action}{condition}"));
+                .insert(format!("rule {role} can {action}{for_self}{condition}"));
         }
     }
 }

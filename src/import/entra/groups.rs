@@ -49,7 +49,7 @@ impl Tenant<'_> {
     /// Members may leave a Microsoft 365 group, and anyone may join a public one.
     fn self_service_rules(&mut self, group: usize, fields: &Json) {
         let directory = &mut self.directory;
-        let role = directory.open_role("self-service");
+        let role = directory.self_service_role("self-service");
         directory.membership_rules(role, Verbs::Revoke, &[group], &Guard::TRUE);
         let visibility = fields.text("visibility").unwrap_or("public");
         if visibility.eq_ignore_ascii_case("public") {
@@ -84,7 +84,7 @@ impl Tenant<'_> {
         let directory = &mut self.directory;
         let name = directory.group_name(group).to_owned();
         let is_eligible = directory.single_out(principal, ELIGIBLE_FOR, &name);
-        let role = directory.open_role("activation");
+        let role = directory.self_service_role("activation");
         directory.membership_rules(role, Verbs::Both, &[group], &is_eligible);
     }
 }

@@ -134,7 +134,7 @@ impl<'a> Tenant<'a> {
             return;
         };
         let is_eligible = directory.single_out(holder, ELIGIBLE_FOR, name);
-        let role = directory.open_role("activation");
+        let role = directory.self_service_role("activation");
         directory.value_rules(role, Verbs::Both, &[value], RuleTarget::User, &is_eligible);
     }
 

@@ -141,7 +141,7 @@ impl RealmImport<'_> {
             let heading = "users may edit attributes that the export does not protect";
             directory.report.widen(heading, attribute);
         }
-        let role = directory.open_role("self-service");
+        let role = directory.self_service_role("self-service");
         directory.free_value_rules(role, &values, &[RuleTarget::User]);
     }
 

@@ -4,26 +4,31 @@
 //! that name it: `move_to` is the only way to change either. Each change of a verdict waits in `moves` until it is
 //! raised as an alert, which also brings `waived` up to date.
 //!
-//! This file reads that state. `update.rs` moves users, and `revise.rs` carries the regions over to a new policy.
+//! This file reads that state. `update.rs` moves users, or `classes.rs` where they bear on each other.
+//! `revise.rs` carries the regions over to a new policy, and `plans.rs` gives a user's plan.
 
+mod classes;
 mod places;
+mod plans;
 mod revise;
 mod update;
 mod waived;
 
 use std::sync::Arc;
 
+pub use classes::Lack;
 pub use revise::PolicyChange;
 
 use super::Budgets;
 use super::counts::Counts;
-use super::region::{Affects, Evidence, Region};
+use super::party::involves_others;
+use super::region::{Affects, Region};
 use super::region_cache::{RegionCache, RegionId, Retired};
 use super::trigger::Trigger;
-use crate::ids::{HashSet, slot};
+use crate::ids::{HashMap, HashSet, slot};
 use crate::policy::Invariant;
-use crate::reach;
-use crate::state::{Authority, Flip, Step, UserId, Verdict, View, World};
+use crate::state::{Authority, Flip, UserId, Verdict, View, World};
+use classes::Classes;
 use places::Places;
 use waived::Waived;
 
@@ -32,8 +37,6 @@ pub struct Move {
     pub from: Verdict,
     pub to: Verdict,
     pub user: UserId,
-    /// Kept here because the region may be given up before the alert is made.
-    plan: Option<Arc<[Flip]>>,
 }
 
 /// What an invariant's monitor needs to know while it handles one entry.
@@ -61,8 +64,11 @@ pub struct InvariantMonitor {
     cache: RegionCache,
     /// The users that the invariant names. `None` if it is about all.
     scope: Option<HashSet<UserId>>,
+    /// Only for an invariant that involves several people.
+    classes: Option<Box<Classes>>,
     places: Places,
     waived: Waived,
+    is_excerpt: bool,
     /// In an excerpt: the users that it lacks.
     elsewhere: Counts,
     /// How often the short budget is halved, after questions that ran out of it.
@@ -72,6 +78,8 @@ pub struct InvariantMonitor {
 
     // The rest is about the entry at hand, and empty between entries.
     moves: Vec<Move>,
+    /// For the alerts: the plans of users whose region has been given up.
+    evicted_plans: HashMap<UserId, Arc<[Flip]>>,
     /// Whether a record has passed to another person, and so may have two moves.
     has_successor: bool,
     solver_calls: u64,
@@ -84,6 +92,10 @@ impl InvariantMonitor {
     pub(super) fn new(world: &World, invariant: Arc<Invariant>) -> Self {
         let mut monitor = Self::with_cache(RegionCache::new(world.policy(), invariant));
         monitor.scope = monitor.read_scope(world);
+        monitor.places = Places::with_capacity(world.seen_user_count());
+        if involves_others(world.policy(), monitor.invariant()) {
+            monitor.classes = Some(Box::new(Classes::new()));
+        }
         monitor
     }
 
@@ -91,12 +103,15 @@ impl InvariantMonitor {
         Self {
             cache,
             scope: None,
+            classes: None,
+            is_excerpt: false,
             places: Places::default(),
             waived: Waived::default(),
             elsewhere: Counts::default(),
             budget_halvings: 0,
             has_untried_regions: true,
             moves: Vec::new(),
+            evicted_plans: HashMap::default(),
             has_successor: false,
             solver_calls: 0,
             failures: 0,
@@ -106,6 +121,11 @@ impl InvariantMonitor {
     /// A copy for `World::excerpt` of the same users, who must be sorted. Its counts are still those of all users.
     pub fn excerpt(&self, users: &[UserId]) -> Self {
         let mut copy = Self::with_cache(self.cache.without_users());
+        copy.is_excerpt = true;
+        copy.classes = self
+            .classes
+            .as_ref()
+            .map(|classes| Box::new(classes.excerpt(users)));
         copy.places = Places::with_capacity(users.len());
         for (position, &user) in users.iter().enumerate() {
             let renumbered = UserId::new(position);
@@ -177,6 +197,7 @@ impl InvariantMonitor {
     /// Whether the user is live, and within the invariant's scope.
     pub(super) fn is_about(&self, world: &World, user: UserId) -> bool {
         world.is_live(user)
+            && !world.is_excepted(self.invariant(), user)
             && self
                 .scope
                 .as_ref()
@@ -270,10 +291,12 @@ impl InvariantMonitor {
         (open_now + left).saturating_sub(entered + self.waived.count())
     }
 
-    /// Whether the user's region has the trigger.
+    /// Whether the user's region has the trigger. Where users are sorted into classes, the index is exact.
     pub(super) fn is_triggered(&self, user: UserId, trigger: Trigger) -> bool {
-        self.region_of(user)
-            .is_some_and(|region| region.is_triggered_by(trigger))
+        self.classes.is_some()
+            || self
+                .region_of(user)
+                .is_some_and(|region| region.is_triggered_by(trigger))
     }
 
     /// The users of the regions that `pick` chooses, in the order of their ids.
@@ -329,42 +352,6 @@ impl InvariantMonitor {
         });
         users
     }
-
-    /// The plan of the user's region, which may have steps that this user does not need.
-    fn shared_plan(&self, user: UserId) -> Option<&Arc<[Flip]>> {
-        match self.region_of(user)?.evidence() {
-            Evidence::Plan(plan) => Some(plan),
-            _ => None,
-        }
-    }
-
-    /// The replayed plan of a user who is `reachable`, unless their region was given up.
-    pub fn plan(&self, world: &World, user: UserId) -> Option<Vec<Step>> {
-        self.replay(world, user, self.shared_plan(user)?)
-    }
-
-    /// The same plan as flips.
-    pub fn flips(&self, world: &World, user: UserId) -> Option<Vec<Flip>> {
-        let shared = self.shared_plan(user)?;
-        Some(reach::fit_plan(
-            &world.view(user),
-            self.cache.question(),
-            shared,
-        ))
-    }
-
-    /// The replayed plan of a user who has just become `reachable`.
-    pub(super) fn plan_after(&self, world: &World, moved: &Move) -> Option<Vec<Step>> {
-        self.replay(world, moved.user, moved.plan.as_ref()?)
-    }
-
-    fn replay(&self, world: &World, user: UserId, shared: &[Flip]) -> Option<Vec<Step>> {
-        let view = world.view(user);
-        let question = self.cache.question();
-        let flips = reach::fit_plan(&view, question, shared);
-        let name = world.user_name(user);
-        view.replay(name, &flips, question.authority, question.goal)
-    }
 }
 
 /// What the index has yet to learn. See the methods of the same names in [`RegionCache`] and [`Places`].
@@ -372,6 +359,9 @@ impl InvariantMonitor {
     /// Makes the next update of the index take in everything.
     pub(super) fn leave_index(&mut self) {
         self.cache.leave_index();
+        if let Some(classes) = &mut self.classes {
+            classes.leave_index();
+        }
         self.places.mark_all_unreported();
     }
 

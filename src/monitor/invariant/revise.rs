@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use super::{EntryContext, InvariantMonitor};
 use crate::ids::{HashMap, HashSet};
+use crate::monitor::party::involves_others;
 use crate::monitor::region::{Evidence, Region};
 use crate::monitor::region_cache::RegionId;
 use crate::monitor::trigger::Trigger;
 use crate::policy::{AttributeId, Condition, Head, Invariant, Policy, Rule};
 use crate::reach::{self, Method};
-use crate::state::{Authority, UserId};
+use crate::state::{Authority, UserId, World};
 
 /// Two policies, and how they differ apart from their rules and roles.
 pub struct PolicyChange<'a> {
@@ -28,6 +29,8 @@ struct CountingRule<'a> {
     rule: &'a Rule,
     /// It counts while one of these holds.
     counts_if: Vec<&'a Condition>,
+    /// Whether it then counts for a trusted user too.
+    is_for_all: bool,
 }
 
 impl<'a> PolicyChange<'a> {
@@ -68,6 +71,7 @@ impl<'a> PolicyChange<'a> {
 
     fn same_rule(&self, old: &CountingRule<'_>, new: &CountingRule<'_>) -> bool {
         old.rule.only() == new.rule.only()
+            && old.is_for_all == new.is_for_all
             && self.means_the_same(&old.rule.when, &new.rule.when)
             && agree_in_pairs(&old.counts_if, &new.counts_if, |old, new| {
                 self.means_the_same(old, new)
@@ -87,14 +91,19 @@ fn counting_rules<'a>(
     let mut rules = Vec::new();
     for &id in policy.rules_for(head) {
         let rule = policy.rule(id);
-        let counts_if = if authority.counted(rule.role).is_some() {
+        let is_for_all = !rule.for_self && authority.counted(rule.role).is_some();
+        let counts_if = if is_for_all {
             vec![const { &Condition::TRUE }]
         } else {
             let holders = Authority::held(policy, rule.role);
             holders.map(|(_, held_if)| held_if).collect()
         };
         if !counts_if.is_empty() {
-            rules.push(CountingRule { rule, counts_if });
+            rules.push(CountingRule {
+                rule,
+                counts_if,
+                is_for_all,
+            });
         }
     }
     rules
@@ -108,7 +117,10 @@ impl InvariantMonitor {
         change: &PolicyChange<'_>,
         invariant: Arc<Invariant>,
     ) -> Vec<UserId> {
-        let authority = Authority::new(change.new, &invariant.roles);
+        if self.classes.is_some() || involves_others(change.new, &invariant) {
+            return self.start_afresh(context.world, invariant);
+        }
+        let authority = Authority::new(change.new, &invariant);
         let mut touched = self.regions_touched(change, &invariant, &authority);
         self.cache.redefine(invariant, authority);
         touched.retain(|id| !self.is_proof_still_good(context, *id));
@@ -118,6 +130,31 @@ impl InvariantMonitor {
 
         let mut users = self.renew_scope(context.world);
         users.extend(self.users_in(|id| touched.contains(&id)));
+        users
+    }
+
+    /// Gives up all evidence. Users keep their verdicts until they are looked at again.
+    fn start_afresh(&mut self, world: &World, invariant: Arc<Invariant>) -> Vec<UserId> {
+        let mut fresh = Self::new(world, invariant);
+        let groups = world.view_of_groups();
+        let users = world.seen_users();
+        for &user in &users {
+            if let Some(verdict) = self.verdict(user) {
+                let place = match fresh.classes {
+                    Some(_) => fresh.cache.of_class(world.policy(), verdict),
+                    None => fresh.cache.placeholder(&groups, verdict),
+                };
+                fresh.move_to(user, Some(place));
+            }
+        }
+        // Those placeholders have no ground task, so every change would trigger a user who came to stay in one.
+        fresh.cache.forget_ground();
+        fresh.waived = std::mem::take(&mut self.waived);
+        fresh.moves = std::mem::take(&mut self.moves);
+        fresh.has_successor = self.has_successor;
+        fresh.is_excerpt = self.is_excerpt;
+        fresh.elsewhere = self.elsewhere;
+        *self = fresh;
         users
     }
 
@@ -173,7 +210,7 @@ impl InvariantMonitor {
         };
         let evidence = match region.evidence() {
             // These are tested by the rules in force, so they cannot be wrong under new ones.
-            Evidence::Goal | Evidence::Plan(_) => region.evidence().clone(),
+            Evidence::Goal | Evidence::Plan(_) | Evidence::Class(_) => region.evidence().clone(),
             Evidence::Proof(_) | Evidence::Missing(_) if region.user_count() == 0 => {
                 self.cache.remove(id);
                 return;

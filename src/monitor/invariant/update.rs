@@ -4,10 +4,10 @@
 //! user `safe`.
 
 use super::{EntryContext, InvariantMonitor, Move};
-use crate::ids::HashSet;
+use crate::ids::{HashMap, HashSet};
 use crate::monitor::region_cache::RegionId;
 use crate::policy::Policy;
-use crate::reach::Answer;
+use crate::reach::{Answer, Budget};
 use crate::state::{UserId, Verdict, World};
 
 /// Each question that runs out of budget halves the next one's, this many times at most.
@@ -16,8 +16,12 @@ const MAX_BUDGET_HALVINGS: u32 = 6;
 const MAX_FAILURES: usize = 16;
 
 impl InvariantMonitor {
-    /// Brings the user's verdict up to date.
+    /// Brings the user's verdict up to date, or notes them for [`Self::settle_classes`].
     pub(in crate::monitor) fn refresh(&mut self, context: EntryContext<'_>, user: UserId) {
+        if let Some(classes) = &mut self.classes {
+            classes.note_change(user);
+            return;
+        }
         let is_about = self.is_about(context.world, user);
         let place = is_about.then(|| self.locate(context, user));
         self.change_place(context.world, user, place);
@@ -29,13 +33,21 @@ impl InvariantMonitor {
         }
     }
 
-    /// Takes up a verdict that an earlier run recorded. It stands unless the solver now proves another.
+    /// Takes up the verdicts that an earlier run recorded. Each stands unless the solver now proves another.
     pub(in crate::monitor) fn resume(
         &mut self,
         context: EntryContext<'_>,
-        user: UserId,
-        recorded: Verdict,
+        recorded: impl Fn(UserId) -> Verdict,
     ) {
+        if self.classes.is_some() {
+            return self.resume_classes(context, recorded);
+        }
+        for user in context.world.live_users() {
+            self.resume_user(context, user, recorded(user));
+        }
+    }
+
+    fn resume_user(&mut self, context: EntryContext<'_>, user: UserId, recorded: Verdict) {
         let world = context.world;
         if !self.is_about(world, user) {
             return;
@@ -86,11 +98,14 @@ impl InvariantMonitor {
         let is_decided = |moved: &Move| {
             moved.from == Verdict::Unknown && matches!(moved.to, Verdict::Safe | Verdict::Reachable)
         };
-        self.has_untried_regions && self.moves.iter().any(is_decided)
+        self.classes.is_none() && self.has_untried_regions && self.moves.iter().any(is_decided)
     }
 
     /// Moves users who are `unknown` into regions that are known by now.
     pub(in crate::monitor) fn settle_unknown(&mut self, context: EntryContext<'_>) {
+        if self.classes.is_some() {
+            return self.reconsider_unknown_classes();
+        }
         self.has_untried_regions = false;
         // An entry gives a user one move, and theirs has been noted.
         let moved: HashSet<UserId> = self.moves.iter().map(|moved| moved.user).collect();
@@ -125,6 +140,9 @@ impl InvariantMonitor {
         if self.solver_calls > 0 {
             self.cache.remove_obsolete();
         }
+        if !self.evicted_plans.is_empty() {
+            self.evicted_plans = HashMap::default();
+        }
         self.failures = 0;
         self.has_successor = false;
         std::mem::take(&mut self.solver_calls)
@@ -137,27 +155,39 @@ impl InvariantMonitor {
 
     /// The region of the user's state, from the cache or else from the solver.
     fn locate(&mut self, context: EntryContext<'_>, user: UserId) -> RegionId {
-        let halvings = self.budget_halvings;
-        let may_solve = self.failures < MAX_FAILURES;
-        let budget = || may_solve.then(|| (context.budgets)(halvings));
+        let halvings = self.halvings_if_solving();
+        let budget = || halvings.map(|halvings| (context.budgets)(halvings));
         let view = context.world.view(user);
         let found = self
             .cache
             .locate(&view, self.place(user), context.groups_version, budget);
         if found.solved {
-            self.solver_calls += 1;
-            if self.cache.verdict(found.region) == Some(Verdict::Unknown) {
-                self.failures += 1;
-                self.budget_halvings = MAX_BUDGET_HALVINGS.min(halvings + 1);
-            } else {
-                self.has_untried_regions = true;
-            }
+            self.count_solver_call(self.cache.verdict(found.region).unwrap_or(Verdict::Unknown));
         }
         found.region
     }
 
+    fn halvings_if_solving(&self) -> Option<u32> {
+        (self.failures < MAX_FAILURES).then_some(self.budget_halvings)
+    }
+
+    /// `None` once too many questions of this entry have run out of it.
+    pub(super) fn short_budget(&self, context: EntryContext<'_>) -> Option<Budget> {
+        Some((context.budgets)(self.halvings_if_solving()?))
+    }
+
+    pub(super) fn count_solver_call(&mut self, verdict: Verdict) {
+        self.solver_calls += 1;
+        if verdict == Verdict::Unknown {
+            self.failures += 1;
+            self.budget_halvings = MAX_BUDGET_HALVINGS.min(self.budget_halvings + 1);
+        } else {
+            self.has_untried_regions = true;
+        }
+    }
+
     /// Moves the user, and notes a change of verdict for the alerts.
-    fn change_place(&mut self, world: &World, user: UserId, place: Option<RegionId>) {
+    pub(super) fn change_place(&mut self, world: &World, user: UserId, place: Option<RegionId>) {
         if self.place(user) == place {
             return;
         }
@@ -175,13 +205,7 @@ impl InvariantMonitor {
 
     fn note_move(&mut self, user: UserId, from: Verdict, to: Verdict) {
         if from != to {
-            let plan = self.shared_plan(user).cloned();
-            self.moves.push(Move {
-                from,
-                to,
-                user,
-                plan,
-            });
+            self.moves.push(Move { from, to, user });
         }
     }
 
@@ -192,6 +216,9 @@ impl InvariantMonitor {
             return;
         }
         for user in self.users_in(|id| surplus.contains(&id)) {
+            if let Some(plan) = self.shared_plan(user).cloned() {
+                self.evicted_plans.insert(user, plan);
+            }
             if let Some(verdict) = self.verdict(user) {
                 let placeholder = self.cache.placeholder(&world.view(user), verdict);
                 self.move_to(user, Some(placeholder));

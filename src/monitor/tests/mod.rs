@@ -1,5 +1,6 @@
 //! The monitor, held against exhaustive search after every entry.
 
+mod people;
 mod reference;
 mod waivers;
 mod what_if;
@@ -22,22 +23,21 @@ fn retry(rig: &mut Rig, invariant: &str) -> Vec<Alert> {
         return Vec::new();
     };
     let answer = question.solve(&Budget::ample());
-    let settle = rig.monitor.offer(question, answer).unwrap();
+    let settle = rig.monitor.offer(answer).unwrap();
     rig.run(settle)
 }
 
 #[test]
 fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
     let mut alerts_seen = 0;
-    for seed in seeds(60) {
-        let mut history = History::new(seed);
+    for (seed, mut history) in History::of_both_kinds(50) {
         let mut rig = Rig::ample();
         let mut before = Verdicts::new();
         for step in 0..50 {
             let logged = rig.entries.len();
             let command = history.next_command(rig.world());
             let alerts = rig.run(command);
-            let context = format!("seed {seed}, step {step}: {:?}", rig.entries.last());
+            let context = format!("{seed}, step {step}: {:?}", rig.entries.last());
             if history.author.chance(4) {
                 rig.restart();
             }
@@ -52,7 +52,7 @@ fn after_every_entry_the_verdicts_and_alerts_are_those_solved_from_scratch() {
             alerts_seen += moves_in(&alerts).len();
             before = after;
         }
-        assert_eq!(rig.world().dump(), rig.monitor.world.dump(), "seed {seed}");
+        assert_eq!(rig.world().dump(), rig.monitor.world.dump(), "{seed}");
     }
     assert!(alerts_seen > 500, "{alerts_seen}");
 }
@@ -187,7 +187,10 @@ fn regions_are_bounded_and_users_who_lose_theirs_stay_exact() {
         .live_users()
         .find(|user| invariant.plan(world, *user).is_none())
         .unwrap();
-    let plan = invariant.detach(world, user).plan(&Budget::ample());
+    let plan = invariant
+        .detach(world, user)
+        .unwrap()
+        .plan(&Budget::ample());
     assert_eq!(plan.unwrap().len(), 1);
 
     let Some(fact @ Fact::Value(_)) = world.user(user).holdings.facts().next() else {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::monitor::{Alert, BatchOptions, BatchSolver, Monitor, in_scope};
 use crate::reach::Budget;
-use crate::state::{Entry, Flip, Step, Verdict, World};
-use crate::testing::exhaustive;
+use crate::state::{Entry, Verdict, World};
+use crate::testing::parties;
 
 /// By invariant and user.
 pub type Verdicts = BTreeMap<(String, String), Verdict>;
@@ -31,7 +31,7 @@ pub fn from_scratch(world: &World) -> Verdicts {
     let mut verdicts = Verdicts::new();
     for invariant in world.invariants() {
         for user in in_scope(world, invariant, &world.users_by_name()) {
-            let verdict = match exhaustive::decide(world, invariant, user, 12) {
+            let verdict = match parties::decide(world, invariant, user, 40) {
                 Some((verdict, _)) => verdict,
                 None => {
                     let options = BatchOptions::default();
@@ -103,17 +103,12 @@ pub fn moves_in(alerts: &[Alert]) -> Moves {
 }
 
 pub fn assert_plans_work(world: &World, alerts: &[Alert]) {
-    let flip = |step: &Step| Flip {
-        fact: world.find_fact(&step.change).unwrap(),
-        to: step.change.grants(),
-    };
     for moved in alerts.iter().filter_map(Alert::transition) {
         if moved.to == Verdict::Reachable {
             let invariant = world.find_invariant(&moved.invariant).unwrap();
             let user = world.find_user(&moved.users[0]).unwrap();
-            let plan: Vec<_> = moved.plan.iter().map(flip).collect();
             assert!(
-                exhaustive::plan_works(world, invariant, user, &plan),
+                parties::plan_works(world, invariant, user, &moved.plan),
                 "{moved:?}"
             );
         }

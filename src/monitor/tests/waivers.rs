@@ -1,9 +1,9 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::reference::{Verdicts, verdicts_of};
 use crate::monitor::{Alert, Counts};
-use crate::policy::Condition;
-use crate::state::{Body, Entry, Verdict, World};
+use crate::policy::{Condition, RoleId};
+use crate::state::{Authority, Body, Entry, Verdict, World};
 use crate::testing::history::History;
 use crate::testing::rig::Rig;
 use crate::testing::seeds;
@@ -12,6 +12,8 @@ use crate::testing::seeds;
 struct Accepted {
     invariant: String,
     never: Condition,
+    /// The roles that count, by name.
+    roles: BTreeSet<String>,
     /// For each user, whether a violation is covered.
     users: BTreeMap<String, bool>,
 }
@@ -19,6 +21,17 @@ struct Accepted {
 /// The waivers in force, by id.
 #[derive(Default)]
 struct Model(BTreeMap<u64, Accepted>);
+
+fn counted_roles(world: &World, invariant: &str) -> BTreeSet<String> {
+    let policy = world.policy();
+    let Some(invariant) = world.find_invariant(invariant) else {
+        return BTreeSet::new();
+    };
+    let authority = Authority::new(policy, invariant);
+    let roles = (0..policy.roles.len()).map(RoleId::new);
+    let counted = roles.filter(|role| authority.counted(*role).is_some());
+    counted.map(|role| policy.role_name(role).into()).collect()
+}
 
 impl Model {
     /// `world` has seen the entry.
@@ -43,6 +56,7 @@ impl Model {
                         .unwrap()
                         .never
                         .clone(),
+                    roles: counted_roles(world, &waiver.invariant),
                     users: waiver
                         .users
                         .iter()
@@ -58,7 +72,10 @@ impl Model {
         }
         self.0.retain(|_, accepted| {
             let invariant = world.find_invariant(&accepted.invariant);
-            invariant.is_some_and(|invariant| invariant.never == accepted.never)
+            let roles = counted_roles(world, &accepted.invariant);
+            let has_more_roles = !roles.is_subset(&accepted.roles);
+            accepted.roles = roles;
+            invariant.is_some_and(|invariant| invariant.never == accepted.never) && !has_more_roles
         });
         for accepted in self.0.values_mut() {
             accepted.users.retain(|name, covers_violation| {

@@ -1,12 +1,11 @@
 use super::reference::{assert_plans_work, from_scratch, moves_between, moves_in, verdicts_of};
 use crate::monitor::what_if::Forecast;
-use crate::monitor::{Alert, Detail, Proposal, Transition};
+use crate::monitor::{Alert, Attempt, Detail, Proposal, Transition};
 use crate::policy::Source;
 use crate::reach::Budget;
 use crate::state::{Command, Reply, Stamp};
 use crate::testing::history::History;
 use crate::testing::rig::{Rig, load_policy};
-use crate::testing::seeds;
 
 /// The daemon and `whatif` may each have come upon another plan.
 fn without_plans(alert: &Alert) -> Alert {
@@ -67,8 +66,8 @@ fn assert_comes_true(
 fn what_if_foretells_exactly_the_alerts_that_follow() {
     let mut alerts_seen = 0;
     let mut narrowed = 0;
-    for seed in seeds(80) {
-        let mut history = History::new(seed);
+    let mut repeated = 0;
+    for (seed, mut history) in History::of_both_kinds(40) {
         for number in 0..4 {
             let bystander = history.author.user(&format!("bystander{number}"));
             history.lines.push(bystander);
@@ -76,7 +75,7 @@ fn what_if_foretells_exactly_the_alerts_that_follow() {
         let mut rig = Rig::ample();
         rig.run(load_policy(&history.lines.join("\n")));
         for step in 0..25 {
-            let context = format!("seed {seed}, step {step}");
+            let context = format!("{seed}, step {step}");
             if history.author.chance(15) {
                 let command = history.waiver_command(rig.world());
                 rig.run(command);
@@ -99,16 +98,23 @@ fn what_if_foretells_exactly_the_alerts_that_follow() {
 
             let state = rig.monitor.world.dump();
             let verdicts = verdicts_of(&rig.monitor);
-            let what_if = rig.monitor.what_if(proposal, &rig.ids, rig.budgets.clone());
-            narrowed += usize::from(what_if.user_count() < rig.world().seen_user_count());
             let stamp = rig.stamp();
-            let forecast = what_if.run(stamp, &Budget::ample());
+            let forecast = loop {
+                let what_if = rig.monitor.what_if(proposal, &rig.ids, rig.budgets.clone());
+                narrowed += usize::from(what_if.user_count() < rig.world().seen_user_count());
+                match what_if.run(stamp, &Budget::ample()) {
+                    Ok(Attempt::Done(forecast, _)) => break Ok(forecast),
+                    Ok(Attempt::Incomplete(again)) => proposal = again,
+                    Ok(Attempt::OutOfPatience) => panic!("{context}"),
+                    Err(refusal) => break Err(refusal),
+                }
+                repeated += 1;
+            };
             assert_eq!(rig.monitor.world.dump(), state, "{context}");
             assert_eq!(verdicts_of(&rig.monitor), verdicts, "{context}");
 
             match forecast {
                 Ok(forecast) => {
-                    let forecast = forecast.unwrap();
                     assert_comes_true(&mut rig, commands, stamp, &forecast, &context);
                     alerts_seen += forecast.alerts.len();
                 }
@@ -120,7 +126,7 @@ fn what_if_foretells_exactly_the_alerts_that_follow() {
         }
     }
     assert!(
-        alerts_seen > 500 && narrowed > 500,
-        "{alerts_seen} {narrowed}"
+        alerts_seen > 500 && narrowed > 500 && repeated > 5,
+        "{alerts_seen} {narrowed} {repeated}"
     );
 }

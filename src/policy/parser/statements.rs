@@ -7,14 +7,16 @@ use super::{Parsed, Parser, sorted};
 use crate::policy::lexer::TokenKind;
 use crate::policy::symbols::{Symbol, did_you_mean};
 use crate::policy::{
-    Action, AttributeId, Condition, Group, GroupId, Invariant, Object, Role, RoleId, Rule,
+    Action, AttributeId, Condition, Group, GroupId, Helpers, Invariant, Object, Role, RoleId, Rule,
     Severity, Span, UserSeed, ValueId,
 };
 
 const STATEMENT_KEYWORDS: [&str; 6] = ["attribute", "role", "group", "user", "rule", "invariant"];
-const STATEMENT_HINT: &str = "a statement starts with `attribute`, `role`, `group`, `user`, `rule` \
-                              or `invariant`; quote a name that has spaces";
+const STATEMENT_HINT: &str = "a statement starts with `attribute`, `role`, `group`, `user`, `rule`, \
+                              `invariant` or `trusted users`; quote a name that has spaces";
 const INVARIANT_HINT: &str = "write `invariant NAME: never CONDITION`";
+/// The clauses that may follow an invariant's condition, in their order.
+const INVARIANT_CLAUSES: [&str; 5] = ["for", "except", "by", "helpers", "severity"];
 
 /// What the files say, before it is checked as a whole.
 #[derive(Default)]
@@ -25,6 +27,7 @@ pub struct Statements {
     pub users: Vec<UserStatement>,
     pub rules: Vec<Rule>,
     pub invariants: Vec<Invariant>,
+    pub trusted_users: Vec<String>,
     pub repeats: Vec<Redeclaration>,
 }
 
@@ -71,14 +74,26 @@ impl Parser<'_, '_> {
     fn at_statement(&self) -> bool {
         let needs_more = matches!(
             self.previous.text,
-            "to" | "from" | "{" | "," | "=" | "has" | "is" | "in"
+            "to" | "from" | "{" | "," | "=" | "has" | "is" | "in" | "impersonate"
         );
         let is_inside_statement = needs_more && self.previous.line == self.token.line;
-        STATEMENT_KEYWORDS.contains(&self.token.text) && !is_inside_statement
+        (STATEMENT_KEYWORDS.contains(&self.token.text) && !is_inside_statement)
+            || self.at_trusted_users()
+    }
+
+    /// `trusted` alone belongs to a role.
+    fn at_trusted_users(&self) -> bool {
+        self.token.text == "trusted" && self.lexer.clone().next().text == "users"
     }
 
     /// Consumes the keyword. The function for each kind of statement reads what follows it.
     fn statement(&mut self, statements: &mut Statements) -> Parsed<()> {
+        if self.take("trusted") {
+            self.expect(&["users"], "write `trusted users NAME, NAME`")?;
+            return self.names("a user", |_, name| {
+                statements.trusted_users.push(name.text.into_owned());
+            });
+        }
         let word = self.token.text;
         if !STATEMENT_KEYWORDS.contains(&word) {
             let question = did_you_mean(word, STATEMENT_KEYWORDS.into_iter());
@@ -135,7 +150,7 @@ impl Parser<'_, '_> {
         let id = self.symbols.role(&name.text);
         let is_first = self.declare(Symbol::Role(id), name.span, statements);
         let mut role = Role {
-            trusted: self.take("trusted"),
+            trusted: !self.at_trusted_users() && self.take("trusted"),
             ..Role::default()
         };
         if self.take("inherits") {
@@ -214,7 +229,7 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    /// `[NAME:] ROLE can ACTION [if CONDITION]`
+    /// `[NAME:] ROLE can ACTION [for self] [if CONDITION]`
     fn rule(&mut self) -> Parsed<Rule> {
         let keyword = self.previous;
         let mut name = None;
@@ -227,33 +242,67 @@ impl Parser<'_, '_> {
         self.expect(&["can"], hint)?;
         let role = self.role_use(&role_name);
         let action = self.action()?;
+        let for_self = self.for_self_clause(&action)?;
         let mut when = Condition::TRUE;
         if self.take("if") {
             let about = match action.object {
                 Object::GroupValues(..) => About::Group,
-                Object::UserValues(..) | Object::Memberships(_) => About::User,
+                Object::UserValues(..) | Object::Memberships(_) | Object::Account => About::User,
             };
             when = self.condition(about, 0)?;
+            if self.token.text == "for" {
+                let hint = "write `can ACTION for self if CONDITION`";
+                return self.abandon(self.token.span, "`for self` comes before `if`", hint);
+            }
         }
         Ok(Rule {
             name,
             role,
             action,
+            for_self,
             when,
             line: keyword.line,
             span: keyword.span.to(self.previous.span),
         })
     }
 
+    /// `[for self]`
+    fn for_self_clause(&mut self, action: &Action) -> Parsed<bool> {
+        let keyword = self.token.span;
+        if !self.take("for") {
+            return Ok(false);
+        }
+        let hint = "write `for self`, or limit the users with `if CONDITION`";
+        self.expect(&["self"], hint)?;
+        let (message, hint) = match action.object {
+            Object::UserValues(..) | Object::Memberships(_) => return Ok(true),
+            Object::GroupValues(..) => (
+                "`for self` cannot apply to a change of a group",
+                "leave it out, and name the groups after `group`",
+            ),
+            Object::Account => (
+                "`for self` cannot apply to `impersonate`",
+                "leave it out: everyone has their own account already",
+            ),
+        };
+        self.abandon(keyword.to(self.previous.span), message, hint)
+    }
+
     fn action(&mut self) -> Parsed<Action> {
-        let hint = "values are added and deleted; groups are assigned and removed";
-        let verb = self.expect(&["add", "delete", "assign", "remove"], hint)?;
+        let hint =
+            "values are added and deleted; groups are assigned and removed; users are impersonated";
+        let verb = self.expect(&["add", "delete", "assign", "remove", "impersonate"], hint)?;
         let object = match verb {
             "add" => self.values_object("to")?,
             "delete" => self.values_object("from")?,
+            "impersonate" => {
+                let hint = "write `impersonate user`, and limit the users with `if CONDITION`";
+                self.expect(&["user"], hint)?;
+                Object::Account
+            }
             _ => Object::Memberships(self.group_set()?),
         };
-        let grants = matches!(verb, "add" | "assign");
+        let grants = !matches!(verb, "delete" | "remove");
         Ok(Action { grants, object })
     }
 
@@ -273,7 +322,7 @@ impl Parser<'_, '_> {
         Ok(Object::GroupValues(attribute, values, only))
     }
 
-    /// `NAME: never CONDITION [for USERS] [by ROLES] [severity WORD]`
+    /// `NAME: never CONDITION [for USERS] [except USERS] [by ROLES] [helpers COUNT] [severity WORD]`
     fn invariant(&mut self) -> Parsed<Invariant> {
         let name = self.name("the invariant's name")?;
         self.expect(&[":"], INVARIANT_HINT)?;
@@ -282,20 +331,48 @@ impl Parser<'_, '_> {
             name: name.text.into_owned(),
             never: self.condition(About::User, 0)?,
             users: Vec::new(),
+            except: Vec::new(),
             roles: Vec::new(),
+            helpers: None,
             severity: Severity::default(),
             span: name.span,
         };
         if self.take("for") {
             invariant.users = self.user_list()?;
         }
+        if self.take("except") {
+            self.names("a user", |_, name| {
+                invariant.except.push(name.text.into_owned());
+            })?;
+        }
         if self.take("by") {
             invariant.roles = self.role_list()?;
+        }
+        if self.take("helpers") {
+            invariant.helpers = Some(self.helpers()?);
         }
         if self.take("severity") {
             invariant.severity = self.severity()?;
         }
+        if INVARIANT_CLAUSES.contains(&self.token.text) {
+            let message = format!("`{}` is out of place", self.token.text);
+            let hint = format!(
+                "each comes once, in this order: {}",
+                INVARIANT_CLAUSES.join(", ")
+            );
+            return self.abandon(self.token.span, message, &hint);
+        }
         Ok(invariant)
+    }
+
+    fn helpers(&mut self) -> Parsed<Helpers> {
+        let Ok(helpers) = self.token.text.parse() else {
+            let hint =
+                "write `helpers 0` for the user alone, a larger whole number, or `helpers any`";
+            return self.unexpected("a number of helpers", hint);
+        };
+        self.advance();
+        Ok(helpers)
     }
 
     fn user_list(&mut self) -> Parsed<Vec<String>> {

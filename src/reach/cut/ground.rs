@@ -11,8 +11,8 @@
 //! whose groups are inside those bounds, and it reads nothing else of a state.
 
 use super::holders::{BoundFinder, DerivedBound};
-use crate::ids::{HashMap, IndexSet};
-use crate::policy::{Condition, GroupId, Policy, RoleId, ValueId};
+use crate::ids::{HashMap, HashSet, IndexMap, IndexSet};
+use crate::policy::{Condition, GroupId, Head, Policy, RoleId, Rule, ValueId};
 use crate::reach::task::{
     self, GateKind, LiteralSpec, Node, State, Task, TaskBuilder, Wire, Wires,
 };
@@ -30,6 +30,20 @@ pub enum Atom {
     Flip(Flip),
     /// A group outside the value's bound has it. Never true; it shows a proof which bounds it relies on.
     Stray(ValueId),
+    /// The user is in the party. No step of theirs changes it.
+    Acts,
+    /// Someone in the party holds a role that may use this one's rules. Only in a task for any person.
+    Role(RoleId),
+}
+
+/// What a party can want of a person, beside the goal.
+pub struct Roots<N> {
+    /// For each [`Atom::Role`]: the person holds such a role.
+    pub holds: Vec<(RoleId, N)>,
+    /// The person can be impersonated now, by the rules of this role or by those that always count.
+    pub takeovers: Vec<(Option<RoleId>, N)>,
+    /// The roles that some flip's guard reads.
+    pub changing_facts: HashSet<RoleId>,
 }
 
 /// A question's task. It reads no user's state, so it serves every user while the groups stay inside their bounds.
@@ -43,31 +57,30 @@ pub struct Ground {
 impl Ground {
     /// Grounds the question for the policy and the groups of the view. Fails only if the budget ends first.
     pub fn new(view: &View<'_>, question: Question<'_>, budget: &Budget) -> Option<Self> {
-        let mut grounder = Grounder {
-            policy: view.policy,
-            authority: question.authority,
-            holders: BoundFinder::new(view, question.authority, budget),
-            builder: TaskBuilder::new(),
-            atoms: IndexSet::default(),
-            subformulas: HashMap::default(),
-            max_items: (budget.memory_bytes / BYTES_PER_ITEM).min(task::MAX_SIZE),
+        let (ground, _) = Grounder::new(view, question, budget).run(question.goal, budget)?;
+        Some(ground)
+    }
+
+    /// The same for someone in a party, whose roles are inputs of the task.
+    pub(in crate::reach) fn for_any_person(
+        view: &View<'_>,
+        question: Question<'_>,
+        budget: &Budget,
+    ) -> Option<(Self, Roots<Node>)> {
+        let mut grounder = Grounder::new(view, question, budget);
+        grounder.is_for_a_party = true;
+        let (ground, roots) = grounder.run(question.goal, budget)?;
+        let node_of = |wire| ground.task.node_of(wire);
+        let holds = roots.holds.into_iter();
+        let takeovers = roots.takeovers.into_iter();
+        let roots = Roots {
+            holds: holds.map(|(role, wire)| (role, node_of(wire))).collect(),
+            takeovers: takeovers
+                .map(|(role, wire)| (role, node_of(wire)))
+                .collect(),
+            changing_facts: roots.changing_facts,
         };
-        let goal = grounder.condition(question.goal, None, true);
-        // The atoms are their own queue: a guard appends those that it is the first to name.
-        let mut guards = Vec::new();
-        while let Some(&atom) = grounder.atoms.get_index(guards.len()) {
-            if (guards.len() + 1).is_multiple_of(GUARDS_PER_POLL) && budget.is_spent() {
-                return None;
-            }
-            guards.push(match atom {
-                Atom::Flip(flip) => grounder.guard(flip),
-                Atom::Stray(_) => Wire::FALSE,
-            });
-        }
-        if grounder.is_too_large() || !grounder.holders.is_complete {
-            return None;
-        }
-        Some(grounder.finish(goal, guards))
+        Some((ground, roots))
     }
 
     /// Whether it may be used in this state.
@@ -79,7 +92,11 @@ impl Ground {
 
     /// All of a state that bears on the question: two states that agree on it have the same verdict.
     pub fn start(&self, view: &View<'_>) -> State {
-        let is_true = |literal| self.flip(literal).is_some_and(|flip| view.agrees(flip));
+        let is_true = |literal: Node| match self.atoms[literal] {
+            Atom::Flip(flip) => view.agrees(flip),
+            Atom::Acts => view.acts(),
+            Atom::Stray(_) | Atom::Role(_) => false,
+        };
         self.task.literals_where(is_true)
     }
 
@@ -98,11 +115,25 @@ impl Ground {
         12 * self.task.size() + 32 * self.atoms.len()
     }
 
-    /// The flip that sets the literal. A stray one has none.
+    pub(in crate::reach) fn is_bounded(&self, value: ValueId) -> bool {
+        self.bounds.contains_key(&value)
+    }
+
+    /// Whether the literal is about a group, and so the same for everyone.
+    pub(in crate::reach) fn is_shared(&self, literal: Node) -> bool {
+        self.flip(literal)
+            .is_some_and(|flip| flip.subject().is_some())
+    }
+
+    pub(in crate::reach) fn atom(&self, literal: Node) -> Atom {
+        self.atoms[literal]
+    }
+
+    /// The flip that sets the literal, if it is about a fact.
     pub(in crate::reach) fn flip(&self, literal: Node) -> Option<Flip> {
         match self.atoms[literal] {
             Atom::Flip(flip) => Some(flip),
-            Atom::Stray(_) => None,
+            Atom::Stray(_) | Atom::Acts | Atom::Role(_) => None,
         }
     }
 }
@@ -119,7 +150,7 @@ enum Subformula {
         group: GroupId,
         sign: bool,
     },
-    RoleCounts(RoleId),
+    Holds(RoleId),
 }
 
 /// A method with a `sign` gives the wire that is true when its test has that truth value. With a false sign, `and`
@@ -132,19 +163,85 @@ struct Grounder<'a> {
     atoms: IndexSet<Atom>,
     subformulas: HashMap<Subformula, Wire>,
     max_items: usize,
+    /// Whether someone else may hold a role for the user.
+    is_for_a_party: bool,
+    roots: Roots<Wire>,
 }
 
-impl Grounder<'_> {
+impl<'a> Grounder<'a> {
+    fn new(view: &'a View<'a>, question: Question<'a>, budget: &'a Budget) -> Self {
+        Self {
+            policy: view.policy,
+            authority: question.authority,
+            holders: BoundFinder::new(view, question.authority, budget),
+            builder: TaskBuilder::new(),
+            atoms: IndexSet::default(),
+            subformulas: HashMap::default(),
+            max_items: (budget.memory_bytes / BYTES_PER_ITEM).min(task::MAX_SIZE),
+            is_for_a_party: false,
+            roots: Roots {
+                holds: Vec::new(),
+                takeovers: Vec::new(),
+                changing_facts: HashSet::default(),
+            },
+        }
+    }
+
+    fn run(mut self, goal: &Condition, budget: &Budget) -> Option<(Ground, Roots<Wire>)> {
+        let goal = self.condition(goal, None, true);
+        if self.is_for_a_party {
+            self.add_takeovers();
+        }
+        // The atoms are their own queue: a guard appends those that it is the first to name.
+        let mut guards = Vec::new();
+        while let Some(&atom) = self.atoms.get_index(guards.len()) {
+            if (guards.len() + 1).is_multiple_of(GUARDS_PER_POLL) && budget.is_spent() {
+                return None;
+            }
+            guards.push(match atom {
+                Atom::Flip(flip) => self.guard(flip),
+                Atom::Stray(_) | Atom::Acts | Atom::Role(_) => Wire::FALSE,
+            });
+            if let Atom::Role(role) = atom {
+                let holds = self.holds(role);
+                self.roots.holds.push((role, holds));
+            }
+        }
+        if self.is_too_large() || !self.holders.is_complete {
+            return None;
+        }
+        Some(self.finish(goal, guards))
+    }
+
+    fn add_takeovers(&mut self) {
+        let policy = self.policy;
+        let mut ways: IndexMap<Option<RoleId>, Wires> = IndexMap::default();
+        for &id in policy.rules_for(Head::IMPERSONATE) {
+            let rule = policy.rule(id);
+            let counts = self.rule_counts(rule);
+            if counts != Wire::FALSE && !self.is_too_large() {
+                let both = Wires::from_slice(&[counts, self.condition(&rule.when, None, true)]);
+                let role = (counts != Wire::TRUE).then_some(rule.role);
+                let way = self.builder.gate(GateKind::And, both);
+                ways.entry(role).or_default().push(way);
+            }
+        }
+        for (role, ways) in ways {
+            let any = self.builder.gate(GateKind::Or, ways);
+            self.roots.takeovers.push((role, any));
+        }
+    }
+
     fn is_too_large(&self) -> bool {
         self.builder.size() + self.atoms.len() > self.max_items
     }
 
-    fn finish(self, goal: Wire, guards: Vec<Wire>) -> Ground {
+    fn finish(self, goal: Wire, guards: Vec<Wire>) -> (Ground, Roots<Wire>) {
         let atoms = self.atoms;
         let literals = guards.into_iter().enumerate().map(|(origin, guard)| {
             let opposite = match atoms[origin] {
                 Atom::Flip(flip) => atoms.get_index_of(&Atom::Flip(flip.opposite())),
-                Atom::Stray(_) => None,
+                Atom::Stray(_) | Atom::Acts | Atom::Role(_) => None,
             };
             LiteralSpec {
                 origin,
@@ -152,11 +249,12 @@ impl Grounder<'_> {
                 guard,
             }
         });
-        Ground {
+        let ground = Ground {
             task: self.builder.finish(goal, literals),
             atoms: atoms.into_iter().collect(),
             bounds: self.holders.bounds,
-        }
+        };
+        (ground, self.roots)
     }
 
     fn atom(&mut self, atom: Atom) -> Wire {
@@ -199,8 +297,11 @@ impl Grounder<'_> {
             if self.is_too_large() || flip.subject().is_some_and(|group| !rule.covers(group)) {
                 continue;
             }
-            let counts = self.role_counts(rule.role);
+            let counts = self.rule_counts(rule);
             if counts != Wire::FALSE {
+                if self.is_for_a_party && !rule.for_self {
+                    self.roots.changing_facts.insert(rule.role);
+                }
                 let when = self.condition(&rule.when, flip.subject(), true);
                 let both = Wires::from_slice(&[counts, when]);
                 ways.push(self.builder.gate(GateKind::And, both));
@@ -209,12 +310,24 @@ impl Grounder<'_> {
         self.builder.gate(GateKind::Or, ways)
     }
 
-    /// Whether requests under the rules of this role count: always, or while the user holds it.
-    fn role_counts(&mut self, role: RoleId) -> Wire {
-        if self.authority.counted(role).is_some() {
+    /// Whether requests under the rule count: always, or while the right person holds its role.
+    fn rule_counts(&mut self, rule: &Rule) -> Wire {
+        if !rule.for_self && self.authority.counted(rule.role).is_some() {
             return Wire::TRUE;
         }
-        self.build_once(Subformula::RoleCounts(role), |this| {
+        if Authority::held(self.policy, rule.role).next().is_none() {
+            return Wire::FALSE;
+        }
+        if self.is_for_a_party && !rule.for_self {
+            return self.atom(Atom::Role(rule.role));
+        }
+        let both = Wires::from_slice(&[self.holds(rule.role), self.atom(Atom::Acts)]);
+        self.builder.gate(GateKind::And, both)
+    }
+
+    /// Whether the user holds a role that may use the rules of this one.
+    fn holds(&mut self, role: RoleId) -> Wire {
+        self.build_once(Subformula::Holds(role), |this| {
             let ways_to_hold = Authority::held(this.policy, role)
                 .map(|(_, when)| this.condition(when, None, true))
                 .collect();

@@ -71,10 +71,7 @@ impl<'a> BoundFinder<'a> {
             target: Target::GroupValue(value),
             grants: true,
         });
-        let can_count = move |rule: &&Rule| {
-            authority.counted(rule.role).is_some()
-                || Authority::held(policy, rule.role).next().is_some()
-        };
+        let can_count = move |rule: &&Rule| authority.can_count(policy, rule.role);
         rules.iter().map(|id| policy.rule(*id)).filter(can_count)
     }
 

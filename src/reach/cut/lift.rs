@@ -118,6 +118,7 @@ impl<'a> Lift<'a> {
                     Atom::Stray(value) => {
                         strays.insert(value);
                     }
+                    Atom::Acts | Atom::Role(_) => self.proof.is_for_the_trusted = true,
                 }
                 self.relied_on.push(task.guard(node));
             } else if !task.is_and(node) {
@@ -142,10 +143,11 @@ impl<'a> Lift<'a> {
     /// Such a reason is the same for every user, so it costs the proof none of them.
     fn is_about_a_group(&self, node: Node) -> bool {
         self.ground.task.is_literal(node)
-            && self
-                .ground
-                .flip(node)
-                .is_none_or(|flip| flip.subject().is_some())
+            && match self.ground.atoms[node] {
+                Atom::Flip(flip) => flip.subject().is_some(),
+                Atom::Stray(_) => true,
+                Atom::Acts | Atom::Role(_) => false,
+            }
     }
 
     /// Adds the bounds of these values, and of all that they rest on.

@@ -22,7 +22,7 @@ mod split;
 
 use fixedbitset::FixedBitSet;
 
-pub use ground::Ground;
+pub use ground::{Atom, Ground};
 pub use lift::Lift;
 pub use split::{Split, before_last_step, split};
 
@@ -54,13 +54,29 @@ pub struct Cut {
 /// Shrinks the ground task for one state. If the budget ends first, the problem is larger and just as right.
 pub fn cut(ground: &Ground, start: &State, reductions: Reductions, budget: &Budget) -> Cut {
     let possible = possible_nodes(ground, start, reductions.fold);
-    let mut problem = fold(&ground.task, start, &possible);
+    cut_within(&ground.task, start, possible, reductions.eager, budget)
+}
+
+/// The same for any task.
+pub fn cut_task(task: &Task, start: &State, eager: bool, budget: &Budget) -> Cut {
+    let possible = task.spread(start, |_| true).reached;
+    cut_within(task, start, possible, eager, budget)
+}
+
+fn cut_within(
+    task: &Task,
+    start: &State,
+    possible: FixedBitSet,
+    eager: bool,
+    budget: &Budget,
+) -> Cut {
+    let mut problem = fold(task, start, &possible);
     let mut eager_steps = Vec::new();
     for _ in 0..MAX_ROUNDS {
         if budget.is_spent() {
             break;
         }
-        if reductions.eager {
+        if eager {
             take_eager_steps(&mut problem, &mut eager_steps);
         }
         let literals_before = problem.task.literals();

@@ -35,6 +35,13 @@ impl Wire {
     }
 }
 
+impl Task {
+    /// The node that a wire of this task's builder has become.
+    pub fn node_of(&self, wire: Wire) -> Node {
+        wire.node(self.literals() as u32) as Node
+    }
+}
+
 /// The inputs of one gate.
 pub type Wires = SmallVec<[Wire; 8]>;
 

@@ -66,6 +66,15 @@ pub struct Conjuncts {
 }
 
 impl Task {
+    /// A copy with this goal that is its own ground task, so that plans come back in its literals.
+    pub fn as_ground(&self, goal: Node) -> Self {
+        Self {
+            origins: (0..self.literals() as u32).collect(),
+            goal,
+            ..self.clone()
+        }
+    }
+
     /// The number of literals.
     pub fn literals(&self) -> usize {
         self.origins.len()

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use super::text;
 use crate::policy::{Test, Vocabulary};
 use crate::prose;
-use crate::report::picture::{Picture, Route, ShownStep};
+use crate::report::picture::{Picture, Route, ShownStep, Someone};
 use crate::text::{count, printable};
 
 /// A value or a group, in a box of its own.
@@ -80,9 +80,16 @@ pub fn diagram(vocabulary: &Vocabulary, picture: &Picture, user: &str) -> Markup
                     strong { "Forbidden state" }
                     @if !has_plan { ", today" }
                 }
-                (routes(vocabulary, &picture.end, user))
+                (routes(vocabulary, &picture.end, called(&picture.end_about, user)))
             }
         }
+    }
+}
+
+fn called<'a>(someone: &'a Someone, user: &'a str) -> &'a str {
+    match someone {
+        Someone::TheUser => user,
+        Someone::Other(name) => name,
     }
 }
 
@@ -102,17 +109,24 @@ fn routes(vocabulary: &Vocabulary, routes: &[Route], user: &str) -> Markup {
 
 fn step(vocabulary: &Vocabulary, shown: &ShownStep, user: &str) -> Markup {
     let step = &shown.step;
+    let about = called(&shown.about, user);
+    let is_the_users = shown.actor == Some(Someone::TheUser);
+    let other_actors = prose::other_actors(step).filter(|_| !is_the_users);
     html! {
         li.step data-number=(shown.number) {
             p.action {
-                strong { (text(&step.role)) }
-                @if shown.is_own_role {
-                    " (a role that " (text(user)) " holds)"
+                @if let Some(actor) = &shown.actor {
+                    strong { (text(called(actor, user))) } ", as " (text(&step.role)) ","
+                } @else {
+                    strong { (text(&step.role)) }
                 }
-                " " (prose::action(&step.change, &printable(user)))
+                " " (prose::action(&step.change, &printable(about)))
             }
             p.rule { "by rule " code { (printable(&step.rule)) } }
-            (routes(vocabulary, &shown.gained, user))
+            @for remark in other_actors.into_iter().chain(prose::other_targets(step)) {
+                p.rule { (remark) }
+            }
+            (routes(vocabulary, &shown.gained, about))
             @for lost in &shown.lost {
                 span.route {
                     span.kind { "no longer" }

@@ -28,6 +28,9 @@ pub fn fix_card(fix: &Fix) -> Markup {
                 h3 { "For those who are violated" }
                 (list(&fix.removals, prose::fix::removal))
             }
+            @for warning in &fix.warnings {
+                p { strong { "Warning:" } " " (printable(warning)) }
+            }
             p.muted { code { "reachd fix" } " searches for longer, and prints a patch." }
         }
     }

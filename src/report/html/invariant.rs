@@ -86,7 +86,7 @@ fn finding_card(site: Site, world: &World, finding: &Finding) -> Markup {
             h2 {
                 (verdict_badge(finding.verdict, finding.waiver.as_deref()))
                 " for " (count(finding.users.len(), "user"))
-                @if step_count > 0 { ", in " (count(step_count, "step")) }
+                @if step_count > 0 { ", in " (count(step_count, "step")) (finding.help) }
             }
             (user_list(site, world, &finding.users))
             @if let Some(waiver) = &finding.waiver { (terms(waiver)) }

@@ -3,7 +3,6 @@
 use std::convert::Infallible;
 
 use crate::monitor::{Alert, Detail, Transition, USERS_SHOWN};
-use crate::policy::print;
 use crate::prose;
 use crate::sinks::{Content, Notice};
 use crate::state::{Change, Event};
@@ -49,7 +48,7 @@ impl<'a> Abridged<'a> {
             return Vec::new();
         };
         let user = transition.users.first().map_or("", String::as_str);
-        prose::plan(&transition.plan, &print::name(user), usize::MAX)
+        prose::plan(&transition.plan, prose::Subject::named(user), usize::MAX)
     }
 
     /// The sentence that tells of what was cut, if anything was.

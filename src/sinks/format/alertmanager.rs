@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Abridged, fit, one_line, without_nulls};
 use crate::monitor::Alert;
+use crate::policy::print;
 use crate::sinks::notice::FindingActivity;
 use crate::sinks::{Content, Notice};
 
@@ -46,11 +47,13 @@ pub(super) fn render(abridged: &Abridged, role: Role, firing: Duration) -> Value
     if role == Role::Ended {
         summary.insert_str(0, "Lasted only briefly: ");
     }
+    let helpers = print::names(notice.helpers());
     without_nulls(json!({
         "labels": labels(notice, shared_name),
         "annotations": {
             "summary": summary,
             "description": abridged.particulars().join("\n"),
+            "helpers": (!helpers.is_empty()).then_some(helpers),
         },
         "startsAt": starts.to_string(),
         "endsAt": now.checked_add(lasts).unwrap_or(now).to_string(),

@@ -61,6 +61,8 @@ fn add_custom_strings(line: &mut CefLine, abridged: &Abridged, users: &[&str]) {
     }
     if let Content::Heartbeat(_) = notice.content {
         line.add_custom(6, "heartbeat", &native::render(abridged).to_string());
+    } else {
+        line.add_custom(6, "helpers", &print::names(abridged.whole.helpers()));
     }
 }
 

@@ -15,6 +15,7 @@ pub fn render(abridged: &Abridged) -> Value {
     let target = users.first().map(|name| json!({"name": name}));
     let mut related = users.clone();
     related.extend(notice.actor());
+    related.extend(notice.helpers());
     let names_someone = !related.is_empty();
 
     without_nulls(json!({

@@ -16,11 +16,14 @@ pub fn render(abridged: &Abridged) -> Value {
     let is_finding = notice.transition().is_some();
     let is_shortened = abridged.is_shortened;
     let plan_steps = abridged.plan_steps;
+    // A shortened plan may have lost the step of one.
+    let helpers = abridged.whole.helpers();
     let tail = json!({
         "uid": notice.uid(),
         "message": notice.headline(),
         "finding": is_finding.then(|| abridged.whole.finding()),
         "activity": is_finding.then(|| notice.activity()),
+        "helpers": (!helpers.is_empty()).then_some(helpers),
         "shortened": is_shortened.then_some(true),
         "plan_steps": (is_shortened && plan_steps > 0).then_some(plan_steps),
     });

@@ -40,6 +40,8 @@ struct Belongings {
     record: User,
     aliases: Vec<Arc<str>>,
     covers: Vec<Cover>,
+    /// The places of the names in `trusted users` and `except` that stand for them.
+    bindings: Vec<usize>,
 }
 
 impl World {
@@ -87,6 +89,7 @@ impl World {
             },
             aliases: Vec::new(),
             covers: Vec::new(),
+            bindings: Vec::new(),
         };
         for record in self.records_left(naming) {
             let User { holdings, standing } = self.user(record);
@@ -101,6 +104,7 @@ impl World {
             // What was accepted for one record is not accepted for two together.
             if naming.was.len() == 1 {
                 belongings.covers = self.waivers.covers_of(record).to_vec();
+                belongings.bindings = self.bindings.places_of(record).to_vec();
             }
         }
         belongings
@@ -125,11 +129,15 @@ impl World {
             record,
             aliases,
             covers,
+            bindings,
         } = belongings;
         let user = match self.record_named(&naming.user) {
             Some(user) if self.is_live(user) => {
                 for fact in record.holdings.facts() {
                     self.flip(Some(user), Flip { fact, to: true }, effects);
+                }
+                if naming.was.len() > 1 || !naming.keeps_record() {
+                    self.unbind(user, effects);
                 }
                 let standing = &mut self.users[user.index()].standing;
                 *standing = standing.merged_with(record.standing);
@@ -140,6 +148,7 @@ impl World {
                 let user = UserId::new(index);
                 if self.is_live(user) {
                     self.set_covers(user, covers);
+                    self.rebind(user, &bindings);
                     effects.push(Effect::Created(user));
                 }
                 user

@@ -43,6 +43,20 @@ pub struct Snapshot {
     pub(super) sources: Vec<HeardSource>,
     #[prost(message, repeated, tag = "15")]
     pub(super) waivers: Vec<Covered>,
+    #[prost(message, repeated, tag = "16")]
+    pub(super) bindings: Vec<Bound>,
+}
+
+/// A name in `trusted users` or `except`.
+#[derive(Message)]
+pub struct Bound {
+    #[prost(string, tag = "1")]
+    pub(super) name: String,
+    /// Empty for `trusted users`.
+    #[prost(string, tag = "2")]
+    pub(super) invariant: String,
+    #[prost(uint32, optional, tag = "3")]
+    pub(super) user: Option<u32>,
 }
 
 #[derive(Message)]

@@ -1,10 +1,11 @@
 //! From a monitor to a snapshot.
 
-use super::layout::{Covered, HeardSource, LAYOUT, Named, PackedAlias, Snapshot, Verdicts};
+use super::layout::{Bound, Covered, HeardSource, LAYOUT, Named, PackedAlias, Snapshot, Verdicts};
 use crate::monitor::Monitor;
 use crate::policy::{GroupId, ValueId};
 use crate::state::{
-    Alias, Checkpoint, CoveredUser, Heard, Undeclared, User, Verdict, WaiverInForce,
+    Alias, Checkpoint, Clause, CoveredUser, Heard, Mention, Undeclared, User, UserId, Verdict,
+    WaiverInForce,
 };
 use crate::wire;
 
@@ -23,6 +24,7 @@ impl Snapshot {
             undeclared,
             sources,
             waivers,
+            bindings,
         } = monitor.world.checkpoint();
         let attribute = |id| vocabulary.attribute_name(id).into();
         let value = |id| {
@@ -53,6 +55,7 @@ impl Snapshot {
             verdicts: monitor.recorded().0.into_iter().map(verdicts).collect(),
             sources: sources.iter().map(source).collect(),
             waivers: waivers.iter().map(covered).collect(),
+            bindings: bindings.iter().map(bound).collect(),
         }
     }
 }
@@ -119,5 +122,17 @@ fn covered(in_force: &WaiverInForce) -> Covered {
     Covered {
         waiver: in_force.waiver.id,
         users: in_force.users.iter().map(code).collect(),
+    }
+}
+
+fn bound((mention, user): (&Mention, Option<UserId>)) -> Bound {
+    let invariant = match &mention.clause {
+        Clause::Trusted => "",
+        Clause::Except(invariant) => invariant,
+    };
+    Bound {
+        name: mention.name.clone(),
+        invariant: invariant.into(),
+        user: user.map(|user| user.index() as u32),
     }
 }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use compact_str::CompactString;
 
 use super::STANDINGS;
-use super::layout::{Covered, HeardSource, Named, PackedAlias, Snapshot, Verdicts};
+use super::layout::{Bound, Covered, HeardSource, Named, PackedAlias, Snapshot, Verdicts};
 use crate::ids::{IndexMap, IndexSet};
 use crate::monitor::RecordedVerdicts;
 use crate::policy::{AttributeId, GroupId, ValueId, Vocabulary};
 use crate::state::{
-    Alias, Aliases, Body, Checkpoint, CoveredUser, GroupValues, Heard, Holdings, Undeclared, User,
-    UserId, Verdict, WaiverInForce, World,
+    Alias, Aliases, Body, Checkpoint, Clause, CoveredUser, GroupValues, Heard, Holdings, Mention,
+    Undeclared, User, UserId, Verdict, WaiverInForce, World,
 };
 use crate::store::Past;
 use crate::wire;
@@ -43,6 +43,7 @@ impl Snapshot {
             undeclared: Cow::Owned(self.undeclared.into_iter().map(undeclared).collect()),
             sources: Arc::new(self.sources.into_iter().map(source).collect()),
             waivers,
+            bindings: Arc::new(self.bindings.into_iter().map(binding).collect()),
         };
         Some(Past {
             seq: self.seq,
@@ -150,4 +151,21 @@ fn recorded(packed: Vec<Verdicts>) -> Option<RecordedVerdicts> {
         recorded.0.insert(invariant, verdicts);
     }
     Some(recorded)
+}
+
+fn binding(
+    Bound {
+        name,
+        invariant,
+        user,
+    }: Bound,
+) -> (Mention, Option<UserId>) {
+    let clause = match invariant.as_str() {
+        "" => Clause::Trusted,
+        invariant => Clause::Except(invariant.into()),
+    };
+    (
+        Mention { clause, name },
+        user.map(|user| UserId::new(user as usize)),
+    )
 }

@@ -202,6 +202,8 @@ struct MovedUsersJson<'a> {
     unwaived_plan: Option<Json<'a, [Step]>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     plan: Option<Json<'a, [Step]>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    helpers: Vec<&'a str>,
 }
 
 impl<'a> MovedUsersJson<'a> {
@@ -215,6 +217,7 @@ impl<'a> MovedUsersJson<'a> {
             unwaived_users: has_waived.then_some(&moved.unwaived_users),
             unwaived_plan: non_empty(&moved.unwaived_plan).map(Json),
             plan: (moved.to == Verdict::Reachable).then_some(Json(&moved.plan)),
+            helpers: moved.helpers(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Json, given, non_empty, serialize_as};
-use crate::state::{Change, Event, Op, Step};
+use crate::state::{Change, Event, Op, SomeUsers, Step};
 
 #[derive(Serialize)]
 struct ChangeJson<'a> {
@@ -47,7 +47,28 @@ struct StepJson<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     role: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    actor: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     rule: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    could_act: Option<SomeUsersJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    other_targets: Option<SomeUsersJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct SomeUsersJson<'a> {
+    names: &'a [String],
+    has_more: bool,
+}
+
+impl<'a> SomeUsersJson<'a> {
+    fn of(users: &'a SomeUsers) -> Option<Self> {
+        Some(Self {
+            names: non_empty(&users.names)?,
+            has_more: users.has_more,
+        })
+    }
 }
 
 impl<'a> StepJson<'a> {
@@ -55,7 +76,10 @@ impl<'a> StepJson<'a> {
         Self {
             change: ChangeJson::of(&step.change),
             role: given(&step.role),
+            actor: given(&step.actor),
             rule: given(&step.rule),
+            could_act: SomeUsersJson::of(&step.could_act),
+            other_targets: SomeUsersJson::of(&step.other_targets),
         }
     }
 }

@@ -35,7 +35,11 @@ pub fn proof(proof: &Proof, vocabulary: &Vocabulary) -> Value {
             .collect();
         within.push(json!({"tests": tests(&envelope.flips), "cases": cases}));
     }
-    json!({"never_all": never_all, "only_groups": only_groups, "within": within})
+    let mut parts = json!({"never_all": never_all, "only_groups": only_groups, "within": within});
+    if proof.is_for_the_trusted {
+        parts["trusted"] = true.into();
+    }
+    parts
 }
 
 fn test(flip: Flip, vocabulary: &Vocabulary) -> String {

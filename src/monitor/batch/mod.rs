@@ -3,16 +3,21 @@
 //! A [`Decision`] is `reachable` only with steps that the transition function has replayed for that user, and, where a
 //! certificate is asked for, `safe` only with a proof that the checker has accepted. Anything less is `unknown`.
 
+mod parties;
+
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
+use super::narrator::{Narrator, Setting};
+use super::party::involves_others;
 use super::region::Evidence;
 use super::region_cache::{Located, RegionCache};
 use crate::ids::{HashMap, HashSet};
 use crate::policy::{Invariant, Policy};
 use crate::reach::{self, Budget, Flaw, Method, Proof, Tactics};
-use crate::state::{Flip, Step, UserId, Verdict, View, World};
+use crate::state::{Flip, Plan, Step, UserId, Verdict, View, World};
+use parties::Parties;
 
 /// The groups' values never change here, so one version of them serves throughout.
 const GROUPS_VERSION: u64 = 0;
@@ -42,13 +47,29 @@ pub struct Decision {
     pub proof: Option<Arc<Proof>>,
     /// Why the checker did not accept the proof. The verdict is then `unknown`.
     pub flaw: Option<Flaw>,
+    /// Whether the checker has accepted a `safe`.
+    pub is_certified: bool,
 }
 
-/// A decision whose plan is yet to be replayed. Flips take far less memory than steps, so a caller who holds the
+impl Decision {
+    /// Takes in what the checker made of a `safe`.
+    fn take_certificate(&mut self, flaw: Option<Flaw>) {
+        self.is_certified = true;
+        if flaw.is_some() {
+            *self = Self {
+                verdict: Verdict::Unknown,
+                flaw,
+                ..Self::default()
+            };
+        }
+    }
+}
+
+/// A decision whose plan is yet to be replayed. That takes far less memory than steps, so a caller who holds the
 /// answers for many users holds these, and calls [`BatchSolver::confirm`] on one at a time.
 pub struct Draft {
     user: UserId,
-    flips: Vec<Flip>,
+    plan: Plan,
     decision: Decision,
 }
 
@@ -68,6 +89,9 @@ pub struct BatchSolver<'a> {
     world: &'a World,
     policy: &'a Policy,
     cache: RegionCache,
+    /// Only for an invariant that involves several people, where it takes the place of the cache's regions.
+    parties: Option<Parties<'a>>,
+    narrator: Narrator,
     options: BatchOptions,
     /// Gives each question its own budget.
     budgets: &'a (dyn Fn() -> Budget + Sync),
@@ -79,13 +103,16 @@ pub struct BatchSolver<'a> {
 
 /// The users that an invariant is about, out of `users`.
 pub fn in_scope(world: &World, invariant: &Invariant, users: &[UserId]) -> Vec<UserId> {
-    if invariant.users.is_empty() {
-        return users.to_vec();
-    }
-    let names = invariant.users.iter();
-    let named: HashSet<UserId> = names.filter_map(|name| world.find_user(name)).collect();
     let mut users = users.to_vec();
-    users.retain(|user| named.contains(user));
+    if !invariant.users.is_empty() {
+        let names = invariant.users.iter();
+        let named: HashSet<UserId> = names.filter_map(|name| world.find_user(name)).collect();
+        users.retain(|user| named.contains(user));
+    }
+    if !invariant.except.is_empty() {
+        let excepted = HashSet::from_iter(world.excepted_users(invariant));
+        users.retain(|user| !excepted.contains(user));
+    }
     users
 }
 
@@ -113,6 +140,8 @@ impl<'a> BatchSolver<'a> {
         Self {
             world,
             policy,
+            parties: involves_others(policy, &invariant).then(Parties::default),
+            narrator: Narrator::default(),
             cache: RegionCache::new(policy, invariant),
             options: BatchOptions::default(),
             budgets,
@@ -121,16 +150,35 @@ impl<'a> BatchSolver<'a> {
         }
     }
 
-    /// The verdict alone, for any user's state among the world's groups.
-    pub fn verdict(&mut self, view: &View<'_>) -> Verdict {
+    /// Leaves helpers and impersonation out of the question.
+    pub fn without_others(self) -> Self {
+        Self {
+            parties: None,
+            ..self
+        }
+    }
+
+    /// The verdict alone.
+    pub fn verdict(&mut self, user: UserId) -> Verdict {
+        if self.parties.is_some() {
+            return self.verdict_among_others(user);
+        }
+        self.verdict_if(user, &self.world.view(user))
+    }
+
+    /// The verdict if the user had the facts of this view. An id that no user has stands for a newcomer.
+    pub fn verdict_if(&mut self, user: UserId, view: &View<'_>) -> Verdict {
+        if self.parties.is_some() {
+            return self.verdict_among_others_if(user, view);
+        }
         let found = self.locate(&view.under(self.policy));
         self.cache.verdict(found.region).unwrap_or(Verdict::Unknown)
     }
 
     /// The plan alone, if the user is `reachable`.
-    pub fn flips(&mut self, user: UserId) -> Option<Vec<Flip>> {
+    pub fn plan(&mut self, user: UserId) -> Option<Plan> {
         let draft = self.draft(user);
-        (draft.decision.verdict == Verdict::Reachable).then_some(draft.flips)
+        (draft.decision.verdict == Verdict::Reachable).then_some(draft.plan)
     }
 
     /// The verdict with its evidence.
@@ -141,38 +189,40 @@ impl<'a> BatchSolver<'a> {
 
     /// The first half of [`Self::decide`], which does all the solving.
     pub fn draft(&mut self, user: UserId) -> Draft {
+        if self.parties.is_some() {
+            return self.draft_among_others(user);
+        }
         let view = self.view(user);
         let mut draft = self.look_up(user, &view);
         if self.options.shortest
-            && !draft.flips.is_empty()
+            && !draft.plan.steps.is_empty()
             && let Some(shortest) = self.shortest_plan(&view)
         {
-            draft.flips = shortest;
+            draft.plan = Plan::alone(shortest);
             draft.decision.shortest = true;
         }
         if self.options.certify
             && let Some(proof) = &draft.decision.proof
-            && let Some(flaw) = self.flaw(&view, proof)
         {
-            draft.decision = Decision {
-                verdict: Verdict::Unknown,
-                flaw: Some(flaw),
-                ..Decision::default()
-            };
+            let flaw = self.flaw(&view, proof);
+            draft.decision.take_certificate(flaw);
         }
         draft
     }
 
     /// The second half of [`Self::decide`]: replays the plan. One that does not replay shows nothing, and is `unknown`.
-    pub fn confirm(&self, draft: Draft) -> Decision {
+    pub fn confirm(&mut self, draft: Draft) -> Decision {
         let mut decision = draft.decision;
         if decision.verdict != Verdict::Reachable {
             return decision;
         }
-        let question = self.cache.question();
-        let name = self.world.user_name(draft.user);
-        let view = self.view(draft.user);
-        match view.replay(name, &draft.flips, question.authority, question.goal) {
+        let setting = Setting {
+            world: self.world,
+            policy: self.policy,
+            question: self.cache.question(),
+            party: self.parties.as_ref().and_then(Parties::party),
+        };
+        match self.narrator.steps(setting, draft.user, &draft.plan) {
             Some(steps) => decision.steps = steps,
             None => {
                 decision.verdict = Verdict::Unknown;
@@ -200,7 +250,7 @@ impl<'a> BatchSolver<'a> {
     fn look_up(&mut self, user: UserId, view: &View<'_>) -> Draft {
         let mut draft = Draft {
             user,
-            flips: Vec::new(),
+            plan: Plan::default(),
             decision: Decision {
                 verdict: Verdict::Unknown,
                 ..Decision::default()
@@ -213,10 +263,10 @@ impl<'a> BatchSolver<'a> {
         draft.decision.verdict = region.verdict();
         draft.decision.method = region.method();
         match region.evidence() {
-            Evidence::Plan(plan) if found.solved => draft.flips = plan.to_vec(),
+            Evidence::Plan(plan) if found.solved => draft.plan = Plan::alone(plan.iter().copied()),
             // The plan was made for another user, and may have steps that this one does not need.
             Evidence::Plan(plan) => {
-                draft.flips = reach::fit_plan(view, self.cache.question(), plan)
+                draft.plan = Plan::alone(reach::fit_plan(view, self.cache.question(), plan))
             }
             Evidence::Proof(proof) if self.options.certify || self.options.proofs => {
                 draft.decision.proof = Some(proof.clone());
@@ -286,7 +336,7 @@ mod tests {
         assert!(sound.shortest);
 
         let mut draft = solver.draft(ann);
-        draft.flips.reverse();
+        draft.plan.steps.reverse();
         let unsound = solver.confirm(draft);
         assert_eq!(unsound.verdict, Verdict::Unknown);
         assert!(unsound.steps.is_empty());
