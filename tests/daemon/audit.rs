@@ -226,12 +226,10 @@ fn a_cut_off_or_altered_export_is_refused() {
 }
 
 /// Every later release must pass this as it is. For a new format, add a folder beside it.
-fn format_1() -> Site {
+fn fixture(name: &str) -> Site {
     let site = Site::new("");
-    copy_folder(
-        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"),
-        &site.path(""),
-    );
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    copy_folder(&fixtures.join(name), &site.path(""));
     site
 }
 
@@ -253,7 +251,16 @@ fn assert_as_recorded(daemon: &Daemon) {
 
 #[test]
 fn a_folder_and_an_export_of_format_1_still_open() {
-    let site = format_1();
+    assert_opens_in_every_way(&fixture("format-1"));
+}
+
+/// It is the folder of format 1, with entries and alerts of format 2 after those.
+#[test]
+fn a_folder_and_an_export_of_both_formats_still_open() {
+    assert_opens_in_every_way(&fixture("format-2"));
+}
+
+fn assert_opens_in_every_way(site: &Site) {
     assert_as_recorded(&site.serve("--budget-ms 60000"));
     fs::remove_file(site.path("data/snapshot")).unwrap();
     assert_as_recorded(&site.serve("--budget-ms 60000"));
@@ -264,7 +271,7 @@ fn a_folder_and_an_export_of_format_1_still_open() {
 
 #[test]
 fn a_newer_format_is_refused_untouched() {
-    let site = format_1();
+    let site = fixture("format-1");
     site.write("data/FORMAT", "reachd data format 99\n");
     let content = || {
         files_under(&site.path("data"))
