@@ -112,13 +112,15 @@ impl World {
         let mut users = IndexSet::default();
         let mut unbound = Vec::new();
         for (mention, user) in self.bindings.iter() {
-            match user {
-                _ if mention.clause != *place => {}
-                Some(user) => drop(users.insert(self.user_name(user).to_owned())),
-                None if self.find_user(&mention.name).is_none() => {
-                    drop(users.insert(mention.name.clone()))
-                }
-                None => unbound.push(&mention.name),
+            if mention.clause != *place {
+                continue;
+            }
+            if let Some(user) = user {
+                users.insert(self.user_name(user).to_owned());
+            } else if self.find_user(&mention.name).is_some() {
+                unbound.push(&mention.name);
+            } else {
+                users.insert(mention.name.clone());
             }
         }
         (

@@ -149,7 +149,10 @@ fn the_mended_policy_passes_check_and_differs_in_one_line() {
     );
     assert_eq!(
         columns(
-            &site.run("fix main.policy --json").exits(0).rows(),
+            &site
+                .run("fix main.policy --json --invariant pay-alone")
+                .exits(0)
+                .rows(),
             "rule action proven minimal"
         ),
         ["join-controllers tighten true true"]
